@@ -1,0 +1,1 @@
+"""Normalised power prior analyses."""
