@@ -1,0 +1,1 @@
+"""From data files and a formula to design matrices that share one encoding."""

@@ -1,0 +1,71 @@
+"""What the text of a cell means: a name, a missing value, yes or no, or a number."""
+
+import re
+import unicodedata
+from collections.abc import Iterable
+from numbers import Integral, Real
+
+MISSING = frozenset({"", ".", "na", "n/a", "n.a.", "nan", "null", "#n/a", "#na", "<na>", "#null!", "\\n"})
+# Among words these can be levels, so they count as missing only among numbers. `.a` to `.z` are SAS's.
+MISSING_AMONG_NUMBERS = re.compile(r"[-–—?]+|missing|\.[a-z_]", re.IGNORECASE)
+FLAGS = dict.fromkeys(("yes", "y", "true", "t"), 1.0) | dict.fromkeys(("no", "n", "false", "f"), 0.0)
+# 1.234 and 1,234 are each a fraction in one country and a whole number in another.
+AMBIGUOUS = re.compile(r"[-+−]?[1-9]\d{0,2}[.,]\d{3}")
+
+_INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200c\u200d\u200e\u200f\u2060\ufeff\u00ad"))
+
+
+def _number_pattern(mark: str, other: str) -> re.Pattern[str]:
+    whole = rf"(?:\d+|[1-9]\d{{0,2}}(?:[{other} '’]\d{{3}})+)"
+    return re.compile(rf"[-+−]?(?:{whole}(?:[{mark}]\d*)?|[{mark}]\d+)(?:[eE][-+−]?\d+)?", re.ASCII)
+
+
+NUMBER = {".": _number_pattern(".", ","), ",": _number_pattern(",", ".")}
+_TO_PYTHON = {
+    ".": str.maketrans("−", "-", ", '’"),
+    ",": str.maketrans("−,", "-.", ". '’"),
+}
+
+
+def clean(text: str) -> str:
+    """Text without the differences that nobody can see."""
+    if not text.isascii():
+        text = unicodedata.normalize("NFC", text).translate(_INVISIBLE)
+    return " ".join(text.split())
+
+
+def fold(name: str) -> str:
+    """The form in which column names are compared."""
+    return clean(name).casefold()
+
+
+def is_number(text: str) -> bool:
+    return bool(NUMBER["."].fullmatch(text) or NUMBER[","].fullmatch(text))
+
+
+def to_float(text: str, mark: str) -> float:
+    return float(text.translate(_TO_PYTHON[mark]))
+
+
+def decimal_marks(numbers: Iterable[str]) -> set[str]:
+    """The decimal marks that some of these numbers cannot be read without."""
+    marks = set()
+    for text in numbers:
+        point, comma = NUMBER["."].fullmatch(text), NUMBER[","].fullmatch(text)
+        if bool(point) != bool(comma):
+            marks.add("." if point else ",")
+    return marks
+
+
+def cell_text(value: object) -> str:
+    """A typed cell as text that reads back exactly, for columns that mix types."""
+    if value is None:
+        return ""
+    if isinstance(value, bool) or not isinstance(value, Real):
+        return str(value)
+    text = str(int(value)) if isinstance(value, Integral) else number_label(float(value))
+    return text + "0" if AMBIGUOUS.fullmatch(text) else text
+
+
+def number_label(value: float) -> str:
+    return repr(float(value) + 0.0).removesuffix(".0")

@@ -1,0 +1,72 @@
+"""Excel workbooks."""
+
+import io
+import warnings
+import zipfile
+from collections.abc import Iterator, Sequence
+from itertools import islice
+from typing import Any
+
+from powerprior.data import limits
+from powerprior.data.cells import cell_text, fold
+from powerprior.data.layout import HEAD_ROWS, Grid, Row, build_grid, filled, find_header
+from powerprior.errors import InputError, suggest
+
+_LAST_EXCEL_ROW = 1_048_576
+
+
+def read_workbook(raw: bytes, source: str, sheet: str | None, wanted: Sequence[str]) -> tuple[Grid, str]:
+    """The chosen sheet's table, and a name for it that includes the sheet where there are several."""
+    import openpyxl
+
+    try:
+        with zipfile.ZipFile(io.BytesIO(raw)) as archive:
+            unpacked = sum(member.file_size for member in archive.infolist())
+        limits.require_within(unpacked, limits.UNPACKED_BYTES, "bytes when unpacked", source)
+        # openpyxl warns about styles and extensions, which do not affect values.
+        with warnings.catch_warnings(action="ignore"):
+            book = openpyxl.load_workbook(io.BytesIO(raw), read_only=True, data_only=True)
+            chosen = _choose(book.worksheets, source, sheet, wanted)
+            if len(book.worksheets) > 1:
+                source = f"{source} (sheet '{chosen.title}')"
+            return build_grid(_rows(chosen, source), source, wanted, sheet=True), source
+    except InputError:
+        raise
+    except Exception as error:  # A damaged workbook fails in zipfile, XML or openpyxl, each in its own way.
+        raise InputError(
+            f"{source} is not a readable xlsx workbook ({error}). Save it as xlsx or CSV."
+        ) from None
+
+
+def _choose(sheets: Sequence[Any], source: str, name: str | None, wanted: Sequence[str]) -> Any:
+    if name is not None:
+        for sheet in sheets:
+            if fold(sheet.title) == fold(str(name)):
+                return sheet
+        raise InputError(f"{source} has no sheet '{name}'. {suggest(str(name), [s.title for s in sheets])}")
+    heads = [(sheet, list(islice(filled(_rows(sheet, source)), HEAD_ROWS))) for sheet in sheets]
+    used = [(sheet, head) for sheet, head in heads if head]
+    if not used:
+        raise InputError(f"{source} is empty.")
+    fitting = [sheet for sheet, head in used if len(head) > 1 and _names_columns(head, wanted)]
+    candidates = fitting or [sheet for sheet, _ in used]
+    if len(candidates) > 1:
+        titles = ", ".join(f"'{sheet.title}'" for sheet in candidates)
+        raise InputError(f"{source} has several sheets with data: {titles}. Name one with `sheet:`.")
+    return candidates[0]
+
+
+def _names_columns(head: Sequence[Row], wanted: Sequence[str]) -> bool:
+    """A data dictionary names the columns too, but one to a row."""
+    return bool(wanted) and find_header(head, wanted).matches >= min(len(set(wanted)), 2)
+
+
+def _rows(sheet: Any, source: str) -> Iterator[Row]:
+    # Some programs record a wrong extent, which would silently cut the table short.
+    sheet.reset_dimensions()
+    for number, values in enumerate(sheet.iter_rows(values_only=True), 1):
+        limits.require_within(number, _LAST_EXCEL_ROW, "rows", source)
+        end = len(values)
+        while end and values[end - 1] is None:
+            end -= 1
+        yield number, [cell_text(value) for value in values[:end]]
