@@ -75,7 +75,7 @@ def _odd_values(name: str, source: str, values: np.ndarray) -> Iterator[str]:
         return
     above = values[:-1]
     if above.min() >= 0 and np.count_nonzero(above) > 5 and np.isclose(values[-1], above.sum(), rtol=1e-4):
-        yield f"{source}: the last value of '{name}' is the sum of the others. Delete the row if it is a total."
+        yield f"{source}: the last value of '{name}' is the sum of the others. Is that row a total?"
     for extreme in (values.min(), values.max()):
         if extreme in _MISSING_CODES and (rest := values[values != extreme]).size >= _ENOUGH_ROWS - 1:
             gap = np.abs(rest - extreme).min()

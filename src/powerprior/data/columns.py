@@ -9,11 +9,14 @@ import pandas as pd
 
 from powerprior.data import cells
 from powerprior.data.tables import Table
+from powerprior.data.text import UNREADABLE
 from powerprior.errors import InputError
 
-_NOT_PLAIN = re.compile(r"[^0-9eE+\-. \n]")
+_NOT_PLAIN = re.compile(r"[^0-9eE+\-., \n]")
 _MEASURE = re.compile(r"([$€£¥]?) ?[-+]?[\d.,]*\d ?([^\d\s.,+-]*)")
 _DATE = re.compile(r"\d{1,4}[-/. ]?(\d{1,2}|[A-Za-z]{3})[-/. ]?\d{2,4}([ T][\d:.]+)?|\d+:\d\d(:\d\d)?")
+_STARTS_AS_NUMBER = re.compile(r"\W{0,3}\d")
+_MOST_NUMBERED_LEVELS = 10
 _USUAL_MISSING = ["", "NA", "."]
 
 
@@ -64,6 +67,8 @@ def read_column(series: pd.Series, name: str, table: Table) -> Column:
         return replace(_from_labels(name, series.cat.codes.to_numpy(), labels), ordered=True)
     if series.dtype.kind in "biuf":
         return Column(name, series.to_numpy(dtype=float, na_value=np.nan, copy=True))
+    if series.dtype.kind in "mMc":
+        raise InputError(f"{table.source}: column '{name}' has the type {series.dtype}. Give plain numbers.")
     texts = series.to_numpy(dtype=object, copy=True)
     texts[pd.isna(texts)] = ""
     if pd.api.types.infer_dtype(texts) != "string":
@@ -77,16 +82,19 @@ def read_column(series: pd.Series, name: str, table: Table) -> Column:
 
 
 def _plain_numbers(texts: np.ndarray, table: Table) -> np.ndarray | None:
-    """The common case in bulk: digits and decimal points that can mean nothing else."""
+    """The common case in bulk: digits and one decimal mark that can mean nothing else."""
     present = ~pd.Series(texts, dtype=object).isin(_USUAL_MISSING).to_numpy()
     given = texts[present]
     joined = "\n".join(given)
-    if _NOT_PLAIN.search(joined):
+    marks = [mark for mark in ".," if mark in joined]
+    if len(marks) > 1 or _NOT_PLAIN.search(joined):
         return None
-    if "." in joined and table.decimal != ".":
-        certain = any("." in text and not cells.AMBIGUOUS.fullmatch(text.strip()) for text in given)
-        if table.decimal == "," or not certain:
+    if marks and table.decimal != marks[0]:
+        certain = any(marks[0] in text and not cells.AMBIGUOUS.fullmatch(text.strip()) for text in given)
+        if table.decimal or not certain:
             return None
+    if marks == [","]:
+        given = np.array([text.replace(",", ".") for text in given], dtype=object)
     values = np.full(len(texts), np.nan)
     try:
         values[present] = given.astype(float)
@@ -108,15 +116,22 @@ def _interpret(column: Column, table: Table) -> Column:
         row = int(np.argmax(column.values == index))
         return f"{table.place(row)}, column '{column.name}': '{levels[index][:60]}'"
 
+    if any(UNREADABLE in level for level in levels):
+        raise InputError(
+            f"{first(lambda level: UNREADABLE in level)} holds a byte that does not fit the encoding of the "
+            "rest. Retype the value, or set `encoding:`."
+        )
     numbers = {level for level in levels if cells.is_number(level)}
     words = {level for level in levels if level not in numbers}
     strays = {word for word in words if not cells.MISSING_AMONG_NUMBERS.fullmatch(word)}
-    as_factor = f"or write C({column.name}) if the column is a factor."
+    if strays and numbers and numbers <= {"0", "1"} and all(word.casefold() in cells.FLAGS for word in words):
+        values = [float(level) if level in numbers else cells.FLAGS[level.casefold()] for level in levels]
+        return Column(column.name, column.recode(values))
     if strays and numbers:
-        doubt = f"{first(strays.__contains__)} is not a number, but other values are. Correct it, {as_factor}"
+        doubt = f"{first(strays.__contains__)} is not a number, but other values are. Correct it."
         return replace(column, doubt=doubt)
     if strays and _are_measures(strays):
-        doubt = f"{first(strays.__contains__)} is not a plain number. Remove units and dates, {as_factor}"
+        doubt = f"{first(strays.__contains__)} is not a plain number. Remove units and dates."
         return replace(column, doubt=doubt)
     if strays:
         return column
@@ -134,7 +149,8 @@ def _are_measures(words: set[str]) -> bool:
     """Whether all are dates, or numbers in one unit: 12 kg and 15 kg, but not the stages 1a and 2b."""
     matches = [_MEASURE.fullmatch(word) for word in words]
     one_unit = all(matches) and len({match.groups() for match in matches if match}) == 1
-    return one_unit or all(map(_DATE.fullmatch, words))
+    many = len(words) > _MOST_NUMBERED_LEVELS and all(map(_STARTS_AS_NUMBER.match, words))
+    return one_unit or many or all(map(_DATE.fullmatch, words))
 
 
 def _decimal_mark(numbers: set[str], table: Table, first: Callable[[Callable[[str], object]], str]) -> str:

@@ -4,6 +4,7 @@ import csv
 import io
 import re
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from itertools import islice
 
 from powerprior.data import limits
@@ -40,10 +41,9 @@ def _detect(text: str, source: str, wanted: Sequence[str]) -> str:
     ranks = {}
     for delimiter in ("\t", ";", ",", "|", WHITESPACE, ONE_COLUMN):
         head: list[Row] = []
-        try:
+        # The rows before a broken quote still count; the full read reports it.
+        with suppress(InputError):
             head.extend(islice(filled(_rows(text, delimiter, source)), HEAD_ROWS))
-        except InputError:
-            pass  # The rows before a broken quote still count; the full read reports it.
         if not head:
             continue
         header = find_header(head, wanted)

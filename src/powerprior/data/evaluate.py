@@ -37,7 +37,7 @@ class Evaluator:
         """Numbers (a matrix, for a basis), or a factor whose first level is the reference."""
         column = self._value(node)
         if column.doubt:
-            raise InputError(column.doubt)
+            raise InputError(f"{column.doubt} If the column is a factor, write C({column.name}).")
         if column.levels is None:
             return column
         if len(column.levels) < 2:
@@ -104,7 +104,7 @@ class Evaluator:
             if column.levels is None or other.levels is None:
                 return self.numbers(left) == self.numbers(right)
             return column.values == other.with_levels(column.levels).values
-        if not isinstance(right.value, str):
+        if column.values.ndim > 1 or not isinstance(right.value, str):
             return self.numbers(left) == self.numbers(right)
         column = column.as_levels()
         return column.values == (column.levels or ()).index(self._level(right.value, column))
@@ -188,7 +188,7 @@ class Evaluator:
 def level_numbers(column: Column, stack: Stack) -> np.ndarray:
     """A factor where numbers are needed: fine for a Categorical of numbers, and otherwise an error."""
     if column.doubt:
-        raise InputError(column.doubt.partition(", or write C(")[0].removesuffix(".") + ".")
+        raise InputError(column.doubt)
     levels = column.levels or ()
     values = column.recode([_number(level) for level in levels])
     labels = np.array(levels, dtype=object)[column.values.astype(int)]

@@ -67,7 +67,7 @@ def encode(
     factors = {part.text: column for part, column in values.items() if column.levels is not None}
     findings = [*stack.findings, *outcome.findings, *checks.compare_levels(stack, factors)]
     findings += checks.compare_numbers(stack, outcomes=model.response_names)
-    designs = []
+    designs: list[Design] = []
     for source, part in stack.sets():
         rows = np.arange(part.start, part.stop)
         if response == "survival" and (idle := outcome.y[rows] == 0).any():

@@ -71,9 +71,10 @@ def build_grid(rows: Iterable[Row], source: str, wanted: Sequence[str], *, sheet
     header_line, names = head[start][0], [clean(cell) for cell in head[start][1]]
     limits.require_shape(0, len(names), source)
     most = min(limits.ROWS, limits.FILE_CELLS // len(names))
-    lines, body = [], []
+    lines, body, comments = [], [], 0
     for line, cells in chain(head[start + 1 :], rest):
         if cells[0].startswith("#") and not sheet and (len(cells) != len(names) or cells[0][1:2] == " "):
+            comments += 1
             continue
         lines.append(line)
         # Tuples of text, unlike lists, drop out of the garbage collector's passes.
@@ -84,7 +85,9 @@ def build_grid(rows: Iterable[Row], source: str, wanted: Sequence[str], *, sheet
     if not body:
         raise InputError(f"{source} has no data below its header on {unit} {header_line}.")
 
-    notes = []
+    notes = [f"{source}: lines that start with # were skipped as comments ({comments})."] if comments else []
+    if any(2 * sum(is_number(cell.strip()) for cell in cells) > len(names) for _, cells in head[:start]):
+        notes.append(f"{source}: rows of numbers above the header on {unit} {header_line} were not read.")
     if not sheet and _has_row_names(body, len(names)):
         names.insert(0, "")
         if [cells[0].strip() for cells in body] != [str(row + 1) for row in range(len(body))]:

@@ -10,7 +10,7 @@ FILE_CELLS = 25_000_000
 DESIGN_COLUMNS = 500
 DESIGN_CELLS = 100_000_000
 FORMULA_CHARACTERS = 20_000
-EXPRESSION_TOKENS = 300
+EXPRESSION_TOKENS = 200
 
 
 def require_within(count: int, limit: int, what: str, source: str) -> None:

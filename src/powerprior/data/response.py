@@ -71,6 +71,6 @@ def _survival(time: np.ndarray, status: np.ndarray, text: str, stack: Stack) -> 
                 f"{source}: the event in {text} is always 1, which means censored in another data set. "
                 "Code every set as 1 for an event and 0 for censoring."
             )
-    rule = "it must be above 0, or 0 and censored"
+    rule = "it must be above 0, or 0 and censored. Surv(pmax(time, 0.001), event) sets a least time"
     stack.require((time > 0) | ((time == 0) & (event == 0)), f"the time in {text}", time, rule)
     return Response(time, event, tuple(findings))

@@ -8,7 +8,7 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
-from powerprior.data.cells import fold, is_number
+from powerprior.data.cells import FLAGS, fold, is_number
 from powerprior.data.columns import Column, read_column
 from powerprior.data.tables import Table
 from powerprior.errors import InputError, suggest
@@ -141,10 +141,16 @@ def _take(column: Column, rows: np.ndarray) -> Column:
 
 def _merge(pieces: Sequence[Column], tables: Sequence[Table], findings: list[str]) -> Column:
     name = pieces[0].name
+    numeric = [table.source for table, piece in zip(tables, pieces, strict=True) if piece.levels is None]
     if all(piece.levels is None or piece.is_flag for piece in pieces):
+        for table, piece in zip(tables, pieces, strict=True):
+            if numeric and piece.levels:
+                codes = " and ".join(f"'{level}' as {FLAGS[level.casefold()]:g}" for level in piece.levels)
+                findings.append(
+                    f"'{name}' holds numbers in {numeric[0]}. In {table.source} it reads {codes}."
+                )
         return Column(name, np.concatenate([(p.as_flag() if p.is_flag else p).values for p in pieces]))
     doubt = next((piece.doubt for piece in pieces if piece.doubt), None)
-    numeric = [table.source for table, piece in zip(tables, pieces, strict=True) if piece.levels is None]
     for table, piece in zip(tables, pieces, strict=True):
         if numeric and piece.levels and not any(map(is_number, piece.levels)):
             raise InputError(

@@ -3,7 +3,9 @@
 import copy
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from math import prod
+from functools import partial, reduce
+from itertools import pairwise
+from operator import mul
 from typing import Any
 
 from formulaic import Formula
@@ -23,7 +25,7 @@ from powerprior.data.expressions import (
     parse_expression,
     tokenize,
 )
-from powerprior.errors import InputError
+from powerprior.errors import InputError, suggest
 
 _MOST_PRODUCTS = 20_000
 
@@ -71,7 +73,8 @@ def parse_formula(formula: str, available: Sequence[str] | None = None) -> Model
         )
     taken = {fold(name) for part in left for name in names_in(part.node)}
     dot = None if available is None else [name for name in available if name and fold(name) not in taken]
-    terms = _expand(sides[1], formula, dot)
+    terms = _expand(sides[1], formula, dot, taken)
+    limits.require_within(len(terms), limits.DESIGN_COLUMNS, "design columns", "The formula")
     for term in terms:
         for part in term:
             if part.function in WRAPPERS and (part.function != "offset" or len(term) > 1):
@@ -123,19 +126,31 @@ def _pieces(tokens: Sequence[Token], formula: str) -> Iterator[Expression | str]
         start = end
 
 
-def _expand(tokens: Sequence[Token], formula: str, dot: Sequence[str] | None) -> list[tuple[Expression, ...]]:
+def _expand(
+    tokens: Sequence[Token], formula: str, dot: Sequence[str] | None, taken: set[str]
+) -> list[tuple[Expression, ...]]:
     known: dict[Node, tuple[str, Expression]] = {}
 
     def placeholder(expression: Expression) -> str:
         return known.setdefault(expression.node, (f"v{len(known)}", expression))[0]
 
     pieces = list(_pieces(tokens, formula))
+    for piece, after in pairwise(pieces):
+        if isinstance(piece, Expression) and after in ("^", "**"):
+            raise InputError(
+                f"In a formula `{after}` crosses terms, so it does nothing to '{piece.text}' alone. "
+                f"Write I({piece.text}^2) for a square."
+            )
     # So that `. - Age` removes the column `age`.
     typed = {fold(p.text): p.text for p in pieces if isinstance(p, Expression) and p.function is None}
+    if dot and "." in pieces:
+        for name in typed.values():
+            if fold(name) not in {*map(fold, dot), *taken}:
+                raise InputError(f"The current data have no column '{name}'. {suggest(name, dot)}")
+        limits.require_within(pieces.count(".") * len(dot), 2 * limits.FILE_COLUMNS, "terms", "The formula")
     words = []
     for piece in pieces:
         if piece == ".":
-            limits.require_within(len(dot or ()), limits.FILE_COLUMNS, "columns", "`.` in the formula")
             names = [name if name in typed.values() else typed.get(fold(name), name) for name in dot or ()]
             every = [placeholder(Expression(name, Variable(name))) for name in names]
             words.append(f"({' + '.join(every) or 'nothing'})")
@@ -154,51 +169,49 @@ def _expand(tokens: Sequence[Token], formula: str, dot: Sequence[str] | None) ->
     by_placeholder = dict(known.values())
     factors = [[factor.expr for factor in term.factors if factor.expr != "1"] for term in expanded]
     terms = [tuple(by_placeholder[key] for key in term) for term in factors if "nothing" not in term]
-    for expression in by_placeholder.values():
-        if f"{expression.text}^" in formula.replace(" ", "") and any(
-            piece == expression and after == "^" for piece, after in zip(pieces, pieces[1:], strict=False)
-        ):
-            raise InputError(
-                f"In a formula `^` crosses terms, so it does nothing to '{expression.text}' alone. "
-                f"Write I({expression.text}^2) for a square."
-            )
     return sorted(dict.fromkeys(terms), key=len)
 
 
 class _BoundedOperators(DefaultOperatorResolver):
     """a*b*c*... and (a + b)^99 grow exponentially, so sizes are checked before each product is formed."""
 
+    products = 0
+
     @property
     def operators(self) -> list[Operator]:
         operators = [copy.copy(operator) for operator in super().operators]
         for operator in operators:
             if operator.symbol in ("^", "**"):
-                operator._to_terms = _power
-            elif operator.symbol in ("*", ":", "/", "in") and operator._to_terms:
-                operator._to_terms = _bounded(operator._to_terms)
+                operator._to_terms = self._power
+            elif operator.symbol == "in":
+                operator._to_terms = partial(self._product, _within)
+            elif operator.symbol in ("*", ":", "/") and operator._to_terms:
+                operator._to_terms = partial(self._product, operator._to_terms)
         return operators
 
+    def _product(self, multiply: Callable[..., Any], left: Any, right: Any) -> Any:
+        self.products += len(left) * len(right)
+        if self.products > _MOST_PRODUCTS:
+            raise InputError(
+                f"The formula has too many interactions: the limit is {limits.DESIGN_COLUMNS} design columns."
+            )
+        return multiply(left, right)
 
-def _bounded(product: Callable[..., Any]) -> Callable[..., Any]:
-    def checked(left: Any, right: Any) -> Any:
-        _require_few(left, right)
-        return product(left, right)
-
-    return checked
-
-
-def _require_few(*term_sets: Any) -> None:
-    if prod(map(len, term_sets)) > _MOST_PRODUCTS or max(map(len, term_sets)) > limits.FILE_COLUMNS:
-        limits.require_within(_MOST_PRODUCTS, limits.DESIGN_COLUMNS, "design columns", "The formula")
+    def _power(self, terms: Any, exponent: Any) -> Any:
+        (order,) = exponent
+        result = terms
+        for _ in range(int(str(order)) - 1):
+            grown = self._product(_cross, result, terms)
+            if len(grown) == len(result):
+                break
+            result = grown
+        return result
 
 
-def _power(terms: Any, exponent: Any) -> Any:
-    (order,) = exponent
-    result = terms
-    for _ in range(int(str(order)) - 1):
-        _require_few(result, terms)
-        grown = OrderedSet(left * right for left in result for right in terms)
-        if len(grown) == len(result):
-            break
-        result = grown
-    return result
+def _within(nested: Any, parents: Any) -> Any:
+    """R's %in%, which unlike formulaic's does not add the parents as terms."""
+    return _cross(nested, [reduce(mul, parents)])
+
+
+def _cross(left: Any, right: Any) -> Any:
+    return OrderedSet(a * b for a in left for b in right)

@@ -7,6 +7,8 @@ from pathlib import Path
 from powerprior.data import limits
 from powerprior.errors import InputError
 
+UNREADABLE = "\ufffd"
+
 # UTF-32 comes first because its little-endian mark starts with UTF-16's.
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -60,8 +62,8 @@ def decode_bytes(raw: bytes, source: str, encoding: str | None = None) -> tuple[
         if known:
             line = raw[: getattr(error, "start", 0)].count(b"\n") + 1
             raise InputError(f"{source}, line {line}: the text is not valid {known}.") from None
-        guess = _code_page(raw)
-        text = raw.decode(guess, errors="replace")
+        guess = None if _is_damaged_utf8(raw) else _code_page(raw)
+        text = raw.decode(guess or "utf-8", errors="replace")
     text = text.replace("\ufeff", "").rstrip("\x1a\x00")
     text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     if control := _CONTROL.search(text):
@@ -75,6 +77,13 @@ def _wide_encoding(raw: bytes) -> str | None:
     lanes = [raw[start:4096:4] for start in range(4)]
     zeros = [2 * lane.count(0) > len(lane) for lane in lanes]
     return _WIDE_BY_ZERO_BYTES.get((zeros[0], zeros[1], zeros[2], zeros[3]))
+
+
+def _is_damaged_utf8(raw: bytes) -> bool:
+    """A few bad bytes among valid characters must not turn all the others into another code page's."""
+    text = raw.decode("utf-8", errors="replace")
+    beyond_ascii = len(text) - len(text.encode("ascii", errors="ignore"))
+    return 3 * text.count(UNREADABLE) <= beyond_ascii
 
 
 def _code_page(raw: bytes) -> str:
