@@ -1,1 +1,3 @@
 """Normalised power prior analyses."""
+
+__version__ = "1.0.0"

@@ -1,0 +1,1 @@
+"""Two Stan engines behind one interface."""

@@ -1,0 +1,76 @@
+"""Summaries and convergence checks of Markov chains."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from powerprior.arrays import Array
+from powerprior.engines.base import Sampler
+from powerprior.engines.embedded import stan_summary
+from powerprior.summary import Check, Summary, linearise
+
+R_HAT = 1.01
+RELATIVE_MCSE = 0.05
+
+
+def efforts(sampler: Sampler, retries: int) -> Iterator[Sampler]:
+    """The settings of the first try and of each retry: smaller steps, deeper trees, and more draws."""
+    yield sampler
+    for retry in range(1, retries + 1):
+        yield replace(
+            sampler,
+            draws=sampler.draws * 2**retry,
+            adapt_delta=1 - (1 - sampler.adapt_delta) / 5**retry,
+            max_depth=sampler.max_depth + retry,
+        )
+
+
+def check_chains(label: str, attempt: int, values: Array, divergences: int, r_hat_limit: float = R_HAT) -> Check:
+    """The paper's rule, and no divergences. A statistic that is not a number fails."""
+    r_hats, errors = stan_summary(values)
+    with np.errstate(all="ignore"):
+        r_hat, relative = float(r_hats.max()), float((errors / values.std(axis=(0, 1), ddof=1)).max())
+    count = values.shape[0] * values.shape[1]
+    failures = []
+    if not r_hat < r_hat_limit:
+        failures.append(f"R-hat is {r_hat:.3f}")
+    if not relative < RELATIVE_MCSE:
+        failures.append(f"the MCSE is {relative:.1%} of the SD")
+    if divergences:
+        failures.append(f"{divergences} of {count} transitions diverged")
+    return Check(label, attempt, count, r_hat, relative, divergences, tuple(failures))
+
+
+def mean_error(values: Array) -> Array:
+    """The MCSE of each column's mean, for chains by draws by columns, by Geyer's initial monotone sequence.
+
+    Stan's summary gives the same, but ranks every column on the way, which costs twenty times as much.
+    """
+    chains, length, _ = values.shape
+    series = values.transpose(2, 0, 1)
+    means = series.mean(axis=2, keepdims=True)
+    spectrum = np.fft.rfft(series - means, 2 * length)
+    covariance = np.fft.irfft((spectrum.real**2 + spectrum.imag**2).mean(axis=1))[:, :length] / length
+    covariance += means.var(axis=1, ddof=min(1, chains - 1))
+    pairs = covariance[:, 0 : length - 1 : 2] + covariance[:, 1:length:2]
+    total = 2 * np.minimum.accumulate(np.maximum(pairs, 0), axis=1).sum(axis=1) - covariance[:, 0]
+    return np.sqrt(np.maximum(total, covariance[:, 0] / np.log10(chains * length)) / (chains * length))
+
+
+def summarise_chains(names: Sequence[str], values: Array, reweightings: Array | None = None) -> Summary:
+    """Each statistic is, to first order, the mean of a function of the draws, whose MCSE is its error.
+
+    Rows of `reweightings` hold weights of the draws under perturbed targets, whose spread adds to the errors.
+    """
+    flat = values.reshape(-1, values.shape[2])
+    weights = np.full(len(flat), 1 / len(flat))
+    statistics, errors = [], []
+    for column in flat.T:
+        five, functions = linearise(column, weights, np.argsort(column))
+        error = mean_error(functions.T.reshape(*values.shape[:2], -1))
+        if reweightings is not None:
+            error = np.hypot(error, (functions @ reweightings.T).std(axis=1, ddof=1))
+        statistics.append(five)
+        errors.append(error)
+    return Summary(tuple(names), np.array(statistics), np.array(errors))

@@ -1,0 +1,71 @@
+"""The embedded engine, stanli: Stan's compiler, math library and NUTS in a wheel, with no C++ build."""
+
+import functools
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import stanli
+
+from powerprior.arrays import Array
+from powerprior.engines.base import Draws, Sampler, Start, build_once
+from powerprior.errors import PowerPriorError
+from powerprior.problem import StanData
+
+# stanli has no call that tells this; it is the version of the compiler in the pinned release.
+STAN_VERSION = "2.40"
+
+
+@dataclass(frozen=True)
+class Embedded:
+    cache: Path | None = None
+
+    @property
+    def label(self) -> str:
+        return f"embedded (stanli {stanli.__version__}, Stan {STAN_VERSION})"
+
+    def compile(self, program: str) -> str:
+        return _compiled(program, self.cache)
+
+    def sample(self, program: str, data: StanData, sampler: Sampler, seed: int, start: Start | None = None) -> Draws:
+        try:
+            fit = stanli.Model(mir=self.compile(program), data=data).sample(
+                chains=sampler.chains,
+                seed=seed,
+                warmup=sampler.warmup,
+                samples=sampler.draws,
+                delta=sampler.adapt_delta,
+                max_depth=sampler.max_depth,
+                metric=sampler.metric,
+                inits=start.points if start else None,
+                inv_metric=start.inverse_metric if start else None,
+                parallel_chains=1,
+                refresh=0,
+            )
+        except RuntimeError as error:
+            raise PowerPriorError(f"Stan could not sample: {error}") from error
+        return Draws(tuple(fit.names), fit.draws(), int(fit.divergences.sum()))
+
+
+@functools.cache
+def _compiled(program: str, cache: Path | None) -> str:
+    if cache is None:
+        return stanli.stan_to_mir(program)
+
+    def build(folder: Path) -> None:
+        (folder / "model.mir").write_text(stanli.stan_to_mir(program), encoding="utf-8")
+
+    return (build_once(cache, stanli.build_id() + program, build) / "model.mir").read_text(encoding="utf-8")
+
+
+def bridgestan_model(program: str, data: StanData) -> Any:
+    """A `bridgestan.StanModel`. Both engines take their log densities from it."""
+    return stanli.bridgestan_model(mir=_compiled(program, None), data=data)
+
+
+def stan_summary(values: Array) -> tuple[Array, Array]:
+    """Stan's rank-normalised split R-hat and the MCSE of the mean, for chains by draws by columns."""
+    names = [f"column{index}" for index in range(values.shape[2])]
+    summary = stanli.Fit(names, values, np.zeros((*values.shape[:2], 0)), 0, 0).summary()
+    return summary.r_hat, summary.mcse_mean

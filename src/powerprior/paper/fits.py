@@ -1,0 +1,73 @@
+"""Stan fits at a fixed a0, each checked, and rerun with more effort if it fails."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from powerprior import seeds
+from powerprior.arrays import Array
+from powerprior.clock import cpu_seconds
+from powerprior.engines.base import Draws, Engine
+from powerprior.engines.chains import check_chains, efforts, mean_error, summarise_chains
+from powerprior.engines.density import Density
+from powerprior.paper import r
+from powerprior.paper.grid import GridSettings, build_grid
+from powerprior.paper.records import Effort, Grid, PosteriorFit, PriorFit
+from powerprior.paper.sampling import sample_checked
+from powerprior.problem import Problem
+from powerprior.summary import Check, Summary
+
+
+def _powers(problem: Problem, a0: float, current: float) -> Array:
+    return np.append(np.full(problem.sets, a0), current)
+
+
+def fit_prior(problem: Problem, a0: float, engine: Engine, effort: Effort) -> PriorFit:
+    """l' and l'' are the mean and the variance of the historical log-likelihood."""
+    began = cpu_seconds()
+    data = problem.fixed(_powers(problem, a0, 0))
+    density = Density(problem.program, data)
+    for attempt, sampler in enumerate(efforts(effort.sampler, effort.retries), 1):
+        seed = seeds.derive(effort.seed, "prior", a0, attempt)
+        draws = engine.sample(problem.program, data, sampler, seed)
+        log_lik = draws.select([f"log_lik[{h + 1}]" for h in range(problem.sets)]).sum(axis=2, keepdims=True)
+        watched = np.concatenate([draws.select(list(problem.parameters.values())), log_lik], axis=2)
+        check = check_chains(f"power prior at a0 = {a0:.4g}", attempt, watched, draws.divergences)
+        if check.failures and attempt <= effort.retries:
+            continue
+        bridge = r.bridge(density.unconstrain(draws), density, seed)
+        if not bridge.converged:
+            check = replace(check, failures=(*check.failures, "the bridge sampler did not converge"))
+        elif bridge.error > effort.bridge_error:
+            check = replace(check, failures=(*check.failures, f"the bridge error is {bridge.error:.2g}"))
+        if not check.failures:
+            break
+    moments = np.concatenate([log_lik, (log_lik - log_lik.mean()) ** 2], axis=2)
+    slope, curvature = zip(moments.mean(axis=(0, 1)).tolist(), mean_error(moments).tolist(), strict=True)
+    log_c = (bridge.log_constant, bridge.error)
+    return PriorFit(a0, log_c, slope, curvature, _summary(problem, draws), check, cpu_seconds() - began)
+
+
+def start_grid(problem: Problem, settings: GridSettings, engine: Engine, effort: Effort) -> Grid:
+    fits: dict[float, PriorFit] = {}
+
+    def slope(a0: float) -> float:
+        fits[a0] = fit_prior(problem, a0, engine, effort)
+        return fits[a0].slope[0]
+
+    values = build_grid(settings, slope)
+    return Grid(tuple(fits.values()), tuple(sorted(set(values) - set(fits))))
+
+
+def sample_posterior(problem: Problem, a0: float, engine: Engine, effort: Effort) -> tuple[Draws, Check]:
+    data, columns = problem.fixed(_powers(problem, a0, 1)), list(problem.parameters.values())
+    return sample_checked(problem, data, columns, f"posterior at a0 = {a0:.6g}", engine, effort)
+
+
+def fit_posterior(problem: Problem, a0: float, engine: Engine, effort: Effort) -> PosteriorFit:
+    draws, check = sample_posterior(problem, a0, engine, effort)
+    return PosteriorFit(a0, _summary(problem, draws), check)
+
+
+def _summary(problem: Problem, draws: Draws) -> Summary:
+    return summarise_chains(list(problem.parameters), draws.select(list(problem.parameters.values())))

@@ -1,0 +1,143 @@
+"""Everything that runs in R: the bridge sampler, the GAM, and the generator behind the authors' data."""
+
+import functools
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from powerprior.arrays import Array
+from powerprior.engines.chains import mean_error
+from powerprior.errors import PowerPriorError
+
+_BRIDGE = """
+function(values, shape, log_density, seed, maxiter) {
+  set.seed(seed, kind = "Mersenne-Twister", normal.kind = "Inversion")
+  draws <- array(values, shape)
+  names <- paste0("u", seq_len(shape[1]))
+  chains <- lapply(seq_len(shape[3]), function(chain) {
+    coda::mcmc(matrix(draws[, , chain], ncol = shape[1], byrow = TRUE, dimnames = list(NULL, names)))
+  })
+  bound <- setNames(rep(Inf, shape[1]), names)
+  restarted <- FALSE
+  fit <- withCallingHandlers(
+    bridgesampling::bridge_sampler(
+      coda::mcmc.list(chains), log_posterior = function(point, data) log_density(point), data = NULL,
+      lb = -bound, ub = bound, maxiter = maxiter, silent = TRUE
+    ),
+    warning = function(w) {
+      restarted <<- restarted || grepl("maxiter", conditionMessage(w))
+      invokeRestart("muffleWarning")
+    }
+  )
+  as.numeric(c(fit$logml, restarted, fit$q11 - fit$q12, fit$q21 - fit$q22))
+}
+"""
+
+_GAM = """
+function(a0, responses, at) {
+  responses <- matrix(responses, nrow = length(a0))
+  setup <- mgcv::gam(y ~ s(a0, k = length(a0)), data = data.frame(a0 = a0, y = responses[, 1]), fit = FALSE)
+  fits <- lapply(seq_len(ncol(responses)), function(column) {
+    setup$y <- responses[, column]
+    mgcv::gam(G = setup)
+  })
+  basis <- mgcv::predict.gam(fits[[1]], data.frame(a0 = at), type = "lpmatrix")
+  as.numeric(basis %*% sapply(fits, coef))
+}
+"""
+
+
+@functools.cache
+def _interface() -> Any:
+    try:
+        from rpy2 import rinterface
+
+        rinterface.initr()
+    except Exception as error:
+        raise PowerPriorError(
+            f"The paper's method needs R and rpy2, which did not load ({error}). Install R with its packages "
+            "bridgesampling and mgcv, then powerprior's extra `paper`."
+        ) from error
+    return rinterface
+
+
+@functools.cache
+def _function(code: str, package: str = "stats") -> Any:
+    if not _interface().evalr(f"nzchar(system.file(package = '{package}'))")[0]:
+        raise PowerPriorError(f"R has no package {package}. In R, run install.packages('{package}').")
+    return _interface().evalr(code)
+
+
+def _vector(values: Any) -> Any:
+    # The way back is np.array(vector): `memoryview()` in rpy2 3.5 drops references until Python aborts.
+    return _interface().FloatSexpVector(np.ravel(values).astype(float).tolist())
+
+
+def versions() -> dict[str, str]:
+    ask = _function("function(package) as.character(packageVersion(package))")
+    return {name: ask("base" if name == "R" else name)[0] for name in ("R", "bridgesampling", "mgcv")}
+
+
+@dataclass(frozen=True)
+class BridgeResult:
+    log_constant: float
+    error: float
+    converged: bool
+
+
+def bridge(points: Array, log_density: Callable[[Array], float], seed: int, maxiter: int = 1000) -> BridgeResult:
+    """bridgesampling at its defaults, for unconstrained chains by draws by dimensions."""
+    r = _interface()
+
+    @r.rternalize
+    def callback(point: Any) -> Any:
+        return r.FloatSexpVector([log_density(np.array(point))])
+
+    run = _function(_BRIDGE, "bridgesampling")
+    try:
+        fit = np.array(run(_vector(points), _vector(points.shape[::-1]), callback, seed, maxiter))
+    except r.embedded.RRuntimeError:
+        return BridgeResult(math.nan, math.nan, converged=False)
+    value, restarted = float(fit[0]), bool(fit[1])
+    if not math.isfinite(value):
+        return BridgeResult(math.nan, math.nan, converged=False)
+    at_draws, at_proposals = np.split(fit[2:] - value, 2)
+    return BridgeResult(value, _bridge_error(at_draws.reshape(len(points), -1), at_proposals), not restarted)
+
+
+def _bridge_error(at_draws: Array, at_proposals: Array) -> float:
+    """Fruhwirth-Schnatter's (2004) standard error, from log ratios of the normalised target to the proposal.
+
+    bridgesampling's `error_measures` multiplies the chains' variance term by an unnormalised spectral density,
+    which all but removes that term, so it is not used.
+    """
+    from_chains, from_proposal = np.exp(-np.logaddexp(0, at_draws)), np.exp(-np.logaddexp(0, -at_proposals))
+    return math.hypot(
+        mean_error(from_chains[:, :, None])[0] / from_chains.mean(),
+        from_proposal.std(ddof=1) / math.sqrt(len(from_proposal)) / from_proposal.mean(),
+    )
+
+
+def gam(a0: Array, responses: Array, at: Array) -> Array:
+    """For each row of responses, a thin-plate smooth with as many basis functions as points."""
+    fitted = _function(_GAM, "mgcv")(_vector(a0), _vector(responses), _vector(at))
+    return np.array(fitted).reshape(len(responses), len(at))
+
+
+class Generator:
+    """R's default generator. R has one stream, so only the newest instance may be used."""
+
+    def __init__(self, seed: int) -> None:
+        _function("function(seed) set.seed(seed, 'Mersenne-Twister', 'Inversion', 'Rejection')")(seed)
+
+    def draw(self, name: str, size: int, *arguments: Any) -> Array:
+        """Call `rnorm`, `rpois` or one of their kin."""
+        call = _function(f"function(...) as.numeric(stats::{name}(...))")
+        return np.array(call(size, *map(_vector, arguments)))
+
+    def sample(self, values: Any, size: int) -> Array:
+        call = _function("function(values, size) sample(values, size, replace = TRUE)")
+        return np.array(call(_vector(values), size))

@@ -1,0 +1,9 @@
+"""Seeds named after the work that they drive, so that no result depends on the order of the work."""
+
+import hashlib
+
+
+def derive(seed: int, *labels: object) -> int:
+    """A seed that Stan, R and NumPy all accept."""
+    text = "/".join(str(part) for part in (seed, *labels))
+    return 1 + int.from_bytes(hashlib.sha256(text.encode()).digest()[:8]) % (2**31 - 2)

@@ -1,0 +1,116 @@
+"""Priors on a0: stated outright, or worked out from a mean and spread or from a number of patients."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from powerprior.arrays import Array
+from powerprior.errors import InputError
+from powerprior.study.priors import parse_law
+
+LARGEST = 100.0
+
+
+@dataclass(frozen=True)
+class A0Prior:
+    """`upper` times a beta variable, unless `fixed` holds a value."""
+
+    alpha: float = 1.0
+    beta: float = 1.0
+    upper: float = 1.0
+    fixed: float | None = None
+
+    def __str__(self) -> str:
+        if self.fixed is not None:
+            return f"fixed at {self.fixed:g}"
+        if self.upper == 1:
+            return f"beta({self.alpha:g}, {self.beta:g})"
+        return f"scaled_beta({self.alpha:g}, {self.beta:g}, {self.upper:g})"
+
+    @property
+    def largest(self) -> float:
+        return self.upper if self.fixed is None else self.fixed
+
+
+@dataclass(frozen=True)
+class A0Model:
+    """One prior for each historical set, or a single prior whose value all `sets` share."""
+
+    priors: tuple[A0Prior, ...]
+    sets: int
+    reach: float = 1.0
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return ("a0",) if len(self.priors) == 1 else tuple(f"a0[{h}]" for h in range(1, self.sets + 1))
+
+    @property
+    def free(self) -> list[int]:
+        return [index for index, prior in enumerate(self.priors) if prior.fixed is None]
+
+    @property
+    def end(self) -> float:
+        """The end of the range of a0 that an analysis covers."""
+        return max(self.reach, *(prior.largest for prior in self.priors))
+
+    def powers(self, free: Array) -> Array:
+        """Each set's power, for rows of values of the a0 that are not fixed."""
+        values = np.tile([prior.fixed or 0.0 for prior in self.priors], (len(free), 1))
+        values[:, self.free] = free
+        return np.repeat(values, self.sets // len(self.priors), axis=1)
+
+
+def parse_a0(stated: Any, sizes: Sequence[float] | Array, *, shared: bool = False) -> A0Model:
+    """The study key `a0`, for historical sets of these sizes."""
+    sets = len(sizes)
+    if isinstance(stated, list | tuple):
+        if shared and len(stated) > 1:
+            raise InputError("a0: with `shared_a0: true` give one prior, not a list.")
+        if not shared and len(stated) != sets:
+            raise InputError(f"a0: the list has {len(stated)} entries, but there are {sets} historical sets.")
+        if not shared:
+            return A0Model(
+                tuple(_one(s, n, f"a0, entry {h}") for h, (s, n) in enumerate(zip(stated, sizes, strict=True), 1)),
+                sets,
+            )
+        stated = stated[0]
+    return A0Model((_one(stated, float(sum(sizes)), "a0"),) * (1 if shared else sets), sets)
+
+
+def _one(stated: Any, size: float, place: str) -> A0Prior:
+    if isinstance(stated, Mapping):
+        return _elicited(stated, size, place)
+    if isinstance(stated, str) and "(" in stated:
+        law = parse_law(stated, ("beta", "scaled_beta", "uniform"), place)
+        if law.family == "uniform" and law.arguments[0] != 0:
+            raise InputError(f"{place}: a uniform prior on a0 starts at 0, not at {law.arguments[0]:g}.")
+        prior = A0Prior(upper=law.arguments[1]) if law.family == "uniform" else A0Prior(*law.arguments)
+    else:
+        try:
+            prior = A0Prior(fixed=math.nan if isinstance(stated, bool) else float(stated))
+        except (TypeError, ValueError):
+            raise InputError(f"{place}: '{stated}' is neither a number nor a prior such as beta(1, 1).") from None
+    if not 0 <= prior.largest <= LARGEST:
+        raise InputError(f"{place}: a0 must lie between 0 and {LARGEST:g}, and '{stated}' does not.")
+    return prior
+
+
+def _elicited(stated: Mapping[str, float], size: float, place: str) -> A0Prior:
+    """A beta distribution by its moments. Without an SD the shapes sum to 2, as the uniform's do."""
+    centre, *others = sorted(set(stated) - {"sd"}) or [""]
+    if others or centre not in ("mean", "patients", "max_patients") or (centre == "max_patients" and "sd" in stated):
+        raise InputError(f"{place}: give `mean` or `patients`, each with an optional `sd`, or `max_patients` alone.")
+    unit = 1.0 if centre == "mean" else size
+    mean = stated[centre] / unit
+    if not (0 < mean < 1 or (mean == 1 and centre == "max_patients")):
+        raise InputError(f"{place}: `{centre}` must lie between 0 and {unit:g}, and {stated[centre]:g} does not.")
+    if centre == "max_patients":
+        return A0Prior(upper=mean)
+    widest = math.sqrt(mean * (1 - mean)) * unit
+    if not 0 < stated.get("sd", widest / 2) < widest:
+        raise InputError(f"{place}: with `{centre}: {stated[centre]:g}` the `sd` must lie between 0 and {widest:.4g}.")
+    total = (widest / stated["sd"]) ** 2 - 1 if "sd" in stated else 2.0
+    return A0Prior(mean * total, (1 - mean) * total)

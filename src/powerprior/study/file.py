@@ -1,0 +1,103 @@
+"""Study files, and the settings that they hold."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from powerprior.data.text import decode
+from powerprior.errors import InputError
+from powerprior.study.schema import validate
+
+FORMAT = 1
+_LARGEST_FILE = 1_000_000
+_MOST_NODES = 200_000
+_TYPOGRAPHY = str.maketrans({"“": '"', "”": '"', "\u00a0": " ", "\u202f": " ", "\u200b": ""})
+
+
+@dataclass(frozen=True)
+class Study:
+    settings: dict[str, Any]
+    """Valid keys of a study. A data set's `file` may name an entry of `frames`."""
+    folder: Path
+    source: str
+    frames: Mapping[str, Any]
+
+
+class _Loader(yaml.SafeLoader):
+    """YAML as people mean it: `1e-3` is a number, `010` is ten, and a repeated key is a mistake."""
+
+    def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> dict[Any, Any]:
+        seen = set()
+        for key, _ in node.value:
+            if isinstance(key, yaml.ScalarNode) and key.tag != "tag:yaml.org,2002:merge":
+                if key.value in seen:
+                    raise yaml.MarkedYAMLError(None, None, f"the key '{key.value}' appears twice", key.start_mark)
+                seen.add(key.value)
+                key.tag = "tag:yaml.org,2002:str"
+        return super().construct_mapping(node, deep)
+
+    def construct_decimal(self, node: yaml.ScalarNode) -> int | str:
+        return int(node.value) if re.fullmatch(r"[-+]?\d+", node.value) else node.value
+
+
+_Loader.add_implicit_resolver("tag:yaml.org,2002:float", re.compile(r"^[-+]?(\d+\.?\d*|\.\d+)[eE][-+]?\d+$"), None)
+_Loader.add_implicit_resolver("tag:yaml.org,2002:int", re.compile(r"^0\d+$"), None)
+_Loader.add_constructor("tag:yaml.org,2002:int", _Loader.construct_decimal)
+_Loader.add_constructor("tag:yaml.org,2002:timestamp", _Loader.construct_yaml_str)
+
+
+def read_study(path: Path) -> Study:
+    if path.is_file() and path.stat().st_size > _LARGEST_FILE:
+        raise InputError(f"{path} is larger than 1 MB, so it is not a study file. Is it a data file?")
+    lines = decode(path).translate(_TYPOGRAPHY).split("\n")
+    text = "\n".join(line.rstrip().expandtabs(4) if '"\t"' not in line else line for line in lines)
+    try:
+        settings = yaml.load(text, _Loader)
+    except yaml.MarkedYAMLError as error:
+        mark = error.problem_mark or error.context_mark
+        line = min(mark.line, len(lines) - 1) if mark else 0
+        raise InputError(
+            f"{path}, line {line + 1}: {error.problem} ('{lines[line].strip()[:80]}'). Write `key: value`, "
+            "indent with spaces, and put text that holds a colon or a backslash in single quotes."
+        ) from None
+    except (yaml.YAMLError, RecursionError) as error:
+        raise InputError(f"{path} is not a YAML file: {' '.join(str(error).split())}") from None
+    if not isinstance(settings, dict):
+        raise InputError(f"{path} holds no `key: value` lines. `powerprior example` writes a study to start from.")
+    _bound(settings, path)
+    return make_study(settings, path.parent, str(path))
+
+
+def _bound(settings: Any, path: Path) -> None:
+    """Aliases can make a small file endless."""
+    pending = [settings]
+    for _ in range(_MOST_NODES):
+        if not pending:
+            return
+        value = pending.pop()
+        if isinstance(value, dict | list):
+            pending.extend(value.values() if isinstance(value, dict) else value)
+    raise InputError(f"{path} expands to more than {_MOST_NODES:,} values.")
+
+
+def make_study(
+    settings: Mapping[str, Any], folder: Path, source: str, frames: Mapping[str, Any] | None = None
+) -> Study:
+    tidy = {str(key).strip().lower(): value for key, value in settings.items()}
+    if len(tidy) < len(settings):
+        raise InputError(f"{source}: two keys differ only in letter case.")
+    version = tidy.get("format", FORMAT)
+    if isinstance(version, int) and version > FORMAT:
+        raise InputError(f"{source} has format {version}, and this powerprior reads up to {FORMAT}. Upgrade it.")
+    for key in ("historical", "questions"):
+        if isinstance(tidy.get(key), str | dict):
+            tidy[key] = [tidy[key]]
+    for key in ("method", "missing", "engine"):
+        if isinstance(tidy.get(key), str):
+            tidy[key] = tidy[key].strip().lower()
+    validate(tidy, "study", source)
+    return Study(tidy, folder, source, frames or {})

@@ -1,0 +1,144 @@
+$schema: https://json-schema.org/draft/2020-12/schema
+title: A powerprior study
+type: object
+required: [model, current, historical]
+additionalProperties: false
+properties:
+  format:
+    description: The version of this file format.
+    type: integer
+    minimum: 1
+  title:
+    description: The heading of the report.
+    type: string
+  model:
+    description: The name of a built-in model, or the path of a Stan program.
+    type: string
+  formula:
+    description: The outcome and the covariates, as in R.
+    type: string
+  current:
+    description: The current data, as a file name, a file with options, counts, or counts for two arms.
+    $ref: "#/$defs/source"
+  historical:
+    description: A list of one or more historical data sets.
+    type: array
+    minItems: 1
+    items: {$ref: "#/$defs/source"}
+  priors:
+    description: Initial priors by parameter, each as text such as "normal(0, 10)".
+    type: object
+    additionalProperties:
+      description: A prior as text, in quotes, such as "normal(0, 10)".
+      type: string
+  constants:
+    description: Data for a Stan program of your own that are not columns, by name.
+    type: object
+    additionalProperties:
+      description: A number or a list of numbers.
+      type: [number, array]
+  a0:
+    description: A prior such as beta(1, 1), a number, a mean or a number of patients, or a list with one for each set.
+    type: [string, number, object, array]
+    $ref: "#/$defs/elicited"
+    items:
+      description: A prior such as beta(1, 1), a number, a mean or a number of patients.
+      type: [string, number, object]
+      $ref: "#/$defs/elicited"
+  shared_a0:
+    description: Whether all historical sets have one and the same a0 (true or false).
+    type: boolean
+  questions:
+    description: A list of claims such as "treatment < 0", each with an optional threshold.
+    type: array
+    items:
+      description: A claim such as "treatment < 0", or `claim` and `threshold`.
+      type: [string, object]
+      required: [claim]
+      additionalProperties: false
+      properties:
+        claim:
+          description: A parameter, < or >, and a number.
+          type: string
+        threshold:
+          description: The posterior probability, between 0 and 1, from which the claim is accepted.
+          type: number
+          exclusiveMinimum: 0
+          exclusiveMaximum: 1
+  missing:
+    description: What happens to rows with missing values.
+    enum: [error, drop]
+  method:
+    description: How c(a0) is found; auto takes the closed form if there is one, and else pooled.
+    enum: [auto, exact, pooled, paper]
+  tolerance: {$ref: "#/$defs/tolerance"}
+  budget: {$ref: "#/$defs/budget"}
+  engine: {$ref: "#/$defs/engine"}
+  seed: {$ref: "#/$defs/seed"}
+
+$defs:
+  tolerance:
+    description: The standard error that the pooled method aims at, from 0.002 to 0.2.
+    type: number
+    minimum: 0.002
+    maximum: 0.2
+  budget:
+    description: The most fits that the pooled method may use, from 4 to 2000.
+    type: integer
+    minimum: 4
+    maximum: 2000
+  engine:
+    description: The Stan engine; auto takes CmdStan if a usable one is installed.
+    enum: [auto, cmdstan, embedded]
+  seed:
+    description: A whole number, 0 or more, from which all random numbers follow.
+    type: integer
+    minimum: 0
+  count:
+    description: A whole number, 0 or more.
+    type: integer
+    minimum: 0
+    maximum: 1000000000
+  size:
+    description: A whole number, 1 or more.
+    type: integer
+    minimum: 1
+    maximum: 1000000000
+  arm:
+    description: The events and trials of one arm.
+    type: object
+    required: [events, trials]
+    additionalProperties: false
+    properties:
+      events: {$ref: "#/$defs/count"}
+      trials: {$ref: "#/$defs/size"}
+  elicited:
+    additionalProperties: false
+    properties:
+      mean: {description: The prior mean of a0., type: number}
+      patients: {description: The number of patients that one expects to borrow., type: number}
+      max_patients: {description: The most patients that one is ready to borrow., type: number}
+      sd: {description: The prior SD in the unit of `mean` or `patients`., type: number}
+  source:
+    description: A file name, or a mapping with `file` or with counts.
+    type: [string, object]
+    additionalProperties: false
+    properties:
+      name: {description: What the report calls this data set., type: [string, number]}
+      file: {description: A path relative to the study file., type: string}
+      encoding: {description: The text encoding such as cp1252., type: string}
+      delimiter: {description: The character between fields., type: string}
+      decimal: {description: The decimal mark., enum: [".", ","]}
+      sheet: {description: The name of the worksheet., type: [string, integer]}
+      absent:
+        description: Constant values for the columns that a historical file lacks.
+        type: object
+        additionalProperties: {description: A number or a factor level., type: [number, string, boolean]}
+      events: {$ref: "#/$defs/count"}
+      trials: {$ref: "#/$defs/size"}
+      exposure: {description: The time at risk above 0., type: number, exclusiveMinimum: 0}
+      mean: {description: The sample mean., type: number}
+      sd: {description: The sample SD above 0., type: number, exclusiveMinimum: 0}
+      n: {description: The sample size from 2 to a million., type: integer, minimum: 2, maximum: 1000000}
+      control: {$ref: "#/$defs/arm"}
+      treated: {$ref: "#/$defs/arm"}
