@@ -1,0 +1,57 @@
+"""A fit at one vector of a0, and the request for it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from powerprior.arrays import Array
+from powerprior.pooled.proposal import Proposal
+
+# Errors come from the spread between this many nearly independent parts of each fit.
+BLOCKS = 16
+
+
+@dataclass(frozen=True)
+class Request:
+    a0: Array
+    posterior: bool
+    """Whether the current data are included."""
+    draws: int
+    seed: int
+    mode: Array | None = None
+    proposal: Proposal | None = None
+    chains_only: bool = False
+
+
+@dataclass(frozen=True)
+class Fit:
+    a0: Array
+    posterior: bool
+    sampler: str
+    """`importance` or `mcmc`."""
+    log_constant: float
+    influence: Array
+    """Each block's share of the error of `log_constant`."""
+    weights: Array
+    size: float
+    """The number of independent draws that these are taken to be worth."""
+    log_lik: Array
+    """Draws by historical sets."""
+    parameters: Array
+    """Draws by parameters; it has no columns in a fit of the power prior."""
+    failures: tuple[str, ...] = ()
+
+    @property
+    def label(self) -> str:
+        values = ", ".join(f"{value:.3g}" for value in self.a0)
+        return f"{'posterior' if self.posterior else 'power prior'} at a0 = {values}"
+
+    @property
+    def error(self) -> float:
+        return float(standard_error(self.influence))
+
+
+def standard_error(influence: Array) -> Array:
+    """From the blocks' shares of an error, along the last axis. Centring cost each fit one block."""
+    with np.errstate(over="ignore"):
+        return np.sqrt((influence**2).sum(axis=-1) * BLOCKS / (BLOCKS - 1))
