@@ -167,9 +167,7 @@ class Evaluator:
         poly(self._learning_values(x, order), order, _state=state)
         return np.asarray(poly(x, order, _state=state))
 
-    def _spline(
-        self, x: np.ndarray, df: float | None = None, knots: Any = None, degree: float = 3
-    ) -> np.ndarray:
+    def _spline(self, x: np.ndarray, df: float | None = None, knots: Any = None, degree: float = 3) -> np.ndarray:
         """Beyond the current set's range the end polynomials continue, as in R."""
         order = self._count(degree, "the degree")
         current = self._learning_values(x, 1)

@@ -109,9 +109,7 @@ def parse_expression(tokens: Sequence[Token], formula: str) -> Expression:
         elif token.kind == "number":
             words.append(repr(min(float(token.text), 1e308)))
         else:
-            words.append(
-                repr(token.text[1:-1]) if token.kind == "text" else _PYTHON.get(token.text, token.text)
-            )
+            words.append(repr(token.text[1:-1]) if token.kind == "text" else _PYTHON.get(token.text, token.text))
     try:
         tree = ast.parse(" ".join(words), mode="eval").body
     except SyntaxError:

@@ -84,9 +84,7 @@ def encode(
         elif response == "survival" and second is not None and not second.any():
             findings.append(f"{source} has no events: every time is censored.")
         designs.append(design)
-    return Encoded(
-        columns, model.response_text, designs[0], tuple(designs[1:]), tuple(dict.fromkeys(findings))
-    )
+    return Encoded(columns, model.response_text, designs[0], tuple(designs[1:]), tuple(dict.fromkeys(findings)))
 
 
 def plain_columns(

@@ -18,9 +18,7 @@ Terms = Sequence[tuple[Expression, ...]]
 _PLACEHOLDER = re.compile(r"v(\d+)(?:\[(T\.)?(\d+)\])?")
 
 
-def design_matrix(
-    terms: Terms, values: Mapping[Expression, Column], rows: int
-) -> tuple[tuple[str, ...], np.ndarray]:
+def design_matrix(terms: Terms, values: Mapping[Expression, Column], rows: int) -> tuple[tuple[str, ...], np.ndarray]:
     """formulaic sees only numbered placeholders, so no text of the user's reaches its `eval`."""
     _require_size(terms, values, rows)
     expressions = list(values)

@@ -32,9 +32,7 @@ def read_sas(raw: bytes, source: str, encoding: str | None) -> pd.DataFrame:
         columns = max(len(meta.column_names), 1)
         limits.require_shape(meta.number_rows or 0, columns, source)
         most = min(limits.ROWS, limits.FILE_CELLS // columns)
-        frame, _ = read(
-            io.BytesIO(raw), encoding=encoding, disable_datetime_conversion=True, row_limit=most + 1
-        )
+        frame, _ = read(io.BytesIO(raw), encoding=encoding, disable_datetime_conversion=True, row_limit=most + 1)
         return pd.DataFrame(frame)
 
     try:

@@ -109,9 +109,7 @@ def _require_constant(found: Column, one: Column, table: Table) -> None:
         )
 
 
-def _complete_rows(
-    table: Table, columns: Sequence[Column], missing: Missing, findings: list[str]
-) -> np.ndarray:
+def _complete_rows(table: Table, columns: Sequence[Column], missing: Missing, findings: list[str]) -> np.ndarray:
     gaps = {column.name: gap for column in columns if (gap := np.isnan(column.values)).any()}
     if not gaps:
         return np.arange(len(table.frame))
@@ -125,8 +123,7 @@ def _complete_rows(
             "`missing: drop` in the study to leave such rows out."
         )
     findings.append(
-        f"{table.source}: {incomplete.sum():,} of {len(incomplete):,} rows were dropped for missing values "
-        f"in {names}."
+        f"{table.source}: {incomplete.sum():,} of {len(incomplete):,} rows were dropped for missing values in {names}."
     )
     return np.flatnonzero(~incomplete)
 
@@ -146,9 +143,7 @@ def _merge(pieces: Sequence[Column], tables: Sequence[Table], findings: list[str
         for table, piece in zip(tables, pieces, strict=True):
             if numeric and piece.levels:
                 codes = " and ".join(f"'{level}' as {FLAGS[level.casefold()]:g}" for level in piece.levels)
-                findings.append(
-                    f"'{name}' holds numbers in {numeric[0]}. In {table.source} it reads {codes}."
-                )
+                findings.append(f"'{name}' holds numbers in {numeric[0]}. In {table.source} it reads {codes}.")
         return Column(name, np.concatenate([(p.as_flag() if p.is_flag else p).values for p in pieces]))
     doubt = next((piece.doubt for piece in pieces if piece.doubt), None)
     for table, piece in zip(tables, pieces, strict=True):

@@ -33,9 +33,7 @@ def read_workbook(raw: bytes, source: str, sheet: str | None, wanted: Sequence[s
     except InputError:
         raise
     except Exception as error:  # A damaged workbook fails in zipfile, XML or openpyxl, each in its own way.
-        raise InputError(
-            f"{source} is not a readable xlsx workbook ({error}). Save it as xlsx or CSV."
-        ) from None
+        raise InputError(f"{source} is not a readable xlsx workbook ({error}). Save it as xlsx or CSV.") from None
 
 
 def _choose(sheets: Sequence[Any], source: str, name: str | None, wanted: Sequence[str]) -> Any:

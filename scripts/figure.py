@@ -1,0 +1,22 @@
+"""Draw one figure."""
+
+from typing import Any
+
+from powerprior.job import logged
+from powerprior.report.style import save_figure, styled
+from powerprior.reproduction.catalogue import OUTPUTS
+from powerprior.reproduction.results import Results
+
+
+def main(job: Any) -> None:
+    scenarios = [Results(job.params.root, scenario) for scenario in job.params.scenarios]
+    with styled():
+        figure = OUTPUTS[job.params.name].make(scenarios)
+        save_figure(figure, job.output.pdf)
+        save_figure(figure, job.output.png)
+
+
+if __name__ == "__main__":
+    job = globals()["snakemake"]
+    with logged(job.log[0]):
+        main(job)

@@ -1,0 +1,33 @@
+"""Fit the power prior or the posterior at one batch of a grid's values."""
+
+from pathlib import Path
+from typing import Any
+
+from powerprior import store
+from powerprior.engines.choice import open_engine
+from powerprior.job import Warn, logged
+from powerprior.paper.fits import fit_posterior, fit_prior
+from powerprior.paper.records import Batch, Effort, Grid
+from powerprior.problem import Problem
+
+
+def main(job: Any, warn: Warn) -> None:
+    engine = open_engine(job.params.stan["engine"], Path(job.params.stan["cache"]))
+    problem, effort = store.load(job.input.problem, Problem), Effort.of(job.params.effort)
+    posteriors = job.wildcards.kind == "posteriors"
+    values = store.load(job.input.grid, Grid).batches(int(job.wildcards["size"]), whole=posteriors)[
+        int(job.wildcards.batch)
+    ]
+    if posteriors:
+        batch = Batch(posteriors=tuple(fit_posterior(problem, a0, engine, effort) for a0 in values))
+    else:
+        batch = Batch(priors=tuple(fit_prior(problem, a0, engine, effort) for a0 in values))
+    store.save(job.output.batch, batch)
+    for check in [fit.check for fit in batch.priors] + [fit.check for fit in batch.posteriors]:
+        warn(f"{job.wildcards.scenario}, {check.label}", check.failures)
+
+
+if __name__ == "__main__":
+    job = globals()["snakemake"]
+    with logged(job.log[0]) as warn:
+        main(job, warn)

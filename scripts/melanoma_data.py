@@ -1,0 +1,19 @@
+"""The two melanoma trials as a study's data files."""
+
+from typing import Any
+
+from powerprior import store
+from powerprior.job import logged
+from powerprior.reproduction.melanoma import melanoma_tables
+
+
+def main(job: Any) -> None:
+    historical, current = melanoma_tables(*job.input.files, recoded=job.params.coding == "recoded")
+    store.write_text(job.output.historical, historical.to_csv(index=False))
+    store.write_text(job.output.current, current.to_csv(index=False))
+
+
+if __name__ == "__main__":
+    job = globals()["snakemake"]
+    with logged(job.log[0]):
+        main(job)

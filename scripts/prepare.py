@@ -1,0 +1,22 @@
+"""A scenario's study as Stan data."""
+
+from pathlib import Path
+from typing import Any
+
+from powerprior import store
+from powerprior.job import Warn, logged
+from powerprior.study.build import build_problem
+from powerprior.study.file import make_study
+
+
+def main(job: Any, warn: Warn) -> None:
+    folder = Path(job.input.data[0]).parent if job.params.generated else Path()
+    problem = build_problem(make_study(job.params.study, folder, f"config: scenarios: {job.wildcards.scenario}"))
+    store.save(job.output.problem, problem)
+    warn(f"{job.wildcards.scenario}, data check", problem.findings)
+
+
+if __name__ == "__main__":
+    job = globals()["snakemake"]
+    with logged(job.log[0]) as warn:
+        main(job, warn)

@@ -1,0 +1,26 @@
+"""Record what the results were made with."""
+
+import json
+from pathlib import Path
+from typing import Any
+
+from powerprior import store
+from powerprior.job import logged
+from powerprior.paper import r
+from powerprior.provenance import checksum, software
+
+
+def main(job: Any) -> None:
+    record = {"format": 1, **software(), "engine": job.params.engine, "config": job.params.config}
+    record["versions"] |= r.versions()
+    record["seeds"] = {scenario["name"]: scenario["effort"]["seed"] for scenario in job.params.scenarios}
+    record["inputs"] = {
+        name: {Path(path).name: checksum(Path(path)) for path in paths} for name, paths in job.params.data.items()
+    }
+    store.write_text(job.output.provenance, json.dumps(record, indent=2) + "\n")
+
+
+if __name__ == "__main__":
+    job = globals()["snakemake"]
+    with logged(job.log[0]):
+        main(job)

@@ -1,0 +1,35 @@
+"""Write the estimates, the comparison, the diagnostics and the page that shows them."""
+
+from pathlib import Path
+from typing import Any
+
+from powerprior import store
+from powerprior.job import logged
+from powerprior.report.text import write_csv
+from powerprior.reproduction.comparison import compare
+from powerprior.reproduction.estimates import diagnostics_frame, estimates_frame, statistics_frame
+from powerprior.reproduction.report import Outcome, gather, paper_report
+from powerprior.reproduction.results import Results
+
+
+def main(job: Any) -> None:
+    scenarios = [Results(job.params.root, scenario) for scenario in job.params.scenarios]
+    shown = gather(job.params.made, scenarios)
+    comparison = compare(
+        {o.name: table.numbers for o, table in shown if not isinstance(table, Path)}, job.params.wanted
+    )
+    outcome = Outcome(comparison, diagnostics_frame(scenarios, all_grids=not job.wildcards.scope), job.params.missing)
+    statistics = statistics_frame(scenarios)
+    estimates = estimates_frame(statistics)
+    write_csv(job.output.statistics, statistics)
+    write_csv(job.output.estimates, estimates)
+    write_csv(job.output.comparison, comparison)
+    write_csv(job.output.diagnostics, outcome.diagnostics)
+    store.write_text(job.output.status, outcome.message())
+    store.write_text(job.output.page, paper_report(outcome, shown, estimates, scenarios, job.params.engine))
+
+
+if __name__ == "__main__":
+    job = globals()["snakemake"]
+    with logged(job.log[0]):
+        main(job)

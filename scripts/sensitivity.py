@@ -1,0 +1,18 @@
+"""Join the batches of posteriors at fixed a0."""
+
+from typing import Any
+
+from powerprior import store
+from powerprior.job import logged
+from powerprior.paper.records import Batch
+
+
+def main(job: Any) -> None:
+    fits = tuple(fit for path in job.input.batches for fit in store.load(path, Batch).posteriors)
+    store.save(job.output.sensitivity, Batch(posteriors=fits))
+
+
+if __name__ == "__main__":
+    job = globals()["snakemake"]
+    with logged(job.log[0]):
+        main(job)

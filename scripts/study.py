@@ -1,0 +1,25 @@
+"""Analyse one study of the user's."""
+
+from pathlib import Path
+from typing import Any
+
+from powerprior.analysis.run import run_study
+
+from powerprior.job import Warn, logged
+from powerprior.study.file import read_study
+
+
+def main(job: Any, warn: Warn) -> None:
+    study = read_study(Path(job.input.files[0]))
+    analysis = run_study(
+        study, cores=job.threads, engine=job.params.stan["engine"], cache=Path(job.params.stan["cache"])
+    )
+    analysis.save(Path(job.output.page).parent)
+    warn(f"{job.wildcards.study}, data check", analysis.findings)
+    warn(job.wildcards.study, analysis.failures)
+
+
+if __name__ == "__main__":
+    job = globals()["snakemake"]
+    with logged(job.log[0]) as warn:
+        main(job, warn)

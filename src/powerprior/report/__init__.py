@@ -1,0 +1,1 @@
+"""Files for people and spreadsheets: plots, HTML, CSV and LaTeX."""

@@ -1,0 +1,1 @@
+"""The paper, regenerated: its scenarios, data, tables, figures and report."""

@@ -1,0 +1,79 @@
+"""The figures and tables: what each shows, what it needs, and the function that makes it."""
+
+import importlib
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from powerprior.bundle import ROOT
+
+BERNOULLI = ("bernoulli_1", "bernoulli_2", "bernoulli_3", "bernoulli_4")
+SCALING = ("linear_a", "linear_b", "linear_c", "linear_d")
+EVERYTHING = ("truth", "grids", "joint", "sensitivity", "pooled", "closed_form")
+_POSTERIORS = ("truth", "joint", "closed_form")
+_SENSITIVITY = ("truth", "smooth", "sensitivity")
+
+
+@dataclass(frozen=True)
+class Output:
+    name: str
+    maker: str
+    """A module of `powerprior.reproduction` and a function in it."""
+    scenarios: tuple[str, ...]
+    """Empty stands for all."""
+    needs: tuple[str, ...]
+
+    def make(self, scenarios: Sequence[Any]) -> Any:
+        """The figure or the table, from those of the scenarios' results that belong to it."""
+        by_name = {results.name: results for results in scenarios}
+        maker = getattr(importlib.import_module(self.module), self.maker.split(":")[1])
+        return maker([by_name[name] for name in self.scenarios or by_name if name in by_name])
+
+    @property
+    def module(self) -> str:
+        return f"powerprior.reproduction.{self.maker.split(':')[0]}"
+
+    @property
+    def title(self) -> str:
+        kind, _, rest = self.name.partition("_")
+        return (
+            f"{kind.capitalize()} {rest.upper()}" if len(rest) < 3 else f"{kind.capitalize()}: {rest.replace('_', ' ')}"
+        )
+
+    @property
+    def caption(self) -> str:
+        return " ".join((ROOT / "workflow" / "report" / f"{self.name}.rst").read_text(encoding="utf-8").split())
+
+
+OUTPUTS = {
+    output.name: output
+    for output in (
+        Output("figure_1", "figures.sensitivity:by_scenario", BERNOULLI, _SENSITIVITY),
+        Output("table_1", "tables:posteriors", BERNOULLI, _POSTERIORS),
+        Output("figure_2", "figures.posteriors:a0_by_scenario", BERNOULLI, _POSTERIORS),
+        Output("figure_3", "figures.posteriors:by_dictionary", ("poisson",), _POSTERIORS),
+        Output("figure_4", "figures.curves:non_monotone", ("gaussian",), ("smooth", *_POSTERIORS)),
+        Output("table_grid_design", "tables:grid_design", ("gaussian",), ("grids",)),
+        Output("table_2", "tables:posteriors", ("linear",), _POSTERIORS),
+        Output("table_3", "tables:scaling", (*SCALING, "linear"), ("smooth", *_POSTERIORS)),
+        Output("figure_5", "figures.posteriors:by_dictionary", ("logistic_a",), _POSTERIORS),
+        Output("table_4", "tables:posteriors", ("melanoma",), _POSTERIORS),
+        Output("table_c1", "tables:variants", ("bernoulli_3", "poisson", "linear", "gaussian"), ("grids",)),
+        Output("figure_d1", "figures.curves:by_scenario", BERNOULLI, ("smooth",)),
+        Output("figure_d2", "figures.curves:by_scenario", SCALING, ("smooth",)),
+        Output("figure_d3", "figures.posteriors:a0_by_scenario", SCALING, _POSTERIORS),
+        Output("figure_d4", "figures.sensitivity:by_parameter", ("logistic_a", "logistic_b"), _SENSITIVITY),
+        Output("figure_d5", "figures.posteriors:by_dictionary", ("logistic_b",), _POSTERIORS),
+        Output("figure_d6", "figures.sensitivity:by_parameter", ("melanoma",), _SENSITIVITY),
+        Output("table_melanoma_recoded", "tables:posteriors", ("melanoma_recoded",), _POSTERIORS),
+        Output("table_cure_simulated", "tables:posteriors", ("cure_simulated",), _POSTERIORS),
+        Output(
+            "figure_methods",
+            "figures.methods:error_and_cost",
+            (),
+            ("smooth", "joint", "pooled", "closed_form"),
+        ),
+        Output("table_methods", "tables:methods", (), ("smooth", "joint", "pooled", "closed_form")),
+    )
+}
+QUICK = tuple(name for name, output in OUTPUTS.items() if output.scenarios == BERNOULLI)

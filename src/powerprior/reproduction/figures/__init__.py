@@ -1,0 +1,1 @@
+"""The figures. Each function takes the results and the scenarios to show."""

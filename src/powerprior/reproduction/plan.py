@@ -1,0 +1,94 @@
+"""What the config asks for: the scenarios with all their settings, and the files that each stage leaves."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+UNIFORM = "beta(1, 1)"
+MAIN = "main"
+
+
+@dataclass(frozen=True)
+class Scenario:
+    name: str
+    model: str
+    study: dict[str, Any]
+    effort: dict[str, Any]
+    grids: dict[str, dict[str, Any]]
+    sizes: tuple[int, ...]
+    """Of the dictionaries."""
+    a0_priors: tuple[str, ...]
+    conjugate: bool
+    sensitivity: bool
+    simulate: dict[str, Any] | None
+    melanoma: str | None
+
+    @property
+    def methods(self) -> list[str]:
+        """Those that sample the joint posterior."""
+        return ["none", *["exact"] * self.conjugate, *self.dictionaries]
+
+    @property
+    def dictionaries(self) -> list[str]:
+        return [f"gam_K{size}" for size in sorted(self.sizes)]
+
+    def grid_for(self, end: float, design: str = "adaptive") -> str | None:
+        return next((name for name, g in self.grids.items() if (g["M"], g["design"]) == (end, design)), None)
+
+
+def slug(a0_prior: str) -> str:
+    """`beta(1, 1)` as `beta-1-1`."""
+    return a0_prior.replace("(", "-").replace(", ", "-").removesuffix(")")
+
+
+@dataclass(frozen=True)
+class Layout:
+    """Paths under the results folder. Each argument may be a wildcard."""
+
+    root: str
+
+    def work(self, scenario: str, name: str) -> str:
+        return f"{self.root}/work/{scenario}/{name}"
+
+    def data(self, scenario: str, name: str) -> str:
+        return f"{self.root}/data/{scenario}/{name}"
+
+    def problem(self, scenario: str) -> str:
+        return self.work(scenario, "problem.npz")
+
+    def smooth(self, scenario: str, grid: str = MAIN) -> str:
+        return self.work(scenario, f"smooth_{grid}.npz")
+
+    def joint(self, scenario: str, a0_prior: str, method: str) -> str:
+        return self.work(scenario, f"joint_{slug(a0_prior)}_{method}.npz")
+
+    def record(self, scenario: str, kind: str) -> str:
+        """`sensitivity`, `pooled` or `closed_form`."""
+        return self.work(scenario, f"{kind}.npz")
+
+    def needed(self, scenario: Scenario, kinds: tuple[str, ...]) -> list[str]:
+        name = scenario.name
+        files = {
+            "truth": [self.data(name, "truth.json")] * bool(scenario.simulate),
+            "smooth": [self.smooth(name)],
+            "grids": [self.smooth(name, grid) for grid in scenario.grids],
+            "joint": [self.joint(name, p, method) for p in scenario.a0_priors for method in scenario.methods],
+            "sensitivity": [self.record(name, "sensitivity")] * scenario.sensitivity,
+            "pooled": [self.record(name, "pooled")],
+            "closed_form": [self.record(name, "closed_form")] * scenario.conjugate,
+        }
+        return list(dict.fromkeys([self.problem(name), *(path for kind in kinds for path in files[kind])]))
+
+    def output(self, name: str) -> list[str]:
+        folder, suffixes = ("figures", ("pdf", "png")) if name.startswith("figure") else ("tables", ("csv", "tex"))
+        return [f"{self.root}/{folder}/{name}.{suffix}" for suffix in suffixes]
+
+    def curve(self, scenario: str) -> str:
+        return f"{self.root}/curves/{scenario}.csv"
+
+
+def study_names(paths: list[str]) -> Mapping[str, Path]:
+    """A study is named after its file, or after its folder if the file is called `study`."""
+    files = [Path(path) for path in paths]
+    return {(file.resolve().parent.name if file.stem == "study" else file.stem): file for file in files}

@@ -1,0 +1,32 @@
+"""A scenario's posteriors by the pooled method."""
+
+from collections.abc import Sequence
+
+from powerprior.clock import cpu_seconds
+from powerprior.engines.base import Engine
+from powerprior.pooled.run import pooled_failures, run_pooled
+from powerprior.pooled.surface import PooledSurface
+from powerprior.problem import Problem
+from powerprior.reproduction.solutions import PooledSolution, shared_models, solve
+
+
+def solve_pooled(
+    problem: Problem,
+    priors: Sequence[str],
+    end: float,
+    engine: Engine,
+    *,
+    seed: int,
+    tolerance: float,
+    budget: int,
+) -> PooledSolution:
+    began = cpu_seconds()
+    a0_models = shared_models(problem, priors, end)
+    pooled = run_pooled(problem, a0_models, engine, seed=seed, tolerance=tolerance, budget=budget)
+    surface = PooledSurface(pooled.fits)
+    solution, failures = (
+        solve(surface, problem, a0_models),
+        pooled_failures(pooled, surface, a0_models, problem.sizes),
+    )
+    draws = sum(len(fit.weights) for fit in pooled.fits)
+    return PooledSolution(solution, failures, len(pooled.fits), draws, cpu_seconds() - began)

@@ -1,0 +1,167 @@
+"""The numbers of each table, with their Monte Carlo errors, and how they are set out for reading."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from powerprior.reproduction.accuracy import compare_methods, spread
+from powerprior.reproduction.plan import UNIFORM
+from powerprior.reproduction.results import Results
+from powerprior.summary import Summary
+
+KEYS = ["scenario", "a0_prior", "method", "parameter", "statistic"]
+_INTERVAL = ("mean", "lower", "upper")
+_POINTS = 20_000
+_HEADINGS = {"none": "unnormalised", "exact": "exact c", "derivative_only": "derivative only"}
+
+
+@dataclass(frozen=True)
+class Table:
+    numbers: pd.DataFrame
+    """One row per number: the keys, `value`, `mcse`, and `closed_form` where it is known."""
+    display: pd.DataFrame
+
+
+def heading(method: str) -> str:
+    return f"GAM, K = {int(method[5:]):,}" if method.startswith("gam_K") else _HEADINGS.get(method, method)
+
+
+def _numbers(rows: list[tuple[object, ...]]) -> pd.DataFrame:
+    return pd.DataFrame([(*row, np.nan)[:8] for row in rows], columns=[*KEYS, "value", "mcse", "closed_form"])
+
+
+def _spread_out(numbers: pd.DataFrame, rows: list[str], columns: list[str], digits: str = ".3g") -> pd.DataFrame:
+    cells: dict[tuple[str, ...], dict[str, str]] = {}
+    for _, number in numbers.iterrows():
+        title = ", ".join(heading(number[key]) for key in columns)
+        cells.setdefault(tuple(heading(number[key]) for key in rows), {})[title] = f"{number['value']:{digits}}"
+    return pd.DataFrame([dict(zip(rows, key, strict=True)) | row for key, row in cells.items()]).fillna("")
+
+
+def posteriors(scenarios: list[Results]) -> Table:
+    """Means and central 95% intervals."""
+    rows: list[tuple[object, ...]] = []
+    lines = []
+    for results in scenarios:
+        for prior in results.scenario.a0_priors:
+            for name in [*results.problem.parameters, "a0"]:
+                line = {"scenario": results.name, "prior on a0": prior, "parameter": name}
+                line["true"] = f"{results.truth[name]:g}" if name in results.truth else ""
+                for method in results.scenario.methods:
+                    summary, exact = results.joint(method, prior).summary, results.closed_form(method)
+                    for statistic in _INTERVAL:
+                        known = exact.summaries[prior].get(name, statistic)[:1] if exact else ()
+                        rows.append(
+                            (
+                                results.name,
+                                prior,
+                                method,
+                                name,
+                                statistic,
+                                *summary.get(name, statistic),
+                                *known,
+                            )
+                        )
+                    line[heading(method)] = "{:z.2f} ({:z.2f}, {:z.2f})".format(
+                        *(summary.get(name, s)[0] for s in _INTERVAL)
+                    )
+                lines.append(line)
+    display = pd.DataFrame(lines).fillna("")
+    constant = [key for key in ("scenario", "prior on a0", "true") if display[key].nunique() == 1]
+    return Table(_numbers(rows), display.drop(columns=constant))
+
+
+def _recovery(summary: Summary, truth: dict[str, float]) -> Iterator[tuple[str, float, float]]:
+    """The coefficients' Monte Carlo errors are taken to be independent."""
+    names = [name for name in truth if name != "sigma2"]
+    true, count = np.array([truth[name] for name in names]), len(names)
+    (mean, mean_se), (lower, lower_se), (upper, upper_se) = (
+        np.array([summary.get(name, statistic) for name in names]).T for statistic in _INTERVAL
+    )
+    yield "width", np.mean(upper - lower), np.sqrt(np.sum(lower_se**2 + upper_se**2)) / count
+    with np.errstate(divide="ignore"):
+        inside = special.ndtr((true - lower) / lower_se) * special.ndtr((upper - true) / upper_se)
+    yield "inclusion", np.mean((lower <= true) & (true <= upper)), np.sqrt(inside @ (1 - inside)) / count
+    yield "mse", np.mean((mean - true) ** 2), 2 * np.linalg.norm((mean - true) * mean_se) / count
+
+
+def scaling(scenarios: list[Results]) -> Table:
+    """Recovery of the coefficients, and the mean relative absolute error of the bridge estimates."""
+    rows: list[tuple[object, ...]] = []
+    for results in scenarios:
+        sampled = "sample" in (results.scenario.simulate or {})
+        for method in ["none", results.scenario.dictionaries[-1], "exact"] if sampled else []:
+            exact = results.closed_form(method)
+            assert exact is not None
+            found = _recovery(results.joint(method).summary, results.truth)
+            for number, known in zip(found, _recovery(exact.summaries[UNIFORM], results.truth), strict=True):
+                rows.append((results.name, UNIFORM, method, "beta", *number, known[1]))
+        fits = results.smooth().fits
+        true = results.family.log_c(np.array([fit.a0 for fit in fits]))
+        value, error = np.array([fit.log_c for fit in fits]).T
+        noise = np.sqrt(1 - 2 / np.pi) * np.linalg.norm(error / true) / len(fits)
+        rows.append((results.name, "", "bridge", "log_c", "mrae", np.abs(value / true - 1).mean(), noise))
+    numbers = _numbers(rows)
+    order = {"width": 0, "inclusion": 1, "mse": 2, "mrae": 3}
+    ordered = numbers.sort_values("statistic", key=lambda column: column.map(order), kind="stable")
+    return Table(numbers, _spread_out(ordered, ["statistic", "method"], ["scenario"]))
+
+
+def _curve_errors(results: Results, grid: str, variant: str, end: float) -> dict[str, tuple[float, float]]:
+    smooth = results.smooth(grid)
+    a0 = np.linspace(0, smooth.a0[-1], _POINTS)
+    a0 = a0[a0 <= end]
+    errors = smooth.at(a0, variant) - results.family.log_c(a0)
+    return {"mad": spread(np.abs(errors).mean(axis=1)), "rmse": spread(np.sqrt((errors**2).mean(axis=1)))}
+
+
+def grid_design(scenarios: list[Results]) -> Table:
+    rows: list[tuple[object, ...]] = [
+        (results.name, "", design, f"log_c on [0, {end}]", statistic, *error)
+        for results in scenarios
+        for end in (10, 1)
+        for design in ("uniform", "adaptive")
+        if (grid := results.scenario.grid_for(10, design))
+        for statistic, error in _curve_errors(results, grid, "direct", end).items()
+    ]
+    return Table(_numbers(rows), _spread_out(_numbers(rows), ["parameter", "statistic"], ["method"], ".2f"))
+
+
+def variants(scenarios: list[Results]) -> Table:
+    rows: list[tuple[object, ...]] = [
+        (
+            results.name,
+            "",
+            variant,
+            f"log_c on [0, {end}]",
+            "rmse",
+            *_curve_errors(results, grid, variant, end)["rmse"],
+        )
+        for results in scenarios
+        for end in (1, 10)
+        for variant in ("direct", "derivative_only")
+        if (grid := results.scenario.grid_for(end))
+    ]
+    return Table(_numbers(rows), _spread_out(_numbers(rows), ["scenario", "parameter"], ["method"], ".2f"))
+
+
+def methods(scenarios: list[Results]) -> Table:
+    """CPU time stays out of this table, which would otherwise differ from run to run."""
+    rows: list[tuple[object, ...]] = []
+    lines = []
+    for results in scenarios:
+        for found in compare_methods(results):
+            start = (results.name, UNIFORM, found.method)
+            rows += [
+                (*start, "log_c", "rmse", *found.rmse),
+                (*start, "a0", "total_variation", *found.total_variation),
+                (*start, "cost", "fits", found.fits, np.nan),
+                (*start, "cost", "draws", found.draws, np.nan),
+            ]
+            errors = f"{found.rmse[0]:.3f}", f"{found.total_variation[0]:.4f}"
+            lines.append((results.name, found.method, *errors, found.against, str(found.fits), f"{found.draws:,}"))
+    columns = ["scenario", "method", "RMSE of log c", "TV of a0", "against", "fits", "draws"]
+    return Table(_numbers(rows), pd.DataFrame(lines, columns=columns))
