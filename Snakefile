@@ -1,4 +1,4 @@
-"""Regenerates Carvalho and Ibrahim's "On the normalized power prior". The defaults are in config/config.yaml."""
+# Regenerates Carvalho and Ibrahim's "On the normalized power prior". The defaults are in config/config.yaml.
 
 from snakemake.utils import min_version
 
@@ -12,11 +12,11 @@ report: "workflow/report/workflow.rst"
 
 
 rule all:
+    default_target: True
     input:
         paper=f"{RESULTS}/report.html",
         provenance=f"{RESULTS}/provenance.json",
         studies=STUDY_REPORTS,
-    default_target: True
 
 
 include: "workflow/rules/data.smk"

@@ -4,6 +4,8 @@ import json
 from pathlib import Path
 from typing import Any
 
+import yaml
+
 from powerprior import store
 from powerprior.job import logged
 from powerprior.paper import r
@@ -17,6 +19,7 @@ def main(job: Any) -> None:
     record["inputs"] = {
         name: {Path(path).name: checksum(Path(path)) for path in paths} for name, paths in job.params.data.items()
     }
+    store.write_text(job.output.config, yaml.safe_dump(json.loads(json.dumps(job.params.config)), sort_keys=False))
     store.write_text(job.output.provenance, json.dumps(record, indent=2) + "\n")
 
 

@@ -3,20 +3,18 @@
 from pathlib import Path
 from typing import Any
 
+from powerprior.analysis.output import write_outputs
 from powerprior.analysis.run import run_study
-
 from powerprior.job import Warn, logged
 from powerprior.study.file import read_study
 
 
 def main(job: Any, warn: Warn) -> None:
     study = read_study(Path(job.input.files[0]))
-    analysis = run_study(
-        study, cores=job.threads, engine=job.params.stan["engine"], cache=Path(job.params.stan["cache"])
-    )
-    analysis.save(Path(job.output.page).parent)
-    warn(f"{job.wildcards.study}, data check", analysis.findings)
-    warn(job.wildcards.study, analysis.failures)
+    record = run_study(study, cores=job.threads, engine=job.params.stan["engine"], cache=Path(job.params.stan["cache"]))
+    write_outputs(record, Path(job.output.page).parent)
+    warn(f"{job.wildcards.study}, data check", record.problem.findings)
+    warn(job.wildcards.study, record.borrowed.failures)
 
 
 if __name__ == "__main__":

@@ -1,9 +1,11 @@
 """The array type of the library, and two reductions that SciPy offers only after a slow import."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
 
-Array = NDArray[np.float64]
+Array = NDArray[np.floating[Any]]
 
 
 def log_sum_exp(values: Array, axis: int = -1) -> Array:

@@ -3,12 +3,12 @@
 import errno
 import os
 import sys
-import time
 import traceback
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
+from powerprior import clock
 from powerprior.errors import PowerPriorError
 
 Warn = Callable[[str, Iterable[str]], None]
@@ -27,7 +27,7 @@ def explain(error: BaseException) -> str | None:
 def logged(path: str) -> Iterator[Warn]:
     """Send all output, R's and Stan's too, to a file. Yields a function that reports failed checks."""
     terminal = os.fdopen(os.dup(2), "w", buffering=1)
-    start_up = time.process_time()
+    clock.start_up.append(clock.cpu_seconds())
 
     def warn(subject: str, failures: Iterable[str]) -> None:
         if text := "; ".join(failures):
@@ -39,7 +39,7 @@ def logged(path: str) -> Iterator[Warn]:
             os.dup2(log.fileno(), 1)
             os.dup2(log.fileno(), 2)
         yield warn
-        print(f"CPU seconds: {start_up:.2f} to start, {time.process_time():.2f} in all", file=sys.stderr)
+        print(f"CPU seconds: {sum(clock.start_up):.2f} to start, {clock.cpu_seconds():.2f} in all", file=sys.stderr)
     except Exception as error:
         print(f"ERROR: {explain(error) or f'{error!r}; see {path}'}", file=terminal)
         with suppress(OSError):

@@ -1,4 +1,4 @@
-"""The validated config, and the functions that the rules share."""
+# The validated config, and the functions that the rules share.
 
 import functools
 import hashlib

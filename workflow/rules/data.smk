@@ -1,4 +1,4 @@
-"""From a study to Stan data, and the compiled programs. All of it runs on the submitting machine."""
+# From a study to Stan data, and the compiled programs. All of it runs on the submitting machine.
 
 
 rule simulate:

@@ -1,4 +1,4 @@
-"""Figures, tables, flat files and the report. Each figure and table is a rule, and so a target, of its own name."""
+# Figures, tables, flat files and the report. Each figure and table is a rule, and so a target, of its own name.
 
 
 for output in (output for output in OUTPUTS.values() if output.name.startswith("figure")):
@@ -9,7 +9,12 @@ for output in (output for output in OUTPUTS.values() if output.name.startswith("
         input:
             results=lambda wildcards, name=output.name: output_inputs(name),
         output:
-            png=report(f"{RESULTS}/figures/{output.name}.png", caption=f"../report/{output.name}.rst", category="Figures", labels={"name": output.title}),
+            png=report(
+                f"{RESULTS}/figures/{output.name}.png",
+                caption=f"../report/{output.name}.rst",
+                category="Figures",
+                labels={"name": output.title},
+            ),
             pdf=f"{RESULTS}/figures/{output.name}.pdf",
         log:
             f"{LOGS}/outputs/{output.name}.log",
@@ -38,7 +43,12 @@ for output in (output for output in OUTPUTS.values() if output.name.startswith("
         input:
             results=lambda wildcards, name=output.name: output_inputs(name),
         output:
-            csv=report(f"{RESULTS}/tables/{output.name}.csv", caption=f"../report/{output.name}.rst", category="Tables", labels={"name": output.title}),
+            csv=report(
+                f"{RESULTS}/tables/{output.name}.csv",
+                caption=f"../report/{output.name}.rst",
+                category="Tables",
+                labels={"name": output.title},
+            ),
             tex=f"{RESULTS}/tables/{output.name}.tex",
         log:
             f"{LOGS}/outputs/{output.name}.log",
@@ -125,6 +135,7 @@ rule provenance:
         page=f"{RESULTS}/{{scope}}report.html",
     output:
         provenance=f"{RESULTS}/{{scope}}provenance.json",
+        config=f"{RESULTS}/{{scope}}config.yaml",
     log:
         f"{LOGS}/{{scope}}provenance.log",
     benchmark:

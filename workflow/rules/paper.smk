@@ -1,4 +1,4 @@
-"""The paper's method: grid, fits at fixed a0, GAM, and joint posteriors."""
+# The paper's method: grid, fits at fixed a0, GAM, and joint posteriors.
 
 
 checkpoint grid:

@@ -1,4 +1,4 @@
-"""The pooled method, and the closed forms against which both methods are measured."""
+# The pooled method, and the closed forms against which both methods are measured.
 
 
 rule pooled:

@@ -1,4 +1,4 @@
-"""The user's own studies, from the config's list `studies`."""
+# The user's own studies, from the config's list `studies`.
 
 
 rule study:
@@ -18,9 +18,9 @@ rule study:
         f"{TIMES}/study/{{study}}.tsv"
     wildcard_constraints:
         study="[^/]+",
-    threads: 2
     conda:
         ENVIRONMENT
+    threads: 2
     resources:
         mem_mb=growing(2000),
         runtime=growing(30),

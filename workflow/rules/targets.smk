@@ -1,4 +1,4 @@
-"""Named parts of the whole."""
+# Named parts of the whole.
 
 
 rule quick:

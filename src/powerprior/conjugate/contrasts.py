@@ -9,7 +9,7 @@ from scipy import special
 from powerprior.arrays import Array
 from powerprior.conjugate.marginals import Beta
 
-_SCORES = np.linspace(-5, 5, 41)
+_SCORES = np.linspace(-4.8, 4.8, 25)
 _WEIGHTS = np.exp(-0.5 * _SCORES**2) / np.exp(-0.5 * _SCORES**2).sum()
 _EDGE = 1e-15
 

@@ -14,6 +14,7 @@ from powerprior.study.a0 import A0Model
 from powerprior.summary import Summary, linearise
 
 _NEGLIGIBLE = 1e-9
+_FINENESS = 4
 
 
 @dataclass(frozen=True)
@@ -46,11 +47,10 @@ def joint_posterior(
     cuts: Sequence[Cut] = (),
     *,
     seed: int = 1,
-    fineness: int = 4,
     normalised: bool = True,
 ) -> Posterior:
     """With `normalised` off, c(a0) is left out, as in the original power prior."""
-    nodes = posterior_nodes(surface, model, fineness, seed, normalised=normalised)
+    nodes = posterior_nodes(surface, model, _FINENESS, seed, normalised=normalised)
     constants = surface.constants(model.powers(nodes.free))
     log_weights = nodes.log_weights + constants.log_z - normalised * constants.log_c
     kept = normalise(log_weights) > _NEGLIGIBLE
@@ -105,7 +105,7 @@ class Curve:
 def curve_points(end: float, size: float) -> Array:
     smallest = min(1e-4, 0.01 / size)
     points = np.concatenate([np.geomspace(smallest, end, 161), np.linspace(0, 1, 201), np.linspace(0, end, 101)])
-    return np.unique(np.float64([f"{point:.6g}" for point in points]))
+    return np.unique([float(f"{point:.6g}") for point in points])
 
 
 def trace_curve(surface: Surface, model: A0Model, posterior: Posterior, a0: Array) -> Curve:
@@ -130,11 +130,13 @@ def trace_curve(surface: Surface, model: A0Model, posterior: Posterior, a0: Arra
             density_se[index] = np.where(relative > 0, density[index] * relative, 0)
     elif model.free:
         for index, column in zip(model.free, posterior.free.T, strict=True):
-            density[index], density_se[index] = _histogram(column, posterior.weights, a0, model.priors[index].upper)
+            density[index], density_se[index] = histogram_density(
+                column, posterior.weights, a0, model.priors[index].upper
+            )
     return Curve(a0, np.where(a0 > 0, along.log_c, 0), standard_error(along.c_influence), density, density_se)
 
 
-def _histogram(values: Array, weights: Array, at: Array, upper: float) -> tuple[Array, Array]:
+def histogram_density(values: Array, weights: Array, at: Array, upper: float) -> tuple[Array, Array]:
     """A marginal density in bins that are narrow where it is high. Its error takes the nodes as independent."""
     order = np.argsort(values)
     cumulative = np.cumsum(weights[order])

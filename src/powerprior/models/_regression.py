@@ -45,6 +45,7 @@ def coefficient_prior(
     has_intercept = encoded.columns[:1] == ("Intercept",)
     default_intercept = has_intercept and not priors.given("intercept", "Intercept", "coefficients")
     table = []
+    keys: tuple[str, ...]
     for index, name in enumerate(encoded.columns):
         if has_intercept and index == 0:
             keys, default = ("intercept", "Intercept", "coefficients"), intercept

@@ -35,7 +35,7 @@ def fit_prior(problem: Problem, a0: float, engine: Engine, effort: Effort) -> Pr
         check = check_chains(f"power prior at a0 = {a0:.4g}", attempt, watched, draws.divergences)
         if check.failures and attempt <= effort.retries:
             continue
-        bridge = r.bridge(density.unconstrain(draws), density, seed)
+        bridge = r.bridge(density.unconstrain(draws), density.at, seed)
         if not bridge.converged:
             check = replace(check, failures=(*check.failures, "the bridge sampler did not converge"))
         elif bridge.error > effort.bridge_error:

@@ -8,25 +8,42 @@ from typing import Any
 
 import numpy as np
 
+from powerprior import clock
 from powerprior.arrays import Array
 from powerprior.engines.chains import mean_error
 from powerprior.errors import PowerPriorError
 
+# bridge_sampler asks for one density at a time, and a call from R to Python costs far more than the density.
+# So a rehearsal with the same seed collects the points, and Python is asked once for them all.
 _BRIDGE = """
-function(values, shape, log_density, seed, maxiter) {
-  set.seed(seed, kind = "Mersenne-Twister", normal.kind = "Inversion")
+function(values, shape, log_densities, seed, maxiter) {
   draws <- array(values, shape)
   names <- paste0("u", seq_len(shape[1]))
-  chains <- lapply(seq_len(shape[3]), function(chain) {
+  chains <- coda::mcmc.list(lapply(seq_len(shape[3]), function(chain) {
     coda::mcmc(matrix(draws[, , chain], ncol = shape[1], byrow = TRUE, dimnames = list(NULL, names)))
-  })
+  }))
   bound <- setNames(rep(Inf, shape[1]), names)
+  asked <- 0
+  run <- function(log_posterior, ...) {
+    asked <<- 0
+    set.seed(seed, kind = "Mersenne-Twister", normal.kind = "Inversion")
+    bridgesampling::bridge_sampler(
+      chains, log_posterior = log_posterior, data = NULL, lb = -bound, ub = bound, silent = TRUE, ...
+    )
+  }
+  points <- vector("list", 2 * (shape[2] - round(shape[2] / 2)) * shape[3])
+  callCC(function(leave) run(use_neff = FALSE, function(point, data) {
+    points[[asked <<- asked + 1]] <<- point
+    if (asked == length(points)) leave(NULL)
+    0
+  }))
+  known <- log_densities(unlist(points, use.names = FALSE))
   restarted <- FALSE
   fit <- withCallingHandlers(
-    bridgesampling::bridge_sampler(
-      coda::mcmc.list(chains), log_posterior = function(point, data) log_density(point), data = NULL,
-      lb = -bound, ub = bound, maxiter = maxiter, silent = TRUE
-    ),
+    run(maxiter = maxiter, function(point, data) {
+      if (!identical(point, points[[asked <<- asked + 1]])) stop("the rehearsal saw other points")
+      known[asked]
+    }),
     warning = function(w) {
       restarted <<- restarted || grepl("maxiter", conditionMessage(w))
       invokeRestart("muffleWarning")
@@ -66,14 +83,17 @@ def _interface() -> Any:
 
 @functools.cache
 def _function(code: str, package: str = "stats") -> Any:
-    if not _interface().evalr(f"nzchar(system.file(package = '{package}'))")[0]:
+    began = clock.cpu_seconds()
+    found = _interface().evalr(f"requireNamespace('{package}', quietly = TRUE)")[0]
+    clock.start_up.append(clock.cpu_seconds() - began)
+    if not found:
         raise PowerPriorError(f"R has no package {package}. In R, run install.packages('{package}').")
     return _interface().evalr(code)
 
 
 def _vector(values: Any) -> Any:
-    # The way back is np.array(vector): `memoryview()` in rpy2 3.5 drops references until Python aborts.
-    return _interface().FloatSexpVector(np.ravel(values).astype(float).tolist())
+    # The way back is np.array(vector): `vector.memoryview()` in rpy2 3.5 drops references until Python aborts.
+    return _interface().FloatSexpVector.from_memoryview(memoryview(np.array(values, float).ravel().data))
 
 
 def versions() -> dict[str, str]:
@@ -88,13 +108,13 @@ class BridgeResult:
     converged: bool
 
 
-def bridge(points: Array, log_density: Callable[[Array], float], seed: int, maxiter: int = 1000) -> BridgeResult:
+def bridge(points: Array, log_densities: Callable[[Array], Array], seed: int, maxiter: int = 1000) -> BridgeResult:
     """bridgesampling at its defaults, for unconstrained chains by draws by dimensions."""
     r = _interface()
 
     @r.rternalize
-    def callback(point: Any) -> Any:
-        return r.FloatSexpVector([log_density(np.array(point))])
+    def callback(rows: Any) -> Any:
+        return _vector(log_densities(np.array(rows).reshape(-1, points.shape[2])))
 
     run = _function(_BRIDGE, "bridgesampling")
     try:

@@ -117,7 +117,10 @@ def _by_chains(
     """The first third of each chain shapes the bridge's proposal, and the rest are kept."""
     sampler, start = _warm_start(target, normal, proposal, request.draws, rng)
     for attempt, settings in enumerate(efforts(sampler, _RETRIES), 1):
-        draws = engine.sample(problem.program, target.data, settings, seeds.derive(request.seed, attempt), start)
+        # A start that failed once is not trusted again: Stan adapts the metric, and at last finds its own start.
+        adapted = settings if attempt == 1 else replace(settings, warmup=500)
+        seed = seeds.derive(request.seed, attempt)
+        draws = engine.sample(problem.program, target.data, adapted, seed, start if attempt <= _RETRIES else None)
         chains = target.density.unconstrain(draws)
         check = check_chains("", attempt, chains, draws.divergences, _R_HAT)
         if not check.failures:

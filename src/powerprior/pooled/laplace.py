@@ -40,7 +40,7 @@ def laplace(density: Density, start: Array | None = None) -> Proposal:
         if np.abs(root).max() > 1e30:
             break
     # A triangular root does not depend on the arbitrary signs and order of eigenvectors.
-    upper = np.linalg.qr(root.T, mode="r")
+    upper = np.linalg.qr(root.T).R
     return Proposal.around(point, upper.T * np.sign(np.diag(upper)))
 
 

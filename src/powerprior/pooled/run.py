@@ -1,10 +1,7 @@
 """The pooled method from start to end: fit, look for shortfalls, and fit again until none is left."""
 
 import functools
-import multiprocessing
-from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ProcessPoolExecutor
-from contextlib import contextmanager
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -13,6 +10,7 @@ from powerprior import seeds
 from powerprior.arrays import Array
 from powerprior.engines.base import Engine
 from powerprior.engines.density import Density
+from powerprior.parallel import parallel_map
 from powerprior.pooled.design import BUDGET, TOLERANCE, disagreeing, first_design, shortfalls
 from powerprior.pooled.fit import fit
 from powerprior.pooled.laplace import laplace
@@ -59,7 +57,8 @@ def run_pooled(
 
     design = first_design(models, problem.sizes, len(mode), seed)
     requests = [request(number, a0, posterior, 1) for number, (a0, posterior) in enumerate(design)]
-    with _workers(problem, engine, cores) as run:
+    engine.compile(problem.program)
+    with parallel_map(functools.partial(fit, problem, engine), cores) as run:
         while requests := requests[: budget - used]:
             for outcome in run(requests):
                 outcomes.append(outcome)
@@ -112,23 +111,3 @@ def _nearest_proposal(outcomes: list[Outcome], a0: Array, posterior: bool, sizes
             if distance <= least:
                 least, nearest = distance, proposal
     return nearest
-
-
-@contextmanager
-def _workers(problem: Problem, engine: Engine, cores: int) -> Iterator[Callable[[list[Request]], Iterator[Outcome]]]:
-    job = functools.partial(fit, problem, engine)
-    if cores == 1:
-        yield functools.partial(map, job)
-        return
-    engine.compile(problem.program)
-    pool = ProcessPoolExecutor(cores, multiprocessing.get_context(), initializer=_one_thread)
-    try:
-        yield functools.partial(pool.map, job)
-    finally:
-        pool.shutdown(cancel_futures=True)
-
-
-def _one_thread() -> None:
-    from threadpoolctl import threadpool_limits
-
-    threadpool_limits(1)

@@ -47,11 +47,11 @@ def panels(rows: int, columns: int, width: float = 9.0, height: float = 2.3) -> 
 
 def add_legend(figure: Figure, columns: int = 5) -> Figure:
     """One entry for each label in any panel, below them all."""
-    entries = {}
+    entries: dict[str, Any] = {}
     for axes in figure.axes:
         handles, labels = axes.get_legend_handles_labels()
         entries.update(zip(labels, handles, strict=True))
-    figure.legend(entries.values(), entries.keys(), loc="outside lower center", ncols=columns)
+    figure.legend(entries.values(), list(entries), loc="outside lower center", ncols=columns)
     return figure
 
 

@@ -46,7 +46,7 @@ def gam_errors(smooth: Smooth, truth: Curve) -> tuple[tuple[float, float], tuple
     inside = truth.a0 <= 1
     with np.errstate(divide="ignore"):
         density = normalise(np.log(truth.density[0]) - errors)
-    density /= np.trapezoid(density[:, inside], truth.a0[inside])[:, None]
+    density /= np.reshape(np.trapezoid(density[:, inside], truth.a0[inside]), (-1, 1))
     return spread(_rmse(truth.a0, errors)), spread(_half_area(truth.a0, density - truth.density[0]))
 
 

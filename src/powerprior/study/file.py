@@ -1,5 +1,6 @@
 """Study files, and the settings that they hold."""
 
+import os
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -101,3 +102,14 @@ def make_study(
             tidy[key] = tidy[key].strip().lower()
     validate(tidy, "study", source)
     return Study(tidy, folder, source, frames or {})
+
+
+def plain(value: Any) -> Any:
+    """Arguments from Python as the values that a study file would give."""
+    if isinstance(value, Mapping):
+        return {key: plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [plain(item) for item in value]
+    if isinstance(value, os.PathLike):
+        return os.fspath(value)
+    return value.tolist() if hasattr(value, "tolist") else value

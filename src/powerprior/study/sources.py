@@ -11,6 +11,7 @@ from powerprior.data.formula import Design, Encoded, encode, variables
 from powerprior.data.tables import ReadOptions, Table, from_frame, read_table
 from powerprior.errors import InputError
 from powerprior.study.file import Study
+from powerprior.study.inputs import locate
 
 _FILE_KEYS = {"file", "encoding", "delimiter", "decimal", "sheet", "absent"}
 _COUNT_KEYS = {
@@ -57,11 +58,6 @@ def open_table(study: Study, source: Source, wanted: list[str]) -> Table:
         return from_frame(study.frames[name], source.label)
     options = {key: str(source.keys[key]) for key in _FILE_KEYS - {"file", "absent"} if key in source.keys}
     return replace(read_table(locate(study, name), ReadOptions(**options), wanted), source=name)
-
-
-def locate(study: Study, name: str) -> Path:
-    """A path in a study file, which may have been written on Windows."""
-    return study.folder / Path(name.strip().replace("\\", "/")).expanduser()
 
 
 def encode_sources(study: Study, sources: list[Source], model: str, response: Any) -> Encoded:

@@ -1,0 +1,1 @@
+"""One study of a user's, from its problem to the files and the report."""

@@ -1,0 +1,108 @@
+"""A record's numbers as tables. Their names and columns are part of the public interface."""
+
+import numpy as np
+import pandas as pd
+
+from powerprior.analysis.record import Record
+from powerprior.analysis.tipping import chance
+from powerprior.summary import STATISTICS
+
+
+def _ordered(record: Record, values: np.ndarray) -> pd.DataFrame:
+    """The parameters, then a0."""
+    frame = pd.DataFrame(values, columns=list(STATISTICS))
+    frame.insert(0, "parameter", record.borrowed.summary.names)
+    return frame.iloc[np.roll(np.arange(len(frame)), -len(record.borrowed.a0.priors))].reset_index(drop=True)
+
+
+def errors(record: Record) -> pd.DataFrame:
+    return _ordered(record, record.borrowed.summary.errors)
+
+
+def summary(record: Record) -> pd.DataFrame:
+    return _ordered(record, record.borrowed.summary.values).assign(mcse=errors(record)["mean"])
+
+
+def curve(record: Record) -> pd.DataFrame:
+    traced, names = record.borrowed.curve, record.borrowed.a0.names
+    columns = {"a0": traced.a0, "log_c": traced.log_c, "log_c_se": traced.log_c_se}
+    if len(names) == 1:
+        return pd.DataFrame(columns | {"a0_density": traced.density[0]})
+    marginals = {name.replace("a0", "a0_density"): row for name, row in zip(names, traced.density, strict=True)}
+    return pd.DataFrame({**columns, "a0_density": np.nan, **marginals})
+
+
+def density(record: Record) -> pd.DataFrame:
+    traced = record.borrowed.curve
+    parts = [
+        pd.DataFrame({"parameter": name, "a0": traced.a0, "density": values, "mcse": mcse})
+        for name, values, mcse in zip(record.borrowed.a0.names, traced.density, traced.density_se, strict=True)
+    ]
+    return pd.concat(parts, ignore_index=True).dropna()
+
+
+def sensitivity(record: Record) -> pd.DataFrame:
+    along, names = record.fixed.sensitivity, list(record.problem.parameters)
+    keys = {"a0": np.repeat(along.a0, len(names)), "parameter": names * len(along.a0)}
+    values = dict(zip(STATISTICS, along.values.reshape(-1, len(STATISTICS)).T, strict=True))
+    return pd.DataFrame({**keys, **values, "mcse": along.mcse.ravel()})
+
+
+def borrowing(record: Record) -> pd.DataFrame:
+    """Patients borrowed from each historical set: its a0 times its size."""
+    posterior, model, problem = record.borrowed.summary, record.borrowed.a0, record.problem
+    rows = []
+    for h, (source, size) in enumerate(zip(problem.sources[:-1], problem.sizes[:-1], strict=True)):
+        index = min(h, len(model.priors) - 1)
+        (mean, _, lower, _, upper), mcse = posterior.values[index], posterior.errors[index, 0]
+        rows.append((source, size, str(model.priors[index]), mean, *(size * np.array([mean, lower, upper, mcse]))))
+    return pd.DataFrame(rows, columns=["data", "size", "a0_prior", "a0", "patients", "lower", "upper", "mcse"])
+
+
+def precision(record: Record) -> pd.DataFrame:
+    """The gain is the variance without borrowing over the variance with it, less one."""
+    rows = []
+    for name in record.problem.parameters:
+        pairs = record.fixed.unborrowed.get(name, "sd"), record.borrowed.summary.get(name, "sd")
+        (without, without_se), (with_it, with_se) = np.array(pairs)
+        with np.errstate(all="ignore"):
+            ratio = (without / with_it) ** 2
+            rows.append(
+                (name, without, with_it, ratio - 1, 2 * ratio * np.hypot(without_se / without, with_se / with_it))
+            )
+    return pd.DataFrame(rows, columns=["parameter", "sd_no_borrowing", "sd", "gain", "mcse"])
+
+
+def questions(record: Record) -> pd.DataFrame:
+    rows = []
+    for question, (below, mcse), tipping in zip(
+        record.questions, record.borrowed.probabilities, record.fixed.tipping_points, strict=True
+    ):
+        probability = float(chance(question, below))
+        first = tipping[0] if len(tipping) else (np.nan, np.nan)
+        rows.append(
+            (
+                question.claim,
+                question.threshold,
+                probability,
+                mcse,
+                probability >= question.threshold,
+                *first,
+                len(tipping),
+            )
+        )
+    columns = ["claim", "threshold", "probability", "mcse", "accepted", "tipping_point", "tipping_mcse", "crossings"]
+    return pd.DataFrame(rows, columns=columns)
+
+
+def probabilities(record: Record) -> pd.DataFrame:
+    along = record.fixed.sensitivity
+    rows = [
+        (question.claim, *row)
+        for k, question in enumerate(record.questions)
+        for row in zip(along.a0, chance(question, along.probabilities[:, k]), along.probability_mcse[:, k], strict=True)
+    ]
+    return pd.DataFrame(rows, columns=["claim", "a0", "probability", "mcse"])
+
+
+TABLES = (summary, errors, curve, density, sensitivity, borrowing, precision, questions, probabilities)

@@ -1,0 +1,207 @@
+"""The `powerprior` command. Each verb imports what it needs, so that `--help` answers at once."""
+
+import argparse
+import os
+import shlex
+import shutil
+import sys
+import time
+import warnings
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from powerprior import __version__
+from powerprior.bundle import ROOT
+from powerprior.errors import InputError
+from powerprior.job import explain
+
+DIFFERENT, MISTAKE, UNRELIABLE = 1, 2, 3
+_EXIT_CODES = "Exit status: 0 done; 2 a mistake in the input; 3 results written, but a diagnostic failed."
+_EXAMPLES = ("logistic", "vaccine", "stan")
+
+
+def _positive(text: str) -> int:
+    if not text.isdecimal() or int(text) < 1:
+        raise argparse.ArgumentTypeError(f"'{text}' is not a whole number above 0")
+    return int(text)
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="powerprior",
+        description="Borrow from historical trials with the normalised power prior.",
+        epilog="To start: powerprior example trial && powerprior analyse trial/study.yaml --out trial/results",
+    )
+    parser.add_argument("--version", action="version", version=__version__)
+    verbs = parser.add_subparsers(metavar="VERB", required=True)
+
+    def verb(run: Any, text: str, epilog: str | None = None) -> argparse.ArgumentParser:
+        added = verbs.add_parser(run.__name__[1:], help=text, description=text, epilog=epilog, allow_abbrev=False)
+        added.set_defaults(run=run)
+        return added
+
+    keys = (
+        "A study has the keys model (bernoulli, poisson, gaussian, linear, logistic, poisson_regression, "
+        "gamma_regression, weibull, cure, or a .stan file), formula, current and historical, and may have "
+        "priors, a0, questions and others; `powerprior example` writes one with comments. "
+    )
+    analyse = verb(_analyse, "Analyse one study and write its tables, draws and report.", keys + _EXIT_CODES)
+    analyse.add_argument("study", type=Path, metavar="STUDY.yaml", help="the study file")
+    analyse.add_argument("--out", type=Path, required=True, metavar="DIR", help="the folder for the results")
+    analyse.add_argument("--cores", type=_positive, help="default: up to 8; the numbers do not depend on it")
+    analyse.add_argument("--quiet", action="store_true", help="show no progress")
+
+    reweight = verb(_reweight, "Give a saved analysis a new prior on a0, without refitting.", _EXIT_CODES)
+    reweight.add_argument("saved", type=Path, metavar="SAVED", help="the folder of an analysis")
+    reweight.add_argument("--a0", required=True, action="append", help="as in a study; once, or once for each set")
+    reweight.add_argument("--out", type=Path, required=True, metavar="DIR", help="the folder for the new results")
+
+    example = verb(_example, "Write a study that works, with its data.")
+    example.add_argument(
+        "folder", type=Path, nargs="?", default=Path("example"), metavar="DIR", help="default: example"
+    )
+    example.add_argument("--kind", choices=_EXAMPLES, default=_EXAMPLES[0], help="default: %(default)s")
+
+    prior = verb(_prior, "Turn a mean and spread, or a number of patients, into a prior on a0.")
+    centre = prior.add_mutually_exclusive_group(required=True)
+    centre.add_argument("--mean", type=float, help="the prior mean of a0")
+    centre.add_argument("--patients", type=float, help="the number of patients that you expect to borrow")
+    centre.add_argument("--max-patients", type=float, help="the most patients that you are ready to borrow")
+    prior.add_argument("--sd", type=float, help="the spread, in the unit of --mean or --patients")
+    prior.add_argument("--size", type=_positive, help="the patients in the historical data set")
+
+    verb(
+        _reproduce,
+        "Regenerate the paper into ./results (needs R).",
+        "Name targets such as quick, figure_2, table_4, melanoma, studies or supplement, or none for the whole paper. "
+        "Options after them go to Snakemake, such as --cores 4, --configfile my.yaml or --profile slurm.",
+    )
+
+    verify = verb(_verify, "Compare a rerun with a supplement archive.", "Exit status: 0 they agree; 1 they differ.")
+    verify.add_argument("archive", type=Path, metavar="SUPPLEMENT.zip", help="the archive to check against")
+    verify.add_argument("results", type=Path, nargs="?", default=Path("results"), help="the rerun; default: results")
+    return parser
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    parser = _parser()
+    options, rest = parser.parse_known_args(arguments)
+    if rest and options.run is not _reproduce:
+        parser.error(f"unrecognized arguments: {' '.join(rest)}")
+    options.rest = rest
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    try:
+        return options.run(options)
+    except KeyboardInterrupt:
+        print("\npowerprior: interrupted. Earlier results are as they were.", file=sys.stderr)
+        return 130
+    except Exception as error:
+        if (message := explain(error)) is None:
+            raise
+        print(f"powerprior: {message}", file=sys.stderr)
+        return MISTAKE
+
+
+class _Progress:
+    """One line that is rewritten on a terminal, and a line every few seconds in a log."""
+
+    def __init__(self, quiet: bool) -> None:
+        self._quiet, self._began, self._last = quiet, time.monotonic(), -5.0
+
+    def __call__(self, text: str) -> None:
+        elapsed = time.monotonic() - self._began
+        if not self._quiet and sys.stderr.isatty():
+            line = f"{elapsed:.0f} s: {text}"[: shutil.get_terminal_size().columns - 1]
+            print(f"\033[K{line if text else ''}\r", end="", file=sys.stderr, flush=True)
+        elif not self._quiet and text and elapsed >= self._last + 5:
+            self._last = elapsed
+            print(f"{elapsed:.0f} s: {text}", file=sys.stderr, flush=True)
+
+    def notify(self, finding: str) -> None:
+        if not self._quiet:
+            self("")
+            print(f"CHECK THE DATA: {finding}", file=sys.stderr, flush=True)
+
+
+def _finish(analysis: Any, folder: Path) -> int:
+    analysis.save(folder)
+    text = f"{analysis}\n\nThe report is {folder / 'report.html'}."
+    print(text.encode(sys.stdout.encoding or "utf-8", "replace").decode(sys.stdout.encoding or "utf-8"))
+    return UNRELIABLE if analysis.failures else 0
+
+
+def _analyse(options: argparse.Namespace) -> int:
+    from powerprior.analysis.output import check_destination
+    from powerprior.analysis.result import Analysis
+    from powerprior.analysis.run import run_study
+    from powerprior.study.file import read_study
+
+    study, progress = read_study(options.study), _Progress(options.quiet)
+    check_destination(options.out)
+    usable = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    record = run_study(study, cores=options.cores or min(usable, 8), progress=progress, notify=progress.notify)
+    progress("")
+    return _finish(Analysis(record), options.out)
+
+
+def _reweight(options: argparse.Namespace) -> int:
+    import yaml
+
+    from powerprior.api import load
+
+    try:
+        priors = [yaml.safe_load(text) for text in options.a0]
+    except yaml.YAMLError:
+        raise InputError("--a0 takes a prior such as 'beta(2, 2)', a number, or '{mean: 0.3, sd: 0.1}'.") from None
+    with warnings.catch_warnings(action="ignore", category=UserWarning):
+        analysis = load(options.saved).with_a0(priors if len(priors) > 1 else priors[0])
+    return _finish(analysis, options.out)
+
+
+def _example(options: argparse.Namespace) -> int:
+    files = sorted((ROOT / "config" / "examples" / options.kind).iterdir())
+    for file in files:
+        if (options.folder / file.name).exists():
+            raise InputError(f"{options.folder / file.name} exists already. Name another folder.")
+    options.folder.mkdir(parents=True, exist_ok=True)
+    for file in files:
+        shutil.copyfile(file, options.folder / file.name)
+    study, results = (shlex.quote(str(options.folder / name)) for name in ("study.yaml", "results"))
+    print(f"Wrote {', '.join(file.name for file in files)}. Next:\n  powerprior analyse {study} --out {results}")
+    return 0
+
+
+def _prior(options: argparse.Namespace) -> int:
+    from scipy.special import betaincinv
+
+    from powerprior.study.a0 import parse_a0
+
+    stated = {
+        key: value for key in ("mean", "patients", "max_patients", "sd") if (value := getattr(options, key)) is not None
+    }
+    if options.mean is None and options.size is None:
+        raise InputError("a number of patients needs --size, the size of the historical data set.")
+    (prior,) = parse_a0(stated, [options.size or 1]).priors
+    values = (
+        prior.upper * prior.alpha / (prior.alpha + prior.beta),
+        *prior.upper * betaincinv(prior.alpha, prior.beta, [0.025, 0.975]),
+    )
+    print(f"a0: {prior}\n# Mean {values[0]:.3g}, with 95% between {values[1]:.3g} and {values[2]:.3g}.")
+    if options.size:
+        print("# In patients: {:.0f}, with 95% between {:.0f} and {:.0f}.".format(*(options.size * v for v in values)))
+    return 0
+
+
+def _reproduce(options: argparse.Namespace) -> int:
+    from powerprior.launch import reproduce
+
+    return reproduce(options.rest)
+
+
+def _verify(options: argparse.Namespace) -> int:
+    from powerprior.reproduction.verify import verify
+
+    verdict = verify(options.archive, options.results)
+    print(verdict)
+    return DIFFERENT if verdict.differences else 0

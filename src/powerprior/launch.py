@@ -1,0 +1,57 @@
+"""Starts Snakemake on the bundled workflow, in a way that the same command resumes after any interruption."""
+
+import fcntl
+import os
+import shutil
+import sys
+from pathlib import Path
+from typing import NoReturn
+
+from powerprior.bundle import ROOT
+from powerprior.errors import PowerPriorError
+
+_STATE = Path(".snakemake")
+
+
+def reproduce(arguments: list[str]) -> NoReturn:
+    """The process becomes Snakemake, and holds a lock that the system releases however that ends."""
+    _STATE.mkdir(exist_ok=True)
+    lock = os.open(_STATE / "powerprior.lock", os.O_RDWR | os.O_CREAT, 0o666)
+    try:
+        fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except BlockingIOError:
+        raise PowerPriorError("Another run is at work in this folder. Wait for it, or use another folder.") from None
+    except OSError:
+        # A file system without locks cannot tell a dead run from a live one, so Snakemake's lock must stay.
+        pass
+    else:
+        os.set_inheritable(lock, True)
+        _clear_dead_run()
+    os.execv(sys.executable, [sys.executable, "-m", "snakemake", *_arguments(arguments)])
+
+
+def _clear_dead_run() -> None:
+    """Snakemake's lock files outlive a killed run. Those of a plain `snakemake` that is still alive stay."""
+    import psutil
+
+    for process in psutil.process_iter(["cmdline", "cwd"]):
+        started = [Path(word).name for word in (process.info["cmdline"] or [])[:3]]
+        if "snakemake" in started and process.info["cwd"] == str(Path.cwd()):
+            return
+    shutil.rmtree(_STATE / "locks", ignore_errors=True)
+
+
+def _arguments(given: list[str]) -> list[str]:
+    given = [part for word in given for part in (word.split("=", 1) if word.startswith("--profile=") else [word])]
+    for index, word in enumerate(given[1:], 1):
+        bundled = ROOT / "workflow" / "profiles" / word
+        if given[index - 1] == "--profile" and bundled.is_dir() and not Path(word).exists():
+            given[index] = str(bundled)
+    sized = any(word.startswith(("--cores", "-c", "--jobs", "-j", "--profile")) for word in given)
+    return [
+        "--snakefile",
+        str(ROOT / "Snakefile"),
+        *([] if sized else ["--cores", "all"]),
+        "--rerun-incomplete",
+        *given,
+    ]

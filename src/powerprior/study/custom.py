@@ -1,0 +1,73 @@
+"""A study whose model is the user's own Stan program; `docs/stan.md` has the contract."""
+
+import re
+from dataclasses import replace
+
+import numpy as np
+
+from powerprior.data.formula import plain_columns
+from powerprior.data.text import decode
+from powerprior.errors import InputError, suggest
+from powerprior.problem import CUSTOM, Problem, StanData
+from powerprior.study.contract import check_contract
+from powerprior.study.file import Study
+from powerprior.study.inputs import locate
+from powerprior.study.programs import read_program
+from powerprior.study.sources import Source, open_table
+
+_SUPPLIED = ("S", "power", "N", "set")
+
+
+def custom_problem(study: Study, sources: list[Source]) -> Problem:
+    name = study.settings["model"]
+    for key in ("formula", "priors"):
+        if key in study.settings:
+            raise InputError(f"{key}: with a Stan program of your own, this belongs in {name}.")
+    program = read_program(locate(study, name), decode)
+    declared = _data_block(program)
+    if missing := [variable for variable in ("S", "power") if variable not in declared]:
+        raise InputError(
+            f"{name} does not declare `{missing[0]}` in its data block. It needs `int S; vector[S] power;`, "
+            "an output `vector[S] log_lik`, and `target += dot_product(power, log_lik);`."
+        )
+    data: StanData = {}
+    for key, value in study.settings.get("constants", {}).items():
+        if key not in declared or key in _SUPPLIED:
+            raise InputError(f"constants: {name} takes no '{key}'. {suggest(key, set(declared) - set(_SUPPLIED))}")
+        data[key] = value
+    columns = [variable for variable in declared if variable not in (*_SUPPLIED, *data)]
+    if not columns:
+        raise InputError(f"{name} declares no column of the data files in its data block.")
+    *historical, current = [open_table(study, source, columns) for source in sources]
+    frames, findings = plain_columns(
+        columns,
+        current,
+        historical,
+        missing=study.settings.get("missing", "error"),
+        absent=[source.absent for source in sources[:-1]],
+    )
+    for column in columns:
+        for source, frame in zip(sources, frames, strict=True):
+            if declared[column] and len(broken := frame[column][frame[column] % 1 != 0]):
+                raise InputError(f"{name} declares '{column}' as int, but {source.label} has {broken.iloc[0]:g} in it.")
+        data[column] = np.concatenate([frame[column] for frame in frames]).astype(int if declared[column] else float)
+    sizes = np.array([len(frame) for frame in frames])
+    data |= {"N": int(sizes.sum()), "set": np.repeat(np.arange(1, len(sizes) + 1), sizes)}
+    problem = Problem(CUSTOM, program, data, {}, sizes.astype(float), tuple(source.label for source in sources))
+    parameters = check_contract(problem, name)
+    priors = (f"as written in {name}",)
+    return replace(problem, parameters={each: each for each in parameters}, priors=priors, findings=findings)
+
+
+def _data_block(program: str) -> dict[str, bool]:
+    """The declared names, and whether each is of integers."""
+    code = re.sub(r"//[^\n]*|/\*.*?\*/", "", program, flags=re.DOTALL)
+    block = re.search(r"(?:^|\})\s*data\s*\{(.*?)\}", code, re.DOTALL)
+    declared: dict[str, bool] = {}
+    for statement in (block[1] if block else "").split(";"):
+        bare = statement
+        while (shorter := re.sub(r"\[[^\[\]]*\]|<[^<>]*>", " ", bare)) != bare:
+            bare = shorter
+        kind, *names = re.findall(r"\w+", re.sub(r"^\s*array\b", "", bare)) or [""]
+        declared |= dict.fromkeys(names, kind == "int")
+    return declared

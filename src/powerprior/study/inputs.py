@@ -1,0 +1,33 @@
+"""The files on which a study's result depends."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from powerprior.data.text import decode
+from powerprior.study.file import Study, read_study
+from powerprior.study.programs import model_name, read_program
+
+
+def locate(study: Study, name: str) -> Path:
+    """A path in a study file, which may have been written on Windows."""
+    return study.folder / Path(name.strip().replace("\\", "/")).expanduser()
+
+
+def data_files(study: Study) -> dict[str, Path]:
+    """The data files, and a program of the user's with its includes, by the names that the study knows."""
+    entries: list[Any] = [*study.settings["historical"], study.settings["current"]]
+    names = [entry.get("file") if isinstance(entry, Mapping) else entry for entry in entries]
+    files = {name: locate(study, name) for name in names if name and name not in study.frames}
+
+    def noted(path: Path) -> str:
+        files[path.name] = path
+        return decode(path)
+
+    if model_name(study.settings) is None:
+        read_program(locate(study, study.settings["model"]), noted)
+    return files
+
+
+def input_files(path: Path) -> list[Path]:
+    return [path, *data_files(read_study(path)).values()]

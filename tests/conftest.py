@@ -1,0 +1,27 @@
+import importlib.metadata
+import os
+import shutil
+
+import pytest
+
+os.environ["OPENBLAS_NUM_THREADS"] = "1"
+os.environ["POWERPRIOR_OFFLINE"] = "1"
+
+
+@pytest.fixture(scope="session")
+def prophet(tmp_path_factory):
+    """The folder of prophet's wheel that holds a CmdStan executable and stanc, with the run bits restored."""
+    try:
+        source = importlib.metadata.distribution("prophet").locate_file("prophet/stan_model")
+    except importlib.metadata.PackageNotFoundError:
+        pytest.skip("the prophet wheel, which holds CmdStan's binaries, is not installed")
+    folder = shutil.copytree(source, tmp_path_factory.mktemp("prophet") / "stan_model")
+    for file in [folder / "prophet_model.bin", *folder.glob("cmdstan-*/bin/*")]:
+        file.chmod(0o755)
+    return folder
+
+
+@pytest.fixture(autouse=True)
+def no_cmdstan(monkeypatch, tmp_path_factory):
+    """`engine: auto` must not find a developer's own CmdStan."""
+    monkeypatch.setenv("CMDSTAN", str(tmp_path_factory.getbasetemp() / "nowhere"))

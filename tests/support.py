@@ -1,0 +1,75 @@
+"""Data, studies and commands that several test files use."""
+
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from powerprior.reproduction.config import load_config, plan_scenarios
+from powerprior.reproduction.melanoma import melanoma_tables
+from powerprior.reproduction.simulate import simulate
+from powerprior.study.build import build_problem
+from powerprior.study.file import make_study
+
+ROOT = Path(__file__).resolve().parents[1]
+EXAMPLES = ROOT / "config" / "examples"
+MATERIAL = Path(os.environ.get("POWERPRIOR_TEST_MATERIAL", ROOT.parent / "shared"))
+SCENARIOS = plan_scenarios(load_config({}))
+VACCINE = [{"events": y, "trials": n} for y, n in ((417, 576), (90, 111), (49, 62), (376, 487))]
+
+
+def material(name):
+    if not (MATERIAL / name).exists():
+        pytest.skip(f"{name} is not distributed with the project; see docs/development.md")
+    return MATERIAL / name
+
+
+def reference(scenario, normalisation="normalised", a0_prior="beta(1, 1)"):
+    table = pd.read_csv(material("reference/posteriors.csv")).set_index("parameter")
+    rows = (table.scenario == scenario) & (table.normalisation == normalisation) & (table.a0_prior == a0_prior)
+    assert rows.any()
+    return table[rows]
+
+
+def problem_of(current, historical, **settings):
+    entries = {f"set {index}": entry for index, entry in enumerate([current, *historical])}
+    first, *rest = [name if isinstance(entry, pd.DataFrame) else entry for name, entry in entries.items()]
+    frames = {name: entry for name, entry in entries.items() if isinstance(entry, pd.DataFrame)}
+    return build_problem(make_study(settings | {"current": first, "historical": rest}, Path(), "test", frames))
+
+
+def scenario_problem(name):
+    scenario, data = SCENARIOS[name], {}
+    if scenario.simulate:
+        made = simulate(scenario.model, scenario.simulate)
+        data = {"current": pd.DataFrame(made.current), "historical": [pd.DataFrame(made.historical)]}
+    if scenario.melanoma:
+        files = (material(f"data/melanoma/{file}") for file in ("e1673.jasa.dat", "e1684_and_e1690_data.csv"))
+        historical, current = melanoma_tables(*files, recoded=scenario.melanoma == "recoded")
+        data = {"current": current, "historical": [historical]}
+    return problem_of(**scenario.study | data)
+
+
+def linear_frame(rng, size, shift=0.0):
+    x = rng.normal(size=size)
+    return pd.DataFrame({"x": x, "y": 1 + shift + 0.5 * x + rng.normal(size=size)})
+
+
+def command(*arguments, cwd=None, status=0, env=None):
+    done = subprocess.run(
+        [sys.executable, "-m", "powerprior", *map(str, arguments)],
+        cwd=cwd,
+        capture_output=True,
+        text=True,
+        env=os.environ | (env or {}),
+    )
+    assert done.returncode == status, done.stdout + done.stderr[-4000:]
+    return done.stdout + done.stderr
+
+
+def total_variation(a0, first, second):
+    return np.trapezoid(np.abs(first - second), a0) / 2

@@ -1,0 +1,75 @@
+"""Each Stan program's log density against SciPy, in every form."""
+
+import subprocess
+
+import numpy as np
+import pytest
+from oracle import CASES, CURRENT, HISTORICAL
+from scipy import stats
+from support import problem_of
+
+from powerprior import models
+from powerprior.engines.density import Density
+from powerprior.pooled.laplace import laplace
+from powerprior.problem import Form
+from powerprior.study.programs import builtin_path
+
+SECOND = HISTORICAL.iloc[:25]
+
+
+def natural_densities(problem, data, columns):
+    """Parameters at a few points, and Stan's density there less a Jacobian that is taken numerically."""
+    density = Density(problem.program, data)
+    indices = [density.columns.index(column) for column in columns]
+    normal = laplace(density)
+    for z in np.random.default_rng(1).normal(0, 0.5, (4, density.dimension)):
+        point, root = normal.means[0] + normal.roots[0] @ z, normal.roots[0]
+        steps = density.outputs(point + 1e-5 * root.T, 1, indices) - density.outputs(point - 1e-5 * root.T, 1, indices)
+        jacobian = np.linalg.slogdet(steps / 2e-5)[1] - np.linalg.slogdet(root)[1]
+        yield density.outputs(point[None], 1, indices), density(point) - jacobian
+
+
+@pytest.mark.parametrize("power", [(0.3, 0.7, 0), (0.3, 0, 1), (0, 0, 0), (2, 1, 1)])
+@pytest.mark.parametrize("name", CASES)
+def test_fixed_powers(name, power):
+    case = CASES[name]
+    problem = problem_of(CURRENT, [HISTORICAL, SECOND], **case.study)
+    for p, found in natural_densities(problem, problem.fixed(np.array(power)), problem.parameters.values()):
+        sets = zip(power, (HISTORICAL, SECOND, CURRENT), strict=True)
+        expected = case.log_prior(p) + sum(a * case.likelihood(p, data) for a, data in sets if a)
+        assert found == pytest.approx(expected[0], abs=1e-5)
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_joint_forms(name):
+    case = CASES[name]
+    problem = problem_of(CURRENT, [HISTORICAL, SECOND], **case.study)
+    family, grid = models.closed_form(problem), np.linspace(0, 2, 37)
+    rough = -100 * grid + np.sin(9 * grid)
+    forms = [(Form.UNNORMALISED, None, lambda a0: 0), (Form.DICTIONARY, rough, lambda a0: np.interp(a0, grid, rough))]
+    forms += [(Form.EXACT, None, family.log_c)] if family else []
+    for form, dictionary, log_c in forms:
+        data = problem.joint(form, (3, 2), dictionary, 2.0)
+        for values, found in natural_densities(problem, data, ["a0[1]", *problem.parameters.values()]):
+            a0, p = values[:, 0], values[:, 1:]
+            expected = case.log_prior(p) + stats.beta.logpdf(a0, 3, 2) + case.likelihood(p, CURRENT) - log_c(a0)
+            expected += a0 * (case.likelihood(p, HISTORICAL) + case.likelihood(p, SECOND))
+            assert found == pytest.approx(expected[0], abs=1e-5)
+
+
+def test_two_arms():
+    current = {"control": {"events": 4, "trials": 20}, "treated": {"events": 9, "trials": 21}}
+    problem = problem_of(current, [{"events": 10, "trials": 40}], model="bernoulli", priors={"theta": "beta(2, 3)"})
+    for values, found in natural_densities(problem, problem.fixed(np.array([0.4, 1])), ["control", "treated"]):
+        c, t = values[0]
+        expected = stats.beta.logpdf([c, t], 2, 3).sum() + np.log(c**8 * (1 - c) ** 28 * t**9 * (1 - t) ** 12)
+        assert found == pytest.approx(expected, abs=1e-6)
+
+
+@pytest.mark.parametrize("name", models.NAMES)
+def test_reference_stanc_accepts(name, prophet, tmp_path):
+    (stanc,) = prophet.glob("cmdstan-*/bin/stanc")
+    program = builtin_path(name)
+    arguments = [stanc, f"--include-paths={program.parent}", f"--o={tmp_path / 'model.hpp'}", program]
+    done = subprocess.run(arguments, capture_output=True, text=True)
+    assert (done.returncode, done.stderr) == (0, "")
