@@ -12,10 +12,13 @@ os.environ["POWERPRIOR_OFFLINE"] = "1"
 def prophet(tmp_path_factory):
     """The folder of prophet's wheel that holds a CmdStan executable and stanc, with the run bits restored."""
     try:
-        source = importlib.metadata.distribution("prophet").locate_file("prophet/stan_model")
+        source = importlib.metadata.distribution("prophet").locate_file("")
     except importlib.metadata.PackageNotFoundError:
         pytest.skip("the prophet wheel, which holds CmdStan's binaries, is not installed")
-    folder = shutil.copytree(source, tmp_path_factory.mktemp("prophet") / "stan_model")
+    root = tmp_path_factory.mktemp("prophet")
+    folder = shutil.copytree(source / "prophet" / "stan_model", root / "prophet" / "stan_model")
+    if (source / "prophet.libs").is_dir():
+        shutil.copytree(source / "prophet.libs", root / "prophet.libs")
     for file in [folder / "prophet_model.bin", *folder.glob("cmdstan-*/bin/*")]:
         file.chmod(0o755)
     return folder

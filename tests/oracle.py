@@ -45,6 +45,11 @@ def cure(p, d):
     return np.where(d.event, eta(p, d) + law.logpdf(d.time), 0) - np.exp(eta(p, d)) * law.cdf(d.time)
 
 
+def cure_shear(p):
+    p[:, 0] -= np.log(-np.expm1(-np.exp(p[:, 4])))
+    p[:, 4] -= p[:, 3] * LOG_MEDIAN
+
+
 def linear_prior(p):
     sd = np.sqrt(p[:, 3])
     terms = (
@@ -63,6 +68,8 @@ class Case:
     log_prior: object
     start: tuple
     positive: tuple = ()
+    shear: object = None
+    """A map with unit Jacobian from coordinates in which the posterior is less curved."""
 
     def likelihood(self, p, data):
         return self.log_lik(p, data).sum(axis=1)
@@ -143,8 +150,9 @@ CASES = {
         lambda p: (
             slopes(p) + stats.gamma.logpdf(p[:, 3], 2) + stats.norm.logpdf(p[:, 4] + p[:, 3] * LOG_MEDIAN, 0, 2.5)
         ),
-        (-2, 0.004, -0.5, 1.2, -7),
+        (-2.5, 0.004, -0.5, 1.2, -0.5),
         (3,),
+        cure_shear,
     ),
 }
 
@@ -156,6 +164,8 @@ def integrate(case, a0, current, rng, size=12_000):
     def natural(u):
         p = np.array(np.atleast_2d(u))
         p[:, positive] = np.exp(p[:, positive])
+        if case.shear:
+            case.shear(p)
         return p
 
     def target(u):

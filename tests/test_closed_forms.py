@@ -48,7 +48,10 @@ def test_posteriors_match_the_reference(name, normalisation):
     summary = joint_posterior(surface, model, list(problem.parameters), normalised=normalisation != "none").summary
     for parameter, row in expected.iterrows():
         for statistic in ("mean", "lower", "upper"):
-            allowed = 5e-5 + 0.003 * summary.get(parameter, "sd")[0]
+            # The reference's quantiles of a0 lie on a grid of 1e-4; the test below is the sharper one.
+            allowed = (
+                5e-5 + 1e-4 * (parameter == "a0" and statistic != "mean") + 0.003 * summary.get(parameter, "sd")[0]
+            )
             assert summary.get(parameter, statistic)[0] == pytest.approx(row[statistic], abs=allowed)
 
 
@@ -69,6 +72,11 @@ def test_posterior_of_a0_under_priors_that_pile_up(shapes):
         a0="beta({}, {})".format(*shapes),
     ).summary.set_index("parameter")
     assert found.loc["a0", "mean"] == pytest.approx(np.average(a0, weights=weights), abs=2e-3 * found.loc["a0", "sd"])
+    below = np.cumsum(weights) / weights.sum()
+    for statistic, level in (("lower", 0.025), ("median", 0.5), ("upper", 0.975)):
+        assert found.loc["a0", statistic] == pytest.approx(
+            np.interp(level, below, a0), abs=3e-3 * found.loc["a0", "sd"]
+        )
     theta = np.average((31 + 100 * a0) / (102 + 500 * a0), weights=weights)
     assert found.loc["theta", "mean"] == pytest.approx(theta, abs=1e-4)
 

@@ -96,7 +96,7 @@ def test_numpy_bridge_against_r_on_the_same_draws():
 def test_a_fit_that_fails_is_retried_and_then_reported():
     problem = scenario_problem("bernoulli_1")
     short = fit_prior(problem, 0.5, Embedded(), Effort(Sampler(draws=50), 1, retries=1))
-    assert (short.check.attempts, short.check.draws) == (2, 400)
+    assert (short.check.attempts, short.check.draws) == (2, 600)
     assert any("MCSE" in failure for failure in short.check.failures)
     strict = fit_prior(problem, 0.5, Embedded(), Effort(Sampler(), 1, retries=0, bridge_error=1e-6))
     assert any("bridge error" in failure for failure in strict.check.failures)

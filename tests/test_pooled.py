@@ -9,7 +9,6 @@ from powerprior import models
 from powerprior.engines.embedded import Embedded
 from powerprior.inference.exact import ExactSurface
 from powerprior.inference.posterior import curve_points, joint_posterior, trace_curve
-from powerprior.pooled import run
 from powerprior.pooled.fit import fit
 from powerprior.pooled.proposal import Proposal, pareto_shape
 from powerprior.pooled.records import Request
@@ -108,7 +107,7 @@ def test_an_importance_fit_that_misses_mass_is_replaced_by_chains(monkeypatch):
         spoilt = request.a0[0] == 1 and not request.posterior and not request.chains_only
         return replace(result, log_constant=result.log_constant - 0.3 * spoilt), proposal
 
-    monkeypatch.setattr(run, "fit", missing_mass)
+    monkeypatch.setattr("powerprior.pooled.fit.fit", missing_mass)
     problem = problem_of({"events": 20, "trials": 100}, [{"events": 30, "trials": 100}], model="bernoulli")
     pooled = run_pooled(problem, [UNIFORM], Embedded(), seed=1)
     assert "mcmc" in {each.sampler for each in pooled.fits}

@@ -10,7 +10,7 @@ from support import problem_of
 
 from powerprior import models
 from powerprior.engines.density import Density
-from powerprior.pooled.laplace import laplace
+from powerprior.engines.laplace import laplace
 from powerprior.problem import Form
 from powerprior.study.programs import builtin_path
 
@@ -21,9 +21,9 @@ def natural_densities(problem, data, columns):
     """Parameters at a few points, and Stan's density there less a Jacobian that is taken numerically."""
     density = Density(problem.program, data)
     indices = [density.columns.index(column) for column in columns]
-    normal = laplace(density)
+    mode, root = laplace(density)
     for z in np.random.default_rng(1).normal(0, 0.5, (4, density.dimension)):
-        point, root = normal.means[0] + normal.roots[0] @ z, normal.roots[0]
+        point = mode + root @ z
         steps = density.outputs(point + 1e-5 * root.T, 1, indices) - density.outputs(point - 1e-5 * root.T, 1, indices)
         jacobian = np.linalg.slogdet(steps / 2e-5)[1] - np.linalg.slogdet(root)[1]
         yield density.outputs(point[None], 1, indices), density(point) - jacobian

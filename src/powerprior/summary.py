@@ -9,7 +9,7 @@ from powerprior.arrays import Array
 STATISTICS = ("mean", "sd", "lower", "median", "upper")
 LEVELS = np.array([0.025, 0.5, 0.975])
 # The slope of the quantile function is measured across this much probability to either side.
-STEP = 0.005
+STEP = 0.01
 
 
 @dataclass(frozen=True)

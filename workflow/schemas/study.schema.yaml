@@ -29,7 +29,7 @@ properties:
     description: Initial priors by parameter, each as text such as "normal(0, 10)".
     type: object
     additionalProperties:
-      description: A prior as text, in quotes, such as "normal(0, 10)".
+      description: A prior such as normal(0, 10).
       type: string
   constants:
     description: Data for a Stan program of your own that are not columns, by name.

@@ -1,6 +1,6 @@
 """Summaries and convergence checks of Markov chains."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -14,16 +14,13 @@ R_HAT = 1.01
 RELATIVE_MCSE = 0.05
 
 
-def efforts(sampler: Sampler, retries: int) -> Iterator[Sampler]:
-    """The settings of the first try and of each retry: smaller steps, deeper trees, and more draws."""
-    yield sampler
-    for retry in range(1, retries + 1):
-        yield replace(
-            sampler,
-            draws=sampler.draws * 2**retry,
-            adapt_delta=1 - (1 - sampler.adapt_delta) / 5**retry,
-            max_depth=sampler.max_depth + retry,
-        )
+def harder(sampler: Sampler, check: Check) -> Sampler:
+    """The settings of a retry: smaller steps against divergences, and more draws against any other failure."""
+    if check.divergences:
+        sampler = replace(sampler, adapt_delta=1 - (1 - sampler.adapt_delta) / 5, max_depth=sampler.max_depth + 1)
+    if len(check.failures) > bool(check.divergences):
+        sampler = replace(sampler, draws=3 * sampler.draws)
+    return sampler
 
 
 def check_chains(label: str, attempt: int, values: Array, divergences: int, r_hat_limit: float = R_HAT) -> Check:

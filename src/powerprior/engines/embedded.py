@@ -66,6 +66,8 @@ def bridgestan_model(program: str, data: StanData) -> Any:
 
 def stan_summary(values: Array) -> tuple[Array, Array]:
     """Stan's rank-normalised split R-hat and the MCSE of the mean, for chains by draws by columns."""
+    if not np.isfinite(values).all():
+        return np.full(values.shape[2], np.nan), np.full(values.shape[2], np.nan)
     names = [f"column{index}" for index in range(values.shape[2])]
     summary = stanli.Fit(names, values, np.zeros((*values.shape[:2], 0)), 0, 0).summary()
     return summary.r_hat, summary.mcse_mean

@@ -8,12 +8,12 @@ from powerprior import seeds
 from powerprior.arrays import Array
 from powerprior.clock import cpu_seconds
 from powerprior.engines.base import Draws, Engine
-from powerprior.engines.chains import check_chains, efforts, mean_error, summarise_chains
+from powerprior.engines.chains import check_chains, harder, mean_error, summarise_chains
 from powerprior.engines.density import Density
 from powerprior.paper import r
 from powerprior.paper.grid import GridSettings, build_grid
 from powerprior.paper.records import Effort, Grid, PosteriorFit, PriorFit
-from powerprior.paper.sampling import sample_checked
+from powerprior.paper.sampling import near_mode, sample_checked
 from powerprior.problem import Problem
 from powerprior.summary import Check, Summary
 
@@ -27,21 +27,22 @@ def fit_prior(problem: Problem, a0: float, engine: Engine, effort: Effort) -> Pr
     began = cpu_seconds()
     data = problem.fixed(_powers(problem, a0, 0))
     density = Density(problem.program, data)
-    for attempt, sampler in enumerate(efforts(effort.sampler, effort.retries), 1):
+    sampler, start = effort.sampler, near_mode(density, effort) if effort.warm else None
+    for attempt in range(1, effort.retries + 2):
         seed = seeds.derive(effort.seed, "prior", a0, attempt)
-        draws = engine.sample(problem.program, data, sampler, seed)
+        draws = engine.sample(problem.program, data, sampler, seed, start)
         log_lik = draws.select([f"log_lik[{h + 1}]" for h in range(problem.sets)]).sum(axis=2, keepdims=True)
         watched = np.concatenate([draws.select(list(problem.parameters.values())), log_lik], axis=2)
         check = check_chains(f"power prior at a0 = {a0:.4g}", attempt, watched, draws.divergences)
-        if check.failures and attempt <= effort.retries:
-            continue
-        bridge = r.bridge(density.unconstrain(draws), density.at, seed)
-        if not bridge.converged:
-            check = replace(check, failures=(*check.failures, "the bridge sampler did not converge"))
-        elif bridge.error > effort.bridge_error:
-            check = replace(check, failures=(*check.failures, f"the bridge error is {bridge.error:.2g}"))
+        if not check.failures or attempt > effort.retries:
+            bridge = r.bridge(density.unconstrain(draws), density.at, seed)
+            if not bridge.converged:
+                check = replace(check, failures=(*check.failures, "the bridge sampler did not converge"))
+            elif bridge.error > effort.bridge_error:
+                check = replace(check, failures=(*check.failures, f"the bridge error is {bridge.error:.2g}"))
         if not check.failures:
             break
+        sampler = harder(sampler, check)
     moments = np.concatenate([log_lik, (log_lik - log_lik.mean()) ** 2], axis=2)
     slope, curvature = zip(moments.mean(axis=(0, 1)).tolist(), mean_error(moments).tolist(), strict=True)
     log_c = (bridge.log_constant, bridge.error)
@@ -61,7 +62,8 @@ def start_grid(problem: Problem, settings: GridSettings, engine: Engine, effort:
 
 def sample_posterior(problem: Problem, a0: float, engine: Engine, effort: Effort) -> tuple[Draws, Check]:
     data, columns = problem.fixed(_powers(problem, a0, 1)), list(problem.parameters.values())
-    return sample_checked(problem, data, columns, f"posterior at a0 = {a0:.6g}", engine, effort)
+    start = near_mode(Density(problem.program, data), effort) if effort.warm else None
+    return sample_checked(problem, data, columns, f"posterior at a0 = {a0:.6g}", engine, effort, start)
 
 
 def fit_posterior(problem: Problem, a0: float, engine: Engine, effort: Effort) -> PosteriorFit:

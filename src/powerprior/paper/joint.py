@@ -4,11 +4,12 @@ import numpy as np
 
 from powerprior.arrays import Array, normalise
 from powerprior.clock import cpu_seconds
-from powerprior.engines.base import Engine
+from powerprior.engines.base import Engine, Start
 from powerprior.engines.chains import summarise_chains
+from powerprior.engines.density import Density
 from powerprior.paper.records import Effort, Joint, Smooth
-from powerprior.paper.sampling import sample_checked
-from powerprior.problem import Form, Problem
+from powerprior.paper.sampling import near_mode, sample_checked
+from powerprior.problem import Form, Problem, StanData
 from powerprior.study.a0 import A0Prior
 
 
@@ -32,10 +33,23 @@ def fit_joint(
         points = np.linspace(0, smooth.a0[-1], int(method.removeprefix("gam_K")))
         data = problem.joint(Form.DICTIONARY, shapes, np.interp(points, smooth.a0, smooth.direct[0]), points[-1])
     columns = ["a0[1]", *problem.parameters.values()]
-    draws, check = sample_checked(problem, data, columns, f"joint posterior, {method}, {prior}", engine, effort)
+    start = None if method == "none" else _central_start(problem, data, effort)
+    draws, check = sample_checked(problem, data, columns, f"joint posterior, {method}, {prior}", engine, effort, start)
     values = draws.select(columns)
     noise = None if smooth is None else dictionary_noise(smooth, values[:, :, 0].ravel())
     return Joint(summarise_chains(["a0", *problem.parameters], values, noise), values, check, cpu_seconds() - began)
+
+
+def _central_start(problem: Problem, data: StanData, effort: Effort) -> Start:
+    """Points around the parameters' mode at a0 = 1/2, with a0 spread from 0.2 to 0.8.
+
+    From Stan's random start the misfit drives a0 towards zero, where the GAM's wiggles are local modes that hold
+    next to no mass and yet trap a chain.
+    """
+    start = near_mode(Density(problem.program, data | {"a0_prior": np.full(2, 1e6)}), effort)
+    start.points[:, -1] = np.linspace(-1.4, 1.4, effort.sampler.chains)
+    start.inverse_metric[(-1,) * start.inverse_metric.ndim] = 1
+    return start
 
 
 def dictionary_noise(smooth: Smooth, a0: Array) -> Array:

@@ -18,6 +18,8 @@ class Effort:
     retries: int = 2
     bridge_error: float = 0.1
     """The largest standard error of a bridge estimate that passes."""
+    warm: bool = False
+    """Whether fits at fixed a0 start near their mode, as covariates on raw scales require."""
 
     @classmethod
     def of(cls, settings: Mapping[str, Any]) -> "Effort":

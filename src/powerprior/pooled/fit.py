@@ -1,5 +1,6 @@
 """Draws and a normalising constant at one vector of a0: by importance sampling if that is safe, else by MCMC."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -7,10 +8,10 @@ import numpy as np
 from powerprior import seeds
 from powerprior.arrays import Array, log_sum_exp, normalise
 from powerprior.engines.base import Engine, Sampler, Start
-from powerprior.engines.chains import check_chains, efforts
+from powerprior.engines.chains import check_chains, harder
 from powerprior.engines.density import Density
+from powerprior.engines.laplace import laplace
 from powerprior.pooled.bridge import bridge
-from powerprior.pooled.laplace import laplace
 from powerprior.pooled.proposal import Proposal, effective_size, pareto_shape, refit
 from powerprior.pooled.records import BLOCKS, Fit, Request
 from powerprior.problem import Problem
@@ -21,10 +22,13 @@ _ROUNDS = ((0.6, 0), (0.6, 0), (0.5, 0), (0.4, 2048), (0.3, 2048), (0.2, 4096), 
 _MIXTURE_DIMENSION = 20
 _PARETO_SHAPE = 0.5
 _SMALL_WEIGHT = 8.0
+_GUARD = 0.15
 _RETRIES = 2
 # Chains here are a quarter as long as the paper's, so R-hat scatters more; the blocks count what is left.
 _R_HAT = 1.02
 _LOWEST = -1e150
+
+Outcome = tuple[Fit, Proposal | None]
 
 
 @dataclass(frozen=True)
@@ -58,11 +62,21 @@ class Target:
         return Evaluation(np.where(log_density > _LOWEST * 1e-30, log_density, -np.inf), log_lik[:, :-1], parameters)
 
 
-def fit(problem: Problem, engine: Engine, request: Request) -> tuple[Fit, Proposal | None]:
+def fit_ladder(problem: Problem, engine: Engine, requests: Sequence[Request]) -> list[Outcome]:
+    """Fits at rising a0, each of which hands its mixture on to the next."""
+    outcomes: list[Outcome] = []
+    for request in requests:
+        learnt = outcomes[-1][1] if outcomes else None
+        broader = learnt if learnt and len(learnt.weights) > 1 else None
+        outcomes.append(fit(problem, engine, replace(request, broader=broader)))
+    return outcomes
+
+
+def fit(problem: Problem, engine: Engine, request: Request) -> Outcome:
     """The fit, and the proposal that it learnt if the normal approximation did not do."""
     rng = np.random.default_rng(request.seed)
     target = Target(problem, request.a0, request.posterior)
-    normal = laplace(target.density, request.mode)
+    normal = Proposal.around(*laplace(target.density, request.mode))
     result, proposal = _by_importance(target, request, normal, rng)
     if result is None:
         result, proposal = _by_chains(problem, engine, target, request, normal, proposal, rng)
@@ -74,7 +88,10 @@ def fit(problem: Problem, engine: Engine, request: Request) -> tuple[Fit, Propos
 def _by_importance(
     target: Target, request: Request, normal: Proposal, rng: np.random.Generator
 ) -> tuple[Fit | None, Proposal]:
-    proposal = request.proposal or normal
+    """A narrow arm of the target escapes draws around the mode, and no diagnostic sees what is never drawn. At a
+    smaller a0 the arm is wider and heavier, so the proposal learnt there scouts for it and then guards it."""
+    broader = request.broader
+    proposal = request.proposal or (normal.blend(broader, 0.5) if broader else normal)
     if request.chains_only:
         return None, proposal
     tried: list[tuple[Proposal, int]] = []
@@ -88,6 +105,9 @@ def _by_importance(
         weights = normalise(log_weights) if possible else np.eye(1, draws)[0]
         size = effective_size(weights)
         light = weights.max() * draws < _SMALL_WEIGHT or pareto_shape(weights) < _PARETO_SHAPE
+        if broader and not tried and possible and _would_do(normal, new_points, values.log_density, log_weights):
+            proposal, broader = normal, None
+            continue
         if size >= efficiency * draws and light:
             log_constant = float(log_sum_exp(log_weights) - np.log(draws))
             influence = weights.reshape(BLOCKS, -1).sum(axis=1) - 1 / BLOCKS
@@ -102,7 +122,14 @@ def _by_importance(
         points, log_density = np.vstack([points, new_points]), np.append(log_density, values.log_density)
         mixture = log_sum_exp(np.array([each.log_density(points) + np.log(n) for each, n in tried]), axis=0)
         proposal = refit(normal, points, log_density - mixture, rng)
+        proposal = proposal.blend(broader, _GUARD) if broader else proposal
     return None, proposal
+
+
+def _would_do(proposal: Proposal, points: Array, log_density: Array, log_weights: Array) -> bool:
+    """Whether a proposal would pass the first round, judged by weighted draws from a wider one."""
+    second_moment = log_sum_exp(log_weights + log_density - proposal.log_density(points)) + np.log(len(points))
+    return bool(2 * log_sum_exp(log_weights) - second_moment > np.log(_ROUNDS[0][0]))
 
 
 def _by_chains(
@@ -116,16 +143,16 @@ def _by_chains(
 ) -> tuple[Fit, Proposal]:
     """The first third of each chain shapes the bridge's proposal, and the rest are kept."""
     sampler, start = _warm_start(target, normal, proposal, request.draws, rng)
-    for attempt, settings in enumerate(efforts(sampler, _RETRIES), 1):
-        # A start that failed once is not trusted again: Stan adapts the metric, and at last finds its own start.
-        adapted = settings if attempt == 1 else replace(settings, warmup=500)
+    for attempt in range(1, _RETRIES + 2):
         seed = seeds.derive(request.seed, attempt)
-        draws = engine.sample(problem.program, target.data, adapted, seed, start if attempt <= _RETRIES else None)
+        draws = engine.sample(problem.program, target.data, sampler, seed, start if attempt <= _RETRIES else None)
         chains = target.density.unconstrain(draws)
         check = check_chains("", attempt, chains, draws.divergences, _R_HAT)
         if not check.failures:
             break
-    early, points = (part.reshape(-1, normal.dimension) for part in np.split(chains, [settings.draws // 3], axis=1))
+        # A start that failed is trusted less: Stan adapts the metric, and at last finds its own start.
+        sampler = replace(harder(sampler, check), warmup=500)
+    early, points = (part.reshape(-1, normal.dimension) for part in np.split(chains, [chains.shape[1] // 3], axis=1))
     fitted = refit(normal, early, np.zeros(len(early)), rng, worth=0.5)
     proposal = max((normal, fitted), key=lambda candidate: candidate.log_density(points).mean())
     values = target.evaluate(points, request.seed)

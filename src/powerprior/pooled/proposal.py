@@ -41,6 +41,13 @@ class Proposal:
     def log_density(self, points: Array) -> Array:
         return log_sum_exp(self.components(points), axis=0)
 
+    def blend(self, other: "Proposal", share: float) -> "Proposal":
+        """With a share of another proposal, whose slightest components are dropped."""
+        weights = np.append(self.weights * (1 - share), other.weights * share)
+        kept = weights > 1e-3
+        parts = (np.concatenate([getattr(self, key), getattr(other, key)])[kept] for key in ("means", "roots", "df"))
+        return Proposal(weights[kept] / weights[kept].sum(), *parts)
+
     def sample(self, blocks: int, size: int, rng: np.random.Generator) -> Array:
         """`size` draws in independent blocks of equal length, one after the other.
 

@@ -20,6 +20,9 @@ class Request:
     seed: int
     mode: Array | None = None
     proposal: Proposal | None = None
+    """What a fit at about the same a0 learnt."""
+    broader: Proposal | None = None
+    """What a fit at a smaller a0 learnt."""
     chains_only: bool = False
 
 

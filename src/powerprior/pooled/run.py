@@ -10,17 +10,16 @@ from powerprior import seeds
 from powerprior.arrays import Array
 from powerprior.engines.base import Engine
 from powerprior.engines.density import Density
+from powerprior.engines.laplace import laplace
 from powerprior.parallel import parallel_map
 from powerprior.pooled.design import BUDGET, TOLERANCE, disagreeing, first_design, shortfalls
-from powerprior.pooled.fit import fit
-from powerprior.pooled.laplace import laplace
+from powerprior.pooled.fit import Outcome, fit_ladder
 from powerprior.pooled.proposal import Proposal
 from powerprior.pooled.records import BLOCKS, Fit, Request
 from powerprior.pooled.surface import PooledSurface
 from powerprior.problem import Problem
 from powerprior.study.a0 import A0Model
 
-Outcome = tuple[Fit, Proposal | None]
 Progress = Callable[[str], None]
 
 
@@ -45,7 +44,7 @@ def run_pooled(
 ) -> Pooled:
     """Fits that serve each of the priors in `models`. A round depends on earlier rounds alone, so `cores`
     changes nothing but the time."""
-    mode = laplace(Density(problem.program, problem.fixed(np.ones(len(problem.sizes))))).means[0]
+    mode = laplace(Density(problem.program, problem.fixed(np.ones(len(problem.sizes)))))[0]
     unit = max(512.0, 0.1 / tolerance**2)
     outcomes: list[Outcome] = []
     used = 0
@@ -58,11 +57,11 @@ def run_pooled(
     design = first_design(models, problem.sizes, len(mode), seed)
     requests = [request(number, a0, posterior, 1) for number, (a0, posterior) in enumerate(design)]
     engine.compile(problem.program)
-    with parallel_map(functools.partial(fit, problem, engine), cores) as run:
+    with parallel_map(functools.partial(fit_ladder, problem, engine), cores) as run:
         while requests := requests[: budget - used]:
-            for outcome in run(requests):
-                outcomes.append(outcome)
-                progress(f"fit {len(outcomes)}: {outcome[0].label}")
+            progress(f"{used} fits done; making {len(requests)} more")
+            for fitted in run(_ladders(requests) if used == 0 else [[each] for each in requests]):
+                outcomes.extend(fitted)
             used += len(requests)
             surface = PooledSurface([result for result, _ in outcomes])
             doubted = [f for f in _disagreeing(surface, tolerance) if f.sampler == "importance" and f.error > 0]
@@ -95,6 +94,13 @@ def pooled_failures(pooled: Pooled, surface: PooledSurface, models: Sequence[A0M
         for reason, excess in worst.items()
     ]
     return tuple(failures)
+
+
+def _ladders(requests: list[Request]) -> list[list[Request]]:
+    """The common path in rising order, once without and once with the current data, then the other points."""
+    path = sorted((each for each in requests if np.ptp(each.a0) == 0), key=lambda each: each.a0[0])
+    ladders = [[each for each in path if each.posterior == posterior] for posterior in (False, True)]
+    return ladders + [[each] for each in requests if np.ptp(each.a0) > 0]
 
 
 def _disagreeing(surface: PooledSurface, tolerance: float) -> list[Fit]:

@@ -60,7 +60,11 @@ class PooledSurface:
             for _, _, each in self.posterior.weights(a0)
         ]
         influence = [self.posterior.influence(functions[k : k + 32] * marginal) for k in range(0, len(functions), 32)]
-        return Mixture(values, chances, np.vstack(given).astype(float), np.vstack(influence))
+        # Mirrored draws can cancel all other error in a quantile, which still cannot fall between two draws.
+        graininess = np.zeros(len(functions))
+        graininess[2 * count : 5 * count] = np.ptp(functions[2 * count : 5 * count], axis=1) * (marginal @ marginal)
+        influence_of_z = np.column_stack([np.vstack(influence), graininess])
+        return Mixture(values, chances, np.vstack(given).astype(float), influence_of_z)
 
     def along(self, a0: Array, cuts: Sequence[Cut]) -> Sensitivity:
         count = len(self._parameters)

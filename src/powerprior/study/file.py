@@ -16,6 +16,9 @@ from powerprior.study.schema import validate
 FORMAT = 1
 _LARGEST_FILE = 1_000_000
 _MOST_NODES = 200_000
+# Within [] and {}, YAML would cut an unquoted normal(0, 10) in two.
+_PRIOR = re.compile(r"\w\([-+\d\s.,eE]*\)")
+_KEPT_COMMA = "\ue000"
 _TYPOGRAPHY = str.maketrans({"“": '"', "”": '"', "\u00a0": " ", "\u202f": " ", "\u200b": ""})
 
 
@@ -41,6 +44,9 @@ class _Loader(yaml.SafeLoader):
                 key.tag = "tag:yaml.org,2002:str"
         return super().construct_mapping(node, deep)
 
+    def construct_scalar(self, node: yaml.ScalarNode) -> Any:  # type: ignore[override]
+        return super().construct_scalar(node).replace(_KEPT_COMMA, ",")
+
     def construct_decimal(self, node: yaml.ScalarNode) -> int | str:
         return int(node.value) if re.fullmatch(r"[-+]?\d+", node.value) else node.value
 
@@ -56,6 +62,7 @@ def read_study(path: Path) -> Study:
         raise InputError(f"{path} is larger than 1 MB, so it is not a study file. Is it a data file?")
     lines = decode(path).translate(_TYPOGRAPHY).split("\n")
     text = "\n".join(line.rstrip().expandtabs(4) if '"\t"' not in line else line for line in lines)
+    text = _PRIOR.sub(lambda found: found[0].replace(",", _KEPT_COMMA), text)
     try:
         settings = yaml.load(text, _Loader)
     except yaml.MarkedYAMLError as error:

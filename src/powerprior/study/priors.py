@@ -37,7 +37,7 @@ def parse_law(text: str, families: tuple[str, ...], place: str) -> Law:
     found = re.fullmatch(r"\s*(\w+)\s*\((.*)\)\s*", text, re.DOTALL)
     family = found[1].lower() if found else ""
     if not found or family not in families:
-        raise InputError(f"{place}: '{text}' is not a prior that fits here. Write {forms}, in quotes.")
+        raise InputError(f"{place}: '{text}' is not a prior that fits here. Write {forms}.")
     try:
         arguments = tuple(float(part) for part in found[2].replace("−", "-").split(","))
     except ValueError:

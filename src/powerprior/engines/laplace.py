@@ -5,15 +5,16 @@ import numpy as np
 from powerprior.arrays import Array
 from powerprior.engines.density import Density
 from powerprior.errors import PowerPriorError
-from powerprior.pooled.proposal import Proposal
 
 _STEPS = 200
 _DIFFERENCE = 1e-5
 
 
-def laplace(density: Density, start: Array | None = None) -> Proposal:
-    """Newton's method. Each Hessian is taken in the coordinates that the last one made white, so the
-    parameters' scales do not matter."""
+def laplace(density: Density, start: Array | None = None) -> tuple[Array, Array]:
+    """The mode and a square root of the covariance, by Newton's method.
+
+    Each Hessian is taken in the coordinates that the last one made white, so the parameters' scales do not matter.
+    """
     point, value, gradient = _first_point(density, start)
     root = np.eye(density.dimension)
     for _ in range(_STEPS):
@@ -41,7 +42,7 @@ def laplace(density: Density, start: Array | None = None) -> Proposal:
             break
     # A triangular root does not depend on the arbitrary signs and order of eigenvectors.
     upper = np.linalg.qr(root.T).R
-    return Proposal.around(point, upper.T * np.sign(np.diag(upper)))
+    return point, upper.T * np.sign(np.diag(upper))
 
 
 def _first_point(density: Density, start: Array | None) -> tuple[Array, float, Array]:
