@@ -41,7 +41,7 @@ def numbers(folder):
     files = [
         path for pattern in ("tables/*.*", "curves/*.csv", "quick/*.csv") for path in (folder / "results").glob(pattern)
     ]
-    return {path.name: path.read_text() for path in files if not path.name.startswith(".")}
+    return {path.name: path.read_text() for path in files}
 
 
 @pytest.fixture(scope="module")

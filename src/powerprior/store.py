@@ -6,6 +6,7 @@ archive's checksums reveal damage.
 """
 
 import dataclasses
+import glob
 import json
 import os
 import secrets
@@ -29,7 +30,10 @@ def replacing(path: str | Path) -> Iterator[Path]:
     """A scratch path that takes the place of `path` once the block has ended well."""
     path = Path(path)
     path.parent.mkdir(parents=True, exist_ok=True)
-    scratch = path.with_name(f".{secrets.token_hex(4)}.partial{path.suffix}")
+    prefix = f".{path.name}.partial-"
+    for left_by_a_kill in path.parent.glob(f"{glob.escape(prefix)}*"):
+        left_by_a_kill.unlink(missing_ok=True)
+    scratch = path.with_name(f"{prefix}{secrets.token_hex(4)}{path.suffix}")
     try:
         yield scratch
         with scratch.open("rb+") as written:
