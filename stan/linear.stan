@@ -18,7 +18,14 @@ parameters {
 }
 transformed parameters {
   real sigma2 = exp(log_sigma2);
-  vector[P] beta = form == 0 ? centre + sqrt(sigma2) * raw_beta : raw_beta;
+  // When a0 is a parameter, the funnel is between it and the coefficients.
+  real log_spread;
+  if (form == 0) {
+    log_spread = 0.5 * log_sigma2;
+  } else {
+    log_spread = -0.5 * log((a0[1] * sum(count[1:(S - 1)]) + count[S]) / sum(count));
+  }
+  vector[P] beta = centre + exp(log_spread) * raw_beta;
   vector[S] log_lik = rep_vector(0, S);
   for (s in 1:S) {
     if (used[s]) {
@@ -28,7 +35,7 @@ transformed parameters {
   }
 }
 model {
-  target += (form == 0 ? 1 + 0.5 * P : 1.0) * log_sigma2;  // the Jacobian
+  target += log_sigma2 + P * log_spread;  // the Jacobian
   target += inv_gamma_lpdf(sigma2 | variance_prior[1], variance_prior[2]);
   vector[P] departure = beta - prior_location;
   real distance = square(prior_root[1] * departure) + dot_self(other_roots .* departure);

@@ -68,6 +68,12 @@ def growing(amount):
     return lambda wildcards, attempt: amount * 2 ** (attempt - 1)
 
 
+def longest_first(wildcards):
+    """The widest regressions are the longest chains of jobs, so they must not be left for last."""
+    scenario = SCENARIOS[wildcards.scenario]
+    return 1 + (scenario.simulate or {}).get("sample", 20 * (scenario.model == "cure"))
+
+
 @functools.cache
 def melanoma_obstacle():
     """Asked while the jobs are planned, so the download precedes them and runs where there is a network."""

@@ -12,6 +12,7 @@ rule simulate:
         f"{TIMES}/simulate/{{scenario}}.tsv"
     wildcard_constraints:
         scenario=names_where(lambda scenario: scenario.simulate),
+    priority: longest_first
     localrule: True
     conda:
         ENVIRONMENT
@@ -60,6 +61,7 @@ rule prepare:
         f"{LOGS}/prepare/{{scenario}}.log",
     benchmark:
         f"{TIMES}/prepare/{{scenario}}.tsv"
+    priority: longest_first
     localrule: True
     conda:
         ENVIRONMENT
@@ -82,6 +84,7 @@ rule compile:
         f"{LOGS}/compile/{{model}}.log",
     benchmark:
         f"{TIMES}/compile/{{model}}.tsv"
+    priority: 1000
     localrule: True
     conda:
         ENVIRONMENT

@@ -12,6 +12,7 @@ checkpoint grid:
         f"{LOGS}/grid/{{scenario}}.{{grid}}.log",
     benchmark:
         f"{TIMES}/grid/{{scenario}}.{{grid}}.tsv"
+    priority: longest_first
     conda:
         ENVIRONMENT
     resources:
@@ -41,6 +42,7 @@ rule fit_batch:
     wildcard_constraints:
         kind="priors|posteriors",
         size=r"\d+",
+    priority: longest_first
     conda:
         ENVIRONMENT
     resources:
@@ -64,6 +66,7 @@ rule smooth:
         f"{LOGS}/smooth/{{scenario}}.{{grid}}.log",
     benchmark:
         f"{TIMES}/smooth/{{scenario}}.{{grid}}.tsv"
+    priority: longest_first
     localrule: True
     conda:
         ENVIRONMENT
@@ -109,6 +112,7 @@ rule joint:
         f"{LOGS}/joint/{{scenario}}.{{prior}}.{{method}}.log",
     benchmark:
         f"{TIMES}/joint/{{scenario}}.{{prior}}.{{method}}.tsv"
+    priority: longest_first
     conda:
         ENVIRONMENT
     resources:
