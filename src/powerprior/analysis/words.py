@@ -136,9 +136,9 @@ def diagnostics(record: Record) -> list[str]:
     return [
         f"{verdict} Neighbouring fits must overlap and agree, and the errors must meet the tolerance of "
         f"{record.pooled.tolerance:g}.",
-        f"Of {len(record.pooled.fits)} fits at fixed a0, {len(record.pooled.fits) - chains} used importance draws "
-        f"whose weights were even and light-tailed. The other {chains} used Stan's sampler, checked by R-hat, MCSE "
-        "and divergences.",
+        f"There were {len(record.pooled.fits)} fits at fixed a0. {chains or 'None'} of them needed Stan's sampler, "
+        "which is checked by R-hat, MCSE and divergences. The others are importance draws with even, light-tailed "
+        "weights.",
         f"{errors} {curve}",
     ]
 

@@ -6,11 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from powerprior.arrays import Array, normalise
+from powerprior.arrays import Array, log_sum_exp, normalise
 from powerprior.inference.surface import dense_near_zero
 from powerprior.study.a0 import A0Model, A0Prior
 
 SCRAMBLES = 16
+# The share of effective points from which the prior serves as the sampling density.
+_PRIOR_WILL_DO = 0.4
 LogRatio = Callable[[Array], Array]
 """log z - log c, for rows of powers."""
 
@@ -96,6 +98,11 @@ def _quasi_monte_carlo(
         nodes, bins = rule(128 * max(2, fineness // 2), 1)
         log_weights = posterior(nodes)
         weights = normalise(log_weights)
+        # A histogram's steps spoil the evenness of Sobol' points, so the prior itself is used if it is near enough.
+        over_prior = np.exp(np.minimum(log_weights - nodes.log_weights - log_sum_exp(log_weights), 50))
+        if 1 / (weights @ over_prior) > _PRIOR_WILL_DO and 1 / (weights @ weights) >= 20:
+            masses[:] = [np.diff(edge) for edge in edges]
+            break
         while 1 / (weights @ weights) < 40 and np.isfinite(log_weights).sum() > 80:
             log_weights = 0.7 * log_weights
             weights = normalise(log_weights)
