@@ -27,6 +27,9 @@ def reproduce(arguments: list[str]) -> NoReturn:
     else:
         os.set_inheritable(lock, True)
         _clear_dead_run()
+    # glibc would hand each large array back to the system and fault it in again, a sixth of a wide fit's time.
+    os.environ.setdefault("MALLOC_MMAP_THRESHOLD_", str(2**25))
+    os.environ.setdefault("MALLOC_TRIM_THRESHOLD_", str(2**28))
     os.execv(sys.executable, [sys.executable, "-m", "snakemake", *_arguments(arguments)])
 
 

@@ -43,7 +43,7 @@ def by_paper_method(
     progress: Progress,
 ) -> tuple[Fixed, Borrowed]:
     # A dense metric keeps NUTS quick when the covariates are neither centred nor scaled.
-    effort = Effort(Sampler(metric="dense_e" if len(problem.parameters) <= 20 else "diag_e"), seed, warm=True)
+    effort = Effort(Sampler(metric="dense_e" if 1 < len(problem.parameters) <= 20 else "diag_e"), seed, warm=True)
     names = list(problem.parameters)
     cuts = cuts_of(questions, names)
     progress("fitting the power prior on the grid")

@@ -85,7 +85,7 @@ def shortfalls(
     tolerance, and the posterior of the parameters is worth 1 / tolerance^2 draws.
     """
     end, total = max(model.end for model in models), sizes[:-1].sum()
-    path = np.union1d(_path(end, total, dimension, 3), np.geomspace(1e-4, 0.3, 8) / max(total, 1) / dimension)
+    path = np.union1d(_path(end, total, dimension, 3), np.geomspace(0.03, 0.3, 4) / max(total, 1))
     probes = [common(path, len(sizes) - 1)]
     c, z = surface.prior.estimate(probes[0]), surface.posterior.estimate(probes[0])
     # The error at 0 enters every other value of log c.

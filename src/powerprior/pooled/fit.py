@@ -16,11 +16,20 @@ from powerprior.pooled.proposal import Proposal, effective_size, pareto_shape, r
 from powerprior.pooled.records import BLOCKS, Fit, Request
 from powerprior.problem import Problem
 
-# For each round of adaptation, the least share of effective draws that is accepted, and the least draws.
-_ROUNDS = ((0.6, 0), (0.6, 0), (0.5, 0), (0.4, 2048), (0.3, 2048), (0.2, 4096), (0.15, 4096), (0.1, 4096))
+# For each round of adaptation: the least share of effective draws and the largest Pareto shape that are accepted,
+# and the least draws.
+_ROUNDS = (
+    (0.6, 0.5, 0),
+    (0.6, 0.5, 0),
+    (0.5, 0.5, 0),
+    (0.4, 0.5, 2048),
+    (0.3, 0.5, 2048),
+    (0.2, 0.7, 4096),
+    (0.15, 0.7, 4096),
+    (0.1, 0.7, 4096),
+)
 # Beyond this, a few thousand draws cannot shape a mixture, and further rounds are wasted.
 _MIXTURE_DIMENSION = 20
-_PARETO_SHAPE = 0.5
 _SMALL_WEIGHT = 8.0
 _GUARD = 0.15
 _RETRIES = 2
@@ -66,7 +75,7 @@ def fit_ladder(problem: Problem, engine: Engine, requests: Sequence[Request]) ->
     """Fits at rising a0, each of which hands its mixture on to the next."""
     outcomes: list[Outcome] = []
     for request in requests:
-        learnt = outcomes[-1][1] if outcomes else None
+        learnt = outcomes[-1][1] if outcomes else request.broader
         broader = learnt if learnt and len(learnt.weights) > 1 else None
         outcomes.append(fit(problem, engine, replace(request, broader=broader)))
     return outcomes
@@ -96,7 +105,7 @@ def _by_importance(
         return None, proposal
     tried: list[tuple[Proposal, int]] = []
     points, log_density = np.empty((0, normal.dimension)), np.empty(0)
-    for efficiency, least in _ROUNDS[: 3 if normal.dimension > _MIXTURE_DIMENSION else None]:
+    for efficiency, shape, least in _ROUNDS[: 3 if normal.dimension > _MIXTURE_DIMENSION else None]:
         draws = max(request.draws, least)
         new_points = proposal.sample(BLOCKS, draws, rng)
         values = target.evaluate(new_points, request.seed)
@@ -104,8 +113,13 @@ def _by_importance(
         possible = np.isfinite(log_weights).sum() >= 4 * BLOCKS
         weights = normalise(log_weights) if possible else np.eye(1, draws)[0]
         size = effective_size(weights)
-        light = weights.max() * draws < _SMALL_WEIGHT or pareto_shape(weights) < _PARETO_SHAPE
-        if broader and not tried and possible and _would_do(normal, new_points, values.log_density, log_weights):
+        light = weights.max() * draws < _SMALL_WEIGHT or pareto_shape(weights) < shape
+        if (
+            broader
+            and not (tried or request.proposal)
+            and possible
+            and _would_do(normal, new_points, values.log_density, log_weights)
+        ):
             proposal, broader = normal, None
             continue
         if size >= efficiency * draws and light:

@@ -51,8 +51,10 @@ def run_pooled(
 
     def request(number: int, a0: Array, posterior: bool, scale: float) -> Request:
         draws = 4 * BLOCKS * int(np.ceil(unit * scale * (1 + posterior) / (4 * BLOCKS)))
-        learnt = _nearest_proposal(outcomes, a0, posterior, problem.sizes)
-        return Request(a0, posterior, draws, seeds.derive(seed, "pooled", used + number), mode, learnt)
+        learnt = _nearest_proposal(outcomes, a0, posterior, problem.sizes, 0.5)
+        below = [outcome for outcome in outcomes if (outcome[0].a0 <= a0 / 1.5).all()]
+        broader = _nearest_proposal(below, a0, posterior, problem.sizes, 2.0)
+        return Request(a0, posterior, draws, seeds.derive(seed, "pooled", used + number), mode, learnt, broader)
 
     design = first_design(models, problem.sizes, len(mode), seed)
     requests = [request(number, a0, posterior, 1) for number, (a0, posterior) in enumerate(design)]
@@ -107,9 +109,11 @@ def _disagreeing(surface: PooledSurface, tolerance: float) -> list[Fit]:
     return disagreeing(surface.prior, tolerance) + disagreeing(surface.posterior, tolerance)
 
 
-def _nearest_proposal(outcomes: list[Outcome], a0: Array, posterior: bool, sizes: Array) -> Proposal | None:
-    """What a close earlier fit learnt. The prior alone is no guide, as a program may treat it apart."""
-    least, nearest = 0.5, None
+def _nearest_proposal(
+    outcomes: list[Outcome], a0: Array, posterior: bool, sizes: Array, reach: float
+) -> Proposal | None:
+    """What the nearest earlier fit within a relative distance learnt. The prior alone is no guide."""
+    least, nearest = reach, None
     for earlier, proposal in outcomes:
         if earlier.posterior == posterior and earlier.a0.any() == a0.any():
             patients = (earlier.a0 + a0) @ sizes[:-1] / 2 + posterior * sizes[-1]

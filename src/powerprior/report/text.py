@@ -22,6 +22,7 @@ _OPENING = r"""% Compile this file by itself, or \input it into a document.
 \def\powerpriorend{}
 \ifx\documentclass\usepackage\else
 \documentclass{article}\pagestyle{empty}\oddsidemargin=-15mm\textwidth=190mm\begin{document}
+\def\thetable{\unskip}
 \def\powerpriorend{\end{document}}\fi
 """
 
