@@ -98,7 +98,7 @@ def test_a_tighter_tolerance_gives_smaller_errors():
     problem = scenario_problem("gaussian")
     for tolerance in (0.03, 0.004):
         pooled = run_pooled(problem, [UNIFORM], Embedded(), seed=1, tolerance=tolerance)
-        assert solved(PooledSurface(pooled.fits), problem)[1].log_c_se.max() < 1.6 * tolerance
+        assert solved(PooledSurface(pooled.fits), problem)[1].log_c_se.max() < 1.1 * tolerance
 
 
 def test_an_importance_fit_that_misses_mass_is_replaced_by_chains(monkeypatch):

@@ -25,10 +25,10 @@ def prepare(folder, **changes):
     return folder
 
 
-def start(folder, *arguments, env=None):
+def start(folder, *arguments, env=None, python=sys.executable):
     with (folder / "printed.txt").open("w") as printed:
         return subprocess.Popen(
-            [sys.executable, "-m", "powerprior", *ARGUMENTS, *arguments],
+            [python, "-m", "powerprior", *ARGUMENTS, *arguments],
             cwd=folder,
             env=os.environ | (env or {}),
             stdout=printed,
@@ -84,7 +84,9 @@ def test_two_runs_from_a_read_only_wheel_and_verify(undisturbed, tmp_path):
     env = {"PYTHONPATH": str(installed), "PYTHONDONTWRITEBYTECODE": "1"}
     other_data = {"bernoulli_2": {"study": {"historical": [{"events": 14, "trials": 100}]}}}
     folders = prepare(tmp_path / "another seed", seed=7), prepare(tmp_path / "other data", scenarios=other_data)
-    processes = [start(folder, "--cores", "1", env=env) for folder in folders]
+    (tmp_path / "an environment").symlink_to(sys.prefix)
+    python = tmp_path / "an environment" / "bin" / "python"
+    processes = [start(folder, "--cores", "1", env=env, python=python) for folder in folders]
     assert [process.wait() for process in processes] == [0, 0], (folders[0] / "printed.txt").read_text()
     assert sorted(installed.rglob("*")) == files
     assert '"revision": null' in (folders[0] / "results" / "quick" / "provenance.json").read_text()

@@ -2,13 +2,16 @@
 
 import fcntl
 import os
+import shlex
 import shutil
 import sys
+import zlib
 from pathlib import Path
 from typing import NoReturn
 
 from powerprior.bundle import ROOT
 from powerprior.errors import PowerPriorError
+from powerprior.store import replacing
 
 _STATE = Path(".snakemake")
 
@@ -31,6 +34,19 @@ def reproduce(arguments: list[str]) -> NoReturn:
     os.environ.setdefault("MALLOC_MMAP_THRESHOLD_", str(2**25))
     os.environ.setdefault("MALLOC_TRIM_THRESHOLD_", str(2**28))
     os.execv(sys.executable, [sys.executable, "-m", "snakemake", *_arguments(arguments)])
+
+
+def shell_safe_python() -> str:
+    """Snakemake puts the interpreter's path into commands unquoted, so a path with spaces needs a stand-in."""
+    quoted = shlex.quote(sys.executable)
+    if quoted == sys.executable:
+        return quoted
+    stand_in = _STATE / f"python-{zlib.crc32(quoted.encode()):08x}"
+    if not stand_in.exists():
+        with replacing(stand_in) as scratch:
+            scratch.write_text(f'#!/bin/sh\nexec {quoted} "$@"\n')
+            scratch.chmod(0o755)
+    return str(stand_in)
 
 
 def _clear_dead_run() -> None:

@@ -12,6 +12,7 @@ from powerprior.bundle import ROOT
 from powerprior.engines.choice import open_engine, resolve
 from powerprior.errors import PowerPriorError
 from powerprior.fingerprint import fingerprint
+from powerprior.launch import shell_safe_python
 from powerprior.paper.records import Grid
 from powerprior.provenance import checksum, code_digest
 from powerprior.report.html import TEMPLATES
@@ -28,6 +29,7 @@ try:
 except PowerPriorError as error:
     raise SystemExit(f"ERROR: {error}") from None
 
+sys.executable = shell_safe_python()
 STARTED = time.time()
 RESULTS = Path(SETTINGS["results"]).as_posix()
 LAYOUT = Layout(RESULTS)

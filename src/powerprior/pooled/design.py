@@ -80,7 +80,7 @@ def shortfalls(
 ) -> list[Shortfall]:
     """Places that are far enough from each other to deserve a fit each, the worst first.
 
-    Along the common path, log c has an error of at most 1.5 tolerances and the posterior at fixed a0 is worth
+    Along the common path, log c has an error of at most one tolerance and the posterior at fixed a0 is worth
     0.3 / tolerance^2 draws. Averaged over each posterior of a0, log(z / c) has an error of at most one
     tolerance, and the posterior of the parameters is worth 1 / tolerance^2 draws.
     """
@@ -89,7 +89,7 @@ def shortfalls(
     probes = [common(path, len(sizes) - 1)]
     c, z = surface.prior.estimate(probes[0]), surface.posterior.estimate(probes[0])
     # The error at 0 enters every other value of log c.
-    allowed = tolerance * np.where(path > 0, 1.3, 0.75)
+    allowed = tolerance * np.where(path > 0, 0.8, 0.5)
     c_excess = np.maximum((standard_error(c.influence) / allowed) ** 2, 3 * _OVERLAP / c.effective_size)
     z_excess = np.maximum((standard_error(z.influence) / 1.5) ** 2, 0.3 / z.effective_size) / tolerance**2
     parts = [(c, z, c_excess, z_excess, "the error along the range of a0")]
