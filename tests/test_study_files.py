@@ -69,3 +69,10 @@ def test_a_mistake_names_the_file_the_place_and_the_cause(tmp_path, old, new, me
     (tmp_path / "study.yaml").write_text(STUDY.replace(old, new))
     with pytest.raises(InputError, match=f"study.yaml.*{message}"):
         powerprior.analyse(tmp_path / "study.yaml")
+
+
+def test_a_guessed_encoding_is_said(tmp_path):
+    (tmp_path / "study.yaml").write_bytes((STUDY + "title: Étude préliminaire").encode("cp1252"))
+    with pytest.warns(UserWarning, match="not in UTF-8"):
+        powerprior.analyse(tmp_path / "study.yaml").save(tmp_path / "out")
+    assert "Étude préliminaire" in (tmp_path / "out" / "report.html").read_text()

@@ -3,6 +3,7 @@
 import os
 import warnings
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, Literal, TypeAlias
 
@@ -66,7 +67,7 @@ def analyse(
     base = None if study is None else read_study(Path(study))
     settings = (base.settings if base else {}) | plain(stated)
     made = make_study(settings, base.folder if base else Path(), base.source if base else "analyse()", frames)
-    analysis = Analysis(run_study(made, cores=cores))
+    analysis = Analysis(run_study(replace(made, notes=base.notes if base else ()), cores=cores))
     for message in (*analysis.findings, *analysis.failures):
         warnings.warn(message, stacklevel=2)
     return analysis

@@ -38,6 +38,7 @@ def run_study(
     """`notify` gets the data check's findings before any fit. The study's own `engine` wins over the argument."""
     settings = study.settings
     problem = build_problem(study)
+    problem = replace(problem, findings=study.notes + problem.findings)
     for finding in problem.findings:
         notify(finding)
     with naming(study.source):

@@ -55,7 +55,6 @@ def estimates(record: Record) -> pd.DataFrame:
 
 def borrowed(record: Record) -> list[str]:
     table, model = frames.borrowing(record), record.borrowed.a0
-    unit = "rows" if record.problem.model == "poisson" else "patients"
     sentences = []
     for h, row in enumerate(table.itertuples()):
         index = min(h, len(model.priors) - 1)
@@ -65,17 +64,19 @@ def borrowed(record: Record) -> list[str]:
             count = f"{_count(row.patients)} ({_count(row.lower)}, {_count(row.upper)})"
         else:
             a0, count = f"{name} {row.a0_prior}", _count(row.patients)
-        sentences.append(f"From {row.data}: {count} of {row.size:,.0f} {unit}, with {a0}.")
+        # Events and exposure come as one row, which says nothing of patients.
+        patients = f"{count} of {row.size:,.0f} patients, with " if row.size > 1 else ""
+        sentences.append(f"From {row.data}: {patients}{a0}.")
     return sentences
 
 
 def _count(value: float) -> str:
-    return f"{value:,.0f}" if value >= 10 else f"{value:.2g}"
+    return f"{value:,.0f}" if value >= 10 else f"{value:.1f}"
 
 
 def headline(record: Record) -> str:
     patients, sizes = frames.borrowing(record)["patients"].sum(), record.problem.sizes
-    if record.problem.model == "poisson":
+    if sizes.min() == 1:
         return f"The analysis borrowed about {patients / sizes[:-1].sum():.0%} of the historical data."
     return (
         f"The analysis borrowed about {_count(patients)} of {sizes[:-1].sum():,.0f} historical patients, "
@@ -106,7 +107,8 @@ def answers(record: Record) -> list[str]:
                 f"Without borrowing it is {state}; that changes at a fixed {fixed} of {' and again at '.join(points)}."
             )
         else:
-            text += f"There is no tipping point: it is {state} at every fixed {fixed} from 0 to {along.a0[-1]:g}"
+            how_many = "every" if margin[0] >= 0 else "no"
+            text += f"There is no tipping point: it is accepted at {how_many} fixed {fixed} from 0 to {along.a0[-1]:g}"
             doubtful = (np.abs(margin) < 2 * along.probability_mcse[:, k]).any()
             text += ", though in places within Monte Carlo error of the threshold." if doubtful else "."
         sentences.append(text)

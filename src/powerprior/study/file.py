@@ -3,13 +3,13 @@
 import os
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 import yaml
 
-from powerprior.data.text import decode
+from powerprior.data.text import decode_bytes, read_bytes
 from powerprior.errors import InputError
 from powerprior.study.schema import validate
 
@@ -29,6 +29,7 @@ class Study:
     folder: Path
     source: str
     frames: Mapping[str, Any]
+    notes: tuple[str, ...] = ()
 
 
 class _Loader(yaml.SafeLoader):
@@ -60,7 +61,8 @@ _Loader.add_constructor("tag:yaml.org,2002:timestamp", _Loader.construct_yaml_st
 def read_study(path: Path) -> Study:
     if path.is_file() and path.stat().st_size > _LARGEST_FILE:
         raise InputError(f"{path} is larger than 1 MB, so it is not a study file. Is it a data file?")
-    lines = decode(path).translate(_TYPOGRAPHY).split("\n")
+    decoded, guess = decode_bytes(read_bytes(path), str(path))
+    lines = decoded.translate(_TYPOGRAPHY).split("\n")
     text = "\n".join(line.rstrip().expandtabs(4) if '"\t"' not in line else line for line in lines)
     text = _PRIOR.sub(lambda found: found[0].replace(",", _KEPT_COMMA), text)
     try:
@@ -77,7 +79,8 @@ def read_study(path: Path) -> Study:
     if not isinstance(settings, dict):
         raise InputError(f"{path} holds no `key: value` lines. `powerprior example` writes a study to start from.")
     _bound(settings, path)
-    return make_study(settings, path.parent, str(path))
+    note = f"{path.name} is not in UTF-8 and was read as {guess}. If names look wrong, save it as UTF-8."
+    return replace(make_study(settings, path.parent, str(path)), notes=(note,) if guess else ())
 
 
 def _bound(settings: Any, path: Path) -> None:
@@ -98,6 +101,8 @@ def make_study(
     tidy = {str(key).strip().lower(): value for key, value in settings.items()}
     if len(tidy) < len(settings):
         raise InputError(f"{source}: two keys differ only in letter case.")
+    if tidy.get("title", "") is None:
+        del tidy["title"]
     version = tidy.get("format", FORMAT)
     if isinstance(version, int) and version > FORMAT:
         raise InputError(f"{source} has format {version}, and this powerprior reads up to {FORMAT}. Upgrade it.")
