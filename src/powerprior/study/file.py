@@ -45,7 +45,7 @@ class _Loader(yaml.SafeLoader):
                 key.tag = "tag:yaml.org,2002:str"
         return super().construct_mapping(node, deep)
 
-    def construct_scalar(self, node: yaml.ScalarNode) -> Any:  # type: ignore[override]
+    def construct_scalar(self, node: yaml.ScalarNode) -> Any:
         return super().construct_scalar(node).replace(_KEPT_COMMA, ",")
 
     def construct_decimal(self, node: yaml.ScalarNode) -> int | str:
