@@ -28,3 +28,8 @@ def prophet(tmp_path_factory):
 def no_cmdstan(monkeypatch, tmp_path_factory):
     """`engine: auto` must not find a developer's own CmdStan."""
     monkeypatch.setenv("CMDSTAN", str(tmp_path_factory.getbasetemp() / "nowhere"))
+
+
+def pytest_collection_modifyitems(items):
+    """The longest files start first, so that both workers end at about the same time."""
+    items.sort(key=lambda item: item.path.name not in ("test_workflow.py", "test_survival.py"))
