@@ -3,11 +3,10 @@
 from pathlib import Path
 from typing import Any
 
-from powerprior.reproduction.supplement import write_archive, write_pdf
-
 from powerprior.job import logged
 from powerprior.reproduction.report import gather
 from powerprior.reproduction.results import Results
+from powerprior.reproduction.supplement import write_archive, write_pdf
 
 
 def main(job: Any) -> None:
