@@ -27,6 +27,7 @@ model {
   target += beta_lpdf(control | theta_prior[1], theta_prior[2]);
   target += beta_lpdf(treated | theta_prior[1], theta_prior[2]);
 #include include/power.stan
+#include include/beta_exact.stan
 }
 generated quantities {
   real difference = treated - control;

@@ -64,6 +64,23 @@ def test_two_arms():
         c, t = values[0]
         expected = stats.beta.logpdf([c, t], 2, 3).sum() + np.log(c**8 * (1 - c) ** 28 * t**9 * (1 - t) ** 12)
         assert found == pytest.approx(expected, abs=1e-6)
+    for values, found in natural_densities(problem, problem.joint(Form.EXACT, (1, 1)), ["control", "treated", "a0[1]"]):
+        c, t, a0 = values[0]
+        prior = stats.beta.logpdf([c, t], [2 + 10 * a0, 2], [3 + 30 * a0, 3]).sum()
+        assert found == pytest.approx(prior + np.log(c**4 * (1 - c) ** 16 * t**9 * (1 - t) ** 12), abs=1e-6)
+
+
+@pytest.mark.parametrize("size", [2, 3, 4, 5, 50, 1025])
+def test_the_dictionary_at_any_size_and_at_its_ends(size):
+    problem = problem_of({"events": 4, "trials": 20}, [{"events": 10, "trials": 40}], model="bernoulli")
+    rng = np.random.default_rng(size)
+    dictionary, points = rng.normal(size=size), np.column_stack([np.zeros(200), [-30, 30, *rng.logistic(size=198)]])
+    without, with_it = (
+        Density(problem.program, problem.joint(form, (1, 1), dictionary)).at(points)
+        for form in (Form.UNNORMALISED, Form.DICTIONARY)
+    )
+    expected = np.interp(stats.logistic.cdf(points[:, 1]), np.linspace(0, 1, size), dictionary)
+    assert without - with_it == pytest.approx(expected, abs=1e-9)
 
 
 @pytest.mark.parametrize("name", models.NAMES)
