@@ -8,12 +8,12 @@ import stanli
 from scipy import signal
 
 from powerprior import PowerPriorError
-from powerprior.engines.base import Sampler, Start, build_once
-from powerprior.engines.chains import check_chains, mean_error, summarise_chains
+from powerprior.engines.base import Draws, Sampler, Start, build_once
+from powerprior.engines.chains import check_chains, mean_error, split_r_hat, summarise_chains
 from powerprior.engines.choice import resolve
 from powerprior.engines.cmdstan import run_executable
 from powerprior.engines.density import Density
-from powerprior.engines.embedded import STAN_VERSION, Embedded, stan_summary
+from powerprior.engines.embedded import STAN_VERSION, Embedded, bridgestan_model
 
 
 def test_cmdstan_adapter_on_a_real_executable(prophet, monkeypatch):
@@ -73,11 +73,52 @@ def test_concurrent_jobs_build_once(tmp_path):
     assert (tmp_path / "count").read_text() == "x"
 
 
+def stan_summary(chains):
+    names = [f"column{index}" for index in range(chains.shape[2])]
+    return stanli.Fit(names, chains, np.zeros((*chains.shape[:2], 0)), 0, 0).summary()
+
+
 @pytest.mark.parametrize("correlation", [-0.3, 0, 0.8])
 def test_mcse_against_theory_and_stan(correlation):
     chains = signal.lfilter([1], [1, -correlation], np.random.default_rng(0).normal(size=(4, 5000, 20)), axis=1)
     assert mean_error(chains).mean() == pytest.approx(1 / (1 - correlation) / np.sqrt(20_000), rel=0.05)
-    assert mean_error(chains) == pytest.approx(stan_summary(chains)[1], rel=0.05)
+    assert mean_error(chains) == pytest.approx(stan_summary(chains).mcse_mean, rel=0.05)
+
+
+@pytest.mark.parametrize("length", [10, 301, 1000])
+def test_r_hat_is_stans(length):
+    """Columns that mix, have ties, and differ between chains in location, in scale and over time."""
+    chains = np.random.default_rng(length).normal(size=(4, length, 5))
+    chains[:, :, 1] = chains[:, :, 1].round(1)
+    chains[0, :, 2] += 1
+    chains[0, :, 3] *= 3
+    chains[:, :, 4] += np.linspace(0, 2, length)
+    assert split_r_hat(chains) == pytest.approx(stan_summary(chains).r_hat, rel=1e-6)
+    assert np.isnan(split_r_hat(np.ones((4, length, 1))))
+
+
+def test_densities_of_many_points_are_bridgestans(monkeypatch):
+    program = """
+        parameters { simplex[3] p; real x; }
+        transformed parameters { real<lower=0> y = x + 1; }
+        model { target += dirichlet_lpdf(p | [2, 3, 4]') + normal_lpdf(x | 0, 1); }
+        generated quantities { real twice = 2 * y; }
+    """
+    monkeypatch.setattr("powerprior.engines.density._HELD", 50)
+    density, model = Density(program, {}), bridgestan_model(program, {})
+    points = np.random.default_rng(0).normal(size=(3, 60)).T
+    kept = points[:, 2] > -1
+    found, outputs = density.at(points), density.outputs(points, 1, [5, 0, 1, 2, 3])
+    assert 0 < kept.sum() < 60 and np.isneginf(found[~kept]).all() and np.isnan(outputs[~kept]).all()
+    assert found[kept].tolist() == [model.log_density(point) for point in points[kept].copy("C")]
+    assert outputs[kept, 0] == pytest.approx(2 * (points[kept, 2] + 1))
+    draws = Draws(tuple(density.parameters), outputs[None, kept, 1:], 0)
+    assert density.unconstrain(draws)[0] == pytest.approx(points[kept])
+    draws.values[0, 0, 0] = 2
+    with pytest.raises(PowerPriorError, match="declared constraints"):
+        density.unconstrain(draws)
+    with pytest.raises(ValueError, match="reshape"):
+        density.at(points[:, :2])
 
 
 def test_each_check_can_fail():

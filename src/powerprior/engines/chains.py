@@ -1,13 +1,14 @@
 """Summaries and convergence checks of Markov chains."""
 
+import functools
 from collections.abc import Sequence
 from dataclasses import replace
+from statistics import NormalDist
 
 import numpy as np
 
 from powerprior.arrays import Array
 from powerprior.engines.base import Sampler
-from powerprior.engines.embedded import stan_summary
 from powerprior.summary import Check, Summary, linearise
 
 R_HAT = 1.01
@@ -25,9 +26,9 @@ def harder(sampler: Sampler, check: Check) -> Sampler:
 
 def check_chains(label: str, attempt: int, values: Array, divergences: int, r_hat_limit: float = R_HAT) -> Check:
     """The paper's rule, and no divergences. A statistic that is not a number fails."""
-    r_hats, errors = stan_summary(values)
+    r_hat = float(split_r_hat(values).max())
     with np.errstate(all="ignore"):
-        r_hat, relative = float(r_hats.max()), float((errors / values.std(axis=(0, 1), ddof=1)).max())
+        relative = float((mean_error(values) / values.std(axis=(0, 1), ddof=1)).max())
     count = values.shape[0] * values.shape[1]
     failures = []
     if not r_hat < r_hat_limit:
@@ -39,11 +40,40 @@ def check_chains(label: str, attempt: int, values: Array, divergences: int, r_ha
     return Check(label, attempt, count, r_hat, relative, divergences, tuple(failures))
 
 
-def mean_error(values: Array) -> Array:
-    """The MCSE of each column's mean, for chains by draws by columns, by Geyer's initial monotone sequence.
+def split_r_hat(values: Array) -> Array:
+    """Each column's rank-normalised split R-hat (Vehtari et al. 2021), the larger of bulk and tail.
 
-    Stan's summary gives the same, but ranks every column on the way, which costs twenty times as much.
+    It is the number in Stan's summary, which takes as long as a wide fit because of all else that it computes.
     """
+    chains, length, _ = values.shape
+    half = length // 2
+    r_hats = np.full(values.shape[2], np.nan)
+    for index, column in enumerate(values.transpose(2, 0, 1)):
+        halves = np.append(column[:, :half], column[:, length - half :])
+        if half > 1 and np.isfinite(column).all() and np.ptp(halves) > 0:
+            scores = np.array([_normal_scores(each) for each in (halves, np.abs(halves - np.median(halves)))])
+            scores = scores.reshape(2, 2 * chains, half)
+            within, between = scores.var(axis=2, ddof=1).mean(axis=1), scores.mean(axis=2).var(axis=1, ddof=1)
+            with np.errstate(all="ignore"):
+                r_hats[index] = np.sqrt(np.fmax(*(between / within)) + (half - 1) / half)
+    return r_hats
+
+
+def _normal_scores(values: Array) -> Array:
+    """Ties, which every rejected move makes, share their mean rank."""
+    _, position, counts = np.unique(values, return_inverse=True, return_counts=True)
+    return _half_rank_scores(len(values))[2 * counts.cumsum() - counts - 1][position]
+
+
+@functools.cache
+def _half_rank_scores(size: int) -> Array:
+    """For the ranks 1, 1.5, ..., size."""
+    levels = (np.arange(2, 2 * size + 1) / 2 - 3 / 8) / (size + 1 / 4)
+    return np.array(list(map(NormalDist().inv_cdf, levels.tolist())))
+
+
+def mean_error(values: Array) -> Array:
+    """The MCSE of each column's mean, for chains by draws by columns, by Geyer's initial monotone sequence."""
     chains, length, _ = values.shape
     series = values.transpose(2, 0, 1)
     means = series.mean(axis=2, keepdims=True)

@@ -5,10 +5,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import stanli
 
-from powerprior.arrays import Array
 from powerprior.engines.base import Draws, Sampler, Start, build_once
 from powerprior.errors import PowerPriorError
 from powerprior.problem import StanData
@@ -62,12 +60,3 @@ def _compiled(program: str, cache: Path | None) -> str:
 def bridgestan_model(program: str, data: StanData) -> Any:
     """A `bridgestan.StanModel`. Both engines take their log densities from it."""
     return stanli.bridgestan_model(mir=_compiled(program, None), data=data)
-
-
-def stan_summary(values: Array) -> tuple[Array, Array]:
-    """Stan's rank-normalised split R-hat and the MCSE of the mean, for chains by draws by columns."""
-    if not np.isfinite(values).all():
-        return np.full(values.shape[2], np.nan), np.full(values.shape[2], np.nan)
-    names = [f"column{index}" for index in range(values.shape[2])]
-    summary = stanli.Fit(names, values, np.zeros((*values.shape[:2], 0)), 0, 0).summary()
-    return summary.r_hat, summary.mcse_mean

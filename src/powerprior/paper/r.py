@@ -1,7 +1,9 @@
 """Everything that runs in R: the bridge sampler, the GAM, and the generator behind the authors' data."""
 
+import atexit
 import functools
 import math
+import shutil
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -14,7 +16,7 @@ from powerprior.engines.chains import mean_error
 from powerprior.errors import PowerPriorError
 
 # bridge_sampler asks for one density at a time, and a call from R to Python costs far more than the density.
-# So a rehearsal with the same seed collects the points, and Python is asked once for them all.
+# It asks through apply(X, 1, ...), so the first row's call sends all of X. A row that is not in X is sent alone.
 _BRIDGE = """
 function(values, shape, log_densities, seed, maxiter) {
   draws <- array(values, shape)
@@ -22,28 +24,25 @@ function(values, shape, log_densities, seed, maxiter) {
   chains <- coda::mcmc.list(lapply(seq_len(shape[3]), function(chain) {
     coda::mcmc(matrix(draws[, , chain], ncol = shape[1], byrow = TRUE, dimnames = list(NULL, names)))
   }))
-  bound <- setNames(rep(Inf, shape[1]), names)
+  bound <- stats::setNames(rep(Inf, shape[1]), names)
+  points <- known <- NULL
   asked <- 0
-  run <- function(log_posterior, ...) {
-    asked <<- 0
-    set.seed(seed, kind = "Mersenne-Twister", normal.kind = "Inversion")
-    bridgesampling::bridge_sampler(
-      chains, log_posterior = log_posterior, data = NULL, lb = -bound, ub = bound, silent = TRUE, ...
-    )
+  log_posterior <- function(point, data) {
+    if (asked == length(known)) {
+      rows <- parent.frame()$X
+      points <<- unname(t(if (is.matrix(rows) && ncol(rows) == shape[1]) rows else rbind(point)))
+      known <<- log_densities(as.numeric(points))
+      asked <<- 0
+    }
+    asked <<- asked + 1
+    if (all(point == points[, asked])) known[asked] else log_densities(as.numeric(point))
   }
-  points <- vector("list", 2 * (shape[2] - round(shape[2] / 2)) * shape[3])
-  callCC(function(leave) run(use_neff = FALSE, function(point, data) {
-    points[[asked <<- asked + 1]] <<- point
-    if (asked == length(points)) leave(NULL)
-    0
-  }))
-  known <- log_densities(unlist(points, use.names = FALSE))
   restarted <- FALSE
+  set.seed(seed, kind = "Mersenne-Twister", normal.kind = "Inversion")
   fit <- withCallingHandlers(
-    run(maxiter = maxiter, function(point, data) {
-      if (!identical(point, points[[asked <<- asked + 1]])) stop("the rehearsal saw other points")
-      known[asked]
-    }),
+    bridgesampling::bridge_sampler(
+      chains, log_posterior = log_posterior, data = NULL, lb = -bound, ub = bound, maxiter = maxiter, silent = TRUE
+    ),
     warning = function(w) {
       restarted <<- restarted || grepl("maxiter", conditionMessage(w))
       invokeRestart("muffleWarning")
@@ -62,7 +61,7 @@ function(a0, responses, at) {
     mgcv::gam(G = setup)
   })
   basis <- mgcv::predict.gam(fits[[1]], data.frame(a0 = at), type = "lpmatrix")
-  as.numeric(basis %*% sapply(fits, coef))
+  as.numeric(basis %*% sapply(fits, stats::coef))
 }
 """
 
@@ -78,6 +77,8 @@ def _interface() -> Any:
             f"The paper's method needs R and rpy2, which did not load ({error}). Install R with its packages "
             "bridgesampling and mgcv, then powerprior's extra `paper`."
         ) from error
+    # rpy2 never ends R, which would leave a folder behind for each job.
+    atexit.register(shutil.rmtree, rinterface.evalr("tempdir()")[0], ignore_errors=True)
     return rinterface
 
 

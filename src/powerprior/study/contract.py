@@ -6,8 +6,9 @@ import numpy as np
 
 from powerprior.arrays import Array
 from powerprior.engines.base import Sampler
+from powerprior.engines.chains import split_r_hat
 from powerprior.engines.density import Density
-from powerprior.engines.embedded import Embedded, stan_summary
+from powerprior.engines.embedded import Embedded
 from powerprior.errors import InputError, PowerPriorError
 from powerprior.problem import Problem
 
@@ -107,7 +108,7 @@ def _check_prior_is_proper(problem: Problem, name: str, prior: Density, point: A
     except PowerPriorError as error:
         raise InputError(f"{name}: the prior cannot be sampled, so it may be improper. {advice} ({error})") from None
     values = draws.select(prior.parameters)
-    r_hat = np.nan_to_num(stan_summary(values)[0], nan=1.0)
+    r_hat = np.nan_to_num(split_r_hat(values), nan=1.0)
     if r_hat.max() > 1.3 or np.median(np.abs(values), axis=(0, 1)).max() > 1e30:
         raise InputError(
             f"{name}: draws of {prior.parameters[int(r_hat.argmax())]} from the prior drift without settling, so the "
