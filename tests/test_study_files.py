@@ -76,3 +76,14 @@ def test_a_guessed_encoding_is_said(tmp_path):
     with pytest.warns(UserWarning, match="not in UTF-8"):
         powerprior.analyse(tmp_path / "study.yaml").save(tmp_path / "out")
     assert "Étude préliminaire" in (tmp_path / "out" / "report.html").read_text()
+
+
+def test_a_keywords_path_is_relative_to_the_working_folder(tmp_path, monkeypatch):
+    (tmp_path / "inner").mkdir()
+    (tmp_path / "inner" / "study.yaml").write_text(
+        "{model: bernoulli, formula: y ~ 1, current: a.csv, historical: a.csv, a0: 1}"
+    )
+    (tmp_path / "inner" / "a.csv").write_text("y\n1\n0\n0\n0\n")
+    (tmp_path / "a.csv").write_text("y\n1\n1\n1\n0\n")
+    monkeypatch.chdir(tmp_path)
+    assert powerprior.analyse("inner/study.yaml", current="a.csv").summary["mean"][0] == pytest.approx(5 / 10)

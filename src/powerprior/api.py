@@ -41,8 +41,8 @@ def analyse(
 ) -> Analysis:
     """Run a study, given as a file, as keywords with the names of a study's keys, or as a file with changes.
 
-    A data frame may stand wherever a study names a data file. Findings of the data check and failed diagnostics
-    are issued as warnings, and kept in the result.
+    A data frame may stand wherever a study names a data file. A path among the keywords is relative to the working
+    folder. Findings of the data check and failed diagnostics are issued as warnings, and kept in the result.
 
     Raises InputError for a mistake in the study or the data, and PowerPriorError if Stan or R cannot do the work.
     """
@@ -50,21 +50,24 @@ def analyse(
     if cores < 1:
         raise InputError(f"cores must be 1 or more, not {cores}.")
     frames: dict[str, pd.DataFrame] = {}
+    base = None if study is None else read_study(Path(study))
 
     def source(entry: Any, label: str) -> Any:
         if isinstance(entry, pd.DataFrame):
             frames[label] = entry
             return label
-        return (
-            {**entry, "file": source(entry["file"], label)} if isinstance(entry, Mapping) and "file" in entry else entry
-        )
+        if isinstance(entry, Mapping) and "file" in entry:
+            return {**entry, "file": source(entry["file"], label)}
+        # A study file's own paths are relative to it, and those of arguments to the working folder.
+        return Path(entry).expanduser().absolute() if base and isinstance(entry, str | os.PathLike) else entry
 
+    if model is not None and str(model).lower().endswith(".stan"):
+        stated["model"] = source(model, "model")
     if current is not None:
         stated["current"] = source(current, "current data")
     if historical is not None:
         entries = historical if isinstance(historical, list | tuple) else [historical]
         stated["historical"] = [source(entry, f"historical data {h}") for h, entry in enumerate(entries, 1)]
-    base = None if study is None else read_study(Path(study))
     settings = (base.settings if base else {}) | plain(stated)
     made = make_study(settings, base.folder if base else Path(), base.source if base else "analyse()", frames)
     analysis = Analysis(run_study(replace(made, notes=base.notes if base else ()), cores=cores))
