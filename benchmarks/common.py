@@ -13,16 +13,17 @@ from powerprior.study.build import build_problem
 from powerprior.study.file import make_study
 
 
-def scenario_problem(scenario):
+def scenario_problem(scenario, melanoma=None):
+    """`melanoma` is a folder with those files; without it they are obtained as in the workflow."""
     frames = []
     if scenario.simulate:
         data = simulate(scenario.model, scenario.simulate)
         frames = [pd.DataFrame(data.historical), pd.DataFrame(data.current)]
     if scenario.melanoma:
         with tempfile.TemporaryDirectory() as scratch:
-            if obstacle := download.obtain(Path(scratch)):
+            if not melanoma and (obstacle := download.obtain(Path(scratch))):
                 raise SystemExit(f"{obstacle} {download.ADVICE}")
-            files = (Path(scratch) / name for name in (download.HISTORICAL, download.CURRENT))
+            files = (Path(melanoma or scratch) / name for name in (download.HISTORICAL, download.CURRENT))
             frames = melanoma_tables(*files, recoded=scenario.melanoma == "recoded")
     named = dict(zip(("historical.csv", "current.csv"), frames, strict=False))
     return build_problem(make_study(scenario.study, Path(), scenario.name, named))

@@ -5,13 +5,12 @@ import subprocess
 import sys
 from pathlib import Path
 
+import common
 import numpy as np
 import pandas as pd
 import pytest
 
 from powerprior.reproduction.config import load_config, plan_scenarios
-from powerprior.reproduction.melanoma import melanoma_tables
-from powerprior.reproduction.simulate import simulate
 from powerprior.study.build import build_problem
 from powerprior.study.file import make_study
 
@@ -43,15 +42,7 @@ def problem_of(current, historical, **settings):
 
 
 def scenario_problem(name):
-    scenario, data = SCENARIOS[name], {}
-    if scenario.simulate:
-        made = simulate(scenario.model, scenario.simulate)
-        data = {"current": pd.DataFrame(made.current), "historical": [pd.DataFrame(made.historical)]}
-    if scenario.melanoma:
-        files = (material(f"data/melanoma/{file}") for file in ("e1673.jasa.dat", "e1684_and_e1690_data.csv"))
-        historical, current = melanoma_tables(*files, recoded=scenario.melanoma == "recoded")
-        data = {"current": current, "historical": [historical]}
-    return problem_of(**scenario.study | data)
+    return common.scenario_problem(SCENARIOS[name], SCENARIOS[name].melanoma and material("data/melanoma"))
 
 
 def linear_frame(rng, size, shift=0.0):

@@ -20,7 +20,9 @@ def load(name: str) -> ModuleType:
     return importlib.import_module(f"{__name__}.{name}")
 
 
+def is_conjugate(name: str) -> bool:
+    return name in NAMES and hasattr(load(name), "conjugate")
+
+
 def closed_form(problem: "Problem") -> "Conjugate | None":
-    if problem.model in NAMES and hasattr(module := load(problem.model), "conjugate"):
-        return module.conjugate(problem.data)
-    return None
+    return load(problem.model).conjugate(problem.data) if is_conjugate(problem.model) else None

@@ -15,8 +15,6 @@ from powerprior.study.a0 import parse_a0
 from powerprior.study.programs import model_name
 from powerprior.study.schema import validate
 
-_CONJUGATE = ("bernoulli", "poisson", "gaussian", "linear")
-
 
 def load_config(changes: Mapping[str, Any]) -> dict[str, Any]:
     defaults = yaml.safe_load((ROOT / "config" / "config.yaml").read_text(encoding="utf-8"))
@@ -66,7 +64,7 @@ def _scenario(name: str, stated: Mapping[str, Any], config: Mapping[str, Any]) -
         grids={MAIN: grid} | {label: grid | changes for label, changes in stated.get("other_grids", {}).items()},
         sizes=tuple(stated.get("K", [20000])),
         a0_priors=tuple(dict.fromkeys([UNIFORM, *map(str, priors)])),
-        conjugate=model in _CONJUGATE,
+        conjugate=models.is_conjugate(model),
         sensitivity=stated.get("sensitivity", False),
         simulate=stated.get("simulate"),
         melanoma=stated.get("melanoma"),

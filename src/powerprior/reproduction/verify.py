@@ -13,11 +13,11 @@ import numpy as np
 import pandas as pd
 
 from powerprior.errors import InputError
+from powerprior.reproduction.tables import KEYS
 
 MANIFEST = "SHA256SUMS"
 # The whole paper has some 10,000 numbers, and their standard errors are themselves estimates.
 Z = 6.0
-_KEYS = ["scenario", "a0_prior", "method", "parameter", "statistic"]
 _SHOWN = 20
 
 
@@ -100,7 +100,7 @@ def _numbers(source: Path | io.BytesIO) -> pd.DataFrame:
         )
     frame = frame[frame["statistic"].isin(["mean", "sd", "lower", "median", "upper", "width", "mse", "mad", "rmse"])]
     frame = frame[(frame["statistic"] != "rmse") | ~frame["method"].isin(["paper", "pooled"])]
-    keys = [", ".join(filter(None, row)) for row in frame[_KEYS].fillna("").to_numpy()]
+    keys = [", ".join(filter(None, row)) for row in frame[KEYS].fillna("").to_numpy()]
     return frame[["value", "mcse"]].assign(key=pd.Series(keys, frame.index, dtype=str))
 
 
