@@ -1,6 +1,7 @@
 import json
 import shutil
 import subprocess
+import sys
 import warnings
 from dataclasses import replace
 
@@ -12,7 +13,7 @@ from support import EXAMPLES, ROOT, linear_frame
 
 import powerprior
 from powerprior import InputError, store
-from powerprior.analysis import frames, output
+from powerprior.analysis import files
 from powerprior.report.text import latex_table, write_csv
 
 COUNTS = {"model": "bernoulli", "current": {"events": 30, "trials": 100}, "historical": {"events": 100, "trials": 500}}
@@ -29,7 +30,7 @@ def saved(tmp_path_factory):
 
 def test_the_files_and_their_columns(saved):
     analysis, folder = saved
-    assert sorted(path.name for path in folder.iterdir()) == sorted(output.NAMES)
+    assert sorted(path.name for path in folder.iterdir()) == sorted(files.NAMES)
     assert (folder / "summary.csv").read_text().startswith("parameter,mean,sd,lower,median,upper,mcse\ntheta,")
     assert (folder / "curve.csv").read_text().startswith("a0,log_c,log_c_se,a0_density\n0,0,0,")
     provenance = json.loads((folder / "provenance.json").read_text())
@@ -43,8 +44,8 @@ def test_the_files_and_their_columns(saved):
 def test_a_saved_analysis_reloads_and_takes_a_new_prior(saved):
     analysis, folder = saved
     loaded = powerprior.load(folder)
-    for table in frames.TABLES:
-        pd.testing.assert_frame_equal(getattr(loaded, table.__name__), getattr(analysis, table.__name__))
+    for table in files.TABLES:
+        pd.testing.assert_frame_equal(getattr(loaded, table), getattr(analysis, table))
     found, exact = loaded.with_a0("beta(2, 6)").summary, powerprior.analyse(a0="beta(2, 6)", **COUNTS).summary
     assert np.all(np.abs(found["mean"] - exact["mean"]) < 4 * found.mcse)
     with pytest.raises(InputError, match="reach only to 1"):
@@ -86,6 +87,14 @@ def test_a_failed_save_leaves_the_earlier_result(saved, monkeypatch, failure):
     with pytest.raises(type(failure)):
         powerprior.analyse(a0=0.5, **COUNTS).save(folder)
     assert {path.name: path.read_bytes() for path in folder.iterdir()} == before
+
+
+def test_a_save_clears_what_a_killed_one_left(tmp_path):
+    kill = "powerprior.store.save = lambda *_: os.kill(os.getpid(), 9)"
+    code = f"import os, powerprior.store; {kill}; powerprior.analyse(**{COUNTS}).save('.')"
+    assert subprocess.run([sys.executable, "-c", code], cwd=tmp_path).returncode == -9 and any(tmp_path.iterdir())
+    powerprior.analyse(**COUNTS).save(tmp_path)
+    assert sorted(path.name for path in tmp_path.iterdir()) == sorted(files.NAMES)
 
 
 def test_other_peoples_files_are_not_overwritten(saved, tmp_path):

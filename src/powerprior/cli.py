@@ -135,7 +135,7 @@ def _finish(analysis: Any, folder: Path) -> int:
 
 
 def _analyse(options: argparse.Namespace) -> int:
-    from powerprior.analysis.output import check_destination
+    from powerprior.analysis.files import check_destination
     from powerprior.analysis.result import Analysis
     from powerprior.analysis.run import run_study
     from powerprior.study.file import read_study

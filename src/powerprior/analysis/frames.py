@@ -103,6 +103,3 @@ def probabilities(record: Record) -> pd.DataFrame:
         for row in zip(along.a0, chance(question, along.probabilities[:, k]), along.probability_mcse[:, k], strict=True)
     ]
     return pd.DataFrame(rows, columns=["claim", "a0", "probability", "mcse"])
-
-
-TABLES = (summary, errors, curve, density, sensitivity, borrowing, precision, questions, probabilities)

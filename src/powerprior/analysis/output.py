@@ -1,6 +1,7 @@
 """The files of an analysis."""
 
 import json
+import shutil
 import signal
 import tempfile
 import threading
@@ -13,36 +14,29 @@ import numpy as np
 
 from powerprior import store
 from powerprior.analysis import frames, plots, words
-from powerprior.analysis.record import FILE, Record
-from powerprior.errors import InputError
+from powerprior.analysis.files import NAMES, SAVED, TABLES
+from powerprior.analysis.record import Record
 from powerprior.report import style
 from powerprior.report.html import render
 from powerprior.report.text import write_csv
 
 _MOST_PLOTTED = 12
-NAMES = (*(f"{table.__name__}.csv" for table in frames.TABLES), "draws.nc", "provenance.json", "report.html", FILE)
-
-
-def check_destination(folder: Path) -> None:
-    """Only an earlier analysis may be overwritten; `summary.csv` might as well be somebody's data."""
-    if folder.exists() and not folder.is_dir():
-        raise InputError(f"{folder} is a file. Name a folder for the results.")
-    taken = [name for name in NAMES if (folder / name).exists()]
-    if taken and FILE not in taken:
-        raise InputError(f"{folder} has a {taken[0]} that is not from an analysis. Name another folder.")
+_SCRATCH = ".powerprior-partial-"
 
 
 def write_outputs(record: Record, folder: Path) -> None:
     """Everything is written aside first, so a failure leaves an earlier result as it was."""
     folder.mkdir(parents=True, exist_ok=True)
-    with tempfile.TemporaryDirectory(prefix=".partial-", dir=folder) as scratch:
+    for left_by_a_kill in folder.glob(f"{_SCRATCH}*"):
+        shutil.rmtree(left_by_a_kill, ignore_errors=True)
+    with tempfile.TemporaryDirectory(prefix=_SCRATCH, dir=folder) as scratch:
         staged = Path(scratch)
-        for table in frames.TABLES:
-            write_csv(staged / f"{table.__name__}.csv", table(record))
+        for table in TABLES:
+            write_csv(staged / f"{table}.csv", getattr(frames, table)(record))
         _write_draws(record, staged / "draws.nc")
         store.write_text(staged / "provenance.json", json.dumps(record.provenance, indent=2) + "\n")
         store.write_text(staged / "report.html", study_report(record))
-        store.save(staged / FILE, record)
+        store.save(staged / SAVED, record)
         with _uninterrupted():
             for name in reversed(NAMES):
                 (staged / name).replace(folder / name)

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from powerprior import store
+from powerprior.analysis.files import SAVED
 from powerprior.arrays import Array
 from powerprior.errors import InputError
 from powerprior.inference.posterior import Curve
@@ -17,7 +18,6 @@ from powerprior.study.questions import Question
 from powerprior.summary import Summary
 
 FORMAT = 1
-FILE = "analysis.npz"
 
 
 @dataclass(frozen=True)
@@ -65,7 +65,7 @@ class _Header:
 
 
 def load_record(path: Path) -> Record:
-    file = path / FILE if path.is_dir() else path
+    file = path / SAVED if path.is_dir() else path
     advice = "Run the study again."
     version = store.load(file, _Header, advice).format
     if version != FORMAT:

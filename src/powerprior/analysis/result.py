@@ -10,6 +10,7 @@ import pandas as pd
 from threadpoolctl import threadpool_limits
 
 from powerprior.analysis import frames, words
+from powerprior.analysis.files import check_destination
 from powerprior.analysis.record import Record
 from powerprior.analysis.weighted import at_fixed_a0, surface_of, under_prior
 from powerprior.errors import InputError
@@ -123,7 +124,7 @@ class Analysis:
 
         Raises InputError if that would overwrite files that are not an earlier analysis.
         """
-        from powerprior.analysis.output import check_destination, write_outputs
+        from powerprior.analysis.output import write_outputs
 
         check_destination(Path(folder))
         write_outputs(self._record, Path(folder))
