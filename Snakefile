@@ -6,6 +6,7 @@ min_version("9.27")
 
 
 include: "workflow/rules/common.smk"
+include: "workflow/rules/demands.smk"
 
 
 report: "workflow/report/workflow.rst"
@@ -14,9 +15,8 @@ report: "workflow/report/workflow.rst"
 rule all:
     default_target: True
     input:
-        paper=f"{RESULTS}/report.html",
-        provenance=f"{RESULTS}/provenance.json",
-        studies=STUDY_REPORTS,
+        **scope_demands(""),
+        studies=study_demands(),
 
 
 include: "workflow/rules/data.smk"
@@ -25,6 +25,10 @@ include: "workflow/rules/pooled.smk"
 include: "workflow/rules/outputs.smk"
 include: "workflow/rules/studies.smk"
 include: "workflow/rules/targets.smk"
+
+
+onstart:
+    stop_idle_polling(workflow.scheduler)
 
 
 onsuccess:

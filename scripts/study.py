@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Any
 
-from powerprior.analysis.output import write_outputs
+from powerprior import store
 from powerprior.analysis.run import run_study
 from powerprior.job import Warn, logged
 from powerprior.study.file import read_study
@@ -12,7 +12,7 @@ from powerprior.study.file import read_study
 def main(job: Any, warn: Warn) -> None:
     study = read_study(Path(job.input.files[0]))
     record = run_study(study, cores=job.threads, engine=job.params.stan["engine"], cache=Path(job.params.stan["cache"]))
-    write_outputs(record, Path(job.output.page).parent)
+    store.save(job.output.saved, record)
     warn(f"{job.wildcards.study}, data check", record.problem.findings)
     warn(job.wildcards.study, record.borrowed.failures)
 

@@ -44,6 +44,12 @@ def numbers(folder):
     return {path.name: path.read_text() for path in files}
 
 
+def planned(folder, target):
+    arguments = ["reproduce", target, "--dry-run", "--configfile", "small.yaml"]
+    printed = command(*arguments, cwd=folder, env={"PYTHONPATH": str(folder / "src")})
+    return set(re.findall(r"^(?:local)?(?:rule|checkpoint) (\w+):", printed, re.MULTILINE))
+
+
 @pytest.fixture(scope="module")
 def undisturbed(tmp_path_factory):
     """A finished run on a copy of the code that tests may edit."""
@@ -108,15 +114,20 @@ def test_two_runs_from_a_read_only_wheel_and_verify(undisturbed, tmp_path):
         (
             "src/powerprior/reproduction/figures/sensitivity.py",
             "X = 1",
-            {"figure_1"},
-            {"figure_2", "joint", "grid", "pooled"},
+            {"make_figure_1"},
+            {"make_figure_2", "joint", "grid", "pooled"},
         ),
-        ("src/powerprior/pooled/bridge.py", "X = 1", {"pooled"}, {"grid", "joint", "figure_1"}),
+        ("src/powerprior/pooled/bridge.py", "X = 1", {"pooled"}, {"grid", "joint", "make_figure_1"}),
         ("src/powerprior/paper/smooth.py", "X = 1", {"smooth", "joint"}, {"grid", "fit_batch", "pooled"}),
         ("src/powerprior/paper/fits.py", "# a comment", set(), {"grid", "fit_batch", "joint"}),
         ("src/powerprior/models/cure.py", "X = 1", set(), {"prepare", "grid"}),
         ("stan/include/power.stan", "// changed", {"prepare", "compile", "grid"}, set()),
-        ("small.yaml", "scenarios: {bernoulli_2: {K: [77]}}", {"joint", "table_1"}, {"grid", "fit_batch", "pooled"}),
+        (
+            "small.yaml",
+            "scenarios: {bernoulli_2: {K: [77]}}",
+            {"joint", "make_table_1"},
+            {"grid", "fit_batch", "pooled"},
+        ),
         (
             "small.yaml",
             "scenarios: {bernoulli_2: {a0_priors: ['beta(2, 2)']}}",
@@ -135,11 +146,28 @@ def test_a_change_reruns_what_depends_on_it(undisturbed, file, addition, rerun, 
     original = (undisturbed / file).read_text()
     (undisturbed / file).write_text(f"{original}\n{addition}\n")
     try:
-        printed = command(*ARGUMENTS, "--dry-run", cwd=undisturbed, env={"PYTHONPATH": str(undisturbed / "src")})
+        rules = planned(undisturbed, "quick_supplement")
     finally:
         (undisturbed / file).write_text(original)
-    planned = set(re.findall(r"^(?:local)?(?:rule|checkpoint) (\w+):", printed, re.MULTILINE))
-    assert rerun <= planned and not kept & planned
+    assert rerun <= rules and not kept & rules
+
+
+@pytest.mark.parametrize(
+    ("lost", "target", "rerun"),
+    [
+        ("work/bernoulli_2/pooled.npz", "quick", {"pooled", "curve", "report_page"}),
+        ("work/bernoulli_2/priors_main/0_of_size_20.npz", "table_1", {"fit_batch", "smooth", "joint", "make_table_1"}),
+        ("work/bernoulli_2/posteriors_main/0_of_size_20.npz", "bernoulli_2", {"fit_batch", "sensitivity"}),
+        ("figures/figure_2.pdf", "quick_supplement", {"make_figure_2", "archive"}),
+    ],
+)
+def test_what_a_failed_rerun_deleted_is_made_again(undisturbed, lost, target, rerun):
+    """Snakemake deletes an output before it reruns the job, and later results must not then pass for current."""
+    aside = (undisturbed / "results" / lost).rename(undisturbed / "aside")
+    try:
+        assert rerun <= planned(undisturbed, target)
+    finally:
+        aside.rename(undisturbed / "results" / lost)
 
 
 def test_as_a_module_with_a_damaged_file(undisturbed, tmp_path):
@@ -161,6 +189,33 @@ def test_as_a_module_with_a_damaged_file(undisturbed, tmp_path):
     done = snakemake("table_1")
     assert done.returncode == 0, done.stderr
     assert (tmp_path / "out" / "tables" / "table_1.csv").read_text() == numbers(undisturbed)["table_1.csv"]
+
+
+def test_a_listed_study_that_fails_keeps_its_earlier_files(tmp_path):
+    study = "model: bernoulli\ncurrent: {events: %d, trials: 50}\nhistorical: [{events: 20, trials: 100}]\n"
+    prepare(tmp_path, studies=["mine.yaml"])
+
+    def run(events, status):
+        (tmp_path / "mine.yaml").write_text(study % events)
+        printed = command("reproduce", "studies", "--configfile", "small.yaml", cwd=tmp_path, status=status)
+        return printed, {path.name: path.read_bytes() for path in (tmp_path / "results/studies/mine").iterdir()}
+
+    _, earlier = run(9, 0)
+    printed, later = run(90, 1)
+    assert "90 events are more than the 50 trials" in printed and later == earlier and "summary.csv" in later
+    assert "study" in planned(tmp_path, "studies")
+
+
+@pytest.mark.parametrize(("options", "limited"), [([], False), (["--max-jobs-per-timespan", "5/1s"], True)])
+def test_only_snakemakes_default_rate_limit_is_dropped(tmp_path, options, limited):
+    (tmp_path / "Snakefile").write_text(
+        "from powerprior.launch import stop_idle_polling\n"
+        "rule a:\n    output: touch('a')\n"
+        "onstart:\n    stop_idle_polling(workflow.scheduler)\n    print(bool(workflow.scheduler.job_rate_limiter))\n"
+    )
+    arguments = [sys.executable, "-m", "snakemake", "--cores", "1", *options]
+    done = subprocess.run(arguments, cwd=tmp_path, capture_output=True, text=True, check=True)
+    assert done.stdout.split() == [str(limited)]
 
 
 def test_a_mistake_in_the_config_is_named(tmp_path):

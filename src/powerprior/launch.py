@@ -7,13 +7,22 @@ import shutil
 import sys
 import zlib
 from pathlib import Path
-from typing import NoReturn
+from typing import Any, NoReturn
 
 from powerprior.bundle import ROOT
 from powerprior.errors import PowerPriorError
 from powerprior.store import replacing
 
 _STATE = Path(".snakemake")
+_JOB_ENVIRONMENT = {
+    # glibc would hand each large array back to the system and fault it in again, a sixth of a wide fit's time.
+    "MALLOC_MMAP_THRESHOLD_": str(2**25),
+    "MALLOC_TRIM_THRESHOLD_": str(2**28),
+    # R starts a fifth sooner with only the package that rpy2 needs, and a heap that holds Matrix from the start.
+    "R_DEFAULT_PACKAGES": "utils",
+    "R_NSIZE": "3M",
+    "R_VSIZE": "128M",
+}
 
 
 def reproduce(arguments: list[str]) -> NoReturn:
@@ -30,10 +39,24 @@ def reproduce(arguments: list[str]) -> NoReturn:
     else:
         os.set_inheritable(lock, True)
         _clear_dead_run()
-    # glibc would hand each large array back to the system and fault it in again, a sixth of a wide fit's time.
-    os.environ.setdefault("MALLOC_MMAP_THRESHOLD_", str(2**25))
-    os.environ.setdefault("MALLOC_TRIM_THRESHOLD_", str(2**28))
     os.execv(sys.executable, [sys.executable, "-m", "snakemake", *_arguments(arguments)])
+
+
+def tune_jobs() -> None:
+    """Jobs inherit these settings, unless the user has made others."""
+    for name, value in _JOB_ENVIRONMENT.items():
+        os.environ.setdefault(name, value)
+
+
+def stop_idle_polling(scheduler: Any) -> None:
+    """Drop Snakemake's default limit of 100 new jobs a second, which this workflow does not come near.
+
+    Under any limit, each finished job leaves a timer that wakes the scheduler once a second for the rest of the run.
+    Over the whole paper, that takes more CPU than the pooled method. No option turns the limit off.
+    """
+    limit = getattr(scheduler, "job_rate_limiter", None)
+    if limit and (limit.max_jobs, limit.timespan) == (100, 1):
+        scheduler.job_rate_limiter = None
 
 
 def shell_safe_python() -> str:

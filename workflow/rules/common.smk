@@ -8,11 +8,12 @@ from dataclasses import asdict
 from pathlib import Path
 
 from powerprior import store
+from powerprior.analysis.files import NAMES as STUDY_FILES
 from powerprior.bundle import ROOT
 from powerprior.engines.choice import open_engine, resolve
 from powerprior.errors import PowerPriorError
 from powerprior.fingerprint import fingerprint
-from powerprior.launch import shell_safe_python
+from powerprior.launch import shell_safe_python, stop_idle_polling, tune_jobs
 from powerprior.paper.records import Grid
 from powerprior.provenance import checksum, code_digest
 from powerprior.report.html import TEMPLATES
@@ -30,6 +31,7 @@ except PowerPriorError as error:
     raise SystemExit(f"ERROR: {error}") from None
 
 sys.executable = shell_safe_python()
+tune_jobs()
 STARTED = time.time()
 RESULTS = Path(SETTINGS["results"]).as_posix()
 LAYOUT = Layout(RESULTS)
@@ -39,7 +41,6 @@ ENVIRONMENT = str(ROOT / "envs" / "environment.yaml")
 STAN = {"engine": ENGINE, "label": open_engine(ENGINE).label, "cache": f"{RESULTS}/work/.stan"}
 PAGE_SOURCES = sorted([*(ROOT / "workflow" / "report").iterdir(), *TEMPLATES.iterdir()])
 STUDIES = study_names(SETTINGS["studies"])
-STUDY_REPORTS = [f"{RESULTS}/studies/{name}/report.html" for name in STUDIES]
 
 
 wildcard_constraints:
@@ -50,6 +51,7 @@ wildcard_constraints:
     method=r"none|exact|gam_K\d+",
     prior="beta-[^_/]+",
     scope="(quick/)?",
+    study="[^/]+",
 
 
 def code(script, *modules):
@@ -96,12 +98,12 @@ def scope_names(scope):
     return QUICK if scope else OUTPUTS
 
 
-def scope_outputs(wildcards):
-    return [name for name in scope_names(wildcards.scope) if shown(name)]
+def scope_outputs(scope):
+    return [name for name in scope_names(scope) if shown(name)]
 
 
-def scope_scenarios(wildcards):
-    return shown(QUICK[0]) if wildcards.scope else available(SCENARIOS)
+def scope_scenarios(scope):
+    return shown(QUICK[0]) if scope else available(SCENARIOS)
 
 
 def needed(names, kinds):
@@ -112,16 +114,16 @@ def described(names):
     return [asdict(SCENARIOS[name]) for name in names]
 
 
-def scope_kinds(wildcards):
-    return tuple("smooth" if wildcards.scope and kind == "grids" else kind for kind in EVERYTHING)
+def scope_kinds(scope):
+    return tuple("smooth" if scope and kind == "grids" else kind for kind in EVERYTHING)
 
 
-def scope_files(wildcards):
-    return [path for name in scope_outputs(wildcards) for path in LAYOUT.output(name)]
+def scope_files(scope):
+    return [path for name in scope_outputs(scope) for path in LAYOUT.output(name)]
 
 
-def missing_note(wildcards):
-    lost = [name for name in SCENARIOS if not wildcards.scope and name not in available(SCENARIOS)]
+def missing_note(scope):
+    lost = [name for name in SCENARIOS if not scope and name not in available(SCENARIOS)]
     if not lost:
         return []
     outputs = [name for name, output in OUTPUTS.items() if set(output.scenarios) & set(lost)]

@@ -1,11 +1,11 @@
-# Figures, tables, flat files and the report. Each figure and table is a rule, and so a target, of its own name.
+# Figures, tables, flat files and the report.
 
 
 for output in (output for output in OUTPUTS.values() if output.name.startswith("figure")):
 
     rule:
         name:
-            output.name
+            f"make_{output.name}"
         input:
             results=lambda wildcards, name=output.name: output_inputs(name),
         output:
@@ -39,7 +39,7 @@ for output in (output for output in OUTPUTS.values() if output.name.startswith("
 
     rule:
         name:
-            output.name
+            f"make_{output.name}"
         input:
             results=lambda wildcards, name=output.name: output_inputs(name),
         output:
@@ -96,9 +96,9 @@ rule curve:
 rule report_page:
     """Of the whole paper, or under quick/ of the Bernoulli example alone."""
     input:
-        results=lambda wildcards: needed(scope_scenarios(wildcards), scope_kinds(wildcards)),
-        files=scope_files,
-        curves=lambda wildcards: [LAYOUT.curve(name) for name in scope_scenarios(wildcards)],
+        results=lambda wildcards: needed(scope_scenarios(wildcards.scope), scope_kinds(wildcards.scope)),
+        files=lambda wildcards: scope_files(wildcards.scope),
+        curves=lambda wildcards: [LAYOUT.curve(name) for name in scope_scenarios(wildcards.scope)],
     output:
         page=report(f"{RESULTS}/{{scope}}report.html", caption="../report/report.rst", category="Report"),
         estimates=f"{RESULTS}/{{scope}}estimates.csv",
@@ -118,10 +118,10 @@ rule report_page:
         runtime=growing(5),
     params:
         root=lambda wildcards: RESULTS,
-        scenarios=lambda wildcards: described(scope_scenarios(wildcards)),
-        made=scope_outputs,
+        scenarios=lambda wildcards: described(scope_scenarios(wildcards.scope)),
+        made=lambda wildcards: scope_outputs(wildcards.scope),
         wanted=lambda wildcards: list(scope_names(wildcards.scope)),
-        missing=missing_note,
+        missing=lambda wildcards: missing_note(wildcards.scope),
         engine=STAN["label"],
         comparison=[checksum(ROOT / "config" / name) for name in ("published.csv", "errata.yaml")],
         pages=[checksum(path) for path in PAGE_SOURCES],
@@ -148,8 +148,8 @@ rule provenance:
         runtime=growing(5),
     params:
         config=SETTINGS,
-        scenarios=lambda wildcards: described(scope_scenarios(wildcards)),
-        data=lambda wildcards: {name: scenario_data(name) for name in scope_scenarios(wildcards)},
+        scenarios=lambda wildcards: described(scope_scenarios(wildcards.scope)),
+        data=lambda wildcards: {name: scenario_data(name) for name in scope_scenarios(wildcards.scope)},
         engine=STAN["label"],
         code=code_digest(),
     script:
@@ -175,8 +175,8 @@ rule archive:
         runtime=growing(5),
     params:
         root=lambda wildcards: RESULTS,
-        scenarios=lambda wildcards: described(scope_scenarios(wildcards)),
-        made=scope_outputs,
+        scenarios=lambda wildcards: described(scope_scenarios(wildcards.scope)),
+        made=lambda wildcards: scope_outputs(wildcards.scope),
         code=code("archive"),
     script:
         "../../scripts/archive.py"

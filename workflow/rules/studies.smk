@@ -5,19 +5,11 @@ rule study:
     input:
         files=study_inputs,
     output:
-        page=f"{RESULTS}/studies/{{study}}/report.html",
-        summary=f"{RESULTS}/studies/{{study}}/summary.csv",
-        curve=f"{RESULTS}/studies/{{study}}/curve.csv",
-        sensitivity=f"{RESULTS}/studies/{{study}}/sensitivity.csv",
-        draws=f"{RESULTS}/studies/{{study}}/draws.nc",
-        saved=f"{RESULTS}/studies/{{study}}/analysis.npz",
-        provenance=f"{RESULTS}/studies/{{study}}/provenance.json",
+        saved=f"{RESULTS}/work/studies/{{study}}.npz",
     log:
         f"{LOGS}/study/{{study}}.log",
     benchmark:
         f"{TIMES}/study/{{study}}.tsv"
-    wildcard_constraints:
-        study="[^/]+",
     conda:
         ENVIRONMENT
     threads: 2
@@ -29,3 +21,25 @@ rule study:
         code=code_digest(),
     script:
         "../../scripts/study.py"
+
+
+rule study_files:
+    """Snakemake deletes a job's outputs before it starts. With a rule of their own, these outlast a fit that fails."""
+    input:
+        saved=f"{RESULTS}/work/studies/{{study}}.npz",
+    output:
+        files=[f"{RESULTS}/studies/{{study}}/{name}" for name in STUDY_FILES],
+    log:
+        f"{LOGS}/study_files/{{study}}.log",
+    benchmark:
+        f"{TIMES}/study_files/{{study}}.tsv"
+    localrule: True
+    conda:
+        ENVIRONMENT
+    resources:
+        mem_mb=growing(1000),
+        runtime=growing(5),
+    params:
+        pages=[checksum(path) for path in PAGE_SOURCES],
+    script:
+        "../../scripts/study_files.py"

@@ -4,22 +4,22 @@
 rule quick:
     """The Bernoulli example, whole."""
     input:
-        f"{RESULTS}/quick/provenance.json",
+        **scope_demands("quick/"),
 
 
 rule supplement:
     input:
-        f"{RESULTS}/supplement.zip",
+        **scope_demands("", "supplement.zip"),
 
 
 rule quick_supplement:
     input:
-        f"{RESULTS}/quick/supplement.zip",
+        **scope_demands("quick/", "supplement.zip"),
 
 
 rule studies:
     input:
-        STUDY_REPORTS,
+        study_demands(),
 
 
 for scenario in SCENARIOS:
@@ -28,5 +28,13 @@ for scenario in SCENARIOS:
         name:
             scenario
         input:
-            results=needed([scenario], EVERYTHING),
-            curve=LAYOUT.curve(scenario),
+            **scenario_demands(scenario),
+
+
+for name in OUTPUTS:
+
+    rule:
+        name:
+            name
+        input:
+            **output_demands(name),

@@ -33,6 +33,12 @@ class Scenario:
     def dictionaries(self) -> list[str]:
         return [f"gam_K{size}" for size in sorted(self.sizes)]
 
+    def fits_behind(self, kinds: tuple[str, ...]) -> list[tuple[str, str]]:
+        """The grids on which results of these kinds rest, each with `priors` or `posteriors`."""
+        grids = self.grids if "grids" in kinds else [MAIN] * ("smooth" in kinds or "joint" in kinds)
+        posteriors = self.sensitivity and "sensitivity" in kinds
+        return [(grid, "priors") for grid in grids] + [(MAIN, "posteriors")] * posteriors
+
     def grid_for(self, end: float, design: str = "adaptive") -> str | None:
         return next((name for name, g in self.grids.items() if (g["M"], g["design"]) == (end, design)), None)
 
