@@ -158,6 +158,7 @@ def test_a_change_reruns_what_depends_on_it(undisturbed, file, addition, rerun, 
         ("work/bernoulli_2/pooled.npz", "quick", {"pooled", "curve", "report_page"}),
         ("work/bernoulli_2/priors_main/0_of_size_20.npz", "table_1", {"fit_batch", "smooth", "joint", "make_table_1"}),
         ("work/bernoulli_2/posteriors_main/0_of_size_20.npz", "bernoulli_2", {"fit_batch", "sensitivity"}),
+        ("quick/estimates.csv", "quick", {"report_page"}),
         ("figures/figure_2.pdf", "quick_supplement", {"make_figure_2", "archive"}),
     ],
 )

@@ -20,7 +20,7 @@ from powerprior.report.html import TEMPLATES
 from powerprior.reproduction import download
 from powerprior.reproduction.catalogue import EVERYTHING, OUTPUTS, QUICK
 from powerprior.reproduction.config import load_config, plan_scenarios
-from powerprior.reproduction.plan import MAIN, Layout, slug, study_names
+from powerprior.reproduction.plan import FLAT_FILES, MAIN, Layout, slug, study_names
 from powerprior.study.programs import builtin_path, read_program
 
 try:

@@ -31,7 +31,7 @@ def scope_demands(scope, *more):
     """Of the whole paper, or with the scope `quick/` of the Bernoulli example."""
 
     def results():
-        pages = [f"{RESULTS}/{scope}{name}" for name in ("report.html", "provenance.json", *more)]
+        pages = [f"{RESULTS}/{scope}{name}" for name in (*FLAT_FILES, *more)]
         return [*pages, *scope_files(scope), *map(LAYOUT.curve, scope_scenarios(scope))]
 
     return demands(lambda: scope_scenarios(scope), scope_kinds(scope), results)

@@ -7,6 +7,10 @@ from typing import Any
 
 UNIFORM = "beta(1, 1)"
 MAIN = "main"
+FLAT_FILES = (
+    *("estimates.csv", "statistics.csv", "comparison.csv", "diagnostics.csv"),
+    *("report.html", "status.txt", "provenance.json", "config.yaml"),
+)
 
 
 @dataclass(frozen=True)

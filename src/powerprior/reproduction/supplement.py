@@ -13,14 +13,11 @@ from matplotlib.image import imread
 from powerprior.bundle import ROOT
 from powerprior.report.style import literal, styled
 from powerprior.reproduction.catalogue import Output
+from powerprior.reproduction.plan import FLAT_FILES
 from powerprior.reproduction.report import Shown
 from powerprior.reproduction.verify import MANIFEST
 from powerprior.store import replacing
 
-_BESIDE = (
-    *("estimates.csv", "statistics.csv", "comparison.csv", "diagnostics.csv"),
-    *("report.html", "status.txt", "provenance.json", "config.yaml", "supplement.pdf"),
-)
 _ROWS_ON_A_PAGE = 32
 
 
@@ -59,7 +56,7 @@ def _table_page(output: Output, frame: pd.DataFrame) -> Figure:
 def write_archive(path: Path, files: list[Path]) -> None:
     """`files` lie one folder deep; the report and its companions are taken from beside the archive."""
     members = {f"{file.parent.name}/{file.name}": file for file in files}
-    members |= {name: path.parent / name for name in _BESIDE}
+    members |= {name: path.parent / name for name in (*FLAT_FILES, "supplement.pdf")}
     members |= {f"environment/{file.name}": file for file in (ROOT / "envs").iterdir()}
     contents = {name: file.read_bytes() for name, file in sorted(members.items())}
     manifest = "".join(f"{hashlib.sha256(content).hexdigest()}  {name}\n" for name, content in contents.items())
