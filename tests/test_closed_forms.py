@@ -8,6 +8,7 @@ import powerprior
 from powerprior import models
 from powerprior.inference.exact import ExactSurface
 from powerprior.inference.posterior import joint_posterior
+from powerprior.reproduction.solutions import solve_closed_form
 from powerprior.study.a0 import A0Model, A0Prior
 
 CONJUGATE = ["bernoulli", "poisson", "gaussian", "linear"]
@@ -129,3 +130,11 @@ def test_counts_give_what_rows_give(model, formula, counts):
     for current in (CURRENT, counts(CURRENT)):
         short = powerprior.analyse(model=model, formula=formula, current=current, historical=counts(HISTORICAL))
         assert short.summary.iloc[:, 1:].to_numpy() == pytest.approx(rows.summary.iloc[:, 1:].to_numpy(), rel=1e-6)
+
+
+def test_a_curve_beyond_the_priors_range_has_no_density_there():
+    """Without c(a0), the Gaussian scenario's density would overflow long before a0 = 10."""
+    curve = solve_closed_form(scenario_problem("gaussian"), ["beta(1, 1)"], 10).unnormalised.curve
+    inside = curve.a0 <= 1
+    assert not curve.density[0, ~inside].any()
+    assert np.trapezoid(curve.density[0, inside], curve.a0[inside]) == pytest.approx(1, abs=0.02)

@@ -118,11 +118,8 @@ def trace_curve(surface: Surface, model: A0Model, posterior: Posterior, a0: Arra
         unit = np.minimum(a0 / prior.upper, 1)
         log_prior = special.xlogy(prior.alpha - 1, unit) + special.xlog1py(prior.beta - 1, -unit)
         log_prior -= special.betaln(prior.alpha, prior.beta) + np.log(prior.upper)
-        density[index] = np.where(
-            a0 <= prior.upper,
-            np.exp(log_prior + here.log_z - posterior.normalised * here.log_c - posterior.log_evidence),
-            0,
-        )
+        log_density = log_prior + here.log_z - posterior.normalised * here.log_c - posterior.log_evidence
+        density[index] = np.exp(np.where(a0 <= prior.upper, log_density, -np.inf))
         relative = standard_error(
             np.hstack([-here.c_influence * posterior.normalised, here.z_influence]) - posterior.evidence_influence
         )
