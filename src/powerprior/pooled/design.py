@@ -82,7 +82,7 @@ def shortfalls(
 
     Along the common path, log c has an error of at most one tolerance and the posterior at fixed a0 is worth
     0.3 / tolerance^2 draws. Averaged over each posterior of a0, log(z / c) has an error of at most one
-    tolerance, and the posterior of the parameters is worth 1 / tolerance^2 draws.
+    tolerance, and the posterior of the parameters is worth 0.7 / tolerance^2 draws.
     """
     end, total = max(model.end for model in models), sizes[:-1].sum()
     path = np.union1d(_path(end, total, dimension, 3), np.geomspace(0.03, 0.3, 4) / max(total, 1))
