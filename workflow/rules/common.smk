@@ -8,7 +8,6 @@ from dataclasses import asdict
 from pathlib import Path
 
 from powerprior import store
-from powerprior.analysis.files import NAMES as STUDY_FILES
 from powerprior.bundle import ROOT
 from powerprior.engines.choice import open_engine, resolve
 from powerprior.errors import PowerPriorError
@@ -38,8 +37,8 @@ LAYOUT = Layout(RESULTS)
 LOGS, TIMES = f"{RESULTS}/logs", f"{RESULTS}/benchmarks"
 BATCH = SETTINGS["batch_size"]
 ENVIRONMENT = str(ROOT / "envs" / "environment.yaml")
-STAN = {"engine": ENGINE, "label": open_engine(ENGINE).label, "cache": f"{RESULTS}/work/.stan"}
-PAGE_SOURCES = sorted([*(ROOT / "workflow" / "report").iterdir(), *TEMPLATES.iterdir()])
+STAN = {"engine": ENGINE, "label": open_engine(ENGINE).label, "cache": LAYOUT.stan_cache}
+PAGES = [checksum(path) for path in sorted([*(ROOT / "workflow" / "report").iterdir(), *TEMPLATES.iterdir()])]
 STUDIES = study_names(SETTINGS["studies"])
 
 
@@ -154,7 +153,7 @@ def melanoma_files(wildcards):
 
 
 def compiled(wildcards):
-    return f"{RESULTS}/work/.stan/{SCENARIOS[wildcards.scenario].model}.txt"
+    return LAYOUT.compiled(SCENARIOS[wildcards.scenario].model)
 
 
 def batch_files(scenario, grid, kind):

@@ -79,7 +79,7 @@ rule prepare:
 
 rule compile:
     output:
-        engine=f"{RESULTS}/work/.stan/{{model}}.txt",
+        engine=LAYOUT.compiled("{model}"),
     log:
         f"{LOGS}/compile/{{model}}.log",
     benchmark:

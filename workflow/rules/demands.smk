@@ -38,5 +38,4 @@ def scope_demands(scope, *more):
 
 
 def study_demands():
-    public = [f"{RESULTS}/studies/{study}/{name}" for study in STUDIES for name in STUDY_FILES]
-    return [*public, *(f"{RESULTS}/work/studies/{study}.npz" for study in STUDIES)]
+    return [path for study in STUDIES for path in (LAYOUT.saved_study(study), *LAYOUT.study_files(study))]

@@ -124,7 +124,7 @@ rule report_page:
         missing=lambda wildcards: missing_note(wildcards.scope),
         engine=STAN["label"],
         comparison=[checksum(ROOT / "config" / name) for name in ("published.csv", "errata.yaml")],
-        pages=[checksum(path) for path in PAGE_SOURCES],
+        pages=PAGES,
         code=code("report"),
     script:
         "../../scripts/report.py"

@@ -5,7 +5,7 @@ rule study:
     input:
         files=study_inputs,
     output:
-        saved=f"{RESULTS}/work/studies/{{study}}.npz",
+        saved=LAYOUT.saved_study("{study}"),
     log:
         f"{LOGS}/study/{{study}}.log",
     benchmark:
@@ -26,9 +26,9 @@ rule study:
 rule study_files:
     """Snakemake deletes a job's outputs before it starts. With a rule of their own, these outlast a fit that fails."""
     input:
-        saved=f"{RESULTS}/work/studies/{{study}}.npz",
+        saved=LAYOUT.saved_study("{study}"),
     output:
-        files=[f"{RESULTS}/studies/{{study}}/{name}" for name in STUDY_FILES],
+        files=LAYOUT.study_files("{study}"),
     log:
         f"{LOGS}/study_files/{{study}}.log",
     benchmark:
@@ -40,6 +40,6 @@ rule study_files:
         mem_mb=growing(1000),
         runtime=growing(5),
     params:
-        pages=[checksum(path) for path in PAGE_SOURCES],
+        pages=PAGES,
     script:
         "../../scripts/study_files.py"

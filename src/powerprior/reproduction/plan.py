@@ -5,6 +5,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from powerprior.analysis.files import NAMES as STUDY_FILES
+
 UNIFORM = "beta(1, 1)"
 MAIN = "main"
 FLAT_FILES = (
@@ -58,8 +60,8 @@ class Layout:
 
     root: str
 
-    def work(self, scenario: str, name: str) -> str:
-        return f"{self.root}/work/{scenario}/{name}"
+    def work(self, *parts: str) -> str:
+        return "/".join([self.root, "work", *parts])
 
     def data(self, scenario: str, name: str) -> str:
         return f"{self.root}/data/{scenario}/{name}"
@@ -93,6 +95,19 @@ class Layout:
     def output(self, name: str) -> list[str]:
         folder, suffixes = ("figures", ("pdf", "png")) if name.startswith("figure") else ("tables", ("csv", "tex"))
         return [f"{self.root}/{folder}/{name}.{suffix}" for suffix in suffixes]
+
+    @property
+    def stan_cache(self) -> str:
+        return self.work(".stan")
+
+    def compiled(self, model: str) -> str:
+        return f"{self.stan_cache}/{model}.txt"
+
+    def saved_study(self, study: str) -> str:
+        return self.work("studies", f"{study}.npz")
+
+    def study_files(self, study: str) -> list[str]:
+        return [f"{self.root}/studies/{study}/{name}" for name in STUDY_FILES]
 
     def curve(self, scenario: str) -> str:
         return f"{self.root}/curves/{scenario}.csv"
