@@ -7,19 +7,19 @@ import argparse
 
 from common import scenario_problem, show
 
-from powerprior.clock import cpu_seconds
+from powerprior.base.clock import cpu_seconds
 from powerprior.engines.embedded import Embedded
-from powerprior.paper.fits import fit_prior, start_grid
-from powerprior.paper.grid import GridSettings
-from powerprior.paper.joint import fit_joint
-from powerprior.paper.records import Effort
-from powerprior.paper.smooth import fit_smooth
+from powerprior.inference.a0 import A0Prior
+from powerprior.methods.gam.fits import fit_prior, start_grid
+from powerprior.methods.gam.grid import GridSettings
+from powerprior.methods.gam.joint import fit_joint
+from powerprior.methods.gam.records import Effort
+from powerprior.methods.gam.smooth import fit_smooth
 from powerprior.reproduction.accuracy import gam_errors, pooled_errors
 from powerprior.reproduction.config import load_config, plan_scenarios
 from powerprior.reproduction.plan import MAIN, UNIFORM
 from powerprior.reproduction.pooled import solve_pooled
 from powerprior.reproduction.solutions import solve_closed_form
-from powerprior.study.a0 import A0Prior
 
 
 def measure(scenario, config, *, pooled_only):

@@ -15,7 +15,7 @@ import pandas as pd
 from common import show
 
 import powerprior
-from powerprior.clock import cpu_seconds
+from powerprior.base.clock import cpu_seconds
 
 
 def frame(rng, size, shift=0.0):

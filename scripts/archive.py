@@ -3,10 +3,10 @@
 from pathlib import Path
 from typing import Any
 
-from powerprior.job import logged
 from powerprior.reproduction.report import gather
 from powerprior.reproduction.results import Results
 from powerprior.reproduction.supplement import write_archive, write_pdf
+from powerprior.workflow.job import logged
 
 
 def main(job: Any) -> None:

@@ -2,10 +2,10 @@
 
 from typing import Any
 
-from powerprior import store
-from powerprior.job import logged
-from powerprior.problem import Problem
+from powerprior.base import store
+from powerprior.engines.problem import Problem
 from powerprior.reproduction.solutions import solve_closed_form
+from powerprior.workflow.job import logged
 
 
 def main(job: Any) -> None:

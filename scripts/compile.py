@@ -3,10 +3,10 @@
 from pathlib import Path
 from typing import Any
 
-from powerprior import store
+from powerprior.base import store
 from powerprior.engines.choice import open_engine
-from powerprior.job import logged
 from powerprior.study.programs import builtin_path, read_program
+from powerprior.workflow.job import logged
 
 
 def main(job: Any) -> None:

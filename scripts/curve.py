@@ -2,10 +2,10 @@
 
 from typing import Any
 
-from powerprior.job import logged
 from powerprior.report.text import write_csv
 from powerprior.reproduction.estimates import curve_frame
 from powerprior.reproduction.results import Results
+from powerprior.workflow.job import logged
 
 
 def main(job: Any) -> None:

@@ -2,10 +2,10 @@
 
 from typing import Any
 
-from powerprior.job import logged
 from powerprior.report.style import save_figure, styled
 from powerprior.reproduction.catalogue import OUTPUTS
 from powerprior.reproduction.results import Results
+from powerprior.workflow.job import logged
 
 
 def main(job: Any) -> None:

@@ -3,12 +3,12 @@
 from pathlib import Path
 from typing import Any
 
-from powerprior import store
+from powerprior.base import store
 from powerprior.engines.choice import open_engine
-from powerprior.job import Warn, logged
-from powerprior.paper.fits import fit_posterior, fit_prior
-from powerprior.paper.records import Batch, Effort, Grid
-from powerprior.problem import Problem
+from powerprior.engines.problem import Problem
+from powerprior.methods.gam.fits import fit_posterior, fit_prior
+from powerprior.methods.gam.records import Batch, Effort, Grid
+from powerprior.workflow.job import Warn, logged
 
 
 def main(job: Any, warn: Warn) -> None:

@@ -3,13 +3,13 @@
 from pathlib import Path
 from typing import Any
 
-from powerprior import store
+from powerprior.base import store
 from powerprior.engines.choice import open_engine
-from powerprior.job import Warn, logged
-from powerprior.paper.fits import start_grid
-from powerprior.paper.grid import GridSettings
-from powerprior.paper.records import Effort
-from powerprior.problem import Problem
+from powerprior.engines.problem import Problem
+from powerprior.methods.gam.fits import start_grid
+from powerprior.methods.gam.grid import GridSettings
+from powerprior.methods.gam.records import Effort
+from powerprior.workflow.job import Warn, logged
 
 
 def main(job: Any, warn: Warn) -> None:

@@ -3,13 +3,13 @@
 from pathlib import Path
 from typing import Any
 
-from powerprior import store
+from powerprior.base import store
 from powerprior.engines.choice import open_engine
-from powerprior.job import Warn, logged
-from powerprior.paper.joint import fit_joint
-from powerprior.paper.records import Effort, Smooth
-from powerprior.problem import Problem
+from powerprior.engines.problem import Problem
+from powerprior.methods.gam.joint import fit_joint
+from powerprior.methods.gam.records import Effort, Smooth
 from powerprior.study.a0 import parse_a0
+from powerprior.workflow.job import Warn, logged
 
 
 def main(job: Any, warn: Warn) -> None:

@@ -2,9 +2,9 @@
 
 from typing import Any
 
-from powerprior import store
-from powerprior.job import logged
+from powerprior.base import store
 from powerprior.reproduction.melanoma import melanoma_tables
+from powerprior.workflow.job import logged
 
 
 def main(job: Any) -> None:

@@ -3,11 +3,11 @@
 from pathlib import Path
 from typing import Any
 
-from powerprior import store
+from powerprior.base import store
 from powerprior.engines.choice import open_engine
-from powerprior.job import Warn, logged
-from powerprior.problem import Problem
+from powerprior.engines.problem import Problem
 from powerprior.reproduction.pooled import solve_pooled
+from powerprior.workflow.job import Warn, logged
 
 
 def main(job: Any, warn: Warn) -> None:

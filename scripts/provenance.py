@@ -6,10 +6,10 @@ from typing import Any
 
 import yaml
 
-from powerprior import store
-from powerprior.job import logged
-from powerprior.paper import r
-from powerprior.provenance import checksum, software
+from powerprior.base import store
+from powerprior.base.provenance import checksum, software
+from powerprior.methods.gam import r
+from powerprior.workflow.job import logged
 
 
 def main(job: Any) -> None:

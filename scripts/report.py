@@ -3,13 +3,13 @@
 from pathlib import Path
 from typing import Any
 
-from powerprior import store
-from powerprior.job import logged
+from powerprior.base import store
 from powerprior.report.text import write_csv
 from powerprior.reproduction.comparison import compare
 from powerprior.reproduction.estimates import diagnostics_frame, estimates_frame, statistics_frame
 from powerprior.reproduction.report import Outcome, gather, paper_report
 from powerprior.reproduction.results import Results
+from powerprior.workflow.job import logged
 
 
 def main(job: Any) -> None:

@@ -2,9 +2,9 @@
 
 from typing import Any
 
-from powerprior import store
-from powerprior.job import logged
-from powerprior.paper.records import Batch
+from powerprior.base import store
+from powerprior.methods.gam.records import Batch
+from powerprior.workflow.job import logged
 
 
 def main(job: Any) -> None:

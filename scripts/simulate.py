@@ -3,9 +3,9 @@
 import json
 from typing import Any
 
-from powerprior import store
-from powerprior.job import logged
+from powerprior.base import store
 from powerprior.reproduction.simulate import as_csv, simulate
+from powerprior.workflow.job import logged
 
 
 def main(job: Any) -> None:

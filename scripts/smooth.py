@@ -2,10 +2,10 @@
 
 from typing import Any
 
-from powerprior import store
-from powerprior.job import logged
-from powerprior.paper.records import Batch, Grid
-from powerprior.paper.smooth import fit_smooth
+from powerprior.base import store
+from powerprior.methods.gam.records import Batch, Grid
+from powerprior.methods.gam.smooth import fit_smooth
+from powerprior.workflow.job import logged
 
 
 def main(job: Any) -> None:

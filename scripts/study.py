@@ -3,10 +3,10 @@
 from pathlib import Path
 from typing import Any
 
-from powerprior import store
 from powerprior.analysis.run import run_study
-from powerprior.job import Warn, logged
+from powerprior.base import store
 from powerprior.study.file import read_study
+from powerprior.workflow.job import Warn, logged
 
 
 def main(job: Any, warn: Warn) -> None:

@@ -3,10 +3,10 @@
 from pathlib import Path
 from typing import Any
 
-from powerprior import store
-from powerprior.analysis.output import write_outputs
 from powerprior.analysis.record import Record
-from powerprior.job import logged
+from powerprior.base import store
+from powerprior.report.files import write_outputs
+from powerprior.workflow.job import logged
 
 
 def main(job: Any) -> None:

@@ -2,11 +2,11 @@
 
 from typing import Any
 
-from powerprior import store
-from powerprior.job import logged
+from powerprior.base import store
 from powerprior.report.text import latex_table, write_csv
 from powerprior.reproduction.catalogue import OUTPUTS
 from powerprior.reproduction.results import Results
+from powerprior.workflow.job import logged
 
 
 def main(job: Any) -> None:

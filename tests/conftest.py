@@ -32,4 +32,4 @@ def no_cmdstan(monkeypatch, tmp_path_factory):
 
 def pytest_collection_modifyitems(items):
     """The longest files start first, so that both workers end at about the same time."""
-    items.sort(key=lambda item: item.path.name not in ("test_workflow.py", "test_survival.py"))
+    items.sort(key=lambda item: item.path.name not in ("test_workflow.py", "test_interruptions.py"))

@@ -14,7 +14,7 @@ from typing import Any
 from powerprior import __version__
 from powerprior.bundle import ROOT
 from powerprior.errors import InputError
-from powerprior.job import explain
+from powerprior.workflow.job import explain
 
 DIFFERENT, MISTAKE, UNRELIABLE = 1, 2, 3
 _EXIT_CODES = "Exit status: 0 done; 2 a mistake in the input; 3 results written, but a diagnostic failed."
@@ -136,8 +136,8 @@ def _finish(analysis: Any, folder: Path) -> int:
 
 def _analyse(options: argparse.Namespace) -> int:
     from powerprior.analysis.files import check_destination
-    from powerprior.analysis.result import Analysis
     from powerprior.analysis.run import run_study
+    from powerprior.api.analysis import Analysis
     from powerprior.study.file import read_study
 
     study, progress = read_study(options.study), _Progress(options.quiet)
@@ -197,7 +197,7 @@ def _prior(options: argparse.Namespace) -> int:
 
 
 def _reproduce(options: argparse.Namespace) -> int:
-    from powerprior.launch import reproduce
+    from powerprior.workflow.launch import reproduce
 
     return reproduce(options.rest)
 

@@ -7,14 +7,14 @@ import time
 from dataclasses import asdict
 from pathlib import Path
 
-from powerprior import store
+from powerprior.base import store
 from powerprior.bundle import ROOT
 from powerprior.engines.choice import open_engine, resolve
 from powerprior.errors import PowerPriorError
-from powerprior.fingerprint import fingerprint
-from powerprior.launch import shell_safe_python, stop_idle_polling, tune_jobs
-from powerprior.paper.records import Grid
-from powerprior.provenance import checksum, code_digest
+from powerprior.workflow.fingerprint import fingerprint
+from powerprior.workflow.launch import shell_safe_python, stop_idle_polling, tune_jobs
+from powerprior.methods.gam.records import Grid
+from powerprior.base.provenance import checksum, code_digest
 from powerprior.report.html import TEMPLATES
 from powerprior.reproduction import download
 from powerprior.reproduction.catalogue import EVERYTHING, OUTPUTS, QUICK

@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 
 from powerprior.analysis.record import Record
-from powerprior.analysis.tipping import chance
-from powerprior.summary import STATISTICS
+from powerprior.inference.summary import STATISTICS
+from powerprior.inference.tipping import chance
 
 
 def _ordered(record: Record, values: np.ndarray) -> pd.DataFrame:

@@ -5,17 +5,17 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from powerprior import store
 from powerprior.analysis.files import SAVED
-from powerprior.arrays import Array
+from powerprior.base import store
+from powerprior.base.arrays import Array
+from powerprior.engines.problem import Problem
 from powerprior.errors import InputError
+from powerprior.inference.a0 import A0Model
+from powerprior.inference.claims import Question
 from powerprior.inference.posterior import Curve
+from powerprior.inference.summary import Summary
 from powerprior.inference.surface import Sensitivity
-from powerprior.pooled.run import Pooled
-from powerprior.problem import Problem
-from powerprior.study.a0 import A0Model
-from powerprior.study.questions import Question
-from powerprior.summary import Summary
+from powerprior.methods.pooled.run import Pooled
 
 FORMAT = 1
 

@@ -12,12 +12,12 @@ from threadpoolctl import threadpool_limits
 from powerprior import models
 from powerprior.analysis.record import FORMAT, Record
 from powerprior.analysis.weighted import at_fixed_a0, surface_of, under_prior
+from powerprior.base.provenance import checksum, software
 from powerprior.engines.choice import open_engine
+from powerprior.engines.problem import Problem
 from powerprior.errors import InputError
-from powerprior.pooled.design import BUDGET, TOLERANCE
-from powerprior.pooled.run import Pooled, Progress, run_pooled
-from powerprior.problem import Problem
-from powerprior.provenance import checksum, software
+from powerprior.methods.pooled.placement import BUDGET, TOLERANCE
+from powerprior.methods.pooled.run import Pooled, Progress, run_pooled
 from powerprior.study.a0 import parse_a0
 from powerprior.study.build import build_problem, naming
 from powerprior.study.file import Study
@@ -46,14 +46,14 @@ def run_study(
         questions = parse_questions(settings.get("questions", []), list(problem.parameters))
         method = _method(settings.get("method", "auto"), problem)
         if method == "paper":
-            from powerprior.analysis.paper import by_paper_method, check_paper_method
+            from powerprior.analysis.by_gam import by_paper_method, check_paper_method
 
             check_paper_method(problem, a0)
     seed, pooled = int(settings.get("seed", 1)), None
     stan = None if method == "exact" else open_engine(settings.get("engine", engine), cache)
     provenance: dict[str, Any] = _provenance(study) | {"method": method, "engine": stan and stan.label, "seed": seed}
     if stan and method == "paper":
-        from powerprior.paper import r
+        from powerprior.methods.gam import r
 
         provenance["versions"] |= r.versions()
         fixed, borrowed = by_paper_method(problem, questions, a0, stan, seed, cores, progress)

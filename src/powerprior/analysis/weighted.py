@@ -4,17 +4,18 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from powerprior import models, seeds
+from powerprior import models
 from powerprior.analysis.record import Borrowed, Fixed
-from powerprior.analysis.tipping import cuts_of, tipping_points
-from powerprior.inference.exact import ExactSurface
+from powerprior.base import seeds
+from powerprior.engines.problem import Problem
+from powerprior.inference.a0 import A0Model, A0Prior
+from powerprior.inference.claims import Question
 from powerprior.inference.posterior import curve_points, joint_posterior, trace_curve
 from powerprior.inference.surface import Surface, dense_near_zero
-from powerprior.pooled.run import Pooled, pooled_failures
-from powerprior.pooled.surface import PooledSurface
-from powerprior.problem import Problem
-from powerprior.study.a0 import A0Model, A0Prior
-from powerprior.study.questions import Question
+from powerprior.inference.tipping import cuts_of, tipping_points
+from powerprior.methods.exact.surface import ExactSurface
+from powerprior.methods.pooled.run import Pooled, pooled_failures
+from powerprior.methods.pooled.surface import PooledSurface
 
 DRAWS = 4000
 _FEWEST_NODES = 200

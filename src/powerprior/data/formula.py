@@ -18,7 +18,7 @@ from powerprior.errors import InputError
 
 
 @dataclass(frozen=True)
-class Design:
+class DataSet:
     """One data set. `second` is the event indicator of a time `y`, or the trials behind `y` events."""
 
     source: str
@@ -32,8 +32,8 @@ class Design:
 class Encoded:
     columns: tuple[str, ...]
     response: str
-    current: Design
-    historical: tuple[Design, ...]
+    current: DataSet
+    historical: tuple[DataSet, ...]
     findings: tuple[str, ...]
 
 
@@ -67,7 +67,7 @@ def encode(
     factors = {part.text: column for part, column in values.items() if column.levels is not None}
     findings = [*stack.findings, *outcome.findings, *checks.compare_levels(stack, factors)]
     findings += checks.compare_numbers(stack, outcomes=model.response_names)
-    designs: list[Design] = []
+    designs: list[DataSet] = []
     for source, part in stack.sets():
         rows = np.arange(part.start, part.stop)
         if response == "survival" and (idle := outcome.y[rows] == 0).any():
@@ -77,7 +77,7 @@ def encode(
             findings.append(f"{source}: rows censored at time 0 add nothing; {idle.sum()} were left out.")
             rows = rows[~idle]
         second = None if outcome.second is None else outcome.second[rows]
-        design = Design(source, x[rows], outcome.y[rows], second, offset[rows])
+        design = DataSet(source, x[rows], outcome.y[rows], second, offset[rows])
         findings += identifiability.collinearity(source, columns, design.x, current=not designs)
         if response in ("binary", "binomial"):
             findings += identifiability.separation(source, columns, design.x, design.y, second)

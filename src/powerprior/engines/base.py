@@ -7,8 +7,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Protocol
 
-from powerprior.arrays import Array
-from powerprior.problem import StanData
+from powerprior.base.arrays import Array
+from powerprior.engines.problem import StanData
 
 
 @dataclass(frozen=True)

@@ -1,18 +1,29 @@
 """Summaries and convergence checks of Markov chains."""
 
 import functools
-from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from statistics import NormalDist
 
 import numpy as np
 
-from powerprior.arrays import Array
+from powerprior.base.arrays import Array
 from powerprior.engines.base import Sampler
-from powerprior.summary import Check, Summary, linearise
 
 R_HAT = 1.01
 RELATIVE_MCSE = 0.05
+
+
+@dataclass(frozen=True)
+class Check:
+    """The diagnostics of one fit. `failures` is empty if it passed."""
+
+    label: str
+    attempts: int
+    draws: int
+    r_hat: float
+    relative_mcse: float
+    divergences: int
+    failures: tuple[str, ...]
 
 
 def harder(sampler: Sampler, check: Check) -> Sampler:
@@ -83,21 +94,3 @@ def mean_error(values: Array) -> Array:
     pairs = covariance[:, 0 : length - 1 : 2] + covariance[:, 1:length:2]
     total = 2 * np.minimum.accumulate(np.maximum(pairs, 0), axis=1).sum(axis=1) - covariance[:, 0]
     return np.sqrt(np.maximum(total, covariance[:, 0] / np.log10(chains * length)) / (chains * length))
-
-
-def summarise_chains(names: Sequence[str], values: Array, reweightings: Array | None = None) -> Summary:
-    """Each statistic is, to first order, the mean of a function of the draws, whose MCSE is its error.
-
-    Rows of `reweightings` hold weights of the draws under perturbed targets, whose spread adds to the errors.
-    """
-    flat = values.reshape(-1, values.shape[2])
-    weights = np.full(len(flat), 1 / len(flat))
-    statistics, errors = [], []
-    for column in flat.T:
-        five, functions = linearise(column, weights, np.argsort(column))
-        error = mean_error(functions.T.reshape(*values.shape[:2], -1))
-        if reweightings is not None:
-            error = np.hypot(error, (functions @ reweightings.T).std(axis=1, ddof=1))
-        statistics.append(five)
-        errors.append(error)
-    return Summary(tuple(names), np.array(statistics), np.array(errors))

@@ -14,8 +14,8 @@ import stanio
 
 from powerprior.engines.base import Draws, Sampler, Start, build_once
 from powerprior.engines.embedded import bridgestan_model
+from powerprior.engines.problem import StanData
 from powerprior.errors import PowerPriorError
-from powerprior.problem import StanData
 
 OLDEST = (2, 37)
 _EXECUTABLE = "model.exe" if os.name == "nt" else "model"

@@ -8,11 +8,11 @@ from ctypes import c_bool, c_void_p
 
 import numpy as np
 
-from powerprior.arrays import Array
+from powerprior.base.arrays import Array
 from powerprior.engines.base import Draws
 from powerprior.engines.embedded import bridgestan_model
+from powerprior.engines.problem import StanData
 from powerprior.errors import PowerPriorError
-from powerprior.problem import StanData
 
 # A user's program may have an output for every patient, so no more numbers than this are held at once.
 _HELD = 2**20

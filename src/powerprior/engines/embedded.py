@@ -8,8 +8,8 @@ from typing import Any
 import stanli
 
 from powerprior.engines.base import Draws, Sampler, Start, build_once
+from powerprior.engines.problem import StanData
 from powerprior.errors import PowerPriorError
-from powerprior.problem import StanData
 
 # stanli has no call that tells this; it is the version of the compiler in the pinned release.
 STAN_VERSION = "2.40"

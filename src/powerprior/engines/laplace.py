@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from powerprior.arrays import Array
+from powerprior.base.arrays import Array
 from powerprior.engines.density import Density
 from powerprior.errors import PowerPriorError
 

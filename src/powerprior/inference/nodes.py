@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from powerprior.arrays import Array, log_sum_exp, normalise
+from powerprior.base.arrays import Array, log_sum_exp, normalise
+from powerprior.inference.a0 import A0Model, A0Prior
 from powerprior.inference.surface import dense_near_zero
-from powerprior.study.a0 import A0Model, A0Prior
 
 SCRAMBLES = 16
 # The share of effective points from which the prior serves as the sampling density.

@@ -6,12 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from powerprior.arrays import Array, log_sum_exp, normalise
+from powerprior.base.arrays import Array, log_sum_exp, normalise
+from powerprior.inference.a0 import A0Model
+from powerprior.inference.blocks import standard_error
 from powerprior.inference.nodes import SCRAMBLES, Nodes, make_nodes
+from powerprior.inference.summary import Summary, linearise
 from powerprior.inference.surface import Cut, Surface, common
-from powerprior.pooled.records import standard_error
-from powerprior.study.a0 import A0Model
-from powerprior.summary import Summary, linearise
 
 _NEGLIGIBLE = 1e-9
 _FINENESS = 4

@@ -11,7 +11,7 @@ from typing import Protocol
 
 import numpy as np
 
-from powerprior.arrays import Array
+from powerprior.base.arrays import Array
 
 Cut = tuple[int, float]
 """A parameter's index and a value: the event that the parameter is below the value."""

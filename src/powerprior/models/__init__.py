@@ -10,8 +10,8 @@ from types import ModuleType
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from powerprior.conjugate.family import Conjugate
-    from powerprior.problem import Problem
+    from powerprior.engines.problem import Problem
+    from powerprior.methods.exact.family import Conjugate
 
 NAMES = tuple(sorted(path.stem for path in Path(__file__).parent.glob("[!_]*.py")))
 

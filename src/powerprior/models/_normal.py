@@ -4,9 +4,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from powerprior.arrays import Array
+from powerprior.base.arrays import Array
+from powerprior.engines.problem import StanData
 from powerprior.models._parts import designs, rows
-from powerprior.problem import StanData
 
 if TYPE_CHECKING:
     from powerprior.data.formula import Encoded

@@ -5,12 +5,12 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from powerprior.arrays import Array
+from powerprior.base.arrays import Array
+from powerprior.engines.problem import StanData
 from powerprior.errors import InputError
-from powerprior.problem import StanData
 
 if TYPE_CHECKING:
-    from powerprior.data.formula import Design, Encoded
+    from powerprior.data.formula import DataSet, Encoded
 
 
 @dataclass(frozen=True)
@@ -20,7 +20,7 @@ class Parts:
     sizes: Array
 
 
-def designs(encoded: "Encoded") -> list["Design"]:
+def designs(encoded: "Encoded") -> list["DataSet"]:
     """The data sets in the programs' order."""
     return [*encoded.historical, encoded.current]
 
@@ -29,7 +29,7 @@ def rows(encoded: "Encoded") -> Array:
     return np.array([len(design.y) for design in designs(encoded)], float)
 
 
-def trials(design: "Design") -> Array:
+def trials(design: "DataSet") -> Array:
     return np.ones(len(design.y)) if design.second is None else design.second
 
 

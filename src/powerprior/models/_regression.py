@@ -5,10 +5,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from powerprior.arrays import Array
+from powerprior.base.arrays import Array
+from powerprior.engines.problem import StanData
 from powerprior.models._parts import designs, rows
-from powerprior.problem import StanData
-from powerprior.study.priors import Priors
+from powerprior.models.priors import Priors
 
 if TYPE_CHECKING:
     from powerprior.data.formula import Encoded

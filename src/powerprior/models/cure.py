@@ -12,7 +12,7 @@ from powerprior.models._regression import (
     survival_data,
     typical_log_time,
 )
-from powerprior.study.priors import Priors
+from powerprior.models.priors import Priors
 
 if TYPE_CHECKING:
     from powerprior.data.formula import Encoded

@@ -4,12 +4,12 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from powerprior.conjugate.normal import NormalFamily
+from powerprior.engines.problem import StanData
+from powerprior.methods.exact.normal import NormalFamily
 from powerprior.models._normal import UNIT, normal_data, response_moments
 from powerprior.models._parts import Parts, named, rows
 from powerprior.models._regression import DEFAULT_SCALE, coefficient_prior
-from powerprior.problem import StanData
-from powerprior.study.priors import Priors
+from powerprior.models.priors import Priors
 
 if TYPE_CHECKING:
     from powerprior.data.formula import Encoded

@@ -6,7 +6,7 @@ import numpy as np
 
 from powerprior.models._parts import Parts, designs, named, trials
 from powerprior.models._regression import DEFAULT_SCALE, coefficient_prior, regression_data, stacked
-from powerprior.study.priors import Priors
+from powerprior.models.priors import Priors
 
 if TYPE_CHECKING:
     from powerprior.data.formula import Encoded

@@ -5,10 +5,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 from scipy import special
 
-from powerprior.conjugate.counts import GammaFamily
+from powerprior.engines.problem import StanData
+from powerprior.methods.exact.counts import GammaFamily
 from powerprior.models._parts import Parts, designs, require_plain, rows
-from powerprior.problem import StanData
-from powerprior.study.priors import Priors
+from powerprior.models.priors import Priors
 
 if TYPE_CHECKING:
     from powerprior.data.formula import Encoded

@@ -4,10 +4,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from powerprior.conjugate.counts import CONTRASTS, BetaFamily
+from powerprior.engines.problem import StanData
+from powerprior.methods.exact.counts import CONTRASTS, BetaFamily
 from powerprior.models._parts import Parts, designs, trials
-from powerprior.problem import StanData
-from powerprior.study.priors import Priors
+from powerprior.models.priors import Priors
 
 if TYPE_CHECKING:
     from powerprior.data.formula import Encoded

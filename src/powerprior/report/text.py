@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from powerprior.store import write_text
+from powerprior.base.store import write_text
 
 _LATEX = {char: "\\" + char for char in "&%$#_{}"} | {
     "\\": r"\textbackslash{}",

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from powerprior.arrays import Array, normalise
+from powerprior.base.arrays import Array, normalise
 from powerprior.inference.posterior import Curve
-from powerprior.paper.records import Smooth
+from powerprior.methods.gam.records import Smooth
 from powerprior.reproduction.results import Results
 
 SMALLEST = 0.001

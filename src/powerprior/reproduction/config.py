@@ -7,10 +7,10 @@ from typing import Any
 import yaml
 
 from powerprior import models
+from powerprior.base.seeds import derive
 from powerprior.bundle import ROOT
 from powerprior.errors import InputError, suggest
 from powerprior.reproduction.plan import MAIN, UNIFORM, Scenario, study_names
-from powerprior.seeds import derive
 from powerprior.study.a0 import parse_a0
 from powerprior.study.programs import model_name
 from powerprior.study.schema import validate

@@ -7,7 +7,7 @@ import urllib.request
 from collections.abc import Mapping
 from pathlib import Path
 
-from powerprior.store import replacing
+from powerprior.base.store import replacing
 
 SOURCE = (
     "https://raw.githubusercontent.com/maxbiostat/propriety_power_priors/a84cc718e988acd851182aafe1f74fd33d0ee084/data"

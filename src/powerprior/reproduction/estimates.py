@@ -3,9 +3,9 @@
 import numpy as np
 import pandas as pd
 
+from powerprior.inference.summary import STATISTICS
 from powerprior.reproduction.results import Results
 from powerprior.reproduction.tables import KEYS
-from powerprior.summary import STATISTICS
 
 
 def statistics_frame(scenarios: list[Results]) -> pd.DataFrame:

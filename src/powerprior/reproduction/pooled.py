@@ -2,11 +2,11 @@
 
 from collections.abc import Sequence
 
-from powerprior.clock import cpu_seconds
+from powerprior.base.clock import cpu_seconds
 from powerprior.engines.base import Engine
-from powerprior.pooled.run import pooled_failures, run_pooled
-from powerprior.pooled.surface import PooledSurface
-from powerprior.problem import Problem
+from powerprior.engines.problem import Problem
+from powerprior.methods.pooled.run import pooled_failures, run_pooled
+from powerprior.methods.pooled.surface import PooledSurface
 from powerprior.reproduction.solutions import PooledSolution, shared_models, solve
 
 

@@ -5,14 +5,16 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any, TypeVar
 
-from powerprior import models, store
-from powerprior.conjugate.family import Conjugate
+from powerprior import models
+from powerprior.base import store
+from powerprior.engines.chains import Check
+from powerprior.engines.problem import Problem
 from powerprior.errors import InputError
-from powerprior.paper.records import Batch, Joint, Smooth
-from powerprior.problem import Problem
+from powerprior.inference.summary import Summary
+from powerprior.methods.exact.family import Conjugate
+from powerprior.methods.gam.records import Batch, Joint, Smooth
 from powerprior.reproduction.plan import MAIN, UNIFORM, Layout, Scenario
 from powerprior.reproduction.solutions import ClosedForm, PooledSolution, Solution
-from powerprior.summary import Check, Summary
 
 Record = TypeVar("Record")
 

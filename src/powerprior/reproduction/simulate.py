@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from powerprior.arrays import Array
+from powerprior.base.arrays import Array
 from powerprior.errors import InputError
-from powerprior.paper.r import Generator
+from powerprior.methods.gam.r import Generator
 
 
 @dataclass(frozen=True)

@@ -4,12 +4,13 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from powerprior import models
-from powerprior.inference.exact import ExactSurface
+from powerprior.engines.problem import Problem
+from powerprior.inference.a0 import A0Model
 from powerprior.inference.posterior import Curve, curve_points, joint_posterior, trace_curve
+from powerprior.inference.summary import Summary
 from powerprior.inference.surface import Surface
-from powerprior.problem import Problem
-from powerprior.study.a0 import A0Model, parse_a0
-from powerprior.summary import Summary
+from powerprior.methods.exact.surface import ExactSurface
+from powerprior.study.a0 import parse_a0
 
 
 @dataclass(frozen=True)

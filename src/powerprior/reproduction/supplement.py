@@ -10,13 +10,13 @@ from matplotlib.backends.backend_pdf import PdfPages
 from matplotlib.figure import Figure
 from matplotlib.image import imread
 
+from powerprior.base.store import replacing
 from powerprior.bundle import ROOT
 from powerprior.report.style import literal, styled
 from powerprior.reproduction.catalogue import Output
 from powerprior.reproduction.plan import FLAT_FILES
 from powerprior.reproduction.report import Shown
 from powerprior.reproduction.verify import MANIFEST
-from powerprior.store import replacing
 
 _ROWS_ON_A_PAGE = 32
 

@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from powerprior.inference.summary import Summary
 from powerprior.reproduction.accuracy import compare_methods, spread
 from powerprior.reproduction.plan import UNIFORM
 from powerprior.reproduction.results import Results
-from powerprior.summary import Summary
 
 KEYS = ["scenario", "a0_prior", "method", "parameter", "statistic"]
 _INTERVAL = ("mean", "lower", "upper")

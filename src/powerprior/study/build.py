@@ -6,10 +6,10 @@ from contextlib import contextmanager
 import numpy as np
 
 from powerprior import models
+from powerprior.engines.problem import Problem
 from powerprior.errors import InputError, suggest
-from powerprior.problem import Problem
+from powerprior.models.priors import Priors
 from powerprior.study.file import Study
-from powerprior.study.priors import Priors
 from powerprior.study.programs import builtin_path, model_name, read_program
 from powerprior.study.sources import Source, encode_sources, list_sources
 

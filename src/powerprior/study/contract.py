@@ -4,13 +4,13 @@ import re
 
 import numpy as np
 
-from powerprior.arrays import Array
+from powerprior.base.arrays import Array
 from powerprior.engines.base import Sampler
 from powerprior.engines.chains import split_r_hat
 from powerprior.engines.density import Density
 from powerprior.engines.embedded import Embedded
+from powerprior.engines.problem import Problem
 from powerprior.errors import InputError, PowerPriorError
-from powerprior.problem import Problem
 
 MOST_PARAMETERS = 500
 _RULE = "The likelihood must enter only as `target += dot_product(power, log_lik);`."

@@ -7,8 +7,8 @@ import numpy as np
 
 from powerprior.data.formula import plain_columns
 from powerprior.data.text import decode
+from powerprior.engines.problem import CUSTOM, Problem, StanData
 from powerprior.errors import InputError, suggest
-from powerprior.problem import CUSTOM, Problem, StanData
 from powerprior.study.contract import check_contract
 from powerprior.study.file import Study
 from powerprior.study.inputs import locate

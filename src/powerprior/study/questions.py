@@ -2,25 +2,13 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import Any
 
 from powerprior.errors import InputError, suggest
+from powerprior.inference.claims import Question
 
 THRESHOLD = 0.975
 _CLAIM = re.compile(r"\s*(.+?)\s*([<>])=?\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d{1,2})?)\s*")
-
-
-@dataclass(frozen=True)
-class Question:
-    parameter: str
-    below: bool
-    value: float
-    threshold: float
-
-    @property
-    def claim(self) -> str:
-        return f"{self.parameter} {'<' if self.below else '>'} {self.value:g}"
 
 
 def parse_questions(stated: Sequence[Any], parameters: Sequence[str]) -> tuple[Question, ...]:

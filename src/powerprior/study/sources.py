@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from powerprior.data.formula import Design, Encoded, encode, variables
+from powerprior.data.formula import DataSet, Encoded, encode, variables
 from powerprior.data.tables import ReadOptions, Table, from_frame, read_table
 from powerprior.errors import InputError
 from powerprior.study.file import Study
@@ -85,7 +85,7 @@ def encode_sources(study: Study, sources: list[Source], model: str, response: An
     return replace(encoded, current=current, historical=tuple(historical))
 
 
-def _from_counts(source: Source, model: str) -> Design:
+def _from_counts(source: Source, model: str) -> DataSet:
     """Rows with the stated sufficient statistics."""
     keys = source.keys
     two_arms = model == "two_arm" and source.place == "current"
@@ -104,4 +104,4 @@ def _from_counts(source: Source, model: str) -> Design:
         for events, trials in zip(y, second, strict=True):
             if events > trials:
                 raise InputError(f"{source.place}: {events:g} events are more than the {trials:g} trials.")
-    return Design(source.label, np.ones((len(y), 1)), y, second, np.full(len(y), offset))
+    return DataSet(source.label, np.ones((len(y), 1)), y, second, np.full(len(y), offset))

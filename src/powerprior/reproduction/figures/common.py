@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from scipy import ndimage
 
-from powerprior.arrays import Array
+from powerprior.base.arrays import Array
 from powerprior.report import style
 from powerprior.reproduction.results import Results
 

@@ -1,0 +1,1 @@
+"""Arrays, seeds, processes, and files that are written whole."""

@@ -1,0 +1,14 @@
+"""Standard errors from independent blocks of draws."""
+
+import numpy as np
+
+from powerprior.base.arrays import Array
+
+# Errors come from the spread between this many nearly independent parts of each fit.
+BLOCKS = 16
+
+
+def standard_error(influence: Array) -> Array:
+    """From the blocks' shares of an error, along the last axis. Centring cost each fit one block."""
+    with np.errstate(over="ignore"):
+        return np.sqrt((influence**2).sum(axis=-1) * BLOCKS / (BLOCKS - 1))

@@ -1,0 +1,1 @@
+"""A planned trial: what its decision rule does under stated truths."""

@@ -1,0 +1,1 @@
+"""All that starts, tunes or serves Snakemake."""

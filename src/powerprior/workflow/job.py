@@ -1,0 +1,47 @@
+"""The frame around one unattended job: a log file, and a plain message on the terminal when it matters."""
+
+import errno
+import os
+import sys
+import traceback
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from powerprior.base import clock
+from powerprior.errors import PowerPriorError
+
+Warn = Callable[[str, Iterable[str]], None]
+
+
+def explain(error: BaseException) -> str | None:
+    """The message for an error that is no fault of the code."""
+    if isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+        return "The disk is full. Free some space and run the same command again; finished work is kept."
+    if isinstance(error, OSError) and error.filename:
+        return f"{error.filename}: {error.strerror}."
+    return str(error) if isinstance(error, PowerPriorError) else None
+
+
+@contextmanager
+def logged(path: str) -> Iterator[Warn]:
+    """Send all output, R's and Stan's too, to a file. Yields a function that reports failed checks."""
+    terminal = os.fdopen(os.dup(2), "w", buffering=1)
+    clock.start_up.append(clock.cpu_seconds())
+
+    def warn(subject: str, failures: Iterable[str]) -> None:
+        if text := "; ".join(failures):
+            for stream in (terminal, sys.stderr):
+                print(f"WARNING: {subject}: {text}", file=stream)
+
+    try:
+        with Path(path).open("w", encoding="utf-8") as log:
+            os.dup2(log.fileno(), 1)
+            os.dup2(log.fileno(), 2)
+        yield warn
+        print(f"CPU seconds: {sum(clock.start_up):.2f} to start, {clock.cpu_seconds():.2f} in all", file=sys.stderr)
+    except Exception as error:
+        print(f"ERROR: {explain(error) or f'{error!r}; see {path}'}", file=terminal)
+        with suppress(OSError):
+            traceback.print_exc()
+        sys.exit(1)
