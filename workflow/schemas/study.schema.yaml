@@ -1,7 +1,7 @@
 $schema: https://json-schema.org/draft/2020-12/schema
 title: A powerprior study
 type: object
-required: [model, current, historical]
+required: [model, historical]
 additionalProperties: false
 properties:
   format:
@@ -14,23 +14,23 @@ properties:
   model:
     description: The name of a built-in model, or the path of a Stan program.
     type: string
-  formula:
-    description: The outcome and the covariates, as in R.
-    type: string
   current:
     description: The current data, as a file name, a file with options, counts, or counts for two arms.
-    $ref: "#/$defs/source"
+    $ref: "data.schema.yaml#/$defs/source"
   historical:
     description: A list of one or more historical data sets.
     type: array
     minItems: 1
-    items: {$ref: "#/$defs/source"}
-  priors:
-    description: Initial priors by parameter, each as text such as "normal(0, 10)".
-    type: object
-    additionalProperties:
-      description: A prior such as normal(0, 10).
-      type: string
+    items: {$ref: "data.schema.yaml#/$defs/source"}
+  formula: {$ref: "data.schema.yaml#/$defs/formula"}
+  arms: {$ref: "data.schema.yaml#/$defs/arms"}
+  missing: {$ref: "data.schema.yaml#/$defs/missing"}
+  na: {$ref: "data.schema.yaml#/$defs/na"}
+  priors: {$ref: "model.schema.yaml#/$defs/priors"}
+  cuts: {$ref: "model.schema.yaml#/$defs/cuts"}
+  separate: {$ref: "model.schema.yaml#/$defs/separate"}
+  times: {$ref: "model.schema.yaml#/$defs/times"}
+  design: {$ref: design.schema.yaml}
   constants:
     description: Data for a Stan program of your own that are not columns, by name.
     type: object
@@ -65,9 +65,6 @@ properties:
           type: number
           exclusiveMinimum: 0
           exclusiveMaximum: 1
-  missing:
-    description: What happens to rows with missing values.
-    enum: [error, drop]
   method:
     description: How c(a0) is found; auto takes the closed form if there is one, and else pooled.
     enum: [auto, exact, pooled, paper]
@@ -94,24 +91,6 @@ $defs:
     description: A whole number, 0 or more, from which all random numbers follow.
     type: integer
     minimum: 0
-  count:
-    description: A whole number, 0 or more.
-    type: integer
-    minimum: 0
-    maximum: 1000000000
-  size:
-    description: A whole number, 1 or more.
-    type: integer
-    minimum: 1
-    maximum: 1000000000
-  arm:
-    description: The events and trials of one arm.
-    type: object
-    required: [events, trials]
-    additionalProperties: false
-    properties:
-      events: {$ref: "#/$defs/count"}
-      trials: {$ref: "#/$defs/size"}
   elicited:
     additionalProperties: false
     properties:
@@ -119,26 +98,3 @@ $defs:
       patients: {description: The number of patients that one expects to borrow., type: number}
       max_patients: {description: The most patients that one is ready to borrow., type: number}
       sd: {description: The prior SD in the unit of `mean` or `patients`., type: number}
-  source:
-    description: A file name, or a mapping with `file` or with counts.
-    type: [string, object]
-    additionalProperties: false
-    properties:
-      name: {description: What the report calls this data set., type: [string, number]}
-      file: {description: A path relative to the study file., type: string}
-      encoding: {description: The text encoding such as cp1252., type: string}
-      delimiter: {description: The character between fields., type: string}
-      decimal: {description: The decimal mark., enum: [".", ","]}
-      sheet: {description: The name of the worksheet., type: [string, integer]}
-      absent:
-        description: Constant values for the columns that a historical file lacks.
-        type: object
-        additionalProperties: {description: A number or a factor level., type: [number, string, boolean]}
-      events: {$ref: "#/$defs/count"}
-      trials: {$ref: "#/$defs/size"}
-      exposure: {description: The time at risk above 0., type: number, exclusiveMinimum: 0}
-      mean: {description: The sample mean., type: number}
-      sd: {description: The sample SD above 0., type: number, exclusiveMinimum: 0}
-      n: {description: The sample size from 2 to a million., type: integer, minimum: 2, maximum: 1000000}
-      control: {$ref: "#/$defs/arm"}
-      treated: {$ref: "#/$defs/arm"}
