@@ -1,0 +1,59 @@
+"""What a study's `design` states: the sizes to try, the truths to assume, and how patients are followed."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from enum import StrEnum
+
+from powerprior.models.priors import Law
+
+
+@dataclass(frozen=True)
+class Size:
+    """Patients in each arm. A trial of one arm has no controls."""
+
+    control: int
+    treated: int
+    events: int | None = None
+    """For survival: the trial ends at this number of events, whatever `FollowUp.end_events` says."""
+
+    @property
+    def total(self) -> int:
+        return self.control + self.treated
+
+
+class Rest(StrEnum):
+    """Where the parameters come from that a truth leaves out."""
+
+    ESTIMATES = "estimates"
+    """The historical estimates, the same in every trial."""
+    POSTERIOR = "posterior"
+    """A draw for each trial from the posterior of the history alone, with every set at full weight."""
+    PRIOR = "prior"
+    """A draw for each trial from the analysis prior: the normalised power prior under the stated prior on a0."""
+
+
+@dataclass(frozen=True)
+class Truth:
+    name: str
+    values: Mapping[str, float | Law] = field(default_factory=dict)
+    """By their names in summary.csv. A distribution is drawn from afresh for each trial."""
+    rest: Rest = Rest.ESTIMATES
+
+    @property
+    def is_point(self) -> bool:
+        return self.rest is Rest.ESTIMATES and not any(isinstance(value, Law) for value in self.values.values())
+
+
+@dataclass(frozen=True)
+class FollowUp:
+    """Times are in the unit of the historical data."""
+
+    accrual: float = 0.0
+    """Patients enter evenly over this time."""
+    dropout: float = 0.0
+    """The constant hazard of leaving the trial."""
+    end_time: float | None = None
+    """From the first entry. With `end_events` too, the trial ends at whichever comes first."""
+    end_events: int | None = None
+    exposure: float | None = None
+    """For counts: each patient's time at risk. By default 1, or a regression's offset as drawn with the covariates."""
