@@ -13,11 +13,11 @@ from powerprior.engines.chains import mean_error
 from powerprior.engines.problem import Problem
 from powerprior.errors import InputError
 from powerprior.inference.a0 import A0Model
-from powerprior.inference.claims import Question
+from powerprior.inference.claims import Event, Question
 from powerprior.inference.posterior import Curve, curve_points, histogram_density
 from powerprior.inference.summary import summarise_chains
-from powerprior.inference.surface import Cut, Sensitivity
-from powerprior.inference.tipping import cuts_of, tipping_points
+from powerprior.inference.surface import Sensitivity
+from powerprior.inference.tipping import tipping_points
 from powerprior.methods.gam.fits import fit_prior, sample_posterior, start_grid
 from powerprior.methods.gam.grid import GridSettings
 from powerprior.methods.gam.joint import fit_joint
@@ -46,7 +46,7 @@ def by_paper_method(
     # A dense metric keeps NUTS quick when the covariates are neither centred nor scaled.
     effort = Effort(Sampler(metric="dense_e" if 1 < len(problem.parameters) <= 20 else "diag_e"), seed, warm=True)
     names = list(problem.parameters)
-    cuts = cuts_of(questions, names)
+    events = [question.event(names) for question in questions]
     progress("fitting the power prior on the grid")
     grid = start_grid(problem, GridSettings(), engine, effort)
     fits = [*grid.fits, *(fit_prior(problem, value, engine, effort) for value in grid.remaining)]
@@ -59,7 +59,7 @@ def by_paper_method(
         sampled = list(run(values.tolist()))
     chains = [draws.select(list(problem.parameters.values())) for draws, _ in sampled]
     summaries = [summarise_chains(names, each) for each in chains]
-    chances = np.array([_below(each, cuts) for each in chains])
+    chances = np.array([_below(each, events) for each in chains])
     table, errors = np.array([s.values for s in summaries]), np.array([s.errors[:, 0] for s in summaries])
     sensitivity = Sensitivity(values, table, errors, chances[:, :, 0], chances[:, :, 1])
     tipping = tuple(tipping_points(question, k, sensitivity) for k, question in enumerate(questions))
@@ -70,10 +70,10 @@ def by_paper_method(
     curve = Curve(points, repeats[0], repeats[1:].std(axis=0, ddof=1), density[None], density_se[None])
     checks = [*(fit.check for fit in fits), joint.check, *(check for _, check in sampled)]
     failures = tuple(f"The {c.label} failed its checks: {'; '.join(c.failures)}." for c in checks if c.failures)
-    borrowed = Borrowed(a0, joint.summary, _below(joint.draws[:, :, 1:], cuts), curve, joint.draws, failures)
+    borrowed = Borrowed(a0, joint.summary, _below(joint.draws[:, :, 1:], events), curve, joint.draws, failures)
     return Fixed(summaries[0], summaries[-1], sensitivity, tipping), borrowed
 
 
-def _below(chains: Array, cuts: Sequence[Cut]) -> Array:
-    events = [(chains[:, :, [index]] < value).astype(float) for index, value in cuts]
-    return np.array([(event.mean(), mean_error(event)[0]) for event in events]).reshape(-1, 2)
+def _below(chains: Array, events: Sequence[Event]) -> Array:
+    held = [event.holds(chains.transpose(2, 0, 1))[:, :, None].astype(float) for event in events]
+    return np.array([(each.mean(), mean_error(each)[0]) for each in held]).reshape(-1, 2)

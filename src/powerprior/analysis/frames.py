@@ -5,7 +5,6 @@ import pandas as pd
 
 from powerprior.analysis.record import Record
 from powerprior.inference.summary import STATISTICS
-from powerprior.inference.tipping import chance
 
 
 def _ordered(record: Record, values: np.ndarray) -> pd.DataFrame:
@@ -75,10 +74,10 @@ def precision(record: Record) -> pd.DataFrame:
 
 def questions(record: Record) -> pd.DataFrame:
     rows = []
-    for question, (below, mcse), tipping in zip(
+    for question, (chance, mcse), tipping in zip(
         record.questions, record.borrowed.probabilities, record.fixed.tipping_points, strict=True
     ):
-        probability = float(chance(question, below))
+        probability = float(np.clip(chance, 0, 1))
         first = tipping[0] if len(tipping) else (np.nan, np.nan)
         rows.append(
             (
@@ -100,6 +99,6 @@ def probabilities(record: Record) -> pd.DataFrame:
     rows = [
         (question.claim, *row)
         for k, question in enumerate(record.questions)
-        for row in zip(along.a0, chance(question, along.probabilities[:, k]), along.probability_mcse[:, k], strict=True)
+        for row in zip(along.a0, along.probabilities[:, k], along.probability_mcse[:, k], strict=True)
     ]
     return pd.DataFrame(rows, columns=["claim", "a0", "probability", "mcse"])

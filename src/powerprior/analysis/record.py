@@ -1,7 +1,7 @@
 """A finished analysis as it is saved. The fields here, and those of the records in them, are a stored format:
 a change needs a new `FORMAT`, and a migration in `load_record`."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -57,6 +57,8 @@ class Record:
     fixed: Fixed
     borrowed: Borrowed
     provenance: dict[str, Any]
+    tables: dict[str, Any] = field(default_factory=dict)
+    """Data frames that describe the data, by name."""
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,6 @@
 """A study made ready for Stan: the one thing that every method starts from."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import IntEnum
 from typing import Any
 
@@ -30,10 +30,25 @@ class Problem:
     parameters: dict[str, str]
     """The name that users see, and the Stan column behind it."""
     sizes: Array
-    """Patients in each data set: the historical ones, then the current one."""
+    """The amount of each data set, in `unit`: the historical ones, then the current one."""
     sources: tuple[str, ...] = ()
     priors: tuple[str, ...] = ()
     findings: tuple[str, ...] = ()
+    notes: tuple[str, ...] = ()
+    """What the data and their design mean. Unlike findings, these are no alarm."""
+    unit: str = "patients"
+    """`patients`, `exposure` or `rows`."""
+    effects: tuple[str, ...] = ()
+    """The names of the quantities that follow from the parameters."""
+    scales: dict[str, str] = field(default_factory=dict)
+    """For each coefficient, the scale on which people quote it, such as `odds ratio`."""
+    moments: dict[str, int] = field(default_factory=dict)
+    """For the names whose posterior is known to lack a mean (0) or an SD (1): how many moments it has."""
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        """All that an analysis reports, besides a0."""
+        return (*self.parameters, *self.effects)
 
     @property
     def sets(self) -> int:

@@ -9,9 +9,10 @@ from scipy import special
 from powerprior.base.arrays import Array, log_sum_exp, normalise
 from powerprior.inference.a0 import A0Model
 from powerprior.inference.blocks import standard_error
+from powerprior.inference.claims import Event
 from powerprior.inference.nodes import SCRAMBLES, Nodes, make_nodes
 from powerprior.inference.summary import Summary, linearise
-from powerprior.inference.surface import Cut, Surface, common
+from powerprior.inference.surface import Surface, common
 
 _NEGLIGIBLE = 1e-9
 _FINENESS = 4
@@ -22,7 +23,7 @@ class Posterior:
     summary: Summary
     """Each a0, then the parameters."""
     probabilities: Array
-    """For each cut, its probability and the error of that."""
+    """For each event, its probability and the error of that."""
     free: Array
     """The nodes, as rows by the a0 that are not fixed."""
     weights: Array
@@ -44,7 +45,7 @@ def joint_posterior(
     surface: Surface,
     model: A0Model,
     names: Sequence[str],
-    cuts: Sequence[Cut] = (),
+    events: Sequence[Event] = (),
     *,
     seed: int = 1,
     normalised: bool = True,
@@ -70,8 +71,8 @@ def joint_posterior(
     for index, column in zip(model.free, free.T, strict=True):
         a0_values[index], functions = linearise(column, weights, np.argsort(column))
         a0_errors[index] = errors(functions.T)
-    mixture = surface.mix(model.powers(free), weights, cuts)
-    parameter_errors, cut_errors = np.split(errors(mixture.given, mixture.z_influence), [mixture.values.size])
+    mixture = surface.mix(model.powers(free), weights, events)
+    parameter_errors, event_errors = np.split(errors(mixture.given, mixture.z_influence), [mixture.values.size])
     summary = Summary(
         (*model.names, *names),
         np.vstack([a0_values, mixture.values.T]),
@@ -81,7 +82,7 @@ def joint_posterior(
     influence = weights @ np.hstack([-c_influence, z_influence])
     return Posterior(
         summary,
-        np.column_stack([mixture.probabilities, cut_errors]),
+        np.column_stack([mixture.probabilities, event_errors]),
         free,
         weights,
         log_evidence,

@@ -12,9 +12,7 @@ from typing import Protocol
 import numpy as np
 
 from powerprior.base.arrays import Array
-
-Cut = tuple[int, float]
-"""A parameter's index and a value: the event that the parameter is below the value."""
+from powerprior.inference.claims import Event
 
 
 @dataclass(frozen=True)
@@ -32,9 +30,9 @@ class Mixture:
     values: Array
     """The five statistics by the parameters."""
     probabilities: Array
-    """Of the cuts."""
+    """Of the events."""
     given: Array
-    """Rows by (the flattened `values`, then the cuts): how each moves with a row's weight, up to a constant."""
+    """Rows by (the flattened `values`, then the events): how each moves with a row's weight, up to a constant."""
     z_influence: Array
     """In the same order, with the weights' own dependence on log z counted."""
 
@@ -48,8 +46,16 @@ class Sensitivity:
     """Rows by parameters by the five statistics."""
     mcse: Array
     probabilities: Array
-    """Rows by cuts."""
+    """Rows by events."""
     probability_mcse: Array
+
+
+@dataclass(frozen=True)
+class Chances:
+    """The probabilities of events, as rows of a0 by events."""
+
+    values: Array
+    mcse: Array
 
 
 class Surface(Protocol):
@@ -58,10 +64,13 @@ class Surface(Protocol):
 
     def constants(self, a0: Array) -> Constants: ...
 
-    def mix(self, a0: Array, weights: Array, cuts: Sequence[Cut]) -> Mixture: ...
+    def mix(self, a0: Array, weights: Array, events: Sequence[Event]) -> Mixture: ...
 
-    def along(self, a0: Array, cuts: Sequence[Cut]) -> Sensitivity:
+    def along(self, a0: Array, events: Sequence[Event]) -> Sensitivity:
         """With one and the same value for all historical sets."""
+
+    def chances(self, a0: Array, events: Sequence[Event]) -> Chances:
+        """At each row of fixed values of a0."""
 
     def draw(self, a0: Array, rng: np.random.Generator) -> Array:
         """One draw of the parameters for each row."""

@@ -1,28 +1,19 @@
 """The fixed values of a0 at which a decision changes."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 
 import numpy as np
 
 from powerprior.base.arrays import Array
 from powerprior.inference.claims import Question
-from powerprior.inference.surface import Cut, Sensitivity
-
-
-def cuts_of(questions: Sequence[Question], names: Sequence[str]) -> list[Cut]:
-    return [(list(names).index(question.parameter), question.value) for question in questions]
-
-
-def chance(question: Question, below: Array) -> Array:
-    """The claim's probability, from the probability that its parameter is below its value."""
-    return np.clip(below if question.below else 1 - below, 0, 1)
+from powerprior.inference.surface import Sensitivity
 
 
 def tipping_points(
     question: Question, index: int, sensitivity: Sensitivity, refine: Callable[[Array], Sensitivity] | None = None
 ) -> Array:
     """Rows of a0 and its error, which is the probability's error over the probability's slope."""
-    margin = chance(question, sensitivity.probabilities[:, index]) - question.threshold
+    margin = sensitivity.probabilities[:, index] - question.threshold
     found: list[Array] = [np.zeros((0, 2))]
     for left in np.flatnonzero(np.diff(margin >= 0)):
         pair = slice(left, left + 2)

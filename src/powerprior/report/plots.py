@@ -8,7 +8,6 @@ from matplotlib.figure import Figure
 from scipy import special
 
 from powerprior.analysis.record import Record
-from powerprior.inference.tipping import chance
 from powerprior.report import style
 
 _FIXED = "fixed a0"
@@ -62,7 +61,8 @@ def forest(record: Record, name: str) -> Figure:
         axes.plot([mean], [row], "o", color=colour)
     for question in record.questions:
         if question.parameter == name:
-            axes.axvline(question.value, color=style.VERMILION, linestyle=":", linewidth=1)
+            for end in filter(np.isfinite, np.ravel(question.spans or [])):
+                axes.axvline(end, color=style.VERMILION, linestyle=":", linewidth=1)
     axes.set_yticks(range(3), list(layers))
     axes.set_ylim(-0.6, 2.6)
     return figure
@@ -80,7 +80,7 @@ def sensitivity(record: Record, name: str) -> Figure:
 
 def probability(record: Record, index: int) -> Figure:
     along, question = record.fixed.sensitivity, record.questions[index]
-    values, band = chance(question, along.probabilities[:, index]), 2 * along.probability_mcse[:, index]
+    values, band = along.probabilities[:, index], 2 * along.probability_mcse[:, index]
     figure, axes = _panel(f"P({question.claim})", _FIXED)
     axes.fill_between(along.a0, values - band, np.minimum(values + band, 1), color=style.BLUE, alpha=0.22, linewidth=0)
     axes.plot(along.a0, values, color=style.BLUE)

@@ -8,7 +8,6 @@ import pandas as pd
 from powerprior.analysis import frames
 from powerprior.analysis.record import Record
 from powerprior.inference.summary import Summary
-from powerprior.inference.tipping import chance
 
 _MODELS = {
     "bernoulli": "a binomial model for one proportion",
@@ -99,7 +98,7 @@ def answers(record: Record) -> list[str]:
         text += f"which {'reaches' if row.accepted else 'is below'} the threshold of {question.threshold:g}"
         close = abs(row.probability - question.threshold) < 2 * row.mcse
         text += ", though by less than its Monte Carlo error allows; lower the `tolerance`. " if close else ". "
-        margin = chance(question, along.probabilities[:, k]) - question.threshold
+        margin = along.probabilities[:, k] - question.threshold
         points = [f"{a0:.3g}" + (f" (MCSE {se:.1g})" if se else "") for a0, se in record.fixed.tipping_points[k]]
         state = "accepted" if margin[0] >= 0 else "not accepted"
         if points:

@@ -2,10 +2,12 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import dataclass
 
 import numpy as np
 
 from powerprior import models
+from powerprior.data.formula import Encoded
 from powerprior.engines.problem import Problem
 from powerprior.errors import InputError, suggest
 from powerprior.models.priors import Priors
@@ -25,7 +27,18 @@ def naming(source: str) -> Iterator[None]:
         raise InputError(f"{source}: {error}") from None
 
 
+@dataclass(frozen=True)
+class Built:
+    problem: Problem
+    encoded: Encoded | None
+    """The rows behind a built-in model."""
+
+
 def build_problem(study: Study) -> Problem:
+    return build(study).problem
+
+
+def build(study: Study) -> Built:
     with naming(study.source):
         sources = list_sources(study.settings)
         if len(sources) - 1 > MOST_HISTORICAL_SETS:
@@ -37,11 +50,11 @@ def build_problem(study: Study) -> Problem:
         if name is None:
             from powerprior.study.custom import custom_problem
 
-            return custom_problem(study, sources)
+            return Built(custom_problem(study, sources), None)
         return _builtin_problem(study, sources, name)
 
 
-def _builtin_problem(study: Study, sources: list[Source], name: str) -> Problem:
+def _builtin_problem(study: Study, sources: list[Source], name: str) -> Built:
     if name not in models.NAMES:
         raise InputError(f"model: '{name}' is neither built in nor a .stan file. {suggest(name, models.NAMES)}")
     if "constants" in study.settings:
@@ -50,7 +63,7 @@ def _builtin_problem(study: Study, sources: list[Source], name: str) -> Problem:
     encoded = encode_sources(study, sources, name, module.RESPONSE)
     priors = Priors(study.settings.get("priors", {}))
     parts = module.build(encoded, priors)
-    return Problem(
+    problem = Problem(
         model=name,
         program=read_program(builtin_path(name)),
         data=parts.data,
@@ -60,3 +73,4 @@ def _builtin_problem(study: Study, sources: list[Source], name: str) -> Problem:
         priors=priors.finish(),
         findings=encoded.findings,
     )
+    return Built(problem, encoded)

@@ -6,8 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from powerprior.base.arrays import Array
+from powerprior.errors import InputError
+from powerprior.inference.claims import Event
 from powerprior.inference.summary import LEVELS
-from powerprior.inference.surface import Constants, Cut, Mixture, Sensitivity
+from powerprior.inference.surface import Chances, Constants, Mixture, Sensitivity
 from powerprior.methods.exact.family import Conjugate
 from powerprior.methods.exact.marginals import Marginal
 
@@ -24,7 +26,7 @@ class ExactSurface:
     def constants(self, a0: Array) -> Constants:
         return Constants(*self.log_constants(a0), np.zeros((len(a0), 0)), np.zeros((len(a0), 0)))
 
-    def mix(self, a0: Array, weights: Array, cuts: Sequence[Cut]) -> Mixture:
+    def mix(self, a0: Array, weights: Array, events: Sequence[Event]) -> Mixture:
         """A quantile is bisected on a few typical rows, then polished by Newton steps on all of them."""
         marginals = self.family.marginals(_powers(a0, 1))
         typical = np.searchsorted(np.cumsum(weights), (np.arange(_ROUGH_ROWS) + 0.5) / _ROUGH_ROWS)
@@ -39,23 +41,39 @@ class ExactSurface:
             quantiles, slopes, below = _mixed_quantiles(marginal, rough, weights)
             values.append([mean, sd, *quantiles])
             given.append([means, squares, *(-below * slopes[:, None])])
-        chances = np.array([marginals[k].cdf(np.array([x])) for k, x in cuts]).reshape(-1, len(a0))
+        chances = _probabilities(marginals, events, len(a0))
         moves = np.vstack([np.array(given).transpose(1, 0, 2).reshape(-1, len(a0)), chances]).T
         moves = np.where(np.isfinite(moves).all(axis=0), moves, 0)
         return Mixture(np.array(values).T, chances @ weights, moves, np.zeros((moves.shape[1], 0)))
 
-    def along(self, a0: Array, cuts: Sequence[Cut]) -> Sensitivity:
+    def along(self, a0: Array, events: Sequence[Event]) -> Sensitivity:
         marginals = self.family.marginals(self.family.shared(a0, 1))
         rows = []
         for marginal in marginals:
             mean, variance = marginal.moments()
             rows.append([mean, np.sqrt(variance), *_solve(marginal, LEVELS[:, None], mixed=False)])
         values = np.array(rows).transpose(2, 0, 1)
-        chances = np.array([marginals[k].cdf(np.array([x])) for k, x in cuts]).reshape(-1, len(a0)).T
+        chances = _probabilities(marginals, events, len(a0)).T
         return Sensitivity(a0, values, np.zeros(values.shape[:2]), chances, np.zeros_like(chances))
+
+    def chances(self, a0: Array, events: Sequence[Event]) -> Chances:
+        values = _probabilities(self.family.marginals(_powers(a0, 1)), events, len(a0)).T
+        return Chances(values, np.zeros_like(values))
 
     def draw(self, a0: Array, rng: np.random.Generator) -> Array:
         return self.family.draw(_powers(a0, 1), rng)
+
+
+def _probabilities(marginals: Sequence[Marginal], events: Sequence[Event], rows: int) -> Array:
+    """Events by rows."""
+    values = np.zeros((len(events), rows))
+    for row, event in zip(values, events, strict=True):
+        if event.spans is None:
+            raise InputError(f"questions: '{event.question.claim}' needs `method: pooled`.")
+        for span in event.spans:
+            low, high = (marginals[event.parameter].cdf(np.array([x])) if np.isfinite(x) else x > 0 for x in span)
+            row += high - 1.0 * low
+    return values
 
 
 def _powers(a0: Array, current: float) -> Array:

@@ -7,8 +7,9 @@ import numpy as np
 
 from powerprior.base.arrays import Array
 from powerprior.inference.blocks import standard_error
+from powerprior.inference.claims import Event
 from powerprior.inference.summary import LEVELS, linearise, weighted_quantiles
-from powerprior.inference.surface import Constants, Cut, Mixture, Sensitivity, common
+from powerprior.inference.surface import Chances, Constants, Mixture, Sensitivity, common
 from powerprior.methods.pooled.pool import Pool
 from powerprior.methods.pooled.records import Fit
 
@@ -43,19 +44,21 @@ class PooledSurface:
             z.influence,
         )
 
-    def _cuts(self, cuts: Sequence[Cut]) -> Array:
-        return np.array([self._parameters[k] < x for k, x in cuts], float).reshape(-1, self._parameters.shape[1])
+    def _events(self, events: Sequence[Event]) -> Array:
+        return np.array([event.holds(self._parameters) for event in events], float).reshape(
+            -1, self._parameters.shape[1]
+        )
 
-    def mix(self, a0: Array, weights: Array, cuts: Sequence[Cut]) -> Mixture:
+    def mix(self, a0: Array, weights: Array, events: Sequence[Event]) -> Mixture:
         marginal = sum(weights[part] @ each for part, _, each in self.posterior.weights(a0))
         assert isinstance(marginal, np.ndarray)
         count, draws = self._parameters.shape
-        values, functions = np.empty((5, count)), np.empty((5 * count + len(cuts), draws), np.float32)
+        values, functions = np.empty((5, count)), np.empty((5 * count + len(events), draws), np.float32)
         for k, (parameter, order) in enumerate(zip(self._parameters, self._orders, strict=True)):
             values[:, k], moves = linearise(parameter, marginal, order)
             functions[k : 5 * count : count] = np.where(marginal > 1e-25, moves, 0)
-        chances = self._cuts(cuts) @ marginal
-        functions[5 * count :] = self._cuts(cuts) - chances[:, None]
+        chances = self._events(events) @ marginal
+        functions[5 * count :] = self._events(events) - chances[:, None]
         given = [
             np.where(each > 1e-25, each, 0).astype(np.float32) @ functions.T
             for _, _, each in self.posterior.weights(a0)
@@ -67,9 +70,9 @@ class PooledSurface:
         influence_of_z = np.column_stack([np.vstack(influence), graininess])
         return Mixture(values, chances, np.vstack(given).astype(float), influence_of_z)
 
-    def along(self, a0: Array, cuts: Sequence[Cut]) -> Sensitivity:
+    def along(self, a0: Array, events: Sequence[Event]) -> Sensitivity:
         count = len(self._parameters)
-        functions = np.vstack([self._parameters, self._cuts(cuts)])
+        functions = np.vstack([self._parameters, self._events(events)])
         values = np.empty((len(a0), count, 5))
         means, errors = np.empty((2, len(a0), len(functions)))
         for part, _, weights in self.posterior.weights(common(a0, self._sets)):
@@ -85,6 +88,15 @@ class PooledSurface:
                     values[part, k, 2:] = [weighted_quantiles(ranked, row[order], LEVELS) for row in weights]
         values[:, :, 0] = means[:, :count]
         return Sensitivity(a0, values, errors[:, :count], means[:, count:], errors[:, count:])
+
+    def chances(self, a0: Array, events: Sequence[Event]) -> Chances:
+        holds = self._events(events)
+        values, errors = np.empty((2, len(a0), len(events)))
+        for part, _, weights in self.posterior.weights(a0):
+            values[part] = weights @ holds.T
+            for k, held in enumerate(holds):
+                errors[part, k] = standard_error(self.posterior.influence(weights * (held - values[part, k, None])))
+        return Chances(values, errors)
 
     def draw(self, a0: Array, rng: np.random.Generator) -> Array:
         rows, position = np.unique(a0, axis=0, return_inverse=True)
