@@ -1,7 +1,6 @@
 """One formula and several tables to design matrices whose columns mean the same in every data set."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
@@ -11,30 +10,11 @@ from powerprior.data.evaluate import Evaluator
 from powerprior.data.expressions import Variable
 from powerprior.data.matrix import design_matrix
 from powerprior.data.response import Kind, read_response
+from powerprior.data.sets import DataSet, Encoded
 from powerprior.data.stack import Absent, Missing, stack_columns
 from powerprior.data.tables import Table
 from powerprior.data.terms import parse_formula
 from powerprior.errors import InputError
-
-
-@dataclass(frozen=True)
-class DataSet:
-    """One data set. `second` is the event indicator of a time `y`, or the trials behind `y` events."""
-
-    source: str
-    x: np.ndarray
-    y: np.ndarray
-    second: np.ndarray | None
-    offset: np.ndarray
-
-
-@dataclass(frozen=True)
-class Encoded:
-    columns: tuple[str, ...]
-    response: str
-    current: DataSet
-    historical: tuple[DataSet, ...]
-    findings: tuple[str, ...]
 
 
 def variables(formula: str) -> list[str]:

@@ -7,7 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from powerprior.data.formula import DataSet, Encoded, encode, variables
+from powerprior.data.formula import encode, variables
+from powerprior.data.sets import DataSet, Encoded
 from powerprior.data.tables import ReadOptions, Table, from_frame, read_table
 from powerprior.errors import InputError
 from powerprior.study.file import Study
@@ -81,7 +82,7 @@ def encode_sources(study: Study, sources: list[Source], model: str, response: An
         absent=[source.absent for source in files[:-1]],
     )
     read = iter([*encoded.historical, encoded.current])
-    *historical, current = [counted.get(source.place) or next(read) for source in sources]
+    *historical, current = [counted.get(source.place) or replace(next(read), label=source.label) for source in sources]
     return replace(encoded, current=current, historical=tuple(historical))
 
 

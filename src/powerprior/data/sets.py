@@ -1,0 +1,106 @@
+"""Data sets as the models see them: numbers under one encoding. Importing this loads no reader."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Literal
+
+import numpy as np
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+CONTROL = 0
+TREATED = 1
+OTHER_ARM = -1
+
+Unit = Literal["patients", "rows"]
+
+
+def _unstated() -> np.ndarray:
+    return np.empty(0)
+
+
+@dataclass(frozen=True)
+class DataSet:
+    """One data set. `second` is the event indicator of a time `y`, or the trials behind `y` events."""
+
+    source: str
+    """The file, as messages name it."""
+    x: np.ndarray
+    y: np.ndarray
+    second: np.ndarray | None
+    offset: np.ndarray
+    weights: np.ndarray = field(default_factory=_unstated)
+    """What each row's log-likelihood is multiplied by: above 0, and 1 unless the study says otherwise."""
+    strata: np.ndarray = field(default_factory=_unstated)
+    """Each row's position in `Encoded.strata`, or 0 if there are none."""
+    arm: np.ndarray | None = None
+    """CONTROL, TREATED or OTHER_ARM for each row, if the study has arms."""
+    label: str = ""
+    """What reports call the set."""
+    unit: Unit = "patients"
+    """`patients` if each row is one patient or counts its patients in `second`, and otherwise `rows`."""
+    summary: bool = False
+    """Whether the rows only stand for published figures, whose sufficient statistics they have."""
+    covariates: "pd.DataFrame | None" = None
+    """The formula's covariates but the arm, as the file has them: numbers, or a Categorical for a factor."""
+    by_arm: np.ndarray | None = None
+    """The design columns `Arms.columns` with every row set to each arm: arms by rows by columns."""
+
+    def __post_init__(self) -> None:
+        if not self.weights.size:
+            object.__setattr__(self, "weights", np.ones(len(self.y)))
+        if not self.strata.size:
+            object.__setattr__(self, "strata", np.zeros(len(self.y), int))
+        if not self.label:
+            object.__setattr__(self, "label", self.source)
+
+
+@dataclass(frozen=True)
+class Arms:
+    """The two arms that are compared, under the data's own names."""
+
+    column: str
+    control: str
+    treated: str
+    columns: tuple[int, ...] = ()
+    """The positions of the design columns that depend on the arm."""
+
+    def x(self, data: DataSet, arm: int) -> np.ndarray:
+        """The set's design matrix had every row been in this arm, CONTROL or TREATED."""
+        x = data.x.copy()
+        if data.by_arm is not None:
+            x[:, list(self.columns)] = data.by_arm[arm]
+        return x
+
+
+@dataclass(frozen=True)
+class Encoded:
+    columns: tuple[str, ...]
+    response: str
+    current: DataSet
+    """For a planned trial, the rows from which its covariates are drawn."""
+    historical: tuple[DataSet, ...]
+    findings: tuple[str, ...]
+    """Signs of a mistake."""
+    notes: tuple[str, ...] = ()
+    """True statements about the data that are no alarm."""
+    arms: Arms | None = None
+    strata: tuple[str, ...] = ()
+    comparisons: Mapping[str, str] = field(default_factory=dict)
+    """What each design column of a factor compares, such as 'Drug against Placebo'."""
+    frozen_formula: str | None = None
+    """The formula with all that was learnt from the data spelt out. Its columns have the same names."""
+
+    @property
+    def sets(self) -> tuple[DataSet, ...]:
+        """The historical sets, then the current one."""
+        return (*self.historical, self.current)
+
+    @property
+    def labels(self) -> tuple[str, ...]:
+        return tuple(data.label for data in self.sets)
+
+    @property
+    def unit(self) -> Unit:
+        return "patients" if all(data.unit == "patients" for data in self.sets) else "rows"
