@@ -4,19 +4,28 @@ import base64
 import io
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import matplotlib as mpl
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.text import Text
 
 from powerprior.base.store import replacing
+from powerprior.report import lettering
+from powerprior.report.lettering import literal as literal
 
 BLUE, ORANGE, GREEN, VERMILION = "#0072B2", "#E69F00", "#009E73", "#D55E00"
 SKY, PURPLE, GREY, BLACK = "#56B4E9", "#CC79A7", "#777777", "#000000"
 DASHES = ("-", "--", "-.", ":", (0, (6, 1, 1, 1, 1, 1)))
 A0 = "$a_0$"
+FIGURES = "figures"
+# A panel is this many inches wide: two fit across a page, and one can still be read on a phone.
+WIDTH = 4.4
+_PANEL_DPI = 200
 
 _SETTINGS: Any = {
     "font.size": 9,
@@ -35,7 +44,7 @@ _SETTINGS: Any = {
 
 @contextmanager
 def styled() -> Iterator[None]:
-    with mpl.rc_context(_SETTINGS):
+    with mpl.rc_context(_SETTINGS), lettering.marking():
         yield
 
 
@@ -54,9 +63,52 @@ def add_legend(figure: Figure, columns: int = 5) -> Figure:
     return figure
 
 
-def literal(text: str) -> str:
-    """Users' text, kept from being read as mathematics."""
-    return text.replace("$", r"\$")
+class Panel(Figure):
+    """A figure that a notebook shows without pyplot."""
+
+    def _repr_png_(self) -> bytes:
+        stream = io.BytesIO()
+        self.savefig(stream, format="png", dpi=120)
+        return stream.getvalue()
+
+
+def panel(
+    title: str, xlabel: str = "", ylabel: str = "", *, height: float = 2.9, left: float = 0.72, right: float = 0.2
+) -> tuple[Figure, Axes]:
+    """One plot with margins fixed in inches, since a layout engine would draw it twice."""
+    figure = Panel(figsize=(WIDTH, height))
+    bottom, top = 0.48 if xlabel else 0.28, 0.3
+    axes = figure.add_axes((left / WIDTH, bottom / height, 1 - (left + right) / WIDTH, 1 - (bottom + top) / height))
+    figure.text(0.01, 1 - 0.06 / height, title, va="top")
+    # With their places given, matplotlib need not measure every tick to place the labels and the title.
+    axes.set_title("", y=1)
+    axes.set(xlabel=xlabel, ylabel=ylabel)
+    axes.xaxis.set_label_coords(0.5, -0.27 / (height - bottom - top))
+    axes.yaxis.set_label_coords((0.17 - left) / (WIDTH - left - right), 0.5)
+    axes.locator_params(nbins=5)
+    return figure, axes
+
+
+@dataclass(frozen=True)
+class Shown:
+    """A figure on a page."""
+
+    name: str
+    address: str
+    caption: str
+
+
+def export(figure: Figure, folder: Path, name: str, caption: str) -> Shown:
+    """Write `figures/NAME.pdf` and `.png` under `folder`. The page shows that PNG, which saves a third drawing."""
+    (folder / FIGURES).mkdir(exist_ok=True)
+    picture = folder / FIGURES / f"{name}.png"
+    figure.savefig(picture, dpi=_PANEL_DPI, pil_kwargs={"compress_level": 3})
+    # Letters as outlines: cutting a TrueType font down to size costs eight times as much as the rest of the file.
+    with mpl.rc_context({"pdf.fonttype": 3}):
+        figure.savefig(picture.with_suffix(".pdf"), metadata={"CreationDate": None})
+    if key := lettering.marks_in([text.get_text() for text in figure.findobj(Text)]):
+        caption += f" No installed font has some of the letters, so in the figure {', '.join(key)}."
+    return Shown(name, embedded(picture), caption)
 
 
 def save_figure(figure: Figure, path: str | Path) -> None:

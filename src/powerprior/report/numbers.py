@@ -1,0 +1,79 @@
+"""Numbers as a reader wants them: to the digits that mean something, and in words where there is none."""
+
+import math
+from collections.abc import Sequence
+
+# Outside this range, plain digits are harder to read than a power of ten.
+_SMALLEST_PLAIN, _LARGEST_PLAIN = 1e-4, 1e7
+# An interval of positive numbers whose ends differ by more than this factor has no one number of decimals.
+_LOPSIDED = 30
+
+
+def number(value: float, digits: int = 3) -> str:
+    """To some significant digits, though never rounding the whole part."""
+    if math.isnan(value):
+        return "undefined"
+    if math.isinf(value):
+        return "infinite" if value > 0 else "minus infinite"
+    if value == 0:
+        return "0"
+    if not _SMALLEST_PLAIN <= abs(value) < _LARGEST_PLAIN:
+        return f"{value:.{digits - 1}e}"
+    return f"{value:,.{max(0, digits - 1 - math.floor(math.log10(abs(value))))}f}"
+
+
+def count(value: float) -> str:
+    """Patients, events or exposure, which weights and a0 can make fractions."""
+    if value >= 10 or value == round(value):
+        return f"{value:,.0f}"
+    return f"{value:.1f}" if value >= 1 else number(value, 2)
+
+
+def percent(share: float) -> str:
+    if 0.995 <= share < 1:
+        return "over 99%"
+    return f"{number(100 * share, 2)}%"
+
+
+def error(mcse: float) -> str:
+    return number(mcse, 1)
+
+
+def interval(middle: float, lower: float, upper: float) -> str:
+    """As `0.52 (0.31, 0.88)`, to about a twentieth of the interval's width."""
+    return "{} ({}, {})".format(*alike(middle, lower, upper))
+
+
+def alike(middle: float, lower: float, upper: float) -> list[str]:
+    """An estimate and the ends of its interval, with the same decimals where that suits them all."""
+    values = (middle, lower, upper)
+    size = max(abs(lower), abs(upper))
+    lopsided = 0 < _LOPSIDED * lower < upper
+    if lopsided or not (lower < upper and _SMALLEST_PLAIN <= size < _LARGEST_PLAIN):
+        return [number(value, 2 if lopsided else 3) for value in values]
+    decimals = max(0, 1 - math.floor(math.log10((upper - lower) / 2)))
+    if lower > 0:
+        decimals = max(decimals, 1 - math.floor(math.log10(lower)))
+    return [f"{value:z,.{decimals}f}" if math.isfinite(value) else number(value) for value in values]
+
+
+def probability(value: float, mcse: float = 0.0, threshold: float | None = None) -> str:
+    """To three decimals, or as many more as show on which side of the threshold it lies."""
+    decimals = 3
+    if threshold is not None:
+        while decimals < 8 and (round(value, decimals) >= threshold) != (value >= threshold):
+            decimals += 1
+    step = 10.0**-decimals
+    if value > 1 - step / 2:
+        return f"above {1 - step:.{decimals}f}"
+    if value < step / 2:
+        return f"below {step:.{decimals}f}"
+    shown = f"{value:.{decimals}f}"
+    return f"{shown} (MCSE {error(mcse)})" if mcse >= step / 20 else shown
+
+
+def listed(items: Sequence[str], most: int = 8) -> str:
+    """As `a, b and c`."""
+    if len(items) > most:
+        items = [*items[: most - 1], f"{len(items) - most + 1} more"]
+    return " and ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))
