@@ -2,7 +2,9 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Protocol
+from typing import Protocol, runtime_checkable
+
+import numpy as np
 
 from powerprior.base.arrays import Array
 from powerprior.engines.problem import StanData
@@ -37,6 +39,43 @@ class Batched(Protocol):
 
     def derivatives(self, point: Array) -> Derivatives:
         """Of log_prior + power . log_lik."""
+
+
+@runtime_checkable
+class RowWise(Protocol):
+    """A batched likelihood that is a sum over rows. A few rows with new weights can then stand in for very many."""
+
+    @property
+    def row_sets(self) -> np.ndarray:
+        """The index of each row's data set. The rows are the same whatever `power` and `used` are."""
+
+    def row_log_lik(self, points: Array, rows: np.ndarray) -> Array:
+        """Points by the chosen rows, with their weights. Over a set's rows it sums to `log_lik`, up to a constant."""
+
+    def with_rows(self, rows: np.ndarray, factors: Array) -> Batched:
+        """The same model on these ascending rows alone, with each row's `row_log_lik` times its positive factor."""
+
+
+@dataclass(frozen=True)
+class GammaConditionals:
+    shape: Array
+    """One for each coordinate."""
+    rate: Array
+    """Points by coordinates."""
+
+
+@runtime_checkable
+class WithGammas(Protocol):
+    """A batched likelihood in which some coordinates, given the others, are logs of independent gamma variables.
+
+    They can be drawn exactly, however skewed they are.
+    """
+
+    @property
+    def gamma_coordinates(self) -> np.ndarray: ...
+
+    def gamma_conditionals(self, points: Array) -> GammaConditionals:
+        """Under log_prior + power . log_lik. What `points` holds in the gamma coordinates does not matter."""
 
 
 BatchedFactory = Callable[[StanData], Batched]
