@@ -4,7 +4,7 @@ from pathlib import Path
 from typing import Any
 
 from powerprior.analysis.run import run_study
-from powerprior.base import store
+from powerprior.analysis.saving import save_record
 from powerprior.study.file import read_study
 from powerprior.workflow.job import Warn, logged
 
@@ -12,7 +12,7 @@ from powerprior.workflow.job import Warn, logged
 def main(job: Any, warn: Warn) -> None:
     study = read_study(Path(job.input.files[0]))
     record = run_study(study, cores=job.threads, engine=job.params.stan["engine"], cache=Path(job.params.stan["cache"]))
-    store.save(job.output.saved, record)
+    save_record(job.output.saved, record)
     warn(f"{job.wildcards.study}, data check", record.problem.findings)
     warn(job.wildcards.study, record.borrowed.failures)
 

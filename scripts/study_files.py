@@ -3,14 +3,13 @@
 from pathlib import Path
 from typing import Any
 
-from powerprior.analysis.record import Record
-from powerprior.base import store
+from powerprior.analysis.saving import load_record
 from powerprior.report.files import write_outputs
 from powerprior.workflow.job import logged
 
 
 def main(job: Any) -> None:
-    write_outputs(store.load(job.input.saved, Record), Path(job.output.files[0]).parent)
+    write_outputs(load_record(job.input.saved), Path(job.output.files[0]).parent)
 
 
 if __name__ == "__main__":

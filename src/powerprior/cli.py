@@ -5,13 +5,13 @@ import os
 import shlex
 import shutil
 import sys
-import time
 import warnings
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 from powerprior import __version__
+from powerprior.base.progress import terminal_progress
 from powerprior.bundle import ROOT
 from powerprior.errors import InputError
 from powerprior.workflow.job import explain
@@ -106,27 +106,6 @@ def main(arguments: Sequence[str] | None = None) -> int:
         return MISTAKE
 
 
-class _Progress:
-    """One line that is rewritten on a terminal, and a line every few seconds in a log."""
-
-    def __init__(self, quiet: bool) -> None:
-        self._quiet, self._began, self._last = quiet, time.monotonic(), -5.0
-
-    def __call__(self, text: str) -> None:
-        elapsed = time.monotonic() - self._began
-        if not self._quiet and sys.stderr.isatty():
-            line = f"{elapsed:.0f} s: {text}"[: shutil.get_terminal_size().columns - 1]
-            print(f"\033[K{line if text else ''}\r", end="", file=sys.stderr, flush=True)
-        elif not self._quiet and text and elapsed >= self._last + 5:
-            self._last = elapsed
-            print(f"{elapsed:.0f} s: {text}", file=sys.stderr, flush=True)
-
-    def notify(self, finding: str) -> None:
-        if not self._quiet:
-            self("")
-            print(f"CHECK THE DATA: {finding}", file=sys.stderr, flush=True)
-
-
 def _finish(analysis: Any, folder: Path) -> int:
     analysis.save(folder)
     text = f"{analysis}\n\nThe report is {folder / 'report.html'}."
@@ -140,11 +119,11 @@ def _analyse(options: argparse.Namespace) -> int:
     from powerprior.api.analysis import Analysis
     from powerprior.study.file import read_study
 
-    study, progress = read_study(options.study), _Progress(options.quiet)
+    study = read_study(options.study)
     check_destination(options.out)
     usable = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    record = run_study(study, cores=options.cores or min(usable, 8), progress=progress, notify=progress.notify)
-    progress("")
+    with terminal_progress(quiet=options.quiet) as progress:
+        record = run_study(study, cores=options.cores or min(usable, 8), progress=progress)
     return _finish(Analysis(record), options.out)
 
 

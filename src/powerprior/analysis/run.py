@@ -1,94 +1,138 @@
-"""A study, run from start to end."""
+"""A study, run from start to end, and a finished one under another prior on a0."""
 
-import hashlib
+from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from threadpoolctl import threadpool_limits
 
 from powerprior import models
-from powerprior.analysis.record import FORMAT, Record
-from powerprior.analysis.weighted import at_fixed_a0, surface_of, under_prior
-from powerprior.base.provenance import checksum, software
-from powerprior.engines.choice import open_engine
+from powerprior.analysis.moments import with_known_moments
+from powerprior.analysis.record import Record
+from powerprior.base.progress import SILENT, Progress
 from powerprior.engines.problem import Problem
 from powerprior.errors import InputError
-from powerprior.methods.pooled.placement import BUDGET, TOLERANCE
-from powerprior.methods.pooled.run import Pooled, Progress, run_pooled
-from powerprior.study.a0 import parse_a0
-from powerprior.study.build import build_problem, naming
-from powerprior.study.file import Study
-from powerprior.study.inputs import data_files
+from powerprior.methods.interface import Method, Solution, Task
+from powerprior.study.a0 import a0_findings, a0_of, is_a0_finding
+from powerprior.study.build import build, naming
+from powerprior.study.file import Study, plain
+from powerprior.study.provenance import provenance_of
 from powerprior.study.questions import parse_questions
+from powerprior.study.schema import validate
 
 
 @threadpool_limits.wrap(limits=1)
 def run_study(
-    study: Study,
-    *,
-    cores: int = 1,
-    engine: str = "auto",
-    cache: Path | None = None,
-    progress: Progress = lambda _: None,
-    notify: Progress = lambda _: None,
+    study: Study, *, cores: int = 1, engine: str = "auto", cache: Path | None = None, progress: Progress = SILENT
 ) -> Record:
-    """`notify` gets the data check's findings before any fit. The study's own `engine` wins over the argument."""
+    """`progress` hears the findings of the data check before any fit. The study's own `engine` wins."""
     settings = study.settings
-    problem = build_problem(study)
-    problem = replace(problem, findings=study.notes + problem.findings)
-    for finding in problem.findings:
-        notify(finding)
+    require_current(study)
+    progress.stage("reading the data")
+    built = build(study)
     with naming(study.source):
-        a0 = parse_a0(settings.get("a0", "beta(1, 1)"), problem.sizes[:-1], shared=settings.get("shared_a0", False))
-        questions = parse_questions(settings.get("questions", []), list(problem.parameters))
-        method = _method(settings.get("method", "auto"), problem)
-        if method == "paper":
-            from powerprior.analysis.by_gam import by_paper_method, check_paper_method
-
-            check_paper_method(problem, a0)
-    seed, pooled = int(settings.get("seed", 1)), None
-    stan = None if method == "exact" else open_engine(settings.get("engine", engine), cache)
-    provenance: dict[str, Any] = _provenance(study) | {"method": method, "engine": stan and stan.label, "seed": seed}
-    if stan and method == "paper":
-        from powerprior.methods.gam import r
-
-        provenance["versions"] |= r.versions()
-        fixed, borrowed = by_paper_method(problem, questions, a0, stan, seed, cores, progress)
-    else:
-        if stan:
-            effort = {"tolerance": settings.get("tolerance", TOLERANCE), "budget": int(settings.get("budget", BUDGET))}
-            pooled = run_pooled(problem, [a0], stan, seed=seed, cores=cores, progress=progress, **effort)
-            problem = replace(problem, findings=problem.findings + _prior_mass(pooled))
-        progress("summarising")
-        surface = surface_of(problem, pooled)
-        fixed = at_fixed_a0(surface, problem, questions, a0.end)
-        borrowed = under_prior(surface, problem, questions, a0, pooled, seed)
-    kept = problem if method == "exact" else replace(problem, data={})
-    return Record(FORMAT, settings, method, kept, questions, pooled, fixed, borrowed, provenance)
-
-
-def _method(stated: str, problem: Problem) -> str:
-    conjugate = models.closed_form(problem) is not None
-    if stated == "exact" and not conjugate:
-        raise InputError("method: this model has no closed form. Leave `method` out to get the pooled method.")
-    return stated if stated != "auto" else "exact" if conjugate else "pooled"
-
-
-def _prior_mass(pooled: Pooled) -> tuple[str, ...]:
-    origin = next(fit for fit in pooled.fits if not fit.posterior and not fit.a0.any())
-    if abs(origin.log_constant) <= 0.02 + 5 * origin.error:
-        return ()
-    return (
-        f"The program's prior integrates to {np.exp(origin.log_constant):.3g}, not 1, as happens with `~` or with "
-        "bounds that truncate it. It was divided by that, so the results are unaffected.",
+        task = replace(_task(study, built.problem), cores=cores, progress=progress)
+        name = _method_name(settings, task)
+        method = _method(name, settings, engine, cache)
+        method.check(task)
+    for finding in task.problem.findings:
+        progress.say(f"CHECK THE DATA: {finding}")
+    solution = _vetted(method.solve(task), task, name)
+    problem = replace(
+        task.problem,
+        findings=task.problem.findings + solution.findings,
+        data=task.problem.data if task.family else {},
+    )
+    provenance = provenance_of(study) | {"method": name, "engine": solution.engine, "seed": task.seed}
+    provenance["versions"] |= solution.versions
+    return Record(
+        settings, name, problem, task.questions, solution.pooled, solution.fixed, solution.borrowed, provenance
     )
 
 
-def _provenance(study: Study) -> dict[str, Any]:
-    inputs = {name: checksum(path) for name, path in data_files(study).items()}
-    for name, frame in study.frames.items():
-        inputs[name] = hashlib.sha256(pd.DataFrame.to_csv(frame, index=False).encode()).hexdigest()
-    return {"format": 1, **software(), "study": study.settings, "inputs": inputs}
+@threadpool_limits.wrap(limits=1)
+def with_a0(record: Record, a0: Any, shared_a0: bool | None = None) -> Record:
+    settings = record.settings | {"a0": plain(a0)}
+    if shared_a0 is not None:
+        settings["shared_a0"] = shared_a0
+    validate(settings, "study", "the new prior")
+    model = a0_of(settings, record.problem)
+    others = tuple(finding for finding in record.problem.findings if not is_a0_finding(finding))
+    problem = replace(record.problem, findings=others + a0_findings(model))
+    family = models.closed_form(problem) if problem.data else None
+    task = Task(problem, model, record.questions, record.provenance["seed"], family)
+    earlier = Solution(record.fixed, record.borrowed, record.pooled)
+    solution = _vetted(_method(record.method, settings).revise(task, earlier), task, record.method)
+    provenance = {"fitted_for_a0": list(map(str, record.borrowed.a0.priors)), **record.provenance, "study": settings}
+    return replace(
+        record,
+        settings=settings,
+        problem=problem,
+        fixed=solution.fixed,
+        borrowed=solution.borrowed,
+        provenance=provenance,
+    )
+
+
+def require_current(study: Study) -> None:
+    if "design" in study.settings:
+        raise InputError(
+            f"{study.source} has a `design`, so it plans a trial: run `powerprior design` on it. "
+            "To analyse a finished trial, give `current` in place of `design`."
+        )
+    if "current" not in study.settings:
+        raise InputError(f"{study.source}: the key 'current' is missing.")
+
+
+def _task(study: Study, problem: Problem) -> Task:
+    a0 = a0_of(study.settings, problem)
+    questions = parse_questions(study.settings.get("questions", []), problem.names)
+    return Task(
+        replace(problem, findings=study.notes + problem.findings + a0_findings(a0)),
+        a0,
+        questions,
+        int(study.settings.get("seed", 1)),
+        models.closed_form(problem),
+    )
+
+
+def _method_name(settings: Mapping[str, Any], task: Task) -> str:
+    stated = settings.get("method", "auto")
+    if stated != "auto":
+        return stated
+    return "exact" if task.family else "pooled"
+
+
+def _method(name: str, settings: Mapping[str, Any], engine: str = "auto", cache: Path | None = None) -> Method:
+    """Each is imported only when it is chosen, which spares a closed form the loading of Stan and R."""
+    engine = settings.get("engine", engine)
+    if name == "exact":
+        from powerprior.methods.exact.method import ExactMethod
+
+        return ExactMethod()
+    if name == "paper":
+        from powerprior.methods.gam.method import GamMethod
+
+        return GamMethod(engine, cache)
+    from powerprior.methods.pooled.method import PooledMethod
+
+    default = PooledMethod()
+    tolerance, budget = settings.get("tolerance", default.tolerance), settings.get("budget", default.budget)
+    return PooledMethod(engine, cache, tolerance, int(budget))
+
+
+def _vetted(solution: Solution, task: Task, method: str) -> Solution:
+    """With what no method checks for itself: moments that do not exist, and claims that have no value."""
+    if method != "exact":
+        solution = with_known_moments(solution, task)
+    borrowed = solution.borrowed
+    draws = borrowed.draws[:, :, -len(task.problem.names) :].transpose(2, 0, 1)
+    failures = tuple(
+        f"'{event.question.quantity}' has no value in {share:.1%} of the posterior, where the claim "
+        f"'{event.question.claim}' was counted as false."
+        for event in task.events
+        if (share := np.isnan(event.quantity(draws)).mean())
+    )
+    return replace(solution, borrowed=replace(borrowed, failures=borrowed.failures + failures))

@@ -9,8 +9,8 @@ from typing import Any, Literal, TypeAlias
 
 import pandas as pd
 
-from powerprior.analysis.record import load_record
 from powerprior.analysis.run import run_study
+from powerprior.analysis.saving import load_record
 from powerprior.api.analysis import A0, Analysis
 from powerprior.errors import InputError
 from powerprior.study.file import make_study, plain, read_study

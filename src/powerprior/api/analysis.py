@@ -3,21 +3,16 @@
 import os
 import warnings
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 
 import pandas as pd
-from threadpoolctl import threadpool_limits
 
 from powerprior.analysis import frames
 from powerprior.analysis.files import check_destination
 from powerprior.analysis.record import Record
-from powerprior.analysis.weighted import at_fixed_a0, surface_of, under_prior
-from powerprior.errors import InputError
+from powerprior.analysis.run import with_a0
 from powerprior.report import words
-from powerprior.study.a0 import parse_a0
-from powerprior.study.file import plain
-from powerprior.study.schema import validate
 
 A0 = str | float | Mapping[str, float]
 
@@ -94,31 +89,10 @@ class Analysis:
 
         Raises InputError if the prior reaches beyond the fitted range of a0, or after the paper's method.
         """
-        record = self._record
-        if record.method == "paper":
-            raise InputError("The paper's method must be run again for a new prior on a0. The pooled method need not.")
-        settings = record.settings | {"a0": plain(a0)} | ({} if shared_a0 is None else {"shared_a0": shared_a0})
-        validate(settings, "study", "the new prior")
-        model = parse_a0(settings["a0"], record.problem.sizes[:-1], shared=settings.get("shared_a0", False))
-        end = float(record.fixed.sensitivity.a0[-1])
-        if record.pooled and model.end > end:
-            raise InputError(f"a0: the fits reach only to {end:g}. Run the study again with this prior.")
-        with threadpool_limits(1):
-            surface = surface_of(record.problem, record.pooled)
-            fixed = (
-                record.fixed if model.end <= end else at_fixed_a0(surface, record.problem, record.questions, model.end)
-            )
-            borrowed = under_prior(
-                surface, record.problem, record.questions, model, record.pooled, record.provenance["seed"]
-            )
-        provenance = {
-            "fitted_for_a0": list(map(str, record.borrowed.a0.priors)),
-            **record.provenance,
-            "study": settings,
-        }
-        for failure in borrowed.failures:
+        record = with_a0(self._record, a0, shared_a0)
+        for failure in record.borrowed.failures:
             warnings.warn(failure, stacklevel=2)
-        return Analysis(replace(record, settings=settings, fixed=fixed, borrowed=borrowed, provenance=provenance))
+        return Analysis(record)
 
     def save(self, folder: str | os.PathLike[str]) -> None:
         """Write the tables, the draws, the report, and the file that `load` reads.

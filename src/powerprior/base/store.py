@@ -6,6 +6,7 @@ archive's checksums reveal damage.
 """
 
 import dataclasses
+import functools
 import glob
 import json
 import os
@@ -13,6 +14,7 @@ import secrets
 import types
 import typing
 import zipfile
+import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -23,6 +25,17 @@ import numpy as np
 from powerprior.errors import InputError
 
 Record = TypeVar("Record")
+_ABSENT = object()
+_STORED_AS: dict[Any, Any] = {
+    np.ndarray: np.ndarray,
+    tuple: list,
+    dict: dict,
+    str: str,
+    bool: bool,
+    int: int,
+    float: (int, float),
+}
+_DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, LookupError, TypeError, ValueError, RuntimeError, OSError)
 
 
 @contextmanager
@@ -56,22 +69,64 @@ def save(path: str | Path, record: object) -> None:
 
 
 def load(path: str | Path, kind: type[Record], advice: str = "Delete it and run the same command again.") -> Record:
+    with reading(path, advice):
+        return recast(read_tree(path), kind)
+
+
+@contextmanager
+def reading(path: str | Path, advice: str) -> Iterator[None]:
+    """Turn whatever a damaged file causes into a message."""
     try:
-        with Path(path).open("rb") as stream, np.load(stream, allow_pickle=False) as archive:
-            return _rebuild(json.loads(archive["record"].tobytes()), kind, archive)
+        yield
+    except InputError:
+        raise
     except FileNotFoundError:
         raise InputError(f"{path}: no such file.") from None
-    except (
-        zipfile.BadZipFile,
-        EOFError,
-        KeyError,
-        TypeError,
-        ValueError,
-        NotImplementedError,
-        OSError,
-    ) as error:
+    except _DAMAGE as error:
         cause = f"{type(error).__name__}: {str(error).split('. ')[0]}"
         raise InputError(f"{path} is damaged or of another kind ({cause}). {advice}") from error
+
+
+def read_tree(path: str | Path) -> Any:
+    """A file's dictionaries, lists and arrays."""
+    with Path(path).open("rb") as stream, np.load(stream, allow_pickle=False) as archive:
+        text = archive["record"].tobytes()
+        return json.loads(text, object_hook=lambda entry: archive[entry["$array"]] if "$array" in entry else entry)
+
+
+def recast(value: Any, kind: type[Record], *, strict: bool = False) -> Record:
+    """A record of this kind, from a tree or from another record whose fields have the same names.
+
+    With `strict`, a value of the wrong type raises TypeError.
+    """
+    return _recast(value, kind, kind.__name__ if strict else None)
+
+
+def _recast(value: Any, kind: Any, place: str | None) -> Any:
+    inner, origin = typing.get_args(kind), typing.get_origin(kind) or kind
+    if isinstance(kind, types.UnionType):
+        return None if value is None else _recast(value, inner[0], place)
+    if place and not isinstance(value, _STORED_AS.get(origin, object)):
+        raise TypeError(f"{place} holds {type(value).__name__}")
+    if place and origin is np.ndarray and value.dtype.kind not in "biuf":
+        raise TypeError(f"{place} holds no numbers")
+    if value is not None and isinstance(kind, type) and dataclasses.is_dataclass(kind):
+        fields = {}
+        for name, hint in _hints(kind).items():
+            item = value.get(name, _ABSENT) if isinstance(value, dict) else getattr(value, name, _ABSENT)
+            if item is not _ABSENT:
+                fields[name] = _recast(item, hint, place and f"{place}.{name}")
+        return kind(**fields)
+    if isinstance(value, dict) and inner:
+        return {key: _recast(item, inner[-1], place) for key, item in value.items()}
+    if isinstance(value, list | tuple) and origin in (list, tuple):
+        return origin(_recast(item, inner[0] if inner else Any, place) for item in value)
+    return value
+
+
+@functools.cache
+def _hints(kind: type) -> dict[str, Any]:
+    return typing.get_type_hints(kind)
 
 
 def _flatten(value: Any, arrays: dict[str, Any]) -> Any:
@@ -86,23 +141,3 @@ def _flatten(value: Any, arrays: dict[str, Any]) -> Any:
         arrays[name] = value
         return {"$array": name}
     return value.item() if isinstance(value, np.generic) else value
-
-
-def _rebuild(value: Any, kind: Any, archive: Any) -> Any:
-    if value is None:
-        return None
-    if isinstance(value, dict) and "$array" in value:
-        return archive[value["$array"]]
-    inner = typing.get_args(kind) or (Any, Any)
-    if isinstance(kind, types.UnionType):
-        return _rebuild(value, inner[0], archive)
-    if isinstance(kind, type) and dataclasses.is_dataclass(kind):
-        hints = typing.get_type_hints(kind)
-        known = {key: _rebuild(item, hints[key], archive) for key, item in value.items() if key in hints}
-        return kind(**known)
-    if isinstance(value, dict):
-        return {key: _rebuild(item, inner[-1], archive) for key, item in value.items()}
-    if isinstance(value, list):
-        items = [_rebuild(item, inner[0], archive) for item in value]
-        return tuple(items) if typing.get_origin(kind) is tuple else items
-    return value

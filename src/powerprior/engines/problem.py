@@ -44,6 +44,8 @@ class Problem:
     """For each coefficient, the scale on which people quote it, such as `odds ratio`."""
     moments: dict[str, int] = field(default_factory=dict)
     """For the names whose posterior is known to lack a mean (0) or an SD (1): how many moments it has."""
+    moments_unborrowed: dict[str, int] = field(default_factory=dict)
+    """The same where that holds only at a0 = 0."""
 
     @property
     def names(self) -> tuple[str, ...]:

@@ -1,28 +1,77 @@
 """The fixed values of a0 at which a decision changes."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
 from powerprior.base.arrays import Array
-from powerprior.inference.claims import Question
-from powerprior.inference.surface import Sensitivity
+from powerprior.inference.claims import Event
+from powerprior.inference.surface import Chances, Surface
+
+Path = Callable[[Array], Array]
+"""From values of one a0 to rows with a power for each set."""
+
+_DECADES = 10.0 ** -np.arange(1, 17)
+# A probability that is this near to its value at a0 = 0 has stopped moving.
+_SETTLED = 1e-4
+_PER_DECADE = 5
+_SUBDIVISIONS = 6
+_MOST_REFINEMENTS = 4
+# Across a step of this relative width, the probability is as good as a straight line.
+_NARROW = 0.02
 
 
-def tipping_points(
-    question: Question, index: int, sensitivity: Sensitivity, refine: Callable[[Array], Sensitivity] | None = None
-) -> Array:
-    """Rows of a0 and its error, which is the probability's error over the probability's slope."""
-    margin = sensitivity.probabilities[:, index] - question.threshold
-    found: list[Array] = [np.zeros((0, 2))]
-    for left in np.flatnonzero(np.diff(margin >= 0)):
-        pair = slice(left, left + 2)
-        if refine:
-            found.append(
-                tipping_points(question, index, refine(np.linspace(sensitivity.a0[left], sensitivity.a0[left + 1], 7)))
-            )
-        else:
-            slope = np.diff(margin[pair]) / np.diff(sensitivity.a0[pair])
-            error = sensitivity.probability_mcse[pair, index].mean() / np.abs(slope)
-            found.append(np.column_stack([sensitivity.a0[left] - margin[left] / slope, error]))
-    return np.vstack(found)
+@dataclass(frozen=True)
+class Crossings:
+    accepted_at_zero: bool
+    points: Array
+    """Rows of a0 and its error."""
+
+
+def tipping_points(surface: Surface, path: Path, end: float, events: Sequence[Event]) -> list[Crossings]:
+    """Along a path from 0 to `end`, on a grid that goes down until the probabilities stop moving."""
+    if not events:
+        return []
+    a0 = _first_grid(surface.chances(path(np.append(0, end * _DECADES)), events).values, end)
+    chances = surface.chances(path(a0), events)
+    thresholds = np.array([event.question.threshold for event in events])
+    for _ in range(_MOST_REFINEMENTS):
+        finer = [np.linspace(a0[k], a0[k + 1], _SUBDIVISIONS + 1)[1:-1] for k in _doubtful(a0, chances, thresholds)]
+        if not finer:
+            break
+        added = np.concatenate(finer)
+        more, order = surface.chances(path(added), events), np.argsort(np.append(a0, added))
+        a0 = np.append(a0, added)[order]
+        chances = Chances(np.vstack([chances.values, more.values])[order], np.vstack([chances.mcse, more.mcse])[order])
+    margins = chances.values - thresholds
+    return [Crossings(bool(m[0] >= 0), crossings(a0, m, e)) for m, e in zip(margins.T, chances.mcse.T, strict=True)]
+
+
+def crossings(a0: Array, margin: Array, mcse: Array) -> Array:
+    """Rows of a0 at which a probability's margin over its threshold changes sign, and the errors of these."""
+    left = np.flatnonzero(np.diff(margin >= 0))
+    slope = np.diff(margin)[left] / np.diff(a0)[left]
+    return np.column_stack([a0[left] - margin[left] / slope, (mcse[left] + mcse[left + 1]) / 2 / np.abs(slope)])
+
+
+def _first_grid(probed: Array, end: float) -> Array:
+    """`probed` holds the probabilities at 0, and then at each of the falling decades."""
+    moving = (np.abs(probed[1:] - probed[0]) > _SETTLED).any(axis=1)
+    decades = min(len(_DECADES), 2 + np.flatnonzero(moving).max(initial=-1))
+    near_zero = end * np.logspace(-decades, -1, _PER_DECADE * (decades - 1), endpoint=False)
+    return np.union1d(near_zero, np.append(0, np.linspace(end / 10, end, 19)))
+
+
+def _doubtful(a0: Array, chances: Chances, thresholds: Array) -> np.ndarray:
+    """The wide steps that hold a crossing, or a peak that may reach the threshold between two points."""
+    margins = chances.values - thresholds
+    doubtful = np.diff(margins >= 0, axis=0)
+    steps = np.diff(margins, axis=0)
+    towards = (steps[:-1] * margins[1:-1] < 0) & (steps[1:] * margins[1:-1] > 0)
+    peaks = towards & (np.abs(margins[1:-1]) < np.abs(steps[:-1]) + np.abs(steps[1:]))
+    doubtful[:-1] |= peaks
+    doubtful[1:] |= peaks
+    # A step over which the probability moves by less than its error has nothing more to show.
+    resolved = np.abs(steps) > chances.mcse[1:]
+    return np.flatnonzero((doubtful & resolved).any(axis=1) & (np.diff(a0) > _NARROW * a0[1:]))

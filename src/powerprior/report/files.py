@@ -15,6 +15,7 @@ import numpy as np
 from powerprior.analysis import frames
 from powerprior.analysis.files import NAMES, SAVED, TABLES
 from powerprior.analysis.record import Record
+from powerprior.analysis.saving import save_record
 from powerprior.base import store
 from powerprior.report import plots, style, words
 from powerprior.report.html import render
@@ -36,7 +37,7 @@ def write_outputs(record: Record, folder: Path) -> None:
         _write_draws(record, staged / "draws.nc")
         store.write_text(staged / "provenance.json", json.dumps(record.provenance, indent=2) + "\n")
         store.write_text(staged / "report.html", study_report(record))
-        store.save(staged / SAVED, record)
+        save_record(staged / SAVED, record)
         with _uninterrupted():
             for name in reversed(NAMES):
                 (staged / name).replace(folder / name)

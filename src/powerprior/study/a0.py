@@ -5,11 +5,41 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from powerprior.base.arrays import Array
+from powerprior.engines.problem import Problem
 from powerprior.errors import InputError
 from powerprior.inference.a0 import A0Model, A0Prior
 from powerprior.models.priors import parse_law
 
 LARGEST = 100.0
+_ABOVE_ONE = "a0 goes above 1"
+
+
+def a0_of(settings: Mapping[str, Any], problem: Problem) -> A0Model:
+    """A study's prior on a0."""
+    stated = settings.get("a0", "beta(1, 1)")
+    for entry in stated if isinstance(stated, list) else [stated]:
+        in_patients = isinstance(entry, Mapping) and {"patients", "max_patients"} & set(entry)
+        # The rows of a user's own program may well be patients, and the user knows.
+        if in_patients and problem.builtin and problem.unit != "patients":
+            raise InputError(
+                f"a0: the historical data count {problem.unit}, not patients, so a number of patients says nothing "
+                "of a0. State the share to borrow, as in {mean: 0.3, sd: 0.1}."
+            )
+    return parse_a0(stated, problem.sizes[:-1], shared=settings.get("shared_a0", False))
+
+
+def a0_findings(model: A0Model) -> tuple[str, ...]:
+    above = [prior for prior in model.priors if prior.largest > 1]
+    if not above:
+        return ()
+    finding = f"{_ABOVE_ONE} ({above[0]}), so the historical data count for more than the same current data would."
+    if above[0].largest >= 2:
+        finding += f" If {above[0].largest:g}% was meant, write {above[0].largest / 100:g}."
+    return (finding,)
+
+
+def is_a0_finding(finding: str) -> bool:
+    return finding.startswith(_ABOVE_ONE)
 
 
 def parse_a0(stated: Any, sizes: Sequence[float] | Array, *, shared: bool = False) -> A0Model:

@@ -1,0 +1,58 @@
+"""What a method is given, and what it returns."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Protocol
+
+from powerprior.base.arrays import Array
+from powerprior.base.progress import SILENT, Progress
+from powerprior.engines.batched import BatchedFactory
+from powerprior.engines.problem import Problem
+from powerprior.inference.a0 import A0Model
+from powerprior.inference.claims import Event, Question
+from powerprior.inference.results import Borrowed, Fixed
+
+if TYPE_CHECKING:
+    from powerprior.methods.exact.family import Conjugate
+    from powerprior.methods.pooled.run import Pooled
+
+
+@dataclass(frozen=True)
+class Task:
+    problem: Problem
+    a0: A0Model
+    questions: tuple[Question, ...]
+    seed: int
+    family: "Conjugate | None" = None
+    """The model's closed form."""
+    batched: BatchedFactory | None = None
+    effects: Callable[[Array], Array] | None = None
+    """From draws by parameters to draws by `problem.effects`."""
+    cores: int = 1
+    progress: Progress = SILENT
+
+    @property
+    def events(self) -> list[Event]:
+        return [question.event(self.problem.names) for question in self.questions]
+
+
+@dataclass(frozen=True)
+class Solution:
+    fixed: Fixed
+    borrowed: Borrowed
+    pooled: "Pooled | None" = None
+    """The fits, which can serve another prior on a0."""
+    findings: tuple[str, ...] = ()
+    engine: str | None = None
+    versions: dict[str, str] = field(default_factory=dict)
+    """Of software that this method alone uses."""
+
+
+class Method(Protocol):
+    def check(self, task: Task) -> None:
+        """Raise InputError, before any work, if the method cannot do the task."""
+
+    def solve(self, task: Task) -> Solution: ...
+
+    def revise(self, task: Task, earlier: Solution) -> Solution:
+        """The solution under the task's prior on a0, without new fits. Raises InputError if there is none."""

@@ -1,0 +1,76 @@
+"""An analysis by the pooled method."""
+
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+
+from powerprior.engines.choice import open_engine
+from powerprior.errors import InputError
+from powerprior.inference.results import Borrowed
+from powerprior.methods.interface import Solution, Task
+from powerprior.methods.pooled.placement import BUDGET, TOLERANCE
+from powerprior.methods.pooled.run import Pooled, pooled_failures, run_pooled
+from powerprior.methods.pooled.surface import PooledSurface
+from powerprior.methods.surfaces import at_fixed_a0, under_prior
+
+
+@dataclass(frozen=True)
+class PooledMethod:
+    engine: str = "auto"
+    cache: Path | None = None
+    tolerance: float = TOLERANCE
+    budget: int = BUDGET
+
+    def check(self, task: Task) -> None:
+        """It takes every model and prior."""
+
+    def solve(self, task: Task) -> Solution:
+        engine = open_engine(self.engine, self.cache)
+        pooled = run_pooled(
+            task.problem,
+            [task.a0],
+            engine,
+            seed=task.seed,
+            cores=task.cores,
+            progress=task.progress.stage,
+            tolerance=self.tolerance,
+            budget=self.budget,
+        )
+        task.progress.stage("summarising")
+        pooled = _with_effects(pooled, task)
+        surface = PooledSurface(pooled.fits)
+        borrowed = _checked(pooled, surface, task)
+        return Solution(at_fixed_a0(surface, task), borrowed, pooled, _prior_mass(pooled), engine.label)
+
+    def revise(self, task: Task, earlier: Solution) -> Solution:
+        assert earlier.pooled is not None
+        if task.a0.end > (end := earlier.fixed.sensitivity.a0[-1]):
+            raise InputError(f"a0: the fits reach only to {end:g}. Run the study again with this prior.")
+        return replace(earlier, borrowed=_checked(earlier.pooled, PooledSurface(earlier.pooled.fits), task))
+
+
+def _with_effects(pooled: Pooled, task: Task) -> Pooled:
+    if task.effects is None:
+        return pooled
+    fits = [
+        replace(fit, parameters=np.hstack([fit.parameters, task.effects(fit.parameters)])) if fit.posterior else fit
+        for fit in pooled.fits
+    ]
+    return replace(pooled, fits=tuple(fits))
+
+
+def _checked(pooled: Pooled, surface: PooledSurface, task: Task) -> Borrowed:
+    borrowed = under_prior(surface, task)
+    failures = pooled_failures(pooled, surface, [task.a0], task.problem.sizes)
+    return replace(borrowed, failures=failures + borrowed.failures)
+
+
+def _prior_mass(pooled: Pooled) -> tuple[str, ...]:
+    origin = next(fit for fit in pooled.fits if not fit.posterior and not fit.a0.any())
+    if abs(origin.log_constant) <= 0.02 + 5 * origin.error:
+        return ()
+    return (
+        f"The program's prior integrates to {np.exp(origin.log_constant):.3g}, not 1, as happens with `~` or with "
+        "bounds that truncate it. It was divided by that, so the results are unaffected.",
+    )
