@@ -36,7 +36,9 @@ def fit_prior(problem: Problem, a0: float, engine: Engine, effort: Effort) -> Pr
         check = check_chains(f"power prior at a0 = {a0:.4g}", attempt, watched, draws.divergences)
         if not check.failures or attempt > effort.retries:
             bridge = r.bridge(density.unconstrain(draws), density.at, seed)
-            if not bridge.converged:
+            if bridge.complaint:
+                check = replace(check, failures=(*check.failures, f"the bridge sampler stopped ({bridge.complaint})"))
+            elif not bridge.converged:
                 check = replace(check, failures=(*check.failures, "the bridge sampler did not converge"))
             elif bridge.error > effort.bridge_error:
                 check = replace(check, failures=(*check.failures, f"the bridge error is {bridge.error:.2g}"))

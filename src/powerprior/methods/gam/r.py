@@ -2,7 +2,10 @@
 
 import atexit
 import functools
+import importlib.metadata
+import importlib.util
 import math
+import os
 import shutil
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -66,30 +69,59 @@ function(a0, responses, at) {
 """
 
 
+PACKAGES = ("bridgesampling", "mgcv")
+
+
 @functools.cache
 def _interface() -> Any:
+    if not (os.environ.get("R_HOME") or shutil.which("R")):
+        raise PowerPriorError(
+            "The paper's method needs R, which is not on the PATH. Install R and its packages bridgesampling and "
+            "mgcv, and then rpy2 with: pip install 'powerprior[paper]'"
+        )
+    if importlib.util.find_spec("rpy2") is None:
+        raise PowerPriorError(
+            "The paper's method needs rpy2, which is not installed. Run: pip install 'powerprior[paper]'"
+        )
     try:
         from rpy2 import rinterface
 
         rinterface.initr()
     except Exception as error:
         raise PowerPriorError(
-            f"The paper's method needs R and rpy2, which did not load ({error}). Install R with its packages "
-            "bridgesampling and mgcv, then powerprior's extra `paper`."
+            f"The paper's method needs rpy2, which could not start R ({error}). If R has changed since rpy2 was "
+            "installed, run: pip install --force-reinstall --no-cache-dir --no-deps rpy2==3.5.17"
         ) from error
     # rpy2 never ends R, which would leave a folder behind for each job.
     atexit.register(shutil.rmtree, rinterface.evalr("tempdir()")[0], ignore_errors=True)
     return rinterface
 
 
+def require() -> None:
+    """Raises an error that says what to install, unless R, rpy2 and R's packages are all there."""
+    missing = [name for name in PACKAGES if not _interface().evalr(f"nzchar(system.file(package = '{name}'))")[0]]
+    if missing:
+        names = ", ".join(f'"{name}"' for name in missing)
+        raise PowerPriorError(
+            f"The paper's method needs {' and '.join(missing)}, which R does not have. "
+            f"In an R session, run: install.packages(c({names}))"
+        )
+
+
 @functools.cache
 def _function(code: str, package: str = "stats") -> Any:
     began = clock.cpu_seconds()
-    found = _interface().evalr(f"requireNamespace('{package}', quietly = TRUE)")[0]
+    r = _interface()
+    if package in PACKAGES:
+        require()
+        # R_DEFAULT_PACKAGES may leave `methods` out. From Brobdingnag 1.3 on, bridgesampling then overflows the stack.
+        r.evalr("library(methods)")
+    try:
+        r.evalr(f"loadNamespace('{package}')")
+    except r.embedded.RRuntimeError as error:
+        raise PowerPriorError(f"R could not load {package}; install it again. {str(error).strip()}") from error
     clock.start_up.append(clock.cpu_seconds() - began)
-    if not found:
-        raise PowerPriorError(f"R has no package {package}. In R, run install.packages('{package}').")
-    return _interface().evalr(code)
+    return r.evalr(code)
 
 
 def _vector(values: Any) -> Any:
@@ -98,8 +130,10 @@ def _vector(values: Any) -> Any:
 
 
 def versions() -> dict[str, str]:
-    ask = _function("function(package) as.character(packageVersion(package))")
-    return {name: ask("base" if name == "R" else name)[0] for name in ("R", "bridgesampling", "mgcv")}
+    require()
+    ask = _function("function(package) as.character(utils::packageVersion(package))")
+    found = {name: ask(name)[0] for name in (*PACKAGES, "Brobdingnag")}
+    return {"R": ask("base")[0], **found, "rpy2": importlib.metadata.version("rpy2")}
 
 
 @dataclass(frozen=True)
@@ -107,6 +141,8 @@ class BridgeResult:
     log_constant: float
     error: float
     converged: bool
+    complaint: str = ""
+    """R's message, if the sampler stopped with an error."""
 
 
 def bridge(points: Array, log_densities: Callable[[Array], Array], seed: int, maxiter: int = 1000) -> BridgeResult:
@@ -120,8 +156,8 @@ def bridge(points: Array, log_densities: Callable[[Array], Array], seed: int, ma
     run = _function(_BRIDGE, "bridgesampling")
     try:
         fit = np.array(run(_vector(points), _vector(points.shape[::-1]), callback, seed, maxiter))
-    except r.embedded.RRuntimeError:
-        return BridgeResult(math.nan, math.nan, converged=False)
+    except r.embedded.RRuntimeError as error:
+        return BridgeResult(math.nan, math.nan, converged=False, complaint=" ".join(str(error).split()))
     value, restarted = float(fit[0]), bool(fit[1])
     if not math.isfinite(value):
         return BridgeResult(math.nan, math.nan, converged=False)
