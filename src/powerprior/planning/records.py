@@ -1,9 +1,9 @@
 """What the planning of a trial asks of a simulator, and what it gets back."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import IntEnum, StrEnum
-from typing import TYPE_CHECKING, Protocol
+from typing import TYPE_CHECKING, Any, Protocol
 
 from powerprior.base.arrays import Array
 from powerprior.inference.a0 import A0Model
@@ -48,6 +48,8 @@ class Setting:
     follow_up: FollowUp
     seed: int
     engine: str = "auto"
+    settings: Mapping[str, Any] = field(default_factory=dict)
+    """Of the frozen study."""
 
 
 @dataclass(frozen=True)
@@ -66,6 +68,8 @@ class Analyses:
     """Trials by historical sets: the posterior mean of each set's power."""
     effort: Array
     """One `Effort` for each trial."""
+    shared_error: Array | None = None
+    """The part of `probability_error` that comes from c(a0). It is common to all trials, so it does not average out."""
 
 
 @dataclass(frozen=True)
@@ -126,7 +130,7 @@ class Simulator(Protocol):
     def null(self, truth: Truth, claim: int, control: float) -> tuple[Truth, ...]:
         """As `drifted`, with the treatment effect moved to the claim's boundary: one truth for each of its ends.
 
-        Empty if the claim is not about the treatment.
+        Empty if the claim is not about the treatment. With one arm the mean itself is put on the boundary.
         """
 
     def with_a0(self, a0: A0Model) -> "Simulator":
