@@ -16,6 +16,7 @@ from powerprior.study.file import make_study
 
 ROOT = Path(__file__).resolve().parents[1]
 EXAMPLES = ROOT / "config" / "examples"
+CASES = ROOT / "tests" / "cases"
 MATERIAL = Path(os.environ.get("POWERPRIOR_TEST_MATERIAL", ROOT.parent / "shared"))
 SCENARIOS = plan_scenarios(load_config({}))
 VACCINE = [{"events": y, "trials": n} for y, n in ((417, 576), (90, 111), (49, 62), (376, 487))]

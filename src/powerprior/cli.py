@@ -18,7 +18,7 @@ from powerprior.workflow.job import explain
 
 DIFFERENT, MISTAKE, UNRELIABLE = 1, 2, 3
 _EXIT_CODES = "Exit status: 0 done; 2 a mistake in the input; 3 results written, but a diagnostic failed."
-_EXAMPLES = ("logistic", "vaccine", "stan")
+_EXAMPLES = ROOT / "config" / "examples"
 
 
 def _positive(text: str) -> int:
@@ -43,8 +43,8 @@ def _parser() -> argparse.ArgumentParser:
 
     keys = (
         "A study has the keys model (bernoulli, poisson, gaussian, linear, logistic, poisson_regression, "
-        "gamma_regression, weibull, cure, or a .stan file), formula, current and historical, and may have "
-        "priors, a0, questions and others; `powerprior example` writes one with comments. "
+        "negative_binomial, gamma_regression, piecewise, weibull, cure, or a .stan file), formula, current and "
+        "historical, and may have arms, priors, a0, questions and others; `powerprior example` writes one. "
     )
     analyse = verb(_analyse, "Analyse one study and write its tables, draws and report.", keys + _EXIT_CODES)
     analyse.add_argument("study", type=Path, metavar="STUDY.yaml", help="the study file")
@@ -61,7 +61,8 @@ def _parser() -> argparse.ArgumentParser:
     example.add_argument(
         "folder", type=Path, nargs="?", default=Path("example"), metavar="DIR", help="default: example"
     )
-    example.add_argument("--kind", choices=_EXAMPLES, default=_EXAMPLES[0], help="default: %(default)s")
+    kinds = sorted(folder.name for folder in _EXAMPLES.iterdir())
+    example.add_argument("--kind", choices=kinds, default="logistic", help="default: %(default)s")
 
     prior = verb(_prior, "Turn a mean and spread, or a number of patients, into a prior on a0.")
     centre = prior.add_mutually_exclusive_group(required=True)
@@ -117,13 +118,13 @@ def _analyse(options: argparse.Namespace) -> int:
     from powerprior.analysis.files import check_destination
     from powerprior.analysis.run import run_study
     from powerprior.api.analysis import Analysis
+    from powerprior.base.processes import default_cores
     from powerprior.study.file import read_study
 
     study = read_study(options.study)
     check_destination(options.out)
-    usable = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     with terminal_progress(quiet=options.quiet) as progress:
-        record = run_study(study, cores=options.cores or min(usable, 8), progress=progress)
+        record = run_study(study, cores=options.cores or default_cores(), progress=progress)
     return _finish(Analysis(record), options.out)
 
 
@@ -142,7 +143,7 @@ def _reweight(options: argparse.Namespace) -> int:
 
 
 def _example(options: argparse.Namespace) -> int:
-    files = sorted((ROOT / "config" / "examples" / options.kind).iterdir())
+    files = sorted((_EXAMPLES / options.kind).iterdir())
     for file in files:
         if (options.folder / file.name).exists():
             raise InputError(f"{options.folder / file.name} exists already. Name another folder.")
@@ -150,7 +151,8 @@ def _example(options: argparse.Namespace) -> int:
     for file in files:
         shutil.copyfile(file, options.folder / file.name)
     study, results = (shlex.quote(str(options.folder / name)) for name in ("study.yaml", "results"))
-    print(f"Wrote {', '.join(file.name for file in files)}. Next:\n  powerprior analyse {study} --out {results}")
+    verb = "design" if options.kind == "design" else "analyse"
+    print(f"Wrote {', '.join(file.name for file in files)}. Next:\n  powerprior {verb} {study} --out {results}")
     return 0
 
 

@@ -26,6 +26,7 @@ tolerance: 0.01
         STUDY.replace(": ", ":\u00a0").encode(),
         STUDY.replace("model", "Model").replace("0.01", "1e-2").replace("20", "020").encode(),
         STUDY.replace("\n  -", "").encode(),
+        STUDY.replace("0.01", '"0.01"').replace("100", "'100'").encode(),
     ],
 )
 def test_as_people_save_it(tmp_path, content):
@@ -55,7 +56,19 @@ def test_as_people_save_it(tmp_path, content):
         ("tolerance: 0.01", "a0: {mean: 0.5, sd: 0.6}", "`sd` must lie between 0 and 0.5"),
         ("tolerance: 0.01", "a0: {patients: 90}", "between 0 and 80"),
         ("tolerance: 0.01", "questions: [teta < 0]", "Did you mean 'theta'"),
-        ("tolerance: 0.01", "questions: [theta = 0]", "not a parameter, < or >"),
+        ("tolerance: 0.01", "questions: [theta = 0]", "'= 0' cannot be read"),
+        (
+            "tolerance: 0.01",
+            "absent: {treatment: 0}",
+            r"as in `historical: \[{file: earlier.csv, absent: {treatment: 0}}\]`",
+        ),
+        ("tolerance: 0.01", "threshold: 0.9", "belongs to one claim"),
+        ("trials: 80", "trials: 80, a0: 0.5", "belongs at the top level"),
+        ("tolerance: 0.01", "questions: [C(arm)[T.1] < 0]", r"in quotes, as in 'C\(arm\)\[T.1\] < 0'"),
+        ("tolerance: 0.01", "questions: [{claim: arm[T.B] < 0, threshold: 0.9}]", r"as in 'arm\[T.B\] < 0'"),
+        pytest.param("tolerance: 0.01", "title: " + "[" * 20_000, "line 6: .* nested more than 50 deep", id="deep"),
+        pytest.param("tolerance: 0.01", "title:\n" + "- " * 20_000, "line 7: .* nested more", id="deep blocks"),
+        ("current: {events: 20, trials: 100}", "", "the key 'current' is missing"),
         ("tolerance: 0.01", "method: poled", "Did you mean 'pooled'"),
         ("tolerance: 0.01", "format: 2", "format 2.*Upgrade"),
         ("tolerance: 0.01", "title: !!python/object/apply:os.getpid []", "line 6"),

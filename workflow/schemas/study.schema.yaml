@@ -58,7 +58,7 @@ properties:
       additionalProperties: false
       properties:
         claim:
-          description: A parameter, < or >, and a number.
+          description: A comparison such as treatment < 0, exp(treatment) < 0.8 or 0.8 < ratio < 1.25.
           type: string
         threshold:
           description: The posterior probability, between 0 and 1, from which the claim is accepted.

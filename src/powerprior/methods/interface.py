@@ -11,6 +11,7 @@ from powerprior.engines.problem import Problem
 from powerprior.inference.a0 import A0Model
 from powerprior.inference.claims import Event, Question
 from powerprior.inference.results import Borrowed, Fixed
+from powerprior.inference.surface import Surface
 
 if TYPE_CHECKING:
     from powerprior.methods.exact.family import Conjugate
@@ -46,6 +47,7 @@ class Solution:
     engine: str | None = None
     versions: dict[str, str] = field(default_factory=dict)
     """Of software that this method alone uses."""
+    surface: Surface | None = None
 
 
 class Method(Protocol):

@@ -46,6 +46,7 @@ class Fit:
     log_lik: Array
     parameters: Array
     failures: tuple[str, ...]
+    approximation: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -54,6 +55,7 @@ class Pooled:
     dimension: int
     tolerance: float
     seed: int
+    stopped: str = ""
 
 
 @dataclass(frozen=True)

@@ -79,11 +79,16 @@ def _of_borrowed(saved: layout.Analysis) -> Iterator[_Expected]:
 
 
 def _of_fits(saved: layout.Analysis) -> Iterator[_Expected]:
-    for number, fit in enumerate(saved.pooled.fits if saved.pooled else (), 1):
+    if saved.pooled is None:
+        return
+    # Many sets under one a0 are kept as their sum.
+    summed = len(saved.borrowed.a0.priors) == 1 and saved.pooled.fits[0].a0.size == 1
+    columns = 1 if summed else saved.borrowed.a0.sets
+    for number, fit in enumerate(saved.pooled.fits, 1):
         # The draws come in whole blocks.
         draws = max(fit.weights.size // _BLOCKS, 1) * _BLOCKS
-        yield _Expected(f"fit {number}'s a0", fit.a0, (saved.borrowed.a0.sets,))
+        yield _Expected(f"fit {number}'s a0", fit.a0, (columns,))
         yield _Expected(f"fit {number}'s influence", fit.influence, (_BLOCKS,))
         yield _Expected(f"fit {number}'s weights", fit.weights, (draws,))
-        yield _Expected(f"fit {number}'s log-likelihoods", fit.log_lik, (draws, saved.borrowed.a0.sets))
-        yield _Expected(f"fit {number}'s draws", fit.parameters, (draws, _names(saved) if fit.posterior else 0))
+        yield _Expected(f"fit {number}'s log-likelihoods", fit.log_lik, (draws, columns))
+        yield _Expected(f"fit {number}'s draws", fit.parameters, (draws, _names(saved) if fit.posterior else None))

@@ -3,6 +3,7 @@
 import os
 import re
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -11,13 +12,22 @@ import yaml
 
 from powerprior.data.text import decode_bytes, read_bytes
 from powerprior.errors import InputError
-from powerprior.study.schema import validate
+from powerprior.study.schema import unquote_numbers, validate
 
 FORMAT = 1
 _LARGEST_FILE = 1_000_000
 _MOST_NODES = 200_000
 # Within [] and {}, YAML would cut an unquoted normal(0, 10) in two.
 _PRIOR = re.compile(r"\w\([-+\d\s.,eE]*\)")
+_UNQUOTED_NAME = re.compile(r"(?<=[\[,:])[^\[\],:'\"]*[\w)]\[[^\[\]]*\][^\[\],}]*")
+_DEEPEST = 50
+_OPENING = (
+    yaml.FlowSequenceStartToken,
+    yaml.FlowMappingStartToken,
+    yaml.BlockSequenceStartToken,
+    yaml.BlockMappingStartToken,
+)
+_CLOSING = (yaml.FlowSequenceEndToken, yaml.FlowMappingEndToken, yaml.BlockEndToken)
 _KEPT_COMMA = "\ue000"
 _TYPOGRAPHY = str.maketrans({"“": '"', "”": '"', "\u00a0": " ", "\u202f": " ", "\u200b": ""})
 
@@ -65,15 +75,14 @@ def read_study(path: Path) -> Study:
     lines = decoded.translate(_TYPOGRAPHY).split("\n")
     text = "\n".join(line.rstrip().expandtabs(4) if '"\t"' not in line else line for line in lines)
     text = _PRIOR.sub(lambda found: found[0].replace(",", _KEPT_COMMA), text)
+    _require_shallow(text, path)
     try:
         settings = yaml.load(text, _Loader)
     except yaml.MarkedYAMLError as error:
         mark = error.problem_mark or error.context_mark
         line = min(mark.line, len(lines) - 1) if mark else 0
-        raise InputError(
-            f"{path}, line {line + 1}: {error.problem} ('{lines[line].strip()[:80]}'). Write `key: value`, "
-            "indent with spaces, and put text that holds a colon or a backslash in single quotes."
-        ) from None
+        shown = lines[line].strip()[:80]
+        raise InputError(f"{path}, line {line + 1}: {error.problem} ('{shown}'). {_advice(shown)}") from None
     except (yaml.YAMLError, RecursionError) as error:
         raise InputError(f"{path} is not a YAML file: {' '.join(str(error).split())}") from None
     if not isinstance(settings, dict):
@@ -81,6 +90,23 @@ def read_study(path: Path) -> Study:
     _bound(settings, path)
     note = f"{path.name} is not in UTF-8 and was read as {guess}. If names look wrong, save it as UTF-8."
     return replace(make_study(settings, path.parent, str(path)), notes=(note,) if guess else ())
+
+
+def _advice(line: str) -> str:
+    if found := _UNQUOTED_NAME.search(line):
+        return f"Within [] or {{}}, put text that holds brackets in quotes, as in '{found[0].strip()}'."
+    return "Write `key: value`, indent with spaces, and put text that holds a colon or a backslash in single quotes."
+
+
+def _require_shallow(text: str, path: Path) -> None:
+    """The time that YAML's scanner takes grows with the square of the depth, so it is stopped early."""
+    depth = 0
+    with suppress(yaml.YAMLError):
+        for token in yaml.scan(text, _Loader):
+            depth += isinstance(token, _OPENING) - isinstance(token, _CLOSING)
+            if depth > _DEEPEST:
+                line = token.start_mark.line + 1
+                raise InputError(f"{path}, line {line}: lists and mappings are nested more than {_DEEPEST} deep.")
 
 
 def _bound(settings: Any, path: Path) -> None:
@@ -112,6 +138,7 @@ def make_study(
     for key in ("method", "missing", "engine"):
         if isinstance(tidy.get(key), str):
             tidy[key] = tidy[key].strip().lower()
+    tidy = unquote_numbers(tidy, "study")
     validate(tidy, "study", source)
     return Study(tidy, folder, source, frames or {})
 

@@ -49,6 +49,8 @@ def _tokens(text: str, parameters: Sequence[str]) -> list[_Token]:
         named = [(found.end(), found[0] == name, name) for name, p in patterns.items() if (found := p.match(text))]
         word = _WORD.match(text)
         called = word is not None and text[word.end() :].lstrip().startswith("(")
+        if word and called:
+            named = [match for match in named if match[0] > word.end()]
         if named:
             end, _, name = max(named)
             tokens.append(_Token(name, name))
