@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from enum import StrEnum
+from typing import Any
 
 from powerprior.models.priors import Law
 
@@ -57,3 +58,47 @@ class FollowUp:
     end_events: int | None = None
     exposure: float | None = None
     """For counts: each patient's time at risk. By default 1, or a regression's offset as drawn with the covariates."""
+
+
+@dataclass(frozen=True)
+class Drift:
+    """What is left out takes a default that depends on the model."""
+
+    range: tuple[float, float] | None = None
+    points: int | None = None
+    trials: int | None = None
+
+
+@dataclass(frozen=True)
+class Goals:
+    """What is to be solved for."""
+
+    question: int = 0
+    power: float | None = None
+    truth: str | None = None
+    largest: int | None = None
+    type_1_error: float | None = None
+    by: str = "threshold"
+
+
+@dataclass(frozen=True)
+class Outline:
+    """The key `design`, as a whole."""
+
+    sizes: tuple[Size, ...]
+    truths: tuple[Truth, ...]
+    trials: int
+    follow_up: FollowUp
+    drift: Drift | None
+    goals: Goals
+    two_arms: bool
+
+
+def as_list(stated: Any) -> list[Any]:
+    return stated if isinstance(stated, list) else [stated]
+
+
+def has_two_arms(settings: Mapping[str, Any]) -> bool:
+    """Of a study with a design."""
+    sizes = as_list(settings["design"]["sizes"])
+    return "arms" in settings or any(isinstance(size, Mapping) and "control" in size for size in sizes)

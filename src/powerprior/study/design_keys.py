@@ -1,0 +1,140 @@
+"""From the key `design` to its records, with the checks that a schema cannot make."""
+
+import math
+import re
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+from powerprior.errors import InputError, suggest
+from powerprior.models.priors import Law, parse_law
+from powerprior.study.design import Drift, FollowUp, Goals, Outline, Rest, Size, Truth, as_list, has_two_arms
+
+TRIALS = 10_000
+_LAWS = ("normal", "student_t", "beta", "gamma", "inv_gamma", "uniform")
+_SUMMARY_MODELS = ("bernoulli", "two_arm", "poisson", "gaussian")
+
+
+def read_outline(settings: Mapping[str, Any], response: str) -> Outline:
+    """`response` is the kind of outcome that the study's model takes."""
+    stated = settings["design"]
+    two_arms = has_two_arms(settings)
+    _check_fit(settings, response)
+    follow_up = _follow_up(stated)
+    sizes = tuple(_size(entry, number, two_arms) for number, entry in enumerate(as_list(stated["sizes"]), 1))
+    for number, size in enumerate(sizes, 1):
+        place = f"design: sizes: entry {number}"
+        if size in sizes[: number - 1]:
+            raise InputError(f"{place} repeats an earlier size.")
+        if size.events and response != "survival":
+            raise InputError(f"{place}: only a survival trial ends at a number of `events`.")
+        if (events := size.events or follow_up.end_events) and events > size.total:
+            raise InputError(f"{place}: {size.total} patients cannot have the {events} events that end the trial.")
+    truths = tuple(_truth(entry, number) for number, entry in enumerate(as_list(stated["truths"]), 1))
+    names = [truth.name for truth in truths]
+    if repeated := [name for name in names if names.count(name) > 1]:
+        raise InputError(f"design: truths: two are named '{repeated[0]}'. Give each a name of its own.")
+    drift = _drift(stated.get("drift", True))
+    goals = _goals(stated.get("solve", {}), names, len(settings["questions"]), drift)
+    return Outline(sizes, truths, int(stated.get("trials", TRIALS)), follow_up, drift, goals, two_arms)
+
+
+def _check_fit(settings: Mapping[str, Any], response: str) -> None:
+    """A key that this model would ignore is a mistake."""
+    stated, model = settings["design"], settings["model"].strip().lower()
+    if not settings.get("questions"):
+        raise InputError("questions: a design needs a claim that makes the trial a success, such as `difference < 0`.")
+    if model not in _SUMMARY_MODELS and "arms" not in settings:
+        raise InputError(
+            "the design of a regression needs `arms`, such as `arms: {column: treatment, control: 0, treated: 1}`."
+        )
+    for key in ("accrual", "dropout", "end"):
+        if key in stated and response != "survival":
+            raise InputError(f"design: {key}: this is for survival models, and the model is {model}.")
+    if "exposure" in stated and response != "count":
+        raise InputError(f"design: exposure: this is for models of event rates, and the model is {model}.")
+    if "covariates" in stated and model in _SUMMARY_MODELS:
+        raise InputError(f"design: covariates: the model {model} has none.")
+
+
+def _size(entry: Any, number: int, two_arms: bool) -> Size:
+    keys = entry if isinstance(entry, Mapping) else {"treated": entry}
+    if two_arms and "control" not in keys:
+        raise InputError(
+            f"design: sizes: entry {number}: this trial has two arms, so write {{control: 100, treated: 100}}. "
+            "Without concurrent controls, write `control: 0`."
+        )
+    events = int(keys["events"]) if "events" in keys else None
+    return Size(int(keys.get("control", 0)), int(keys["treated"]), events)
+
+
+def _truth(entry: Mapping[str, Any], number: int) -> Truth:
+    place = f"design: truths: entry {number}"
+    values = {key: _value(value, f"{place}: {key}") for key, value in entry.items() if key not in ("name", "from")}
+    return Truth(str(entry.get("name", f"truth {number}")), values, Rest(entry.get("from", "estimates")))
+
+
+def _value(stated: float | str, place: str) -> float | Law:
+    if isinstance(stated, str) and "(" in stated:
+        as_normal, logged = re.subn(r"(?i)^\s*lognormal", "normal", stated)
+        try:
+            law = parse_law(as_normal, _LAWS, place)
+        except InputError as error:
+            raise InputError(f"{str(error).replace(as_normal, stated)} A truth may also be lognormal.") from None
+        if law.family == "uniform" and law.arguments[0] >= law.arguments[1]:
+            raise InputError(f"{place}: in '{stated}' the lower end must come first.")
+        return replace(law, family="lognormal") if logged else law
+    try:
+        value = float(str(stated).replace("−", "-"))
+    except ValueError:
+        value = math.nan
+    if not math.isfinite(value):
+        raise InputError(f"{place}: '{stated}' is neither a number nor a distribution such as normal(-0.3, 0.1).")
+    return value
+
+
+def _follow_up(stated: Mapping[str, Any]) -> FollowUp:
+    dropout, end = stated.get("dropout"), stated.get("end", {})
+    accrual = float(stated.get("accrual", 0))
+    if end.get("time", math.inf) < accrual:
+        raise InputError(
+            f"design: end: the time {end['time']:g} comes before accrual ends at {accrual:g}. "
+            "It counts from the first patient's entry."
+        )
+    hazard = -math.log1p(-dropout["share"]) / dropout["by"] if dropout else 0.0
+    events = int(end["events"]) if "events" in end else None
+    return FollowUp(accrual, hazard, end.get("time"), events, stated.get("exposure"))
+
+
+def _drift(stated: Any) -> Drift | None:
+    if isinstance(stated, bool):
+        return Drift() if stated else None
+    ends = stated.get("range")
+    if ends and ends[0] >= ends[1]:
+        raise InputError("design: drift: range: the lower end must come first, and be below the other.")
+    points, trials = (int(stated[key]) if key in stated else None for key in ("points", "trials"))
+    return Drift((ends[0], ends[1]) if ends else None, points, trials)
+
+
+def _goals(stated: Mapping[str, Any], truths: list[str], questions: int, drift: Drift | None) -> Goals:
+    place = "design: solve"
+    for key, goal in (("truth", "power"), ("largest", "power"), ("by", "type_1_error")):
+        if key in stated and goal not in stated:
+            raise InputError(f"{place}: `{key}` goes with `{goal}`, which is missing.")
+    if stated and not {"power", "type_1_error"} & set(stated):
+        raise InputError(f"{place}: state a `power` to reach, or a `type_1_error` to hold.")
+    if "type_1_error" in stated and drift is None:
+        raise InputError(f"{place}: `type_1_error` is held over the range of drift, so `drift` cannot be false.")
+    if stated.get("question", 1) > questions:
+        raise InputError(f"{place}: question: there is no question {stated['question']}; the study has {questions}.")
+    truth = str(stated["truth"]) if "truth" in stated else None
+    if truth is not None and truth not in truths:
+        raise InputError(f"{place}: truth: there is no '{truth}'. {suggest(truth, truths)}")
+    return Goals(
+        question=int(stated.get("question", 1)) - 1,
+        power=stated.get("power"),
+        truth=truth,
+        largest=stated.get("largest"),
+        type_1_error=stated.get("type_1_error"),
+        by=stated.get("by", "threshold"),
+    )
