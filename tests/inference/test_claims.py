@@ -126,10 +126,18 @@ def test_each_set_has_its_own_tipping_point():
         a0=["beta(1, 1)", "beta(1, 1)", 0.5],
         questions=["theta < 0.25"],
     )
-    first, *others = analysis._record.borrowed.set_tipping
-    a0 = np.array([first.points[0, 0], analysis.summary["mean"][2], 0.5])
-    assert stats.beta.cdf(0.25, 5 + a0 @ [60, 10, 5], 37 + a0 @ [40, 90, 45]) == pytest.approx(0.975, abs=2e-5)
-    assert first.accepted_at_zero and [len(each.points) for each in others] == [0, 0]
+    found = analysis._record.borrowed.set_tipping
+    assert [each.set for each in found] == [0, 1, 2] and len(found[0].points) == 1
+
+    def chance(index, value):
+        a0 = np.array([*analysis.summary["mean"][1:3], 0.5])
+        a0[index] = value
+        return stats.beta.cdf(0.25, 5 + a0 @ [60, 10, 5], 37 + a0 @ [40, 90, 45])
+
+    for each in found:
+        ends = [chance(each.set, value) >= 0.975 for value in (0, 1)]
+        assert each.accepted_at_zero == ends[0] and len(each.points) == (ends[0] != ends[1])
+        assert [chance(each.set, a0) for a0, _ in each.points] == pytest.approx([0.975] * len(each.points), abs=2e-5)
 
 
 def test_an_a0_above_one_is_a_finding_until_it_is_replaced():

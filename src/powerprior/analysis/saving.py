@@ -61,5 +61,9 @@ def _pooled(saved: layout.Pooled | None) -> Any:
 def _check_closed_form(problem: Problem) -> None:
     """Each model has statistics of its own, and only using them shows whether they fit."""
     family = models.closed_form(problem) if problem.data else None
-    if family and not np.isfinite(family.log_constant(np.ones((1, len(problem.sizes))))).all():
-        raise ValueError("the sufficient statistics give no likelihood")
+    if family is None:
+        return
+    power = np.ones((1, len(problem.sizes)))
+    constant, draw = family.log_constant(power), family.draw(power, np.random.default_rng(0))
+    if constant.shape != (1,) or not np.isfinite(constant[0]) or draw.shape != (1, len(problem.names)):
+        raise ValueError("the sufficient statistics do not fit the model")

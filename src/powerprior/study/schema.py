@@ -73,12 +73,7 @@ def _where_it_belongs(key: str, error: Any) -> str | None:
         return "It belongs under `design`, indented."
     if at_top and key == "threshold":
         return "It belongs to one claim, as in `questions: [{claim: treatment < 0, threshold: 0.95}]`."
-    if (
-        not at_top
-        and key in study["properties"]
-        and error.absolute_path
-        and error.absolute_path[0] in study["properties"]
-    ):
+    if error.absolute_path and {key, error.absolute_path[0]} <= set(study["properties"]):
         return "It belongs at the top level of the study, without indentation."
     return None
 
