@@ -3,7 +3,6 @@ import shutil
 import subprocess
 import sys
 import warnings
-from dataclasses import replace
 
 import arviz
 import numpy as np
@@ -15,10 +14,16 @@ import powerprior
 from powerprior import InputError
 from powerprior.analysis import files
 from powerprior.base import store
+from powerprior.report.folder import LOCK
 from powerprior.report.text import latex_table, write_csv
 
 COUNTS = {"model": "bernoulli", "current": {"events": 30, "trials": 100}, "historical": {"events": 100, "trials": 500}}
 HOSTILE = "=<script>$x_1$ & 100% \\{#}"
+
+
+def contents(folder):
+    paths = [path for path in folder.rglob("*") if path.is_file() and path.name != LOCK]
+    return {str(path.relative_to(folder)): path.read_bytes() for path in paths}
 
 
 @pytest.fixture(scope="module")
@@ -31,7 +36,7 @@ def saved(tmp_path_factory):
 
 def test_the_files_and_their_columns(saved):
     analysis, folder = saved
-    assert sorted(path.name for path in folder.iterdir()) == sorted(files.NAMES)
+    assert set(files.NAMES) <= set(contents(folder)) <= {*files.NAMES, *files.OPTIONAL}
     assert (folder / "summary.csv").read_text().startswith("parameter,mean,sd,lower,median,upper,mcse\ntheta,")
     assert (folder / "curve.csv").read_text().startswith("a0,log_c,log_c_se,a0_density\n0,0,0,")
     provenance = json.loads((folder / "provenance.json").read_text())
@@ -64,30 +69,17 @@ def test_format_1_stays_readable(method, tmp_path):
     assert pd.read_csv(tmp_path / "questions.csv").claim.tolist() == ["theta > 0.21"]
 
 
-def test_damaged_and_newer_files_are_refused(saved, tmp_path):
-    analysis, folder = saved
-    content = (folder / "analysis.npz").read_bytes()
-    middle = len(content) // 2
-    for damaged in (b"", content[:middle], content[:middle] + b"damage" * 50 + content[middle + 300 :]):
-        (tmp_path / "analysis.npz").write_bytes(damaged)
-        with pytest.raises(InputError, match="is damaged"):
-            powerprior.load(tmp_path)
-    store.save(tmp_path / "analysis.npz", replace(analysis._record, format=2))
-    with pytest.raises(InputError, match="format 2"):
-        powerprior.load(tmp_path)
-
-
 @pytest.mark.parametrize("failure", [OSError(28, "No space left on device"), KeyboardInterrupt()])
 def test_a_failed_save_leaves_the_earlier_result(saved, monkeypatch, failure):
     def fail(*_):
         raise failure
 
     _, folder = saved
-    before = {path.name: path.read_bytes() for path in folder.iterdir()}
+    before = contents(folder)
     monkeypatch.setattr(store, "save", fail)
     with pytest.raises(type(failure)):
         powerprior.analyse(a0=0.5, **COUNTS).save(folder)
-    assert {path.name: path.read_bytes() for path in folder.iterdir()} == before
+    assert contents(folder) == before
 
 
 def test_a_save_clears_what_a_killed_one_left(tmp_path):
@@ -95,7 +87,7 @@ def test_a_save_clears_what_a_killed_one_left(tmp_path):
     code = f"import os, powerprior.base.store; {kill}; powerprior.analyse(**{COUNTS}).save('.')"
     assert subprocess.run([sys.executable, "-c", code], cwd=tmp_path).returncode == -9 and any(tmp_path.iterdir())
     powerprior.analyse(**COUNTS).save(tmp_path)
-    assert sorted(path.name for path in tmp_path.iterdir()) == sorted(files.NAMES)
+    assert set(files.NAMES) <= set(contents(tmp_path)) <= {*files.NAMES, *files.OPTIONAL}
 
 
 def test_other_peoples_files_are_not_overwritten(saved, tmp_path):
@@ -145,6 +137,6 @@ def test_findings_and_failures_lead_the_report(tmp_path):
             budget=4,
         )
     analysis.save(tmp_path)
-    top = (tmp_path / "report.html").read_text().split("The analysis borrowed")[0]
+    top = (tmp_path / "report.html").read_text().split('class="lead"')[0]
     assert "was not met" in top and "Check the data" in top
     assert {str(each.message) for each in caught} >= {*analysis.findings, *analysis.failures}

@@ -14,16 +14,30 @@ TABLES = (
     "precision",
     "questions",
     "probabilities",
+    "effects",
+    "effect_errors",
+    "tipping",
 )
 """Each is a function of `frames`, an attribute of an analysis, and a CSV file."""
+DESCRIPTIONS = ("by_arm", "baseline_summary", "comparisons", "survival_curves", "prior_check", "fit_check")
+"""Each is an attribute of an analysis, and a CSV file if the record has that table."""
+FIGURES = ("forest", "survival", "a0", "sensitivity", "probability", "prior_check", "fit_check", "log_c")
 SAVED = "analysis.npz"
 NAMES = (*(f"{table}.csv" for table in TABLES), "draws.nc", "provenance.json", "report.html", SAVED)
+"""What every analysis writes."""
+OPTIONAL = (
+    *(f"{table}.csv" for table in DESCRIPTIONS),
+    *(f"figures/{name}.{kind}" for name in FIGURES for kind in ("pdf", "png")),
+)
 
 
 def check_destination(folder: Path) -> None:
     """Only an earlier analysis may be overwritten; `summary.csv` might as well be somebody's data."""
     if folder.exists() and not folder.is_dir():
         raise InputError(f"{folder} is a file. Name a folder for the results.")
-    taken = [name for name in NAMES if (folder / name).exists()]
-    if taken and SAVED not in taken:
+    if (folder / "figures").is_file():
+        raise InputError(f"{folder} has a file called figures, where a folder must go. Name another folder.")
+    # Another run may be moving its files in just now. It starts with the saved analysis, so that is looked for last.
+    taken = [name for name in (*NAMES, *OPTIONAL) if (folder / name).exists()]
+    if taken and not (folder / SAVED).exists():
         raise InputError(f"{folder} has a {taken[0]} that is not from an analysis. Name another folder.")

@@ -1,10 +1,15 @@
 """A record's numbers as tables. Their names and columns are part of the public interface."""
 
+from collections.abc import Callable
+
 import numpy as np
 import pandas as pd
 
 from powerprior.analysis.record import Record
+from powerprior.analysis.scales import Estimate, Quantity, quoted
 from powerprior.inference.summary import STATISTICS
+
+ALL_SETS = "all sets"
 
 
 def _ordered(record: Record, values: np.ndarray) -> pd.DataFrame:
@@ -41,27 +46,28 @@ def density(record: Record) -> pd.DataFrame:
 
 
 def sensitivity(record: Record) -> pd.DataFrame:
-    along, names = record.fixed.sensitivity, list(record.problem.parameters)
+    along, names = record.fixed.sensitivity, list(record.problem.names)
     keys = {"a0": np.repeat(along.a0, len(names)), "parameter": names * len(along.a0)}
     values = dict(zip(STATISTICS, along.values.reshape(-1, len(STATISTICS)).T, strict=True))
     return pd.DataFrame({**keys, **values, "mcse": along.mcse.ravel()})
 
 
 def borrowing(record: Record) -> pd.DataFrame:
-    """Patients borrowed from each historical set: its a0 times its size."""
+    """What was borrowed from each historical set: its a0 times its size. `patients` is in the `unit` of `size`."""
     posterior, model, problem = record.borrowed.summary, record.borrowed.a0, record.problem
     rows = []
     for h, (source, size) in enumerate(zip(problem.sources[:-1], problem.sizes[:-1], strict=True)):
         index = min(h, len(model.priors) - 1)
         (mean, _, lower, _, upper), mcse = posterior.values[index], posterior.errors[index, 0]
         rows.append((source, size, str(model.priors[index]), mean, *(size * np.array([mean, lower, upper, mcse]))))
-    return pd.DataFrame(rows, columns=["data", "size", "a0_prior", "a0", "patients", "lower", "upper", "mcse"])
+    columns = ["data", "size", "a0_prior", "a0", "patients", "lower", "upper", "mcse"]
+    return pd.DataFrame(rows, columns=columns).assign(unit=problem.unit)
 
 
 def precision(record: Record) -> pd.DataFrame:
     """The gain is the variance without borrowing over the variance with it, less one."""
     rows = []
-    for name in record.problem.parameters:
+    for name in record.problem.names:
         pairs = record.fixed.unborrowed.get(name, "sd"), record.borrowed.summary.get(name, "sd")
         (without, without_se), (with_it, with_se) = np.array(pairs)
         with np.errstate(all="ignore"):
@@ -102,3 +108,34 @@ def probabilities(record: Record) -> pd.DataFrame:
         for row in zip(along.a0, along.probabilities[:, k], along.probability_mcse[:, k], strict=True)
     ]
     return pd.DataFrame(rows, columns=["claim", "a0", "probability", "mcse"])
+
+
+def effects(record: Record) -> pd.DataFrame:
+    """Quantiles carry over to any rising function, so these are exact where those of `summary` are."""
+    return _by_effect(record, lambda each: each.estimate(record.borrowed.summary))
+
+
+def effect_errors(record: Record) -> pd.DataFrame:
+    return _by_effect(record, lambda each: each.errors(record.borrowed.summary))
+
+
+def _by_effect(record: Record, numbers: Callable[[Quantity], Estimate]) -> pd.DataFrame:
+    rows = [(each.name, each.scale, *numbers(each)) for each in quoted(record)]
+    return pd.DataFrame(rows, columns=["parameter", "scale", *Estimate._fields])
+
+
+def tipping(record: Record) -> pd.DataFrame:
+    """A row for each tipping point, and one without a point for a line along which the decision never changes."""
+    at_zero, rows = record.fixed.sensitivity.probabilities[0], []
+    for k, question in enumerate(record.questions):
+        lines = [(ALL_SETS, "a0", at_zero[k] >= question.threshold, record.fixed.tipping_points[k])]
+        lines += [
+            (record.problem.sources[own.set], record.borrowed.a0.names[own.set], own.accepted_at_zero, own.points)
+            for own in record.borrowed.set_tipping
+            if own.question == k
+        ]
+        for data, name, accepted, points in lines:
+            for index, (a0, mcse) in enumerate(points if len(points) else [(np.nan, np.nan)]):
+                rows.append((question.claim, question.threshold, data, name, a0, mcse, accepted == (index % 2 == 0)))
+    columns = ["claim", "threshold", "data", "parameter", "tipping_point", "mcse", "accepted_below"]
+    return pd.DataFrame(rows, columns=columns)

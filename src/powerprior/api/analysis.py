@@ -5,21 +5,26 @@ import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import pandas as pd
 
 from powerprior.analysis import frames
-from powerprior.analysis.files import check_destination
+from powerprior.analysis.files import FIGURES, check_destination
 from powerprior.analysis.record import Record
 from powerprior.analysis.run import with_a0
-from powerprior.report import words
+from powerprior.errors import InputError, suggest
+from powerprior.report import terminal
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 A0 = str | float | Mapping[str, float]
 
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Analysis:
-    """The result of `analyse` or `load`. Each table is the CSV file of the same name."""
+    """The result of `analyse` or `load`. Each table is the CSV file of the same name, or None if there is none."""
 
     _record: Record
 
@@ -50,7 +55,7 @@ class Analysis:
 
     @property
     def borrowing(self) -> pd.DataFrame:
-        """The patients borrowed from each historical set."""
+        """The amount borrowed from each historical set."""
         return frames.borrowing(self._record)
 
     @property
@@ -69,6 +74,51 @@ class Analysis:
         return frames.probabilities(self._record)
 
     @property
+    def effects(self) -> pd.DataFrame:
+        """Each coefficient on the scale that people quote."""
+        return frames.effects(self._record)
+
+    @property
+    def effect_errors(self) -> pd.DataFrame:
+        """The Monte Carlo standard error of each number in `effects`."""
+        return frames.effect_errors(self._record)
+
+    @property
+    def tipping(self) -> pd.DataFrame:
+        """Every tipping point: of an a0 common to all sets, and of each set's own."""
+        return frames.tipping(self._record)
+
+    @property
+    def by_arm(self) -> pd.DataFrame | None:
+        """The size and the outcomes of each data set and arm."""
+        return self._description("by_arm")
+
+    @property
+    def baseline_summary(self) -> pd.DataFrame | None:
+        """The covariates in the current trial and in the history."""
+        return self._description("baseline_summary")
+
+    @property
+    def comparisons(self) -> pd.DataFrame | None:
+        """What each coefficient compares, with its reference level."""
+        return self._description("comparisons")
+
+    @property
+    def survival_curves(self) -> pd.DataFrame | None:
+        """Each arm's survival, by the model and by Kaplan and Meier."""
+        return self._description("survival_curves")
+
+    @property
+    def prior_check(self) -> pd.DataFrame | None:
+        """How surprising the current data are under the power prior."""
+        return self._description("prior_check")
+
+    @property
+    def fit_check(self) -> pd.DataFrame | None:
+        """Features of the current data, beside what the posterior predicts for them."""
+        return self._description("fit_check")
+
+    @property
     def draws(self) -> pd.DataFrame:
         """Draws from the joint posterior."""
         borrowed = self._record.borrowed
@@ -80,6 +130,11 @@ class Analysis:
         return self._record.problem.findings
 
     @property
+    def notes(self) -> tuple[str, ...]:
+        """What the data and their design mean. Unlike findings, these are no alarm."""
+        return self._record.problem.notes
+
+    @property
     def failures(self) -> tuple[str, ...]:
         """The diagnostics that failed; empty if all passed."""
         return self._record.borrowed.failures
@@ -87,6 +142,7 @@ class Analysis:
     def with_a0(self, a0: A0 | Sequence[A0], *, shared_a0: bool | None = None) -> "Analysis":
         """The analysis under another prior on a0, from the same fits.
 
+        The survival curves and the two predictive checks need the data's rows, so the new analysis has none.
         Raises InputError if the prior reaches beyond the fitted range of a0, or after the paper's method.
         """
         record = with_a0(self._record, a0, shared_a0)
@@ -94,8 +150,25 @@ class Analysis:
             warnings.warn(failure, stacklevel=2)
         return Analysis(record)
 
+    def plot(self, name: str = "forest") -> "Figure":
+        """One of the report's figures, as a matplotlib figure.
+
+        The names are forest, survival, a0, sensitivity, probability, prior_check, fit_check and log_c.
+        Raises InputError for a figure that this analysis does not have.
+        """
+        from powerprior.report import style
+        from powerprior.report.figures import MAKERS
+
+        if name not in MAKERS:
+            raise InputError(f"There is no figure '{name}'. {suggest(name, FIGURES)}")
+        with style.styled():
+            if made := MAKERS[name](self._record):
+                return made.figure
+            others = [other for other, make in MAKERS.items() if make(self._record)]
+        raise InputError(f"This analysis has no figure '{name}'. It has {', '.join(others)}.")
+
     def save(self, folder: str | os.PathLike[str]) -> None:
-        """Write the tables, the draws, the report, and the file that `load` reads.
+        """Write the tables, the draws, the figures, the report, and the file that `load` reads.
 
         Raises InputError if that would overwrite files that are not an earlier analysis.
         """
@@ -105,4 +178,13 @@ class Analysis:
         write_outputs(self._record, Path(folder))
 
     def __repr__(self) -> str:
-        return words.terminal_summary(self._record)
+        return terminal.summary(self._record)
+
+    def _repr_html_(self) -> str:
+        from powerprior.report.page import notebook_display
+
+        return notebook_display(self._record)
+
+    def _description(self, name: str) -> pd.DataFrame | None:
+        table = self._record.tables.get(name)
+        return None if table is None else table.copy()

@@ -13,6 +13,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.text import Text
+from matplotlib.transforms import Transform, blended_transform_factory
 
 from powerprior.base.store import replacing
 from powerprior.report import lettering
@@ -73,11 +74,19 @@ class Panel(Figure):
 
 
 def panel(
-    title: str, xlabel: str = "", ylabel: str = "", *, height: float = 2.9, left: float = 0.72, right: float = 0.2
+    title: str,
+    xlabel: str = "",
+    ylabel: str = "",
+    *,
+    height: float = 2.9,
+    left: float = 0.72,
+    right: float = 0.2,
+    top: float = 0.3,
+    bottom: float | None = None,
 ) -> tuple[Figure, Axes]:
     """One plot with margins fixed in inches, since a layout engine would draw it twice."""
     figure = Panel(figsize=(WIDTH, height))
-    bottom, top = 0.48 if xlabel else 0.28, 0.3
+    bottom = bottom or (0.48 if xlabel else 0.28)
     axes = figure.add_axes((left / WIDTH, bottom / height, 1 - (left + right) / WIDTH, 1 - (bottom + top) / height))
     figure.text(0.01, 1 - 0.06 / height, title, va="top")
     # With their places given, matplotlib need not measure every tick to place the labels and the title.
@@ -87,6 +96,11 @@ def panel(
     axes.yaxis.set_label_coords((0.17 - left) / (WIDTH - left - right), 0.5)
     axes.locator_params(nbins=5)
     return figure, axes
+
+
+def beside(axes: Axes) -> Transform:
+    """For text in a panel's margins: across in shares of the figure's width, and up in the data's units."""
+    return blended_transform_factory(axes.figure.transFigure, axes.transData)
 
 
 @dataclass(frozen=True)

@@ -1,175 +1,204 @@
-"""A result in plain sentences, for the terminal and the report."""
+"""A result in plain sentences, for the terminal and the report: the effect, the decisions and the borrowing."""
 
 import math
 
 import numpy as np
-import pandas as pd
 
-from powerprior.analysis import frames
+from powerprior.analysis import frames, scales
+from powerprior.analysis.groups import ALL
 from powerprior.analysis.record import Record
+from powerprior.analysis.scales import Quantity
+from powerprior.base.arrays import Array
 from powerprior.inference.summary import Summary
+from powerprior.report import numbers
 
-_MODELS = {
-    "bernoulli": "a binomial model for one proportion",
-    "two_arm": "a binomial model for each of two arms, with borrowing on the control arm",
-    "poisson": "a Poisson model for one rate",
-    "gaussian": "a normal model with unknown mean and precision",
-    "linear": "a normal linear regression",
-    "logistic": "a logistic regression",
-    "poisson_regression": "a Poisson regression with a log link",
-    "gamma_regression": "a gamma regression with a log link",
-    "weibull": "a Weibull proportional hazards model",
-    "cure": "a promotion-time cure model with Weibull times",
-}
+# A difference of fewer Monte Carlo errors than this may have either sign.
+DOUBT = 2
+_MOST_SETS_NAMED = 10
+_UNITS = {"patients": "historical patients", "rows": "historical rows", "exposure": "units of historical exposure"}
 
 
-def interval(summary: Summary, name: str) -> str:
-    """To about a twentieth of the interval's width."""
+def sentence(text: str) -> str:
+    """With a capital, and the rest as it is."""
+    return text[:1].upper() + text[1:]
+
+
+def arm_names(record: Record) -> tuple[str, str]:
+    """The control's and the treated arm's, as the data have them."""
+    arms = record.settings.get("arms") or {}
+    control, treated = str(arms.get("control", "control")), str(arms.get("treated", "treated"))
+    if control.isdecimal():
+        return f"{arms['column']} = {control}", f"{arms['column']} = {treated}"
+    return control, treated
+
+
+def comparison(record: Record, name: str) -> str:
+    """What a quantity compares, or for what it holds; empty if that is not known."""
+    table = record.tables.get("comparisons")
+    if table is not None and name in table["parameter"].tolist():
+        return table.set_index("parameter").at[name, "comparison"]
+    if not scales.is_of_arms(record, name):
+        return ""
+    control, treated = arm_names(record)
+    each = scales.quantity(record, name)
+    if each.null is None:
+        return control if "control" in name else treated if "treated" in name else ""
+    return f"{treated} against {control}" if each.is_ratio else f"{treated} minus {control}"
+
+
+def is_averaged(record: Record, name: str) -> bool:
+    """Whether it is a mean over the current trial's covariates, which need not equal the effect given them."""
+    adjusted = len(record.problem.scales) > len(scales.arm_terms(record))
+    return adjusted and name in record.problem.effects and name not in scales.GIVEN_COVARIATES
+
+
+def title(record: Record, each: Quantity) -> str:
+    """Such as `Odds ratio for treatment (1 against 0)`."""
+    compared = comparison(record, each.name)
+    if not each.scale:
+        text = each.name
+    elif each.name in record.problem.scales and not scales.is_of_arms(record, each.name):
+        term = each.name.partition("[T.")[0] if _is_level(each.name, compared) else each.name
+        text = f"{sentence(each.scale)} for {term}"
+    elif compared:
+        text = sentence(each.scale)
+    else:
+        text = f"{sentence(each.scale)} ({each.name})"
+    return f"{text} ({compared})" if compared else text
+
+
+def _is_level(name: str, compared: str) -> bool:
+    return "[T." in name and ":" not in name and " against " in compared
+
+
+def effect(record: Record) -> str:
+    each = scales.leading(record)
+    median, lower, upper = numbers.alike(*each.estimate(record.borrowed.summary))
+    averaged = ", averaged over the current trial's covariates" if is_averaged(record, each.name) else ""
+    return f"{title(record, each)}{averaged}: {median}, with a 95% credible interval from {lower} to {upper}."
+
+
+def effect_in_context(record: Record) -> str:
+    each = scales.leading(record)
+    none, full = (numbers.interval(*each.estimate(s)) for s in (record.fixed.unborrowed, record.fixed.fully_pooled))
+    return f"That is the posterior median. Without borrowing it is {none}, and with full pooling {full}."
+
+
+def mean_and_interval(summary: Summary, name: str) -> str:
     mean, lower, upper = (summary.get(name, statistic)[0] for statistic in ("mean", "lower", "upper"))
-    digits = max(0, 1 - math.floor(math.log10((upper - lower) / 2))) if 0 < upper - lower < math.inf else 2
-    shown = f"{mean:z.{digits}f}" if math.isfinite(mean) else "no finite mean"
-    return f"{shown} ({lower:z.{digits}f}, {upper:z.{digits}f})"
+    shown, *ends = numbers.alike(mean, lower, upper)
+    if not math.isfinite(mean):
+        shown = "no mean" if math.isnan(mean) else "no finite mean"
+    return f"{shown} ({', '.join(ends)})"
 
 
-def _error(summary: Summary, name: str) -> str:
-    mcse = summary.get(name)[1]
-    return f"{mcse:.1g}" if mcse > 1e-9 * abs(summary.get(name, "median")[0]) else "0"
-
-
-def estimates(record: Record) -> pd.DataFrame:
-    gains = frames.precision(record).set_index("parameter")["gain"]
-    rows = [
-        (
-            name,
-            *(interval(s, name) for s in (record.borrowed.summary, record.fixed.unborrowed, record.fixed.fully_pooled)),
-            f"{gains[name]:+z.0%}" if math.isfinite(gains[name]) else "undefined",
-            _error(record.borrowed.summary, name),
-        )
-        for name in record.problem.parameters
+def moments(record: Record) -> list[str]:
+    """Which means and SDs do not exist."""
+    summary, names = record.borrowed.summary, record.problem.names
+    no_mean = [name for name in names if not math.isfinite(summary.get(name)[0])]
+    no_sd = [name for name in names if not math.isfinite(summary.get(name, "sd")[0]) and name not in no_mean]
+    return [
+        f"The posterior of {numbers.listed(lacking)} has tails so heavy that it has no finite {moment}. "
+        "Medians, intervals and probabilities are not affected."
+        for lacking, moment in ((no_mean, "mean or SD"), (no_sd, "SD"))
+        if lacking
     ]
-    return pd.DataFrame(
-        rows, columns=["parameter", "with borrowing", "no borrowing", "full pooling", "precision", "MCSE"]
-    )
 
 
-def borrowed(record: Record) -> list[str]:
-    table, model = frames.borrowing(record), record.borrowed.a0
+def decisions(record: Record) -> list[str]:
     sentences = []
-    for h, row in enumerate(table.itertuples()):
-        index = min(h, len(model.priors) - 1)
-        name = model.names[index]
-        if model.priors[index].fixed is None:
-            a0 = f"{name} = {interval(record.borrowed.summary, name)} under a {row.a0_prior} prior"
-            count = f"{_count(row.patients)} ({_count(row.lower)}, {_count(row.upper)})"
-        else:
-            a0, count = f"{name} {row.a0_prior}", _count(row.patients)
-        # Events and exposure come as one row, which says nothing of patients.
-        patients = f"{count} of {row.size:,.0f} patients, with " if row.size > 1 else ""
-        sentences.append(f"From {row.data}: {patients}{a0}.")
-    return sentences
-
-
-def _count(value: float) -> str:
-    return f"{value:,.0f}" if value >= 10 else f"{value:.1f}"
-
-
-def headline(record: Record) -> str:
-    patients, sizes = frames.borrowing(record)["patients"].sum(), record.problem.sizes
-    if sizes.min() == 1:
-        return f"The analysis borrowed about {patients / sizes[:-1].sum():.0%} of the historical data."
-    return (
-        f"The analysis borrowed about {_count(patients)} of {sizes[:-1].sum():,.0f} historical patients, "
-        f"beside the {sizes[-1]:,.0f} of the current trial."
-    )
-
-
-def _probability(value: float, mcse: float) -> str:
-    if not 0.0005 <= value <= 0.9995:
-        return "above 0.999" if value > 0.5 else "below 0.001"
-    return f"{value:.3f}" + (f" (MCSE {mcse:.1g})" if mcse >= 0.00005 else "")
-
-
-def answers(record: Record) -> list[str]:
-    along = record.fixed.sensitivity
-    fixed = "a0" if record.problem.sets == 1 else "common a0"
-    sentences = []
-    for k, (question, row) in enumerate(zip(record.questions, frames.questions(record).itertuples(), strict=True)):
-        text = f"P({question.claim}) is {_probability(row.probability, row.mcse)}, "
-        text += f"which {'reaches' if row.accepted else 'is below'} the threshold of {question.threshold:g}"
-        close = abs(row.probability - question.threshold) < 2 * row.mcse
-        text += ", though by less than its Monte Carlo error allows; lower the `tolerance`. " if close else ". "
-        margin = along.probabilities[:, k] - question.threshold
-        points = [f"{a0:.3g}" + (f" (MCSE {se:.1g})" if se else "") for a0, se in record.fixed.tipping_points[k]]
-        state = "accepted" if margin[0] >= 0 else "not accepted"
-        if points:
-            text += (
-                f"Without borrowing it is {state}; that changes at a fixed {fixed} of {' and again at '.join(points)}."
-            )
-        else:
-            how_many = "every" if margin[0] >= 0 else "no"
-            text += f"There is no tipping point: it is accepted at {how_many} fixed {fixed} from 0 to {along.a0[-1]:g}"
-            doubtful = (np.abs(margin) < 2 * along.probability_mcse[:, k]).any()
-            text += ", though in places within Monte Carlo error of the threshold." if doubtful else "."
+    for row in frames.questions(record).itertuples():
+        verdict, relation = ("accepted", "reaches") if row.accepted else ("not accepted", "is below")
+        text = (
+            f"The claim {row.claim} is {verdict}: its posterior probability is "
+            f"{numbers.probability(row.probability, row.mcse, row.threshold)}, which {relation} the threshold of "
+            f"{row.threshold:g}."
+        )
+        if abs(row.probability - row.threshold) < DOUBT * row.mcse:
+            text += " The difference is within Monte Carlo error, so the decision could go either way."
+            if record.method == "pooled":
+                text += " Lower the `tolerance` to settle it."
         sentences.append(text)
     return sentences
 
 
-def diagnostics(record: Record) -> list[str]:
-    posterior = record.borrowed.summary
-    known = np.isfinite(posterior.values[:, 1]) & (posterior.values[:, 1] > 0)
-    worst = (posterior.errors[known, 0] / posterior.values[known, 1]).max(initial=0)
-    errors = f"The largest Monte Carlo error of a mean is {worst:.1%} of its posterior SD."
-    verdict = "Some checks failed; they are listed at the top." if record.borrowed.failures else "All checks passed."
-    if record.method == "exact":
-        several = len(record.borrowed.a0.free) > 1
-        rule = (
-            f"The integral over a0 is by quasi-Monte Carlo. {errors} {verdict}" if several else "Nothing was simulated."
-        )
-        return [f"c(a0) and the posterior given a0 are known in closed form. {rule}"]
-    curve = f"The standard error of log c(a0) is at most {record.borrowed.curve.log_c_se.max():.2g}."
-    if record.pooled is None:
-        return [
-            f"{verdict} Each Stan fit must have R-hat under 1.01, MCSE under 5% of the SD, and no divergences.",
-            f"{errors} {curve}",
-            "These errors leave out the GAM's bias, which can be large near a0 = 0. The pooled method has none.",
-        ]
-    chains = sum(fit.sampler == "mcmc" for fit in record.pooled.fits)
-    return [
-        f"{verdict} Neighbouring fits must overlap and agree, and the errors must meet the tolerance of "
-        f"{record.pooled.tolerance:g}.",
-        f"There were {len(record.pooled.fits)} fits at fixed a0. {chains or 'None'} of them needed Stan's sampler, "
-        "which is checked by R-hat, MCSE and divergences. The others are importance draws with even, light-tailed "
-        "weights.",
-        f"{errors} {curve}",
+def tipping(record: Record) -> list[str]:
+    along = record.fixed.sensitivity
+    fixed = "fixed a0" if record.problem.sets == 1 else "fixed common a0"
+    sentences = []
+    for k, question in enumerate(record.questions):
+        margin, points = along.probabilities[:, k] - question.threshold, record.fixed.tipping_points[k]
+        accepted = margin[0] >= 0
+        if len(points):
+            text = (
+                f"Without borrowing, {question.claim} is {'accepted' if accepted else 'not accepted'}; "
+                f"that changes at a {fixed} of {changes(points)}."
+            )
+        else:
+            text = (
+                f"There is no tipping point: {question.claim} is accepted at {'every' if accepted else 'no'} {fixed} "
+                f"from 0 to {along.a0[-1]:g}."
+            )
+            if (np.abs(margin) < DOUBT * along.probability_mcse[:, k]).any():
+                text += " In places, though, its probability is within Monte Carlo error of the threshold."
+        sentences.append(text)
+    return sentences
+
+
+def changes(points: Array) -> str:
+    shown = [
+        f"{numbers.number(a0)} (MCSE {numbers.error(mcse)})" if mcse else numbers.number(a0) for a0, mcse in points
     ]
+    return " and again at ".join(shown)
 
 
-def methods(record: Record) -> str:
-    model = _MODELS.get(record.problem.model, f"the Stan program {record.settings['model']}")
-    formula = f" ({record.settings['formula']})" if "formula" in record.settings else ""
-    a0 = record.borrowed.a0
-    priors = "; ".join(f"{name} {'~ ' * (p.fixed is None)}{p}" for name, p in zip(a0.names, a0.priors, strict=True))
-    route = {
-        "exact": "was computed in closed form",
-        "pooled": "was estimated by multistate importance sampling over fits at fixed a0",
-        "paper": "was estimated by bridge sampling on a grid and smoothed by a generalised additive model",
-    }[record.method]
-    return (
-        f"The data were analysed by {model}{formula}, under a normalised power prior (Carvalho and Ibrahim, "
-        f"arXiv:2004.14912). Each historical likelihood was raised to a power a0, with {priors}. The normalising "
-        f"constant c(a0){', one joint constant for all historical sets,' * (a0.sets > 1)} {route}. Estimates are "
-        f"posterior means with central 95% intervals. The software was powerprior "
-        f"{record.provenance['versions']['powerprior']}, with seed {record.provenance['seed']}."
-    )
+def headline(record: Record) -> str:
+    """Rows may be totals of any size, so their share is no share of the data, and is not given."""
+    problem = record.problem
+    amount, available = frames.borrowing(record)["patients"].sum(), problem.sizes[:-1].sum()
+    about = "about " if record.borrowed.a0.free else ""
+    if problem.unit == "rows" and (problem.sizes == 1).any():
+        return "The analysis borrowed from each historical set with the weight a0 that is given below."
+    if amount > available:
+        text = f"counted the {numbers.count(available)} {_UNITS[problem.unit]} as {about}{numbers.count(amount)}"
+    else:
+        text = f"borrowed {about}{numbers.count(amount)} of {numbers.count(available)} {_UNITS[problem.unit]}"
+        if problem.unit != "rows":
+            text += f" ({numbers.percent(amount / available)})"
+    text = f"The analysis {text}, beside the {numbers.count(problem.sizes[-1])} of the current trial."
+    if (events := historical_events(record)) is not None and events.any():
+        borrowed = frames.borrowing(record)["a0"].to_numpy() @ events
+        text += f" In events, that is {about}{numbers.count(borrowed)} for the history's {numbers.count(events.sum())}."
+    return text
 
 
-def terminal_summary(record: Record) -> str:
-    blocks = [
-        [headline(record), *borrowed(record)],
-        ["Posterior means and 95% intervals:", estimates(record).to_string(index=False)],
-        answers(record),
-        ["Initial priors:", *(f"  {prior}" for prior in record.problem.priors)],
-        [f"CHECK THE DATA: {finding}" for finding in record.problem.findings],
-        [f"FAILED: {failure}" for failure in record.borrowed.failures] or diagnostics(record)[:1],
-    ]
-    return "\n\n".join("\n".join(block) for block in blocks if block)
+def historical_events(record: Record) -> Array | None:
+    """Of each historical set, with weights counted."""
+    table = record.tables.get("by_arm")
+    if table is None or table["events"].isna().any():
+        return None
+    events = table["weighted_events"].fillna(table["events"])
+    return events.groupby(table["set"]).sum().to_numpy()[:-1]
+
+
+def a0_of_set(record: Record, index: int) -> str:
+    model = record.borrowed.a0
+    index = min(index, len(model.priors) - 1)
+    name, prior = model.names[index], model.priors[index]
+    if prior.fixed is not None:
+        return f"{name} {prior}"
+    return f"{name} = {mean_and_interval(record.borrowed.summary, name)} under a {prior} prior"
+
+
+def borrowed(record: Record) -> list[str]:
+    problem = record.problem
+    if problem.sets > 1 and len(record.borrowed.a0.priors) == 1:
+        return [f"The {problem.sets} historical sets share one weight, {a0_of_set(record, 0)}."]
+    if problem.sets > _MOST_SETS_NAMED:
+        return [f"Each of the {problem.sets} historical sets has a weight of its own; borrowing.csv lists them."]
+    return [f"The weight of {problem.sources[h]} is {a0_of_set(record, h)}." for h in range(problem.sets)]
+
+
+def group(label: str) -> str:
+    """An arm of the current trial, within a sentence."""
+    return "the current trial" if label == ALL else f"the current arm {label}"

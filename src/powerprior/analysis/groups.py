@@ -1,0 +1,79 @@
+"""The arms by which an analysis describes its data."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from powerprior.data.sets import OTHER_ARM, DataSet, Encoded
+
+ALL = "all"
+_MOST_ARMS = 6
+_NAMED_LIKE_AN_ARM = re.compile(r"treat\w*|trt\w*|(act)?arm(cd)?|drug|group|[rt]x", re.IGNORECASE)
+
+
+@dataclass(frozen=True)
+class Groups:
+    variable: str | None
+    """The column that tells the arms apart, if one does."""
+    labels: tuple[str, ...]
+    codes: tuple[np.ndarray, ...]
+    """For each data set, with the current one last, each row's position in `labels`."""
+
+    def present(self, index: int) -> list[int]:
+        """The arms that a set has."""
+        return np.flatnonzero(np.bincount(self.codes[index])).tolist()
+
+
+def groups_of(encoded: Encoded, claimed: Sequence[str]) -> Groups:
+    """The study's `arms`, or else the values of a covariate that looks like the treatment."""
+    if arms := encoded.arms:
+        labels = (_with_role(arms.control, "control"), _with_role(arms.treated, "treated"), "other arms")
+        codes = [np.zeros(len(data.y), int) if data.arm is None else data.arm for data in encoded.sets]
+        return Groups(arms.column, labels, tuple(np.where(each == OTHER_ARM, 2, each) for each in codes))
+    frames = [
+        pd.DataFrame(index=range(len(data.y))) if data.covariates is None else data.covariates for data in encoded.sets
+    ]
+    return groups_by_covariate(frames, claimed)
+
+
+def groups_by_covariate(frames: Sequence[pd.DataFrame], claimed: Sequence[str]) -> Groups:
+    """By a column of few values that is named like a treatment, or that a claim is about. Labels name the column,
+    so they are true even if it is not the treatment."""
+    shared = [name for name in frames[-1].columns if all(name in frame for frame in frames)]
+    asked = [name for parameter in claimed for name in shared if is_term_of(parameter, name)]
+    named = [name for name in shared if _NAMED_LIKE_AN_ARM.fullmatch(name)]
+    ends = np.cumsum([len(frame) for frame in frames])
+    for name in dict.fromkeys([*(name for name in asked if name in named), *named, *asked]):
+        codes, values = pd.factorize(pd.concat([frame[name] for frame in frames]), sort=True)
+        if 2 <= len(values) <= _MOST_ARMS:
+            labels = tuple(f"{name} = {value if isinstance(value, str) else format(value, 'g')}" for value in values)
+            return Groups(name, labels, tuple(np.split(codes, ends[:-1])))
+    return Groups(None, (ALL,), tuple(np.zeros(len(frame), int) for frame in frames))
+
+
+def is_term_of(coefficient: str, variable: str) -> bool:
+    """Whether a coefficient is a main effect of the variable: `trt`, `trt[T.Drug]` or `factor(trt)[T.1]`."""
+    name = re.escape(variable)
+    return bool(re.fullmatch(rf"({name}|[\w.]+\({name}\b[^:]*\))(\[[^\]]*\])?", coefficient))
+
+
+def data_rows(data: DataSet, rows: np.ndarray) -> DataSet:
+    return replace(
+        data,
+        x=data.x[rows],
+        y=data.y[rows],
+        second=None if data.second is None else data.second[rows],
+        offset=data.offset[rows],
+        weights=data.weights[rows],
+        strata=data.strata[rows],
+        arm=None if data.arm is None else data.arm[rows],
+        covariates=None,
+        by_arm=None if data.by_arm is None else data.by_arm[:, rows],
+    )
+
+
+def _with_role(label: str, role: str) -> str:
+    return label if label.casefold() == role else f"{label} ({role})"

@@ -1,0 +1,110 @@
+"""The current trial, run again in the computer: the same patients, with outcomes drawn from the model."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from powerprior import models
+from powerprior.analysis.curves import kaplan_meier
+from powerprior.analysis.groups import data_rows
+from powerprior.analysis.tallies import heads
+from powerprior.base.arrays import Array
+from powerprior.data.sets import DataSet
+from powerprior.engines.problem import Problem
+
+# A check replicates at most this many rows, so its cost does not grow with a trial beyond that.
+MOST_ROWS = 3000
+# A user's program works through every set's rows for each replicate.
+_MOST_PROGRAM_ROWS = 10_000
+
+
+@dataclass(frozen=True)
+class Outcomes:
+    """Replicates by rows. The data as observed are a single replicate."""
+
+    y: Array
+    base: Array
+    """What `y` is out of: trials, exposure, time of follow-up, or 1."""
+
+
+@dataclass(frozen=True)
+class Trial:
+    kind: str
+    observed: Outcomes
+    weights: Array
+    arms: np.ndarray
+    """Each row's position among the groups."""
+    replicate: Callable[[Array, np.random.Generator], Outcomes]
+    """From draws by parameters."""
+    whole: bool = True
+    """False if these rows are a random sample of a larger trial."""
+    adjusted: bool = False
+    """Whether the model tells rows apart by more than their arm."""
+    summary: bool = False
+    """Whether only totals are real, or means and SDs."""
+
+
+def builtin_trial(problem: Problem, data: DataSet, arms: np.ndarray, rng: np.random.Generator) -> Trial:
+    kind = models.load(problem.model).RESPONSE
+    # Whole-number weights stand for repeated rows, whose outcomes would vary one by one.
+    repeated = not (data.weights % 1).any()
+    ends = np.cumsum(data.weights.astype(int)) if repeated else np.arange(1, len(data.y) + 1)
+    whole = bool(ends[-1] <= MOST_ROWS)
+    chosen = np.arange(ends[-1]) if whole else np.sort(rng.choice(ends[-1], MOST_ROWS, replace=False))
+    rows = np.searchsorted(ends, chosen, "right")
+    data, arms = data_rows(data, rows), arms[rows]
+    if repeated:
+        data = replace(data, weights=np.ones(len(rows)))
+    if kind == "survival":
+        assert data.second is not None
+        observed = Outcomes(data.second[None], data.y[None])
+    else:
+        observed = Outcomes(data.y[None], (np.exp(data.offset) if kind == "count" else heads(data, kind))[None])
+
+    def replicate(draws: Array, rng: np.random.Generator) -> Outcomes:
+        drawn = models.simulate(problem, draws, data, rng)
+        if kind != "survival":
+            return Outcomes(drawn, observed.base)
+        limit = _censoring_times(observed, len(draws), rng)
+        return Outcomes((drawn <= limit).astype(float), np.minimum(drawn, limit))
+
+    adjusted = len(np.unique(data.x, axis=0)) > len(np.unique(arms))
+    return Trial(kind, observed, data.weights, arms, replicate, whole, adjusted, data.summary)
+
+
+def program_trial(problem: Problem, arms: np.ndarray) -> Trial | None:
+    """From a user's program that simulates a column `y` of the data as the generated quantity `y_rep`."""
+    names = [name for name in program_columns(problem) if f"{name}_rep" in problem.program]
+    rows = np.flatnonzero(problem.data["set"] == len(problem.sizes))
+    if not names or len(rows) > MOST_ROWS or problem.data["N"] > _MOST_PROGRAM_ROWS:
+        return None
+    from powerprior.engines.base import Draws
+    from powerprior.engines.density import Density
+
+    density = Density(problem.program, problem.fixed(np.ones(len(problem.sizes))))
+    position = {column: index for index, column in enumerate(density.columns)}
+    name = next((name for name in names if f"{name}_rep[{problem.data['N']}]" in position), None)
+    if name is None or not set(density.parameters) <= set(problem.parameters.values()):
+        return None
+    columns = [position[f"{name}_rep[{row + 1}]"] for row in rows]
+    ones = np.ones((1, len(rows)))
+
+    def replicate(draws: Array, rng: np.random.Generator) -> Outcomes:
+        points = density.unconstrain(Draws(tuple(problem.parameters.values()), draws[None], 0))[0]
+        return Outcomes(density.outputs(points, int(rng.integers(1, 2**31)), columns), ones)
+
+    observed = Outcomes(problem.data[name][None, rows].astype(float), ones)
+    return Trial("real", observed, ones[0], arms, replicate)
+
+
+def program_columns(problem: Problem) -> list[str]:
+    """The columns of the data files that a user's program reads."""
+    return [name for name, value in problem.data.items() if isinstance(value, np.ndarray) and name != "set"]
+
+
+def _censoring_times(observed: Outcomes, count: int, rng: np.random.Generator) -> Array:
+    """From the Kaplan-Meier estimate with events and censoring swapped. Follow-up ends with the longest observed."""
+    times = np.unique(observed.base)
+    followed, _ = kaplan_meier(observed.base[0], 1 - observed.y[0], np.ones(observed.y.shape[1]), times)
+    return times[np.searchsorted(1 - followed[:-1], rng.random((count, observed.y.shape[1])))]

@@ -1,0 +1,121 @@
+"""The reported quantities on the scales that people quote, and which of them is the trial's result."""
+
+import re
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from powerprior import models
+from powerprior.analysis.record import Record
+from powerprior.base.arrays import Array
+from powerprior.inference.summary import STATISTICS, Summary
+
+_QUANTILES = [STATISTICS.index(name) for name in ("median", "lower", "upper")]
+_MEASURES = {"binomial": "risk", "count": "rate"}
+_CONTRASTS = ("difference", "ratio", "odds_ratio", "hazard_ratio")
+GIVEN_COVARIATES = ("hazard_ratio", "odds_ratio")
+"""The contrasts that hold between two patients alike. The others are between averages over the current trial."""
+_AT_A_TIME = re.compile(r"(survival|rmst)_(control|treated|difference)_(.+)")
+_ONE_SAMPLE = {"theta": "proportion", "lambda": "rate", "mu": "mean"}
+
+
+class Estimate(NamedTuple):
+    median: float
+    lower: float
+    upper: float
+
+
+@dataclass(frozen=True)
+class Quantity:
+    name: str
+    """As in the summary."""
+    scale: str = ""
+    """Such as `odds ratio`; empty if unknown."""
+    null: float | None = None
+    """The value that means no effect: 1 for a ratio and 0 for a difference."""
+    logged: bool = False
+    """Whether the summary holds the log of what is quoted."""
+
+    @property
+    def is_ratio(self) -> bool:
+        return self.null == 1
+
+    def quote(self, values: Array) -> Array:
+        with np.errstate(over="ignore"):
+            return np.exp(values) if self.logged else values
+
+    def estimate(self, summary: Summary) -> Estimate:
+        return Estimate(*self.quote(summary.values[summary.names.index(self.name), _QUANTILES]).tolist())
+
+    def errors(self, summary: Summary) -> Estimate:
+        errors = summary.errors[summary.names.index(self.name), _QUANTILES]
+        with np.errstate(invalid="ignore"):
+            return Estimate(*(errors * self.estimate(summary) if self.logged else errors).tolist())
+
+
+def outcome_kind(record: Record) -> str | None:
+    return models.load(record.problem.model).RESPONSE if record.problem.builtin else None
+
+
+def quantity(record: Record, name: str) -> Quantity:
+    problem = record.problem
+    if scale := problem.scales.get(name):
+        ratio = "ratio" in scale
+        return Quantity(name, scale, float(ratio), logged=ratio and not is_of_arms(record, name))
+    if is_of_arms(record, name):
+        return _of_arms(name, _MEASURES.get(outcome_kind(record) or "", "mean"))
+    return Quantity(name, _ONE_SAMPLE.get(name, "") if problem.builtin and not problem.scales else "")
+
+
+def is_of_arms(record: Record, name: str) -> bool:
+    """Whether it is an outcome under one arm or a contrast of the two, and so no coefficient."""
+    problem = record.problem
+    in_program = problem.builtin and problem.parameters.get(name) == name
+    return name in problem.effects or (in_program and name in ("control", "treated", *_CONTRASTS))
+
+
+def _of_arms(name: str, measure: str) -> Quantity:
+    if name in ("control", "treated"):
+        return Quantity(name, measure)
+    if name in ("difference", "ratio"):
+        scale = "ratio of means" if (measure, name) == ("mean", "ratio") else f"{measure} {name}"
+        return Quantity(name, scale, float(name == "ratio"))
+    if name in _CONTRASTS:
+        return Quantity(name, name.replace("_", " "), 1.0)
+    if found := _AT_A_TIME.fullmatch(name):
+        measure, part, time = found.groups()
+        scale = f"survival at time {time}" if measure == "survival" else f"restricted mean survival to time {time}"
+        return Quantity(name, f"difference in {scale}", 0.0) if part == "difference" else Quantity(name, scale)
+    return Quantity(name)
+
+
+def quoted(record: Record) -> list[Quantity]:
+    """The coefficients, or the contrasts of a model that has none."""
+    names = list(record.problem.scales) or [
+        n for n in record.problem.names if n in _CONTRASTS and is_of_arms(record, n)
+    ]
+    return [quantity(record, name) for name in names]
+
+
+def arm_terms(record: Record) -> list[str]:
+    """The coefficients that compare arms."""
+    table = record.tables.get("comparisons")
+    return [] if table is None else table.loc[table["of_arm"].astype(bool), "parameter"].tolist()
+
+
+def leading(record: Record) -> Quantity:
+    """The effect of treatment: as a claim has it, or else on its usual scale. Failing that, what was asked about."""
+    problem = record.problem
+    claimed = [question.parameter for question in record.questions]
+    contrasts = [name for name in problem.names if is_of_arms(record, name) and quantity(record, name).null is not None]
+    terms = arm_terms(record)
+    # A coefficient is the effect of treatment only if no interaction or third arm divides that effect.
+    interactions = [name for name in problem.scales if ":" in name and set(name.split(":")) & set(terms)]
+    usual = [name for name in GIVEN_COVARIATES if name in problem.effects]
+    if len(terms) == 1 and not interactions:
+        usual += terms
+    usual += [name for name in ("difference",) if name in contrasts]
+    asked = [name for name in claimed if name in (*contrasts, *terms)]
+    ranked = (*asked, *usual, *contrasts, *terms, *claimed, *problem.scales, *problem.names)
+    return quantity(record, ranked[0])

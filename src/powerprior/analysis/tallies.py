@@ -1,0 +1,155 @@
+"""What the data sets hold, as totals and averages. No row can be read back from these."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from powerprior.analysis.groups import ALL, Groups, is_term_of
+from powerprior.base.arrays import Array
+from powerprior.data.sets import DataSet, Encoded
+
+ALL_HISTORICAL = "all historical"
+_FIGURES = ["patients", "rows", "events", "exposure", "mean", "sd", "weighted_size", "weighted_events"]
+BY_ARM = ["set", "data", "current", "arm", *_FIGURES]
+BASELINE = ["covariate", "level", "data", "current", "arm", "size", "mean", "sd", "standardised_difference"]
+
+
+def heads(data: DataSet, kind: str) -> Array:
+    """How many each row stands for, before any weights."""
+    return data.second if kind == "binomial" and data.second is not None else np.ones(len(data.y))
+
+
+def by_arm(encoded: Encoded, kind: str, groups: Groups) -> pd.DataFrame:
+    """The current set, then the historical ones. What does not apply to the outcome is NaN."""
+    weighted = any((data.weights != 1).any() for data in encoded.sets)
+    exposed = any(data.offset.any() or data.summary for data in encoded.sets)
+    rows = []
+    for index in _current_first(len(encoded.sets)):
+        data = encoded.sets[index]
+        for code in groups.present(index):
+            own = groups.codes[index] == code
+            y, size, weights = data.y[own], heads(data, kind)[own], data.weights[own]
+            row: dict[str, object] = _keys(encoded.labels, index, groups.labels[code])
+            if not data.summary:
+                row["rows"] = len(y)
+            if data.unit == "patients" and not (data.summary and kind == "count"):
+                row["patients"] = size.sum()
+            if weighted:
+                row["weighted_size"] = weights @ size
+            if kind in ("real", "positive"):
+                row["mean"], row["sd"] = _moments(y, weights)
+            else:
+                events = data.second[own] if kind == "survival" and data.second is not None else y
+                row["events"] = events.sum()
+                row["weighted_events"] = weights @ events if weighted else np.nan
+            if kind == "survival":
+                row["exposure"] = y.sum()
+            elif kind == "count" and exposed:
+                row["exposure"] = np.exp(data.offset[own]).sum()
+            rows.append(row)
+    return pd.DataFrame(rows, columns=BY_ARM).astype(dict.fromkeys(_FIGURES, float))
+
+
+def rows_by_arm(labels: Sequence[str], groups: Groups, unit: str) -> pd.DataFrame:
+    """For a user's program, of whose columns we do not know which is the outcome."""
+    rows = []
+    for index in _current_first(len(labels)):
+        for code in groups.present(index):
+            size = (groups.codes[index] == code).sum()
+            patients = size if unit == "patients" else np.nan
+            rows.append(_keys(labels, index, groups.labels[code]) | {"patients": patients, "rows": size})
+    return pd.DataFrame(rows, columns=BY_ARM).astype(dict.fromkeys(_FIGURES, float))
+
+
+def baseline(
+    frames: Sequence[pd.DataFrame], weights: Sequence[Array], labels: Sequence[str], groups: Groups
+) -> pd.DataFrame:
+    """Each covariate's mean and SD, or each level's share, in the current trial, its arms and the historical sets.
+
+    The standardised difference is from the current trial as a whole, over the root of the two variances' mean.
+    """
+    ends = np.cumsum([len(frame) for frame in frames])
+    sets = [slice(end - len(frame), end) for end, frame in zip(ends, frames, strict=True)]
+    parts: list[tuple[str, bool, str, slice | np.ndarray]] = [(labels[-1], True, ALL, sets[-1])]
+    if len(arms := groups.present(-1)) > 1:
+        for code in arms:
+            parts.append((labels[-1], True, groups.labels[code], ends[-2] + np.flatnonzero(groups.codes[-1] == code)))
+    parts += [
+        (label, False, ALL, rows) for label, rows in zip(labels[:-1], sets[:-1], strict=True) if rows.stop > rows.start
+    ]
+    if len(frames) > 2:
+        parts.append((ALL_HISTORICAL, False, ALL, slice(0, ends[-2])))
+    weight, table = np.concatenate(weights), []
+    for name in frames[-1].columns:
+        if name == groups.variable or not all(name in frame for frame in frames):
+            continue
+        values, levels = _coded(pd.concat([frame[name] for frame in frames]))
+        moments = np.array([_summarised(values[rows], weight[rows], len(levels)) for *_, rows in parts])
+        means, sds = moments[:, 0], moments[:, 1]
+        with np.errstate(all="ignore"):
+            apart = np.where(means == means[0], 0, (means - means[0]) / np.sqrt((sds**2 + sds[0] ** 2) / 2))
+        for k, level in enumerate(levels or [""]):
+            for p, (label, current, arm, rows) in enumerate(parts):
+                figures = (weight[rows].sum(), means[p, k], sds[p, k], np.nan if current else apart[p, k])
+                table.append((name, level, label, current, arm, *figures))
+    return pd.DataFrame(table, columns=BASELINE)
+
+
+def comparisons(encoded: Encoded, coefficients: Sequence[str], groups: Groups) -> pd.DataFrame:
+    """What each coefficient compares, and whether it is an effect of the arm."""
+    rows = []
+    for index, name in enumerate(encoded.columns):
+        if name not in coefficients or name == "Intercept":
+            continue
+        text = encoded.comparisons.get(name) or _step(name, [data.x[:, index] for data in encoded.sets])
+        factors = [other.split(":") for other in encoded.columns if other != name]
+        if any(name in parts for parts in factors):
+            text += ", where what it interacts with is 0 or at its reference level"
+        rows.append((name, text, groups.variable is not None and is_term_of(name, groups.variable)))
+    return pd.DataFrame(rows, columns=["parameter", "comparison", "of_arm"])
+
+
+def _step(name: str, columns: Sequence[Array]) -> str:
+    if ":" in name:
+        return "an interaction"
+    if all(((column == 0) | (column == 1)).all() for column in columns):
+        return "1 against 0"
+    if name.endswith("]"):
+        return "one of several terms for a curve"
+    return "for a rise of one SD" if name.startswith("scale(") else "for a rise of 1"
+
+
+def _keys(labels: Sequence[str], index: int, arm: str) -> dict[str, object]:
+    """Sets are numbered as their a0 are, with the current one last."""
+    return {"set": index % len(labels) + 1, "data": labels[index], "current": index < 0, "arm": arm}
+
+
+def _current_first(sets: int) -> list[int]:
+    return [-1, *range(sets - 1)]
+
+
+def _coded(column: pd.Series) -> tuple[np.ndarray, list[str]]:
+    """Numbers and no levels, or each row's position among the levels. Zeros and ones count as levels."""
+    if column.dtype.kind not in "fiub":
+        codes, levels = pd.factorize(column, sort=True)
+        return codes, [str(level) for level in levels]
+    values = column.to_numpy(float)
+    if ((values == 0) | (values == 1)).all():
+        return values.astype(int), ["0", "1"]
+    return values, []
+
+
+def _summarised(values: np.ndarray, weights: Array, levels: int) -> Array:
+    """A row of means and a row of SDs."""
+    if not levels:
+        return np.array(_moments(values, weights))[:, None]
+    shares = np.minimum(np.bincount(values, weights, levels) / weights.sum(), 1)
+    return np.array([shares, np.sqrt(shares * (1 - shares))])
+
+
+def _moments(values: Array, weights: Array) -> tuple[float, float]:
+    mean, rows = np.average(values, weights=weights), len(values)
+    if rows < 2:
+        return mean, np.nan
+    return mean, np.sqrt(np.average((values - mean) ** 2, weights=weights) * rows / (rows - 1))

@@ -1,0 +1,21 @@
+"""An analysis's figures. Each is one small panel, so that a page can lay them out for any screen.
+
+A figure's function takes the record, and gives None if the analysis has nothing for it to show.
+"""
+
+from collections.abc import Callable
+
+from powerprior.analysis.record import Record
+from powerprior.report.figures import borrowing, effects, predictions
+from powerprior.report.figures.parts import Captioned
+
+MAKERS: dict[str, Callable[[Record], Captioned | None]] = {
+    "forest": effects.forest,
+    "survival": predictions.survival,
+    "a0": borrowing.a0,
+    "sensitivity": effects.sensitivity,
+    "probability": effects.probability,
+    "prior_check": predictions.prior_check,
+    "fit_check": predictions.fit_check,
+    "log_c": borrowing.log_c,
+}

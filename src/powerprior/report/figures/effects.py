@@ -1,0 +1,193 @@
+"""The effect of treatment: beside what it would be with other borrowing, and along fixed values of a0."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.ticker import FixedLocator
+
+from powerprior.analysis import scales
+from powerprior.analysis.record import Record
+from powerprior.analysis.scales import Estimate, Quantity
+from powerprior.inference.summary import STATISTICS
+from powerprior.report import numbers, style, tables, words
+from powerprior.report.figures.parts import (
+    COLOURS,
+    Captioned,
+    add_legend,
+    label_ratios,
+    limits,
+    panel_with_legend,
+)
+
+_MOST_ARM_TERMS = 4
+_MOST_OTHER_TERMS = 10
+_ROW_HEIGHT = 0.22
+# An interval is cut off this many of the main one's widths beyond it, so that a vague one does not squeeze the rest.
+_REACH = 2.5
+# Tipping points below this share of the range of a0 would be lost on an even axis.
+_NEAR_ZERO = 0.02
+_TITLE_LETTERS = 62
+
+
+class _Row(NamedTuple):
+    label: str
+    estimate: Estimate | None = None
+    """None for a heading."""
+    colour: str = style.BLACK
+
+
+def forest(record: Record) -> Captioned:
+    main = scales.leading(record)
+    rows, left_out = _forest_rows(record, main)
+    title = words.sentence(main.scale or "estimate") if rows[0].estimate is None else words.title(record, main)
+    xlabel = style.literal(main.scale or main.name, 30) + (" (log scale)" if main.is_ratio else "")
+    figure, axes = style.panel(
+        style.literal(title, _TITLE_LETTERS), xlabel, height=0.85 + _ROW_HEIGHT * len(rows), left=1.1, right=1.4
+    )
+    marks = _marks(record, main)
+    ends = [end for row in rows if row.estimate for end in row.estimate]
+    low, high = _view(main, main.estimate(record.borrowed.summary), ends, marks)
+    if main.is_ratio:
+        axes.set_xscale("log")
+        label_ratios(axes.xaxis, low, high, most=5)
+    else:
+        axes.locator_params(axis="x", nbins=4)
+    axes.set(xlim=(low, high), ylim=(len(rows) - 0.4, -0.6), yticks=[])
+    axes.spines["left"].set_visible(False)
+    beside = style.beside(axes)
+    for y, row in enumerate(rows):
+        if row.estimate is None:
+            background = {"facecolor": "white", "linewidth": 0, "pad": 1}
+            axes.text(0.01, y, style.literal(row.label, 58), transform=beside, va="center", size=8.5, bbox=background)
+            continue
+        axes.text(0.03, y, style.literal(row.label, 17), transform=beside, va="center", size=8)
+        axes.text(0.99, y, numbers.interval(*row.estimate), transform=beside, va="center", ha="right", size=7.5)
+        _draw_interval(axes, y, row.estimate, row.colour, (low, high))
+    caption = "Posterior medians and 95% credible intervals. No borrowing is a0 = 0, and full pooling is a0 = 1."
+    caption += _draw_marks(axes.axvline, main, marks)
+    if min(ends) < low or max(ends) > high:
+        caption += " An arrow marks an interval that runs off the plot."
+    if left_out:
+        caption += f" The plot leaves out {left_out} more coefficients, which effects.csv has."
+    return Captioned(figure, caption)
+
+
+def _forest_rows(record: Record, main: Quantity) -> tuple[list[_Row], int]:
+    """The effects of the arm under each way of borrowing, then the other coefficients on the same scale."""
+    terms = scales.arm_terms(record)
+    firsts = [main]
+    if main.name in terms:
+        firsts += [scales.quantity(record, name) for name in terms if name != main.name][: _MOST_ARM_TERMS - 1]
+    shown = {*terms, main.name}
+    others = [name for name, scale in record.problem.scales.items() if scale == main.scale and name not in shown]
+    if words.is_averaged(record, main.name):
+        others = []
+    rows = []
+    for each in firsts:
+        if others or len(firsts) > 1:
+            rows.append(_Row(words.title(record, each)))
+        for label, summary in tables.layers(record).items():
+            rows.append(_Row(label, each.estimate(summary), style.BLUE if label == "with borrowing" else style.GREY))
+    if others:
+        rows.append(_Row("Other terms, with borrowing"))
+    for name in others[:_MOST_OTHER_TERMS]:
+        label = name.replace("[T.", ": ").removesuffix("]") if name.count("[T.") == 1 and ":" not in name else name
+        rows.append(_Row(label, scales.quantity(record, name).estimate(record.borrowed.summary)))
+    return rows, max(0, len(others) - _MOST_OTHER_TERMS)
+
+
+def _draw_interval(axes: Axes, y: int, estimate: Estimate, colour: str, view: tuple[float, float]) -> None:
+    axes.plot(np.clip(estimate[1:], *view), [y, y], color=colour, linewidth=1.6, solid_capstyle="butt")
+    axes.plot([estimate.median], [y], "s", color=colour, markersize=4.5)
+    for beyond, end, arrow in ((estimate.lower < view[0], view[0], "<"), (estimate.upper > view[1], view[1], ">")):
+        if beyond:
+            axes.plot([end], [y], arrow, color=colour, markersize=4, clip_on=False)
+
+
+def _marks(record: Record, each: Quantity) -> list[float]:
+    """The bounds that claims set on a quantity, on its quoted scale."""
+    ends = [end for q in record.questions if q.parameter == each.name for span in q.spans or [] for end in span]
+    quoted = each.quote(np.array([end for end in ends if np.isfinite(end)]))
+    return [value for value in quoted.tolist() if value != each.null and (value > 0 or not each.is_ratio)]
+
+
+def _draw_marks(line: Callable[..., object], each: Quantity, marks: list[float]) -> str:
+    """Returns what the caption should say of them."""
+    if each.null is not None:
+        line(each.null, color=style.BLACK, linewidth=0.8, zorder=1)
+    for value in marks:
+        line(value, color=style.VERMILION, linestyle=":", linewidth=1.2, zorder=1)
+    null = "" if each.null is None else f" The black line at {each.null:g} is no effect."
+    return null + (" A dotted line is a bound of a claim." if marks else "")
+
+
+def _view(each: Quantity, main: Estimate, ends: list[float], marks: list[float]) -> tuple[float, float]:
+    there, back = (np.log, np.exp) if each.is_ratio else (np.asarray, np.asarray)
+    with np.errstate(all="ignore"):
+        lower, upper = np.clip(there(main[1:]), -200, 200) if each.is_ratio else main[1:]
+        near = back(np.clip(there(ends), lower - _REACH * (upper - lower), upper + _REACH * (upper - lower)))
+    return limits([*near, *marks, *([] if each.null is None else [each.null])], ratio=each.is_ratio)
+
+
+def sensitivity(record: Record) -> Captioned:
+    main, along = scales.leading(record), record.fixed.sensitivity
+    values = main.quote(along.values[:, record.problem.names.index(main.name)])
+    median, lower, upper = (values[:, STATISTICS.index(name)] for name in Estimate._fields)
+    ylabel = style.literal(main.scale or main.name, 28) + (" (log scale)" if main.is_ratio else "")
+    figure, axes = panel_with_legend(style.literal(words.title(record, main), _TITLE_LETTERS), "a0", ylabel, lines=1)
+    marks = _marks(record, main)
+    low, high = _view(main, main.estimate(record.borrowed.summary), [*lower, *upper], marks)
+    if main.is_ratio:
+        axes.set_yscale("log")
+        label_ratios(axes.yaxis, low, high)
+    axes.set_ylim(low, high)
+    axes.plot(along.a0, np.clip(median, -1e100, 1e100), color=style.BLUE, label="median")
+    band = np.clip([lower, upper], low, high)
+    axes.fill_between(along.a0, *band, color=style.BLUE, alpha=0.2, linewidth=0, label="95% credible interval")
+    add_legend(axes)
+    caption = "The result at each fixed a0, from no borrowing at 0 to full pooling at 1."
+    return Captioned(figure, caption + _draw_marks(axes.axhline, main, marks) + _a0_axis(axes, record))
+
+
+def probability(record: Record) -> Captioned | None:
+    questions, along = record.questions[: len(COLOURS)], record.fixed.sensitivity
+    if not questions:
+        return None
+    figure, axes = panel_with_legend("Posterior probability of the claim", "a0", "probability", lines=len(questions))
+    for k, (question, colour) in enumerate(zip(questions, COLOURS, strict=False)):
+        points = record.fixed.tipping_points[k][:, 0]
+        values, band = along.probabilities[:, k], words.DOUBT * along.probability_mcse[:, k]
+        axes.fill_between(along.a0, *np.clip([values - band, values + band], 0, 1), color=colour, alpha=0.2, lw=0)
+        # The line goes through the tipping points, which were found on a finer grid.
+        a0, values = np.append(along.a0, points), np.append(values, np.full(len(points), question.threshold))
+        order, label = np.argsort(a0), style.literal(question.claim, 50)
+        axes.plot(a0[order], values[order], color=colour, linestyle=style.DASHES[k % 3], label=label)
+        axes.axhline(question.threshold, color=colour, linestyle=":", linewidth=1)
+        axes.plot(points, np.full(len(points), question.threshold), "o", color=style.BLACK, markersize=4.5)
+    low, high = axes.get_ylim()
+    axes.set_ylim(max(low, -0.01), min(high, 1 + 0.02 * (high - low)))
+    add_legend(axes, columns=1)
+    caption = "Each claim's probability at each fixed a0. A dotted line is its threshold, and a dot a tipping point."
+    if along.probability_mcse.any():
+        caption += " The band is two Monte Carlo errors."
+    if len(record.questions) > len(questions):
+        caption += f" These are the first {len(questions)} claims; probabilities.csv has them all."
+    return Captioned(figure, caption + _a0_axis(axes, record))
+
+
+def _a0_axis(axes: Axes, record: Record) -> str:
+    """Returns what the caption should say of it."""
+    a0 = record.fixed.sensitivity.a0
+    first = min((points[0, 0] for points in record.fixed.tipping_points if len(points)), default=np.inf)
+    axes.set_xlabel("fixed a0" if record.problem.sets == 1 else "fixed a0, the same for all historical sets")
+    if not 0 < first < _NEAR_ZERO * a0[-1]:
+        axes.set_xlim(0, a0[-1])
+        return ""
+    even = 10 ** np.floor(np.log10(first))
+    axes.set_xscale("symlog", linthresh=even, linscale=0.7)
+    label_ratios(axes.xaxis, even, a0[-1])
+    axes.xaxis.set_major_locator(FixedLocator([0, *axes.get_xticks()]))
+    axes.set_xlim(0, a0[-1])
+    return f" Above {even:g}, a0 is on a log scale."

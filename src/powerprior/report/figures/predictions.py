@@ -1,0 +1,89 @@
+"""What the model predicts, beside what was seen."""
+
+import numpy as np
+
+from powerprior.analysis import checks
+from powerprior.analysis.curves import round_times
+from powerprior.analysis.groups import ALL
+from powerprior.analysis.record import Record
+from powerprior.report import numbers, style, verdicts, words
+from powerprior.report.figures.parts import COLOURS, Captioned, add_legend, limits, panel_with_legend
+
+_MOST_FEATURES = 16
+_LINE = 0.16
+
+
+def survival(record: Record) -> Captioned | None:
+    if (table := record.tables.get("survival_curves")) is None:
+        return None
+    arms = table.groupby("arm", sort=False)
+    legend, at_risk = 0.17 * ((arms.ngroups + 1) // 2), _LINE * (arms.ngroups + 1)
+    height = 3.0 + legend + at_risk
+    figure, axes = style.panel(
+        "Survival in the current trial", "time", "survival", height=height, top=0.3 + legend, bottom=0.52 + at_risk
+    )
+    end = table["time"].max()
+    ticks = round_times(end, 7)
+    plot_height = height * axes.get_position().height
+    figure.text(0.01, (at_risk - _LINE + 0.06) / height, "At risk", size=8)
+    for k, ((arm, own), colour) in enumerate(zip(arms, COLOURS, strict=False)):
+        axes.fill_between(own["time"], own["lower"], own["upper"], color=colour, alpha=0.16, linewidth=0)
+        axes.plot(
+            own["time"], own["mean"], color=colour, linestyle=style.DASHES[k % 3], label=style.literal(str(arm), 26)
+        )
+        axes.plot(own["time"], own["kaplan_meier"], color=colour, linewidth=0.8, drawstyle="steps-post")
+        below = -(0.46 + _LINE * (k + 2)) / plot_height
+        for row in own[own["time"].isin(ticks)].itertuples():
+            count = f"{row.at_risk:,.0f}"
+            axes.text(row.time, below, count, transform=axes.get_xaxis_transform(), ha="center", size=7.5, color=colour)
+    axes.set(xlim=(0, end), ylim=(0, 1.02), xticks=ticks)
+    add_legend(axes)
+    averaged = "the whole current trial" if "arms" in record.settings else "the group's own rows"
+    return Captioned(
+        figure,
+        "The model's survival with borrowing (thick lines, with 95% credible bands), over the Kaplan-Meier estimates "
+        f"from the current trial alone (thin steps). The curves are averaged over the covariates of {averaged}. "
+        "Time is in the unit of the data.",
+    )
+
+
+def prior_check(record: Record) -> Captioned | None:
+    if (bins := record.tables.get("prior_predictive")) is None:
+        return None
+    row = verdicts.leading_check(record)
+    subject = row["group"] if row["route"] == checks.APPROXIMATE else words.group(row["group"])
+    title = style.literal(f"What the power prior predicted for {subject}", 66)
+    figure, axes = panel_with_legend(title, row["statistic"], "share of simulated trials", lines=1)
+    edges = [*bins["from"], bins["to"].iloc[-1]]
+    axes.stairs(bins["share"], edges, fill=True, color=style.BLUE, alpha=0.45, label="predicted")
+    observed = numbers.count(row["observed"]) if row["statistic"] == "events" else numbers.number(row["observed"])
+    axes.axvline(row["observed"], color=style.VERMILION, label=f"observed, {observed}")
+    axes.set_xlim(*limits(edges))
+    if row["statistic"] == "events":
+        axes.locator_params(axis="x", integer=True)
+    add_legend(axes)
+    caption = "The prior predictive distribution, made without the current outcomes, and the value that was observed."
+    if (outside := 1 - bins["share"].sum()) > 0.01:
+        caption += f" A further {numbers.percent(outside)} of it lies outside the plot."
+    return Captioned(figure, caption)
+
+
+def fit_check(record: Record) -> Captioned | None:
+    """The features that share the outcome's scale. The table has the others too."""
+    if (table := record.tables.get("fit_check")) is None:
+        return None
+    statistic = table["statistic"].iloc[0]
+    table = table[table["statistic"] == statistic].head(_MOST_FEATURES)
+    rows = np.arange(len(table))
+    labels = [style.literal("current trial" if label == ALL else label, 32) for label in table["group"]]
+    left = 0.25 + 0.06 * max(map(len, labels))
+    figure, axes = style.panel(
+        "The fit against the current data", statistic, height=1.2 + 0.22 * len(rows), left=left, top=0.5
+    )
+    axes.hlines(rows, table["lower"], table["upper"], color=style.BLUE, alpha=0.45, linewidth=5, label="predicted, 95%")
+    axes.plot(table["observed"], rows, "o", color=style.VERMILION, markersize=4.5, label="observed")
+    axes.set_yticks(rows, labels, fontsize=7.5)
+    axes.set(xlim=limits(table[["lower", "upper", "observed"]].to_numpy()), ylim=(len(rows) - 0.4, -0.6))
+    axes.locator_params(axis="x", nbins=4)
+    add_legend(axes)
+    return Captioned(figure, "What was observed, and the central 95% of what the fitted model predicts for those rows.")

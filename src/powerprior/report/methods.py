@@ -1,0 +1,138 @@
+"""The methods of an analysis, as paragraphs for a clinical study report."""
+
+from powerprior.analysis import scales
+from powerprior.analysis.groups import ALL
+from powerprior.analysis.record import Record
+from powerprior.report import numbers, words
+
+_MODELS = {
+    "bernoulli": "binomial model",
+    "two_arm": "binomial model",
+    "poisson": "Poisson model",
+    "gaussian": "normal model with unknown mean and variance",
+    "linear": "normal linear regression",
+    "logistic": "logistic regression",
+    "poisson_regression": "Poisson regression with a log link",
+    "negative_binomial": "negative binomial regression with a log link",
+    "gamma_regression": "gamma regression with a log link",
+    "weibull": "Weibull proportional hazards model",
+    "piecewise": "piecewise-exponential proportional hazards model",
+    "cure": "promotion-time cure model with Weibull times",
+}
+_ROUTES = {
+    "exact": "The normalising constant and the posterior given a0 were computed in closed form",
+    "pooled": "The normalising constant and the posterior were estimated by multistate importance sampling over fits "
+    "at fixed values of a0",
+    "paper": "The normalising constant was estimated by bridge sampling on a grid of a0 and smoothed by a generalised "
+    "additive model, and the posterior was sampled by Hamiltonian Monte Carlo",
+}
+_MOST_SETS_NAMED = 5
+
+
+def model_name(record: Record) -> str:
+    if not record.problem.builtin:
+        return f"model written in Stan ({record.settings['model']})"
+    # A model of two samples is stated under the name of that for one.
+    name = _MODELS.get(record.problem.model) or _MODELS.get(record.settings["model"].lower(), "model")
+    two_samples = not record.problem.scales and scales.is_of_arms(record, "treated")
+    return f"{name} for two arms" if two_samples else name
+
+
+def paragraphs(record: Record) -> list[str]:
+    return [" ".join(filter(None, part(record))) for part in (_data_and_model, _priors, _inference)]
+
+
+def _data_and_model(record: Record) -> list[str]:
+    problem, formula = record.problem, record.settings.get("formula")
+    sentences = [
+        f"The analysis used a Bayesian {model_name(record)}" + (f", with the formula {formula}." if formula else ".")
+    ]
+    if "arms" in record.settings:
+        sentences.append("The comparison was of {1} with {0}, the reference.".format(*words.arm_names(record)))
+    sentences.append(f"The current trial had {_contents(record, problem.sets)}.")
+    if problem.sets > _MOST_SETS_NAMED:
+        history = f"{problem.sets} sets with {_amount(problem.sizes[:-1].sum(), problem.unit)} in all"
+    else:
+        history = "; ".join(f"{problem.sources[h]}, with {_contents(record, h)}" for h in range(problem.sets))
+    sentences.append(f"The historical data were {history}.")
+    table = record.tables.get("by_arm")
+    if table is not None and table["weighted_size"].notna().any():
+        sentences.append("Each row's log-likelihood was multiplied by its weight, and these sizes count the weights.")
+    return sentences
+
+
+def _amount(size: float, unit: str) -> str:
+    if unit == "exposure":
+        return f"an exposure of {numbers.count(size)}"
+    return _counted(size, unit.removesuffix("s"))
+
+
+def _counted(size: float, noun: str) -> str:
+    return f"{numbers.count(size)} {noun if size == 1 else noun + 's'}"
+
+
+def _contents(record: Record, index: int) -> str:
+    """Such as `140 patients (70 in Placebo and 70 in Drug) and 31 events`."""
+    problem, table = record.problem, record.tables.get("by_arm")
+    text = _amount(problem.sizes[index], problem.unit)
+    if table is None:
+        return text
+    own = table[table["set"] == index + 1]
+    sizes = own[problem.unit] if problem.unit == "exposure" else own["weighted_size"].fillna(own[problem.unit])
+    if len(own) > 1 and sizes.notna().all():
+        text += f" [{'; '.join(f'{arm}: {numbers.count(size)}' for arm, size in zip(own['arm'], sizes, strict=True))}]"
+    elif len(own) == 1 and own["arm"].iloc[0] != ALL:
+        text += f" [all {own['arm'].iloc[0]}]"
+    if own["events"].notna().all():
+        text += f" and {_counted(own['weighted_events'].fillna(own['events']).sum(), 'event')}"
+    return text
+
+
+def _priors(record: Record) -> list[str]:
+    a0, separate = record.borrowed.a0, record.settings.get("separate")
+    stated = [f"was {prior}" if prior.fixed is not None else f"had a {prior} prior" for prior in a0.priors]
+    if a0.sets == 1:
+        powers = f"The historical likelihood was raised to a power a0, which {stated[0]}."
+    elif len(stated) == 1:
+        powers = f"The historical likelihoods were raised to one common power a0, which {stated[0]}."
+    elif len(set(stated)) == 1:
+        powers = f"Each historical likelihood was raised to a power a0 of its own, and each a0 {stated[0]}."
+    else:
+        each = "; ".join(f"that of {name} {text}" for name, text in zip(record.problem.sources, stated, strict=False))
+        powers = f"Each historical likelihood was raised to a power a0 of its own: {each}."
+    initial = "; ".join(prior.removesuffix(", by default") for prior in record.problem.priors)
+    return [
+        "Information was borrowed through a normalised power prior (Carvalho and Ibrahim, arXiv:2004.14912).",
+        powers,
+        f"Each historical set had its own {numbers.listed(separate)}, so only the other parameters were borrowed."
+        if separate
+        else "",
+        f"The initial priors were{':' if record.problem.builtin else ''} {initial}.",
+        "The second argument of a normal prior is its standard deviation." if "normal(" in initial else "",
+    ]
+
+
+def _inference(record: Record) -> list[str]:
+    provenance, free = record.provenance, len(record.borrowed.a0.free)
+    rules = [
+        f"The claim {question.claim} was accepted if its posterior probability was at least {question.threshold:g}."
+        for question in record.questions
+    ]
+    if record.method == "paper" or not free:
+        integral = ""
+    else:
+        integral = f", and a0 was integrated out by {'quadrature' if free == 1 else 'quasi-Monte Carlo'}"
+    end = record.fixed.sensitivity.a0[-1]
+    averaged = any(words.is_averaged(record, name) for name in record.problem.effects)
+    engine = f" and Stan ({provenance['engine']})" if provenance.get("engine") else ""
+    return [
+        "Effects are given as posterior medians with central 95% credible intervals.",
+        "Outcomes under each arm were averaged over the covariates of the current trial." if averaged else "",
+        *rules,
+        f"For sensitivity, the analysis was repeated at fixed values of a0 from 0 to {end:g}.",
+        "Conflict with the history was judged by a prior predictive probability."
+        if "prior_check" in record.tables
+        else "",
+        f"{_ROUTES[record.method]}{integral}.",
+        f"The software was powerprior {provenance['versions']['powerprior']}{engine}, with seed {provenance['seed']}.",
+    ]

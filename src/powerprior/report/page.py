@@ -1,0 +1,90 @@
+"""A study's report, as one page."""
+
+from collections.abc import Callable, Mapping
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from powerprior.analysis import scales
+from powerprior.analysis.record import Record
+from powerprior.report import methods, tables, verdicts, words
+from powerprior.report.html import render
+
+if TYPE_CHECKING:
+    from powerprior.report.style import Shown
+
+# Beyond this, a table is for a spreadsheet.
+_MOST_ROWS = 40
+
+
+def study_report(record: Record, figures: Mapping[str, "Shown"]) -> str:
+    problem = record.problem
+
+    def if_kept(name: str, make: Callable[[Record], pd.DataFrame]) -> pd.DataFrame | None:
+        return make(record) if name in record.tables else None
+
+    return render(
+        "study.html",
+        **_opening(record),
+        figures=figures,
+        most_rows=_MOST_ROWS,
+        unit=problem.unit,
+        builtin=problem.builtin,
+        by_arm=if_kept("by_arm", tables.by_arm),
+        baseline=if_kept("baseline_summary", tables.baseline),
+        left_out=verdicts.why_left_out(record),
+        is_survival=scales.outcome_kind(record) == "survival",
+        survival=if_kept("survival_curves", tables.survival),
+        averaged=any(words.is_averaged(record, name) for name in problem.effects),
+        borrowing=tables.borrowing(record),
+        set_tipping=tables.set_tipping(record),
+        prior_check=verdicts.prior_check(record),
+        prior_table=if_kept("prior_check", lambda record: tables.check(record, "prior_check")),
+        fit_check=verdicts.fit_check(record),
+        fit_table=if_kept("fit_check", lambda record: tables.check(record, "fit_check")),
+        methods=methods.paragraphs(record),
+        estimates=tables.estimates(record, problem.names),
+        moments=words.moments(record),
+        priors=problem.priors,
+        diagnostics=verdicts.diagnostics(record),
+        inputs=record.provenance.get("inputs", {}),
+    )
+
+
+def notebook_display(record: Record) -> str:
+    """The top of the report, without figures or styles of its own."""
+    return render("display.html", **_opening(record), verdict=verdicts.verdict(record))
+
+
+def _opening(record: Record) -> dict[str, Any]:
+    formula = record.settings.get("formula")
+    misfit = verdicts.fit_check(record)[:1] if len(verdicts.misfits(record)) else []
+    return {
+        "title": record.settings.get("title", "Normalised power prior analysis"),
+        "subtitle": f"Bayesian {methods.model_name(record)}, with borrowing through a normalised power prior",
+        "formula": formula,
+        "failures": record.borrowed.failures,
+        "findings": record.problem.findings,
+        "notes": record.problem.notes,
+        "effect": words.effect(record),
+        "context": words.effect_in_context(record),
+        "decisions": words.decisions(record),
+        "tipping": words.tipping(record),
+        "borrowed": [words.headline(record), *words.borrowed(record)],
+        "checked": [*filter(None, [verdicts.conflict(record)]), *misfit],
+        "effects": tables.effects(record, _main_names(record)),
+    }
+
+
+def _main_names(record: Record) -> list[str]:
+    """The treatment's effects first, then what was asked about, then the other coefficients."""
+    problem, main = record.problem, scales.leading(record).name
+    of_arms = [name for name in problem.names if scales.is_of_arms(record, name)]
+    claimed = [name for question in record.questions for name in question.parameters]
+    terms = scales.arm_terms(record)
+    names = dict.fromkeys([main, *terms, *of_arms, *claimed, *(problem.scales if problem.builtin else problem.names)])
+    # The hazard or odds ratio of the arms is the arm's one coefficient under another name.
+    twins = [name for name in scales.GIVEN_COVARIATES if name in problem.effects]
+    if twins and len(terms) == 1 and not any(":" in name for name in problem.scales):
+        names.pop(twins[0] if main == terms[0] else terms[0])
+    return list(names)

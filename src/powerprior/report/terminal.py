@@ -1,0 +1,47 @@
+"""What a run prints."""
+
+import pandas as pd
+
+from powerprior.analysis import scales
+from powerprior.analysis.record import Record
+from powerprior.report import numbers, tables, verdicts, words
+
+_MOST_ROWS = 30
+
+
+def summary(record: Record) -> str:
+    problem = record.problem
+    blocks = [
+        [words.effect(record), *words.decisions(record), *words.tipping(record)],
+        [words.headline(record), *words.borrowed(record), *filter(None, [verdicts.conflict(record)])],
+        _table("The data:", tables.by_arm(record), "by_arm.csv") if "by_arm" in record.tables else [],
+        list(problem.notes),
+        _effects(record),
+        _table("Posterior means and 95% intervals:", tables.estimates(record, problem.names), "summary.csv"),
+        words.moments(record),
+        _table("Each set's own tipping points:", tables.set_tipping(record), "tipping.csv"),
+        ["Initial priors:", *(f"  {prior}" for prior in problem.priors)],
+        [f"CHECK THE DATA: {finding}" for finding in problem.findings],
+        verdicts.fit_check(record)[:1] if len(verdicts.misfits(record)) else [],
+        [f"FAILED: {failure}" for failure in record.borrowed.failures] or verdicts.diagnostics(record)[:1],
+    ]
+    return "\n\n".join("\n".join(block) for block in blocks if block)
+
+
+def _effects(record: Record) -> list[str]:
+    """The coefficients, each with what it compares."""
+    each = [scales.quantity(record, name) for name in record.problem.scales]
+    rows = [(words.title(record, one), numbers.interval(*one.estimate(record.borrowed.summary))) for one in each]
+    table = pd.DataFrame(rows, columns=["effect", "with borrowing"])
+    return _table("Effects, as posterior medians and 95% intervals:", table, "effects.csv")
+
+
+def _table(heading: str, frame: pd.DataFrame, file: str) -> list[str]:
+    if frame.empty:
+        return []
+    cells = [list(frame.columns), *frame.head(_MOST_ROWS).to_numpy().tolist()]
+    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    lines = ["  " + "  ".join(map(str.ljust, row, widths)).rstrip() for row in cells]
+    if len(frame) > _MOST_ROWS:
+        lines.append(f"  ... and {len(frame) - _MOST_ROWS} more in {file}")
+    return [heading, *lines]
