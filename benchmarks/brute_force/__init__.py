@@ -1,0 +1,1 @@
+"""Posteriors of small models by quadrature. Nothing here imports the library."""

@@ -1,0 +1,110 @@
+"""Gauss-Legendre panels on a product grid, halved until every integrand is smooth on each."""
+
+from dataclasses import dataclass
+from functools import reduce
+
+import numpy as np
+from scipy import special
+
+ORDER, FINE = 4, 16
+NODES, WEIGHTS = np.polynomial.legendre.leggauss(ORDER)
+MIDPOINTS = (2 * np.arange(FINE) + 1) / FINE - 1
+# From values at a panel's nodes to the cubic through them at its fine midpoints.
+TO_FINE = np.vander(MIDPOINTS, ORDER) @ np.linalg.inv(np.vander(NODES, ORDER))
+# The rule has degree 7, and is useless where the log integrand changes by about this much within a panel.
+HOPELESS = 8.0
+
+
+@dataclass(frozen=True)
+class Axis:
+    """Panels in rising order, between which there may be gaps."""
+
+    left: np.ndarray
+    right: np.ndarray
+
+    @classmethod
+    def between(cls, edges):
+        edges = np.unique(edges)
+        return cls(edges[:-1], edges[1:])
+
+    def at(self, unit):
+        return (self.left[:, None] + (self.right - self.left)[:, None] * (unit + 1) / 2).ravel()
+
+    @property
+    def points(self):
+        return self.at(NODES)
+
+    @property
+    def log_weights(self):
+        return np.log(np.outer(self.right - self.left, WEIGHTS / 2)).ravel()
+
+    @property
+    def steps(self):
+        return np.repeat((self.right - self.left) / FINE, FINE)
+
+    def halved(self, chosen):
+        middles = ((self.left + self.right) / 2)[chosen]
+        return Axis(np.sort(np.append(self.left, middles)), np.sort(np.append(self.right, middles)))
+
+
+def outer_sum(vectors):
+    return reduce(np.add, np.ix_(*vectors))
+
+
+def panel_errors(log_density, log_weights):
+    """For each axis, a guess at the relative error of the integral that each of its panels causes."""
+    log_mass = log_density + log_weights
+    mass = np.exp(np.maximum(log_mass - log_mass.max(), -80), dtype=np.float32)
+    mass /= mass.sum()
+    errors = []
+    for axis in range(mass.ndim):
+        masses, logs = (np.moveaxis(each, axis, 0) for each in (mass, log_density))
+        nodes = [logs[k::ORDER] for k in range(ORDER)]
+        change = np.minimum((reduce(np.maximum, nodes) - reduce(np.minimum, nodes)) / HOPELESS, 1).astype(np.float32)
+        local = sum(masses[k::ORDER] for k in range(ORDER)) * np.maximum(change, 0.01) ** 8
+        errors.append(local.reshape(len(local), -1).sum(axis=1))
+    return errors
+
+
+def refined(axes, integrands, accuracy):
+    """`integrands(axes)` yields log densities on the product grid."""
+    for _ in range(40):
+        log_weights = outer_sum([axis.log_weights for axis in axes])
+        errors = [panel_errors(each, log_weights) for each in integrands(axes)]
+        rough = [np.max(column, axis=0) > accuracy for column in zip(*errors, strict=True)]
+        if not any(each.any() for each in rough):
+            return axes
+        axes = [axis.halved(chosen) for axis, chosen in zip(axes, rough, strict=True)]
+    raise ArithmeticError("the quadrature did not converge")
+
+
+def spread(mass, axes):
+    """Masses at the nodes as masses of fine cells, by interpolating the log density within each panel."""
+    for index, axis in enumerate(axes):
+        mass = np.moveaxis(mass, index, -1)
+        logs = (np.log(mass + 1e-300) - axis.log_weights).reshape(*mass.shape[:-1], -1, ORDER)
+        logs = np.maximum(logs - logs.max(axis=-1, keepdims=True), -25)
+        totals = mass.reshape(logs.shape).sum(axis=-1, keepdims=True)
+        fine = totals * special.softmax(logs @ TO_FINE.T, axis=-1)
+        mass = np.moveaxis(fine.reshape(*mass.shape[:-1], -1), -1, index)
+    return mass
+
+
+@dataclass(frozen=True)
+class Law:
+    """A posterior of one quantity. The mean is NaN if the quadrature cannot tell whether it exists."""
+
+    mean: float
+    sd: float
+    cdf: object
+
+
+def cells_cdf(mass, centres, widths):
+    kept = mass > 1e-13
+    mass, centres, widths = (np.broadcast_to(each, kept.shape)[kept] for each in (mass, centres, widths))
+    return lambda x: float(mass @ np.clip((x - centres) / widths + 0.5, 0, 1))
+
+
+def moments(mass, values):
+    mean = float(np.sum(mass * values))
+    return mean, float(np.sqrt(np.sum(mass * (values - mean) ** 2)))

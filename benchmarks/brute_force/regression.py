@@ -1,0 +1,132 @@
+"""Regressions on a treatment, on one grid of their parameters that serves every a0.
+
+The first two axes are the linear predictors of the two arms, on which the likelihood nearly factorises.
+"""
+
+from dataclasses import dataclass
+from functools import reduce
+
+import numpy as np
+from scipy import special
+
+from brute_force.panels import MIDPOINTS, Axis, Law, cells_cdf, moments, outer_sum, refined, spread
+from brute_force.powers import posterior_of_a0
+
+FLOOR = -1e25
+
+
+@dataclass(frozen=True)
+class Model:
+    axes: list
+    log_prior: object
+    """Of the open grid of the axes, with the Jacobian."""
+    log_lik: object
+    """Of the open grid and one set's data. It may leave out the axes that it does not depend on."""
+    aligned: dict
+    """Parameters that are one axis: their names, and pairs of that axis and whether it is their log."""
+    treatment: bool = True
+
+
+class Regression:
+    def __init__(self, model, sets):
+        self.model, self.sets, self.axes = model, sets, model.axes
+
+    @np.errstate(all="ignore")
+    def _evaluate(self, axes):
+        grid = np.ix_(*(axis.points for axis in axes))
+        values = [self.model.log_prior(*grid), *(self.model.log_lik(data, *grid) for data in self.sets)]
+        self.prior, *self.history, self.current = (np.where(each > FLOOR, each, FLOOR) for each in values)
+        self.log_weights = outer_sum([axis.log_weights for axis in axes])
+
+    def _historical(self, a0):
+        return sum(power * values for power, values in zip(a0, self.history, strict=True))
+
+    def _serve(self, for_c, for_z, accuracy):
+        def integrands(axes):
+            self._evaluate(axes)
+            both = self.prior + self.current
+            yield from (self.prior + self._historical(a0) for a0 in for_c)
+            yield from (both + self._historical(a0) for a0 in for_z)
+
+        self.axes = refined(self.axes, integrands, accuracy)
+
+    def _sums(self):
+        """The historical log-likelihoods by cells, and the cells' log masses with the other axes summed out."""
+        shape = np.broadcast_shapes(*(each.shape for each in self.history))
+        idle = tuple(index for index, length in enumerate(shape) if length == 1)
+        logs = [special.logsumexp(self.prior + self.log_weights + more, idle) for more in (0, self.current)]
+        return np.array([np.broadcast_to(each, shape).ravel() for each in self.history]), shape, *map(np.ravel, logs)
+
+    def prepare(self, accuracy):
+        """Make `at_fixed` roughly right."""
+        self._serve([], np.outer([0, 1e-4, 1e-2, 1], np.ones(len(self.sets) - 1)), 30 * accuracy)
+
+    def posterior(self, shapes, sets, accuracy, fixed):
+        path = np.outer(np.append(0, np.geomspace(1e-7, 1, 9)), np.ones(sets))
+        first = np.vstack([path, np.eye(sets)]) if len(shapes) > 1 else path
+        self._serve(first, np.vstack([first, np.outer(fixed, np.ones(sets))]), accuracy)
+        for _ in range(4):
+            history, shape, for_c, for_z = self._sums()
+
+            def log_ratio(a0, history=history, for_c=for_c, for_z=for_z):
+                return _log_integrals(a0, history, for_z) - _log_integrals(a0, history, for_c)
+
+            powers, before = posterior_of_a0(shapes, sets, log_ratio, accuracy), self.axes
+            levels = special.ndtr(np.linspace(-3, 3, 9))
+            typical = powers.nodes[np.unique(np.searchsorted(np.cumsum(powers.weights), levels))]
+            self._serve(typical, typical, accuracy)
+            if self.axes is before:
+                break
+        else:
+            raise ArithmeticError("the quadrature did not converge")
+        log_shares = np.log(powers.weights) - _log_integrals(powers.nodes, history, for_z)
+        marginal = _log_integrals(history.T, powers.nodes.T, log_shares).reshape(shape)
+        return powers.laws, self._laws(marginal)
+
+    def at_fixed(self, a0, sets):
+        return self._laws(self._historical([a0] * sets))
+
+    def _laws(self, log_factor):
+        mass = special.softmax(self.prior + self.current + self.log_weights + log_factor)
+        laws = {name: self._aligned(mass, *place) for name, place in self.model.aligned.items()}
+        if self.model.treatment:
+            control, treated = self.axes[:2]
+            mass = mass.reshape(*mass.shape[:2], -1).sum(axis=2)
+            centres = treated.at(MIDPOINTS) - control.at(MIDPOINTS)[:, None]
+            cdf = cells_cdf(spread(mass, [control, treated]), centres, np.hypot.outer(control.steps, treated.steps))
+            laws["treatment"] = Law(*moments(mass, treated.points - control.points[:, None]), cdf)
+        return laws
+
+    def _aligned(self, mass, index, logged):
+        axis = self.axes[index]
+        mass = np.moveaxis(mass, index, 0).reshape(mass.shape[index], -1).sum(axis=1)
+        cdf = cells_cdf(spread(mass, [axis]), axis.at(MIDPOINTS), axis.steps)
+        if logged:
+            return Law(*moments(mass, np.exp(axis.points)), lambda x: cdf(np.log(x)) if x > 0 else 0.0)
+        return Law(*moments(mass, axis.points), cdf)
+
+
+def _log_integrals(rows, columns, log_masses):
+    """log sum_j exp(row . column_j + log_mass_j) for each row."""
+    results = []
+    for part in np.array_split(rows, min(len(rows), 1 + len(rows) * len(log_masses) // 200_000)):
+        terms = np.dot(part, columns)
+        terms += log_masses
+        top = terms.max(axis=1, keepdims=True)
+        terms -= top
+        results.append(top[:, 0] + np.log(np.exp(np.maximum(terms, -80, out=terms), out=terms).sum(axis=1)))
+    return np.concatenate(results)
+
+
+def by_arm(function):
+    """A set's log-likelihood, from that of one arm's rows."""
+
+    def log_lik(data, control, treated, *rest):
+        arms = [(data[data.treatment == code], eta) for code, eta in enumerate((control, treated))]
+        return reduce(np.add, (function(rows, eta, *rest) for rows, eta in arms if len(rows)))
+
+    return log_lik
+
+
+def even_axis(low, high, widest):
+    return Axis.between(np.linspace(low, high, 2 + int((high - low) / widest)))
