@@ -140,10 +140,9 @@ class Counts(Conjugate):
             return {self.name: control}
         mean, variance = kind.moments(*self.treated)
         # Where the shape can be near 1, the mean of the ratio turns on a0 that are too small for the grid.
+        ratio = np.inf if least < 1 else np.nan
         if least > 1.5:
             ratio = mean * (weights @ kind.reciprocal_mean(a, b))
-        else:
-            ratio = np.inf if least < 1 else np.nan
         return {
             "control": control,
             "difference": Law(

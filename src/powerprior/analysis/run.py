@@ -9,6 +9,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from powerprior import models
+from powerprior.analysis.describe import under_another_prior
 from powerprior.analysis.moments import with_known_moments
 from powerprior.analysis.record import Record
 from powerprior.base.progress import SILENT, Progress
@@ -73,6 +74,7 @@ def with_a0(record: Record, a0: Any, shared_a0: bool | None = None) -> Record:
         fixed=solution.fixed,
         borrowed=solution.borrowed,
         provenance=provenance,
+        tables=under_another_prior(record.tables),
     )
 
 

@@ -6,6 +6,14 @@ from typing import Any
 import numpy as np
 
 Tree = dict[str, Any]
+_SCALES_1 = {
+    "linear": "mean difference",
+    "logistic": "odds ratio",
+    "poisson_regression": "rate ratio",
+    "gamma_regression": "ratio of means",
+    "weibull": "hazard ratio",
+    "cure": "hazard ratio",
+}
 
 
 def _from_1(tree: Tree) -> Tree:
@@ -15,12 +23,14 @@ def _from_1(tree: Tree) -> Tree:
         for column in (along["probabilities"][:, index], borrowed["probabilities"][index, :1]):
             column[:] = np.clip(column if question["below"] else 1 - column, 0, 1)
         question["claim"] = f"{question['parameter']} {'<' if question['below'] else '>'} {question['value']!r}"
-    counted_by_rows = tree["problem"]["model"] in ("custom", "poisson", "poisson_regression")
+    model, parameters = tree["problem"]["model"], tree["problem"]["parameters"]
+    slopes = [name for name, column in parameters.items() if column.startswith("beta[") and name != "Intercept"]
+    counted_by_rows = model in ("custom", "poisson", "poisson_regression")
     tree["problem"] |= {
         "notes": [],
         "unit": "rows" if counted_by_rows else "patients",
         "effects": [],
-        "scales": {},
+        "scales": {name: _SCALES_1[model] for name in slopes if model in _SCALES_1},
         "moments": {},
         "moments_unborrowed": {},
     }
