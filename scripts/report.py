@@ -15,11 +15,10 @@ from powerprior.workflow.job import logged
 def main(job: Any) -> None:
     scenarios = [Results(job.params.root, scenario) for scenario in job.params.scenarios]
     shown = gather(job.params.made, scenarios)
-    comparison = compare(
-        {o.name: table.numbers for o, table in shown if not isinstance(table, Path)}, job.params.wanted
-    )
-    outcome = Outcome(comparison, diagnostics_frame(scenarios, all_grids=not job.wildcards.scope), job.params.missing)
     statistics = statistics_frame(scenarios)
+    numbers = {output.name: table.numbers for output, table in shown if not isinstance(table, Path)}
+    comparison = compare(numbers, job.params.wanted, statistics)
+    outcome = Outcome(comparison, diagnostics_frame(scenarios, all_grids=not job.wildcards.scope), job.params.missing)
     estimates = estimates_frame(statistics)
     write_csv(job.output.statistics, statistics)
     write_csv(job.output.estimates, estimates)

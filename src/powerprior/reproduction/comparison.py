@@ -1,6 +1,8 @@
 """Each published number beside ours, with a verdict."""
 
 import math
+from collections.abc import Mapping
+from dataclasses import dataclass, fields
 from decimal import Decimal
 from typing import Any
 
@@ -12,21 +14,61 @@ from powerprior.reproduction.tables import KEYS
 
 AGREES = "agrees within Monte Carlo error"
 DIFFERS = "differs for a stated reason"
+NOT_COMPARABLE = "not comparable"
 UNEXPLAINED = "unexplained"
 MISSING = "not regenerated"
 # Among some 400 comparisons, chance passes this many standard errors in about one run in 40.
 Z = 4.0
+# Quadrature leaves about this much in a closed form.
+_EXACT_TO = 1e-9
+# To count as nearer the truth, ours must be less than this share of the printed value's distance from it.
+_NEARER = 2 / 3
 
 
-def compare(tables: dict[str, pd.DataFrame], wanted: list[str]) -> pd.DataFrame:
+@dataclass(frozen=True)
+class Judgement:
+    verdict: str
+    reason: str = ""
+    checked_against: float = math.nan
+    """The value that the reason's test held ours against."""
+
+
+def compare(tables: Mapping[str, pd.DataFrame], wanted: list[str], statistics: pd.DataFrame) -> pd.DataFrame:
     """`tables` holds our numbers by table; the published rows of the `wanted` tables are all listed."""
     published = pd.read_csv(ROOT / "config" / "published.csv", dtype=str, keep_default_na=False)
     errata = yaml.safe_load((ROOT / "config" / "errata.yaml").read_text(encoding="utf-8"))
     ours = pd.concat([numbers.assign(table=name) for name, numbers in tables.items()])
     ours = ours.fillna({"a0_prior": ""}).astype({"a0_prior": str}).rename(columns={"value": "regenerated"})
     both = published[published["table"].isin(wanted)].merge(ours, how="left", on=["table", *KEYS])
-    verdicts = [judge(row, errata) for row in both.to_dict("records")]
-    return both.assign(verdict=[verdict for verdict, _ in verdicts], reason=[reason for _, reason in verdicts])
+    pooled = {
+        (row.scenario, row.a0_prior, row.parameter, row.statistic): row.value
+        for row in statistics[statistics["method"] == "pooled"].itertuples()
+    }
+    judgements = []
+    for row in both.to_dict("records"):
+        key = (row["scenario"], row["a0_prior"], row["parameter"], row["statistic"])
+        judgements.append(judge(row, errata, None if row["method"] == "none" else pooled.get(key)))
+    return both.assign(
+        **{field.name: [getattr(each, field.name) for each in judgements] for field in fields(Judgement)}
+    )
+
+
+def judge(row: Mapping[Any, Any], errata: list[dict[str, Any]], pooled: float | None = None) -> Judgement:
+    """The paper gives no Monte Carlo errors. It ran the same sampler, so they are taken to equal ours.
+
+    `pooled` is the pooled method's estimate of the same number, if it has one.
+    """
+    printed, value, error, exact = row["published"], row["regenerated"], row["mcse"], row["closed_form"]
+    if math.isnan(value):
+        return Judgement(MISSING, "The data are missing, or the config leaves this out.")
+    if _agrees(printed, value, math.sqrt(2) * error):
+        return Judgement(AGREES)
+    for entry in errata:
+        if _covers(entry["rows"], row) and (judgement := _by_erratum(entry, row, pooled)):
+            return judgement
+    if abs(value - exact) <= Z * error + _EXACT_TO and not _agrees(printed, exact, error):
+        return Judgement(DIFFERS, "Ours agrees with the closed form, and the published value does not.", exact)
+    return Judgement(UNEXPLAINED)
 
 
 def _agrees(printed: str, value: float, error: float) -> bool:
@@ -34,25 +76,37 @@ def _agrees(printed: str, value: float, error: float) -> bool:
     return abs(float(printed) - value) <= rounding + Z * error
 
 
-def judge(row: dict[Any, Any], errata: list[dict[str, Any]]) -> tuple[str, str]:
-    """The paper gives no Monte Carlo errors. It ran the same sampler, so they are taken to equal ours."""
-    printed, value, error, exact = row["published"], row["regenerated"], row["mcse"], row["closed_form"]
-    if math.isnan(value):
-        return MISSING, "The data are missing, or the config leaves this out."
-    if _agrees(printed, value, math.sqrt(2) * error):
-        return AGREES, ""
-    for entry in errata:
-        rows = {key: each if isinstance(each, list) else [each] for key, each in entry["rows"].items()}
-        if all(row[key] in each for key, each in rows.items()) and _holds(entry, printed, value, error):
-            return DIFFERS, entry["reason"]
-    if abs(value - exact) <= Z * error + 1e-9 and not _agrees(printed, exact, error):
-        return DIFFERS, f"Ours agrees with the closed form, {exact:.4g}, and the published value does not."
-    return UNEXPLAINED, ""
+def _covers(wanted: Mapping[str, Any], row: Mapping[Any, Any]) -> bool:
+    return all(row[key] in (values if isinstance(values, list) else [values]) for key, values in wanted.items())
 
 
-def _holds(entry: dict[str, Any], printed: str, value: float, error: float) -> bool:
+def _by_erratum(entry: Mapping[str, Any], row: Mapping[Any, Any], pooled: float | None) -> Judgement | None:
+    """None if the entry's test fails."""
+    if entry.get("comparable") is False:
+        return Judgement(NOT_COMPARABLE, entry["reason"])
+    value = row["regenerated"]
     if "corrected" in entry:
-        return _agrees(entry["corrected"], value, math.sqrt(2) * error)
-    if "factor" in entry:
-        return 1 / entry["factor"] <= value / float(printed) <= entry["factor"]
-    return abs(value - float(printed)) <= entry["within"]
+        holds = _agrees(entry["corrected"], value, math.sqrt(2) * row["mcse"])
+        return Judgement(DIFFERS, entry["reason"], float(entry["corrected"])) if holds else None
+    truth = {"closed form": row["closed_form"], "pooled": pooled}[entry["nearer"]]
+    if truth is not None and abs(value - truth) < _NEARER * abs(float(row["published"]) - truth):
+        return Judgement(DIFFERS, entry["reason"], truth)
+    return None
+
+
+def tally(comparison: pd.DataFrame) -> str:
+    """The headline. It names the numbers that are not comparable or unexplained even when there are none."""
+    counts = comparison["verdict"].value_counts()
+
+    def clause(verdict: str, one: str, several: str) -> str:
+        count = counts.get(verdict, 0)
+        return f"{count or 'none'} {several if count > 1 else one}"
+
+    sentence = (
+        f"Of {len(comparison)} published numbers, {clause(AGREES, 'agrees', 'agree')} with ours within Monte Carlo "
+        f"error, {clause(DIFFERS, 'differs', 'differ')} for a stated reason, {clause(NOT_COMPARABLE, 'is', 'are')} "
+        f"not comparable, and {clause(UNEXPLAINED, 'is', 'are')} unexplained."
+    )
+    if MISSING in counts:
+        sentence += f" The other {clause(MISSING, 'was', 'were')} not regenerated."
+    return sentence

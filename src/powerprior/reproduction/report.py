@@ -8,7 +8,7 @@ import pandas as pd
 from powerprior.report.html import render
 from powerprior.report.style import embedded
 from powerprior.reproduction.catalogue import OUTPUTS, Output
-from powerprior.reproduction.comparison import AGREES
+from powerprior.reproduction.comparison import AGREES, tally
 from powerprior.reproduction.results import Results
 from powerprior.reproduction.tables import Table
 
@@ -23,10 +23,7 @@ class Outcome:
 
     @property
     def tally(self) -> str:
-        counts = self.comparison["verdict"].value_counts()
-        return (
-            f"Of {len(self.comparison)} published numbers: " + ", ".join(f"{n} '{v}'" for v, n in counts.items()) + "."
-        )
+        return tally(self.comparison)
 
     @property
     def failures(self) -> list[str]:

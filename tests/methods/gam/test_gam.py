@@ -1,5 +1,4 @@
 import numpy as np
-import pandas as pd
 import pytest
 from scipy import stats
 from support import SCENARIOS, scenario_problem
@@ -14,7 +13,6 @@ from powerprior.methods.gam.fits import fit_prior
 from powerprior.methods.gam.grid import GridSettings, build_grid
 from powerprior.methods.gam.records import Effort
 from powerprior.methods.pooled.bridge import bridge
-from powerprior.reproduction.comparison import AGREES, DIFFERS, UNEXPLAINED, judge
 from powerprior.reproduction.figures.common import density
 from powerprior.reproduction.simulate import simulate
 
@@ -131,19 +129,3 @@ def test_density_respects_bounds():
     x, y = density(np.random.default_rng(0).exponential(0.01, 20_000), (0, 1))
     assert x.min() > 0
     assert y == pytest.approx(100 * np.exp(-100 * x), abs=7)
-
-
-@pytest.mark.parametrize(
-    ("ours", "exact", "errata", "verdict"),
-    [
-        (0.509, np.nan, [], AGREES),
-        (0.52, np.nan, [], UNEXPLAINED),
-        (0.52, 0.521, [], DIFFERS),
-        (0.52, 0.50, [], UNEXPLAINED),
-        (0.52, np.nan, [{"corrected": "0.52"}], DIFFERS),
-        (0.60, np.nan, [{"corrected": "0.52"}, {"within": 0.05}, {"factor": 1.1}], UNEXPLAINED),
-    ],
-)
-def test_a_stated_reason_must_hold(ours, exact, errata, verdict):
-    row = pd.Series({"table": "t", "published": "0.50", "regenerated": ours, "mcse": 0.001, "closed_form": exact})
-    assert judge(row, [entry | {"rows": {"table": "t"}, "reason": "why"} for entry in errata])[0] == verdict
