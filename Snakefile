@@ -7,6 +7,7 @@ min_version("9.27")
 
 include: "workflow/rules/common.smk"
 include: "workflow/rules/demands.smk"
+include: "workflow/rules/events.smk"
 
 
 report: "workflow/report/workflow.rst"
@@ -28,8 +29,12 @@ include: "workflow/rules/targets.smk"
 
 
 onstart:
-    stop_idle_polling(workflow.scheduler)
+    before_the_jobs()
 
 
 onsuccess:
-    final_message()
+    conclude(final_message())
+
+
+onerror:
+    conclude(f"The run is not complete. Finished work is kept for the next one. Snakemake's log is {log[0]}.")

@@ -15,7 +15,8 @@ from powerprior.workflow.job import Warn, logged
 def main(job: Any, warn: Warn) -> None:
     engine = open_engine(job.params.stan["engine"], Path(job.params.stan["cache"]))
     problem = store.load(job.input.problem, Problem)
-    grid = start_grid(problem, GridSettings(**job.params.grid), engine, Effort.of(job.params.effort))
+    settings, effort = GridSettings(**job.params.grid), Effort.of(job.params.effort)
+    grid = start_grid(problem, settings, engine, effort, at_least=job.params.batch)
     store.save(job.output.grid, grid)
     for fit in grid.fits:
         warn(f"{job.wildcards.scenario}, {fit.check.label}", fit.check.failures)

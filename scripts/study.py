@@ -10,7 +10,7 @@ from powerprior.workflow.job import Warn, logged
 
 
 def main(job: Any, warn: Warn) -> None:
-    study = read_study(Path(job.input.files[0]))
+    study = read_study(Path(job.params.path))
     record = run_study(study, cores=job.threads, engine=job.params.stan["engine"], cache=Path(job.params.stan["cache"]))
     save_record(job.output.saved, record)
     warn(f"{job.wildcards.study}, data check", record.problem.findings)

@@ -2,36 +2,30 @@
 
 import functools
 import hashlib
+import math
 import sys
-import time
 from dataclasses import asdict
 from pathlib import Path
 
 from powerprior.base import store
+from powerprior.base.provenance import checksum, code_digest
 from powerprior.bundle import ROOT
 from powerprior.engines.choice import open_engine, resolve
-from powerprior.errors import PowerPriorError
-from powerprior.workflow.fingerprint import fingerprint
-from powerprior.workflow.launch import shell_safe_python, stop_idle_polling, tune_jobs
 from powerprior.methods.gam.records import Grid
-from powerprior.base.provenance import checksum, code_digest
 from powerprior.report.html import TEMPLATES
-from powerprior.reproduction import download
+from powerprior.reproduction import costs, download
 from powerprior.reproduction.catalogue import EVERYTHING, OUTPUTS, QUICK
 from powerprior.reproduction.config import load_config, plan_scenarios
-from powerprior.reproduction.plan import FLAT_FILES, MAIN, Layout, slug, study_names
+from powerprior.reproduction.plan import FLAT_FILES, MAIN, RESERVED, Layout, named_files, slug, study_names
 from powerprior.study.programs import builtin_path, read_program
+from powerprior.workflow.fingerprint import fingerprint
+from powerprior.workflow.job import plain_errors
 
-try:
+with plain_errors():
     SETTINGS = load_config(config)
     SCENARIOS = plan_scenarios(SETTINGS)
     ENGINE = resolve(SETTINGS["engine"])
-except PowerPriorError as error:
-    raise SystemExit(f"ERROR: {error}") from None
 
-sys.executable = shell_safe_python()
-tune_jobs()
-STARTED = time.time()
 RESULTS = Path(SETTINGS["results"]).as_posix()
 LAYOUT = Layout(RESULTS)
 LOGS, TIMES = f"{RESULTS}/logs", f"{RESULTS}/benchmarks"
@@ -72,9 +66,8 @@ def growing(amount):
 
 
 def longest_first(wildcards):
-    """The widest regressions are the longest chains of jobs, so they must not be left for last."""
-    scenario = SCENARIOS[wildcards.scenario]
-    return 1 + (scenario.simulate or {}).get("sample", 20 * (scenario.model == "cure"))
+    """The slowest scenarios are the longest chains of jobs, so they must not be left for last."""
+    return 1 + round(10 * costs.fit_seconds(SCENARIOS[wildcards.scenario]))
 
 
 @functools.cache
@@ -134,7 +127,7 @@ def missing_note(scope):
 
 def output_inputs(output):
     if not shown(output):
-        raise WorkflowError(f"{output} cannot be made: its data are missing, or `only` leaves its scenarios out.")
+        raise SystemExit(f"ERROR: {output} cannot be made: its data are missing, or `only` leaves its scenarios out.")
     return needed(shown(output), OUTPUTS[output].needs)
 
 
@@ -142,13 +135,12 @@ def scenario_data(name):
     scenario = SCENARIOS[name]
     if scenario.simulate or scenario.melanoma:
         return [LAYOUT.data(scenario.name, name) for name in ("historical.csv", "current.csv")]
-    sources = [*scenario.study["historical"], scenario.study["current"]]
-    return [name for each in sources if (name := each if isinstance(each, str) else each.get("file"))]
+    return named_files(scenario.study)
 
 
 def melanoma_files(wildcards):
     if melanoma_obstacle():
-        raise WorkflowError(f"{wildcards.scenario} needs the melanoma data. {download.ADVICE}")
+        raise SystemExit(f"ERROR: {wildcards.scenario} needs the melanoma data. {download.ADVICE}")
     return [LAYOUT.data("downloads", name) for name in (download.HISTORICAL, download.CURRENT)]
 
 
@@ -157,13 +149,14 @@ def compiled(wildcards):
 
 
 def batch_files(scenario, grid, kind):
-    """Known once the checkpoint has chosen the grid."""
-    chosen = checkpoints.grid.get(scenario=scenario, grid=grid).output.grid
-    try:
-        batches = store.load(chosen, Grid).batches(BATCH, whole=kind == "posteriors")
-    except PowerPriorError as error:
-        raise WorkflowError(str(error)) from None
-    return [LAYOUT.work(scenario, f"{kind}_{grid}/{index}_of_size_{BATCH}.npz") for index in range(len(batches))]
+    """The posterior is fitted at all J values. How many the prior still needs is known after the checkpoint."""
+    if kind == "posteriors":
+        count = math.ceil(SCENARIOS[scenario].grids[grid]["J"] / BATCH)
+    else:
+        chosen = checkpoints.grid.get(scenario=scenario, grid=grid).output.grid
+        with plain_errors():
+            count = len(store.load(chosen, Grid).batches(BATCH))
+    return [LAYOUT.work(scenario, f"{kind}_{grid}/{index}_of_size_{BATCH}.npz") for index in range(count)]
 
 
 def a0_prior(wildcards):
@@ -178,17 +171,29 @@ def names_where(condition):
     return "|".join(name for name, scenario in SCENARIOS.items() if condition(scenario)) or "(?!)"
 
 
+@functools.cache
+def listed_study(name):
+    from powerprior.study.file import read_study
+
+    with plain_errors():
+        return read_study(STUDIES[name])
+
+
+@functools.cache
+def study_sources(name):
+    """The study file, its data and its Stan program."""
+    from powerprior.study.inputs import data_files
+
+    with plain_errors():
+        return [str(path) for path in (STUDIES[name], *data_files(listed_study(name)).values())]
+
+
 def study_inputs(wildcards):
-    from powerprior.study.inputs import input_files
-
-    try:
-        return [str(path) for path in input_files(STUDIES[wildcards.study])]
-    except PowerPriorError as error:
-        raise WorkflowError(str(error)) from None
+    """Snakemake takes {name} in a path for a wildcard, and <name> for a variable. Such files cannot be inputs."""
+    return [path for path in study_sources(wildcards.study) if not RESERVED.search(path)]
 
 
-def final_message():
-    for folder in (Path(RESULTS), Path(RESULTS) / "quick"):
-        status = folder / "status.txt"
-        if status.is_file() and status.stat().st_mtime >= STARTED:
-            print(f"{status.read_text(encoding='utf-8')}The report is {folder / 'report.html'}.", file=sys.stderr)
+def study_checksums(wildcards):
+    """Of the files that cannot be inputs, so that a change in them still reruns the study."""
+    with plain_errors():
+        return [checksum(Path(path)) for path in study_sources(wildcards.study) if RESERVED.search(path)]

@@ -39,3 +39,12 @@ def scope_demands(scope, *more):
 
 def study_demands():
     return [path for study in STUDIES for path in (LAYOUT.saved_study(study), *LAYOUT.study_files(study))]
+
+
+def listed_studies(wildcards):
+    if not STUDIES:
+        raise SystemExit(
+            "ERROR: The config lists no studies. Name them with --config 'studies=[my_study.yaml]', "
+            "or under `studies` in a file that you pass with --configfile."
+        )
+    return study_demands()

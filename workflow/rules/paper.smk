@@ -2,7 +2,7 @@
 
 
 checkpoint grid:
-    """Fits the values that the bisection needs, and lists the rest."""
+    """Fits the values that the bisection needs and, as R is slow to start, the rest of a batch. Lists what is left."""
     input:
         problem=LAYOUT.problem("{scenario}"),
         compiled=compiled,
@@ -17,11 +17,12 @@ checkpoint grid:
         ENVIRONMENT
     resources:
         mem_mb=growing(1500),
-        runtime=growing(10),
+        runtime=growing(20),
     params:
         stan=STAN,
         effort=setting("effort"),
         grid=lambda wildcards: SCENARIOS[wildcards.scenario].grids[wildcards.grid],
+        batch=BATCH,
         code=code("grid"),
     script:
         "../../scripts/grid.py"

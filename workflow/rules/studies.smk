@@ -17,6 +17,8 @@ rule study:
         mem_mb=growing(2000),
         runtime=growing(30),
     params:
+        path=lambda wildcards: str(STUDIES[wildcards.study]),
+        checksums=study_checksums,
         stan=STAN,
         code=code_digest(),
     script:

@@ -19,7 +19,7 @@ rule quick_supplement:
 
 rule studies:
     input:
-        study_demands(),
+        listed_studies,
 
 
 for scenario in SCENARIOS:

@@ -3,7 +3,7 @@ title: The workflow's config
 type: object
 additionalProperties: false
 properties:
-  results: {description: The folder of the outputs., type: string, pattern: "^[^{}]+$"}
+  results: {description: The folder of the outputs (without braces or angle brackets)., type: string, pattern: "^[^{}<>]+$"}
   seed: {$ref: "study.schema.yaml#/$defs/seed"}
   engine: {$ref: "study.schema.yaml#/$defs/engine"}
   batch_size: {description: How many values of a0 one job fits (1 or more)., type: integer, minimum: 1}

@@ -10,7 +10,7 @@ from powerprior import models
 from powerprior.base.seeds import derive
 from powerprior.bundle import ROOT
 from powerprior.errors import InputError, suggest
-from powerprior.reproduction.plan import MAIN, UNIFORM, Scenario, study_names
+from powerprior.reproduction.plan import MAIN, RESERVED, UNIFORM, Scenario, named_files, study_names
 from powerprior.study.a0 import parse_a0
 from powerprior.study.programs import model_name
 from powerprior.study.schema import validate
@@ -23,10 +23,23 @@ def load_config(changes: Mapping[str, Any]) -> dict[str, Any]:
     for name in config["only"]:
         if name not in config["scenarios"]:
             raise InputError(f"config: only: there is no scenario '{name}'. {suggest(name, config['scenarios'])}")
-    names = study_names(config["studies"])
-    if len(names) < len(config["studies"]) or not all(re.fullmatch(r"[\w.+ -]+", name) for name in names):
-        raise InputError("config: studies: each file needs its own name, of letters, digits, spaces and . + - _")
+    _check_study_names(config["studies"])
     return config
+
+
+def _check_study_names(paths: list[str]) -> None:
+    """A study's name becomes that of its folder of results."""
+    seen: dict[str, str] = {}
+    for path in paths:
+        (name,) = study_names([path])
+        if not re.fullmatch(r"[\w.+ -]+", name):
+            raise InputError(
+                f"config: studies: {path} gives the study the name '{name}'. A name may have only letters, digits, "
+                "spaces and . + - _, so rename the file."
+            )
+        if name in seen:
+            raise InputError(f"config: studies: {seen[name]} and {path} are both called '{name}'. Rename one.")
+        seen[name] = path
 
 
 def _merged(base: Any, changes: Any) -> Any:
@@ -50,6 +63,8 @@ def _scenario(name: str, stated: Mapping[str, Any], config: Mapping[str, Any]) -
         raise InputError(f"{place}: a scenario takes a built-in model. {suggest(str(model), models.NAMES)}")
     for key in sorted(set(stated["study"]) - {"model", "formula", "current", "historical", "priors", "missing"}):
         raise InputError(f"{place}: study: `{key}` has no effect in a scenario; the config's own keys set that.")
+    for path in filter(RESERVED.search, named_files(stated["study"])):
+        raise InputError(f"{place}: study: Snakemake cannot take the path {path}. Rename it without {{ }} < >.")
     priors = [parse_a0(text, [1]).priors[0] for text in stated.get("a0_priors", [UNIFORM])]
     if any(prior.fixed is not None or prior.upper != 1 for prior in priors):
         raise InputError(f"{place}: a0_priors: the paper's method takes beta priors on [0, 1].")

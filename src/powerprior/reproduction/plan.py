@@ -1,5 +1,6 @@
 """What the config asks for: the scenarios with all their settings, and the files that each stage leaves."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -9,6 +10,8 @@ from powerprior.analysis.files import NAMES as STUDY_FILES
 
 UNIFORM = "beta(1, 1)"
 MAIN = "main"
+RESERVED = re.compile("[{}<>]")
+"""In the path of a job's input or output, these have a meaning to Snakemake."""
 FLAT_FILES = (
     *("estimates.csv", "statistics.csv", "comparison.csv", "diagnostics.csv"),
     *("report.html", "status.txt", "provenance.json", "config.yaml"),
@@ -111,6 +114,15 @@ class Layout:
 
     def curve(self, scenario: str) -> str:
         return f"{self.root}/curves/{scenario}.csv"
+
+
+def named_files(study: Mapping[str, Any]) -> list[str]:
+    """The data files that a scenario's study names."""
+    sources: list[Any] = []
+    for stated in (study.get("historical"), study.get("current")):
+        sources += stated if isinstance(stated, list) else [stated]
+    names = [source.get("file") if isinstance(source, Mapping) else source for source in sources]
+    return [name for name in names if name]
 
 
 def study_names(paths: list[str]) -> Mapping[str, Path]:

@@ -1,6 +1,7 @@
 """The frame around one unattended job: a log file, and a plain message on the terminal when it matters."""
 
 import errno
+import gc
 import os
 import sys
 import traceback
@@ -24,15 +25,30 @@ def explain(error: BaseException) -> str | None:
 
 
 @contextmanager
+def plain_errors() -> Iterator[None]:
+    """For code in a Snakefile, where Snakemake would bury a user's mistake in a traceback."""
+    try:
+        yield
+    except Exception as error:
+        if (message := explain(error)) is None:
+            raise
+        raise SystemExit(f"ERROR: {message}") from None
+
+
+@contextmanager
 def logged(path: str) -> Iterator[Warn]:
     """Send all output, R's and Stan's too, to a file. Yields a function that reports failed checks."""
     terminal = os.fdopen(os.dup(2), "w", buffering=1)
+    # The progress bar may be on the line. It draws itself again.
+    clear = "\r\033[K" if terminal.isatty() else ""
     clock.start_up.append(clock.cpu_seconds())
+    # The modules live as long as the job. Looking for garbage among them would take a tenth of a short one.
+    gc.freeze()
 
     def warn(subject: str, failures: Iterable[str]) -> None:
         if text := "; ".join(failures):
-            for stream in (terminal, sys.stderr):
-                print(f"WARNING: {subject}: {text}", file=stream)
+            print(f"{clear}WARNING: {subject}: {text}", file=terminal)
+            print(f"WARNING: {subject}: {text}", file=sys.stderr)
 
     try:
         with Path(path).open("w", encoding="utf-8") as log:
@@ -41,7 +57,7 @@ def logged(path: str) -> Iterator[Warn]:
         yield warn
         print(f"CPU seconds: {sum(clock.start_up):.2f} to start, {clock.cpu_seconds():.2f} in all", file=sys.stderr)
     except Exception as error:
-        print(f"ERROR: {explain(error) or f'{error!r}; see {path}'}", file=terminal)
+        print(f"{clear}ERROR: {explain(error) or f'{error!r}; see {path}'}", file=terminal)
         with suppress(OSError):
             traceback.print_exc()
         sys.exit(1)

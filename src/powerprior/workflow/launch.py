@@ -6,6 +6,7 @@ import shlex
 import shutil
 import sys
 import zlib
+from contextlib import nullcontext
 from pathlib import Path
 from typing import Any, NoReturn
 
@@ -13,12 +14,16 @@ from powerprior.base.store import replacing
 from powerprior.bundle import ROOT
 from powerprior.errors import PowerPriorError
 
+SHOW_SNAKEMAKE = "--snakemake-output"
+# With any of these, Snakemake speaks for itself.
+_OWN_OUTPUT = {SHOW_SNAKEMAKE, "--verbose", "--printshellcmds", "-p", "--debug-dag", "--dry-run", "--dryrun", "-n"}
 _STATE = Path(".snakemake")
 _JOB_ENVIRONMENT = {
     # glibc would hand each large array back to the system and fault it in again, a sixth of a wide fit's time.
     "MALLOC_MMAP_THRESHOLD_": str(2**25),
     "MALLOC_TRIM_THRESHOLD_": str(2**28),
     # R starts a fifth sooner with only the package that rpy2 needs, and a heap that holds Matrix from the start.
+    # `methods.gam.r` attaches `methods` where it is needed.
     "R_DEFAULT_PACKAGES": "utils",
     "R_NSIZE": "3M",
     "R_VSIZE": "128M",
@@ -26,7 +31,7 @@ _JOB_ENVIRONMENT = {
 
 
 def reproduce(arguments: list[str]) -> NoReturn:
-    """The process becomes Snakemake, and holds a lock that the system releases however that ends."""
+    """Runs Snakemake in this process, under a lock that the system releases however the process ends."""
     _STATE.mkdir(exist_ok=True)
     lock = os.open(_STATE / "powerprior.lock", os.O_RDWR | os.O_CREAT, 0o666)
     try:
@@ -37,9 +42,13 @@ def reproduce(arguments: list[str]) -> NoReturn:
         # A file system without locks cannot tell a dead run from a live one, so Snakemake's lock must stay.
         pass
     else:
-        os.set_inheritable(lock, True)
         _clear_dead_run()
-    os.execv(sys.executable, [sys.executable, "-m", "snakemake", *_arguments(arguments)])
+    from snakemake.cli import main
+
+    from powerprior.workflow.console import quietened
+
+    with nullcontext() if _OWN_OUTPUT & set(arguments) else quietened():
+        sys.exit(main(_arguments([word for word in arguments if word != SHOW_SNAKEMAKE])))
 
 
 def tune_jobs() -> None:

@@ -51,15 +51,18 @@ def fit_prior(problem: Problem, a0: float, engine: Engine, effort: Effort) -> Pr
     return PriorFit(a0, log_c, slope, curvature, _summary(problem, draws), check, cpu_seconds() - began)
 
 
-def start_grid(problem: Problem, settings: GridSettings, engine: Engine, effort: Effort) -> Grid:
+def start_grid(problem: Problem, settings: GridSettings, engine: Engine, effort: Effort, at_least: int = 0) -> Grid:
+    """Makes the fits that the choice of the grid needs, and further ones until there are `at_least`."""
     fits: dict[float, PriorFit] = {}
 
     def slope(a0: float) -> float:
         fits[a0] = fit_prior(problem, a0, engine, effort)
         return fits[a0].slope[0]
 
-    values = build_grid(settings, slope)
-    return Grid(tuple(fits.values()), tuple(sorted(set(values) - set(fits))))
+    remaining = sorted(set(build_grid(settings, slope)) - set(fits))
+    while remaining and len(fits) < at_least:
+        slope(remaining.pop(0))
+    return Grid(tuple(fits.values()), tuple(remaining))
 
 
 def sample_posterior(problem: Problem, a0: float, engine: Engine, effort: Effort) -> tuple[Draws, Check]:
