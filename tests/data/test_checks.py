@@ -5,7 +5,7 @@ from scipy.optimize import linprog
 
 from powerprior.data.formula import encode
 from powerprior.data.identifiability import separation
-from powerprior.data.tables import from_frame
+from powerprior.data.read import from_frame
 from powerprior.errors import InputError
 
 

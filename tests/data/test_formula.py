@@ -4,7 +4,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from powerprior.data.formula import encode, plain_columns, variables
-from powerprior.data.tables import from_frame
+from powerprior.data.read import from_frame
 from powerprior.errors import InputError
 
 

@@ -8,7 +8,7 @@ import pytest
 
 from powerprior.data import limits
 from powerprior.data.formula import encode, plain_columns
-from powerprior.data.tables import ReadOptions, from_frame, read_table
+from powerprior.data.read import ReadOptions, from_frame, read_table
 from powerprior.data.text import decode
 from powerprior.errors import InputError
 

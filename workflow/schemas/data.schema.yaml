@@ -11,14 +11,21 @@ $defs:
     type: integer
     minimum: 1
     maximum: 1000000000
+  exposure: {description: The time at risk above 0., type: number, exclusiveMinimum: 0}
+  mean: {description: The sample mean., type: number}
+  sd: {description: The sample SD above 0., type: number, exclusiveMinimum: 0}
+  n: {description: The sample size from 2 to a million., type: integer, minimum: 2, maximum: 1000000}
   arm:
-    description: The events and trials of one arm.
+    description: The figures of one arm, which are events and trials, events and exposure, or mean, sd and n.
     type: object
-    required: [events, trials]
     additionalProperties: false
     properties:
       events: {$ref: "#/$defs/count"}
       trials: {$ref: "#/$defs/size"}
+      exposure: {$ref: "#/$defs/exposure"}
+      mean: {$ref: "#/$defs/mean"}
+      sd: {$ref: "#/$defs/sd"}
+      n: {$ref: "#/$defs/n"}
   source:
     description: A file name, or a mapping with `file` or with counts.
     type: [string, object]
@@ -30,16 +37,34 @@ $defs:
       delimiter: {description: The character between fields., type: string}
       decimal: {description: The decimal mark., enum: [".", ","]}
       sheet: {description: The name of the worksheet., type: [string, integer]}
+      object: {description: The name of the data frame in an rda file., type: string}
+      where:
+        description: A condition such as 'PARAMCD == "OS"', in single quotes.
+        type: string
+        minLength: 1
+      by:
+        description: The name of the one column that tells the studies apart.
+        type: string
+        minLength: 1
+      weights:
+        description: The name of the column of weights, or an expression of columns. To discount a whole set, use a0.
+        type: string
+        minLength: 1
+      na: {$ref: "#/$defs/na"}
+      columns:
+        description: "The columns of a table of summaries, as in {events: r, trials: n}."
+        type: object
+        additionalProperties: {description: The name of a column or an expression., type: string}
       absent:
         description: Constant values for the columns that a historical file lacks.
         type: object
         additionalProperties: {description: A number or a factor level., type: [number, string, boolean]}
       events: {$ref: "#/$defs/count"}
       trials: {$ref: "#/$defs/size"}
-      exposure: {description: The time at risk above 0., type: number, exclusiveMinimum: 0}
-      mean: {description: The sample mean., type: number}
-      sd: {description: The sample SD above 0., type: number, exclusiveMinimum: 0}
-      n: {description: The sample size from 2 to a million., type: integer, minimum: 2, maximum: 1000000}
+      exposure: {$ref: "#/$defs/exposure"}
+      mean: {$ref: "#/$defs/mean"}
+      sd: {$ref: "#/$defs/sd"}
+      n: {$ref: "#/$defs/n"}
       control: {$ref: "#/$defs/arm"}
       treated: {$ref: "#/$defs/arm"}
   formula:
@@ -49,8 +74,22 @@ $defs:
     description: What happens to rows with missing values.
     enum: [error, drop]
   arms:
-    description: The column that holds the arms, and its values for the control and the treated arm.
+    description: "The column that holds the arms and its two values, as in {column: TRT01P, control: Placebo, treated: Drug}."
     type: object
+    required: [column, control, treated]
+    additionalProperties: false
+    properties:
+      column: {description: The name of a column., type: string, minLength: 1}
+      control: {description: The one value of the column that marks the control arm., type: [string, number, boolean]}
+      treated: {description: The one value of the column that marks the treated arm., type: [string, number, boolean]}
+  missing_value:
+    description: A number or a text. Put words such as null and no in quotes.
+    type: [string, number]
   na:
-    description: The values that count as missing in every data file.
-    type: [array, string, number]
+    description: The values that count as missing, as a list or as a list for each column.
+    type: [array, object, string, number]
+    items: {$ref: "#/$defs/missing_value"}
+    additionalProperties:
+      description: A value that counts as missing, or a list of them.
+      type: [array, string, number]
+      items: {$ref: "#/$defs/missing_value"}

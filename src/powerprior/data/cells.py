@@ -62,10 +62,20 @@ def cell_text(value: object) -> str:
     """A typed cell as text that reads back exactly, for columns that mix types."""
     if value is None:
         return ""
+    if isinstance(value, bytes):
+        return _decode(value)
     if isinstance(value, bool) or not isinstance(value, Real):
         return str(value)
     text = str(int(value)) if isinstance(value, Integral) else number_label(float(value))
     return text + "0" if AMBIGUOUS.fullmatch(text) else text
+
+
+def _decode(raw: bytes) -> str:
+    """pandas.read_sas leaves text as bytes. SAS writes UTF-8 or, by default, the Western code page."""
+    try:
+        return raw.decode("utf-8")
+    except UnicodeDecodeError:
+        return raw.decode("cp1252", errors="replace")
 
 
 def number_label(value: float) -> str:

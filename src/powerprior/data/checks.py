@@ -1,61 +1,120 @@
 """Signs that data sets record one thing in different ways, which borrowing would turn into bias."""
 
-from collections.abc import Collection, Iterable, Iterator, Mapping
+import re
+from collections.abc import Collection, Iterator, Mapping
 
 import numpy as np
 
-from powerprior.data.cells import number_label
+from powerprior.data.cells import MISSING, is_number, number_label
 from powerprior.data.columns import Column
-from powerprior.data.stack import Stack
+from powerprior.data.expressions import Expression, Variable, names_in
+from powerprior.data.remarks import Remarks, listed, quoted
+from powerprior.data.spelling import spell_name
+from powerprior.data.stack import Part, Stack
 
 # Below this many rows, chance alone gives large ratios and unshared codes.
 _ENOUGH_ROWS = 10
 _SIZE_RATIO = 3.0
 _SHIFT_IN_SDS = 3.0
 _MISSING_CODES = (-9999, -999, -99, -9, 99, 999, 9999, 99999)
+_MOST_CODES = 6
+_MANY_LEVELS = 10
+_NAME_OF_A_CODE = re.compile(
+    r"(site|study|trial|cent(re|er)|country|region|race|inv|hospital|clinic|stratum)[_. ]?(id|n|no|num|code|gr\d)?",
+    re.IGNORECASE,
+)
 
 
-def compare_levels(stack: Stack, factors: Mapping[str, Column]) -> Iterator[str]:
-    for name, column in factors.items():
-        for index, (source, part) in enumerate(stack.sets()):
-            present = set(np.unique(column.values[part]).tolist())
-            lacking = [f"'{level}'" for code, level in enumerate(column.levels or ()) if code not in present]
-            if lacking:
-                effect = "which therefore says nothing about" if index else "so only earlier data inform"
-                effect += " them" if len(lacking) > 1 else " it"
-                yield f"'{name}' is never {_listed(lacking, ' or ')} in {source}, {effect}."
-
-
-def compare_numbers(stack: Stack, outcomes: Collection[str] = ()) -> Iterator[str]:
-    """Compare each historical set with the current one. The codes of `outcomes` are checked elsewhere."""
-    (current, here), *others = stack.sets()
-    for name, column in stack.columns.items():
-        if column.levels is not None:
+def compare_levels(stack: Stack, values: Mapping[Expression, Column], arm: str | None, remarks: Remarks) -> None:
+    """Values that a data set lacks. One value throughout is a design, such as controls alone, and no mistake."""
+    for expression, column in values.items():
+        if column.values.ndim > 1 or arm in names_in(expression.node):
             continue
-        for source, part in stack.sets():
-            yield from _odd_values(name, source, column.values[part])
-        for source, part in others:
-            a, b = column.values[here], column.values[part]
-            codes_a, codes_b = np.unique(a), np.unique(b)
+        everywhere = column.distinct() if column.levels is None else range(len(column.levels))
+        constant: dict[float, list[Part]] = {}
+        for part in stack.parts:
+            here = column.values[part.span]
+            if len(everywhere) > 1 and here.min() == here.max():
+                constant.setdefault(here[0], []).append(part)
+            elif column.levels and (lacking := set(everywhere) - set(column.distinct(part.span))):
+                names = quoted((column.levels[int(code)] for code in sorted(lacking)), " or ")
+                effect = (
+                    "which therefore says nothing about" if part in stack.historical else "so only earlier data inform"
+                )
+                pronoun = "them" if len(lacking) > 1 else "it"
+                remarks.findings.append(f"'{expression.text}' is never {names} in {part.source}, {effect} {pronoun}.")
+        for value, parts in constant.items():
+            shown = f"'{column.levels[int(value)]}'" if column.levels else f"{value:g}"
+            start = f"'{expression.text}' is {shown} in every row of"
+            if earlier := [part.source for part in parts if part in stack.historical]:
+                like = "" if arm else ", as an arm is in data on controls alone"
+                remarks.notes.append(
+                    f"{start} {listed(earlier)}{like}. Such data inform its effect only through the other parameters."
+                )
+            if parts[0] not in stack.historical:
+                meaning = (
+                    "" if arm else " If it is the arm, there is no concurrent control, and conflict cannot be judged."
+                )
+                remarks.notes.append(f"{start} {parts[0].source}, so its effect rests on the history.{meaning}")
+
+
+def check_types(values: Mapping[Expression, Column], arm: str | None, remarks: Remarks) -> None:
+    """Columns that stand in the formula as they are, and whose type may not be the one that was meant."""
+    for expression, column in values.items():
+        if not isinstance(expression.node, Variable) or expression.node.name == arm:
+            continue
+        name, levels = expression.node.name, column.levels or ()
+        is_code = bool(_NAME_OF_A_CODE.fullmatch(name))
+        if not levels and is_code and len(codes := column.distinct()) > 2 and all(code % 1 == 0 for code in codes):
+            remarks.findings.append(
+                f"'{name}' holds numbers, so it gets one slope. If they are codes, write factor({spell_name(name)})."
+            )
+        if markers := [level for level in levels if level.casefold() in MISSING]:
+            remarks.notes.append(
+                f"{quoted(markers)} is a level of '{name}'. If it means missing, list it under `na` in the study."
+            )
+        numbers = [level for level in levels if is_number(level)]
+        if numbers and len(numbers) + len(markers) == len(levels):
+            measured = not is_code and (len(levels) > _MANY_LEVELS or not all(map(str.isdigit, numbers)))
+            (remarks.findings if measured else remarks.notes).append(
+                f"'{name}' is stored as text, so it is a factor with {len(levels)} levels. For one slope, write "
+                f"as.numeric({spell_name(name)})."
+            )
+
+
+def compare_numbers(stack: Stack, outcomes: Collection[str] = (), totals: Collection[str] = ()) -> Iterator[str]:
+    """Compare each set with the first. `outcomes` have no codes to compare, and `totals` differ with a group's size."""
+    first, *others = stack.parts
+    for name, column in stack.columns.items():
+        if column.levels is not None or name in totals:
+            continue
+        present = {part: (values := column.values[part.span])[~np.isnan(values)] for part in stack.parts}
+        for part, values in present.items():
+            yield from _odd_values(name, part.source, values)
+        a, codes_a = present[first], np.unique(present[first])
+        for part in others:
+            b, codes_b = present[part], np.unique(present[part])
             if name not in outcomes and _coded_differently(codes_a, codes_b, min(len(a), len(b))):
                 yield (
-                    f"'{name}' takes the values {_listed(map(number_label, codes_a), '/')} in {current} but "
-                    f"{_listed(map(number_label, codes_b), '/')} in {source}. Check that the codes agree."
+                    f"'{name}' takes the values {listed(map(number_label, codes_a), '/')} in {first.source} but "
+                    f"{listed(map(number_label, codes_b), '/')} in {part.source}. Check that the codes agree."
                 )
             elif max(len(codes_a), len(codes_b)) > 2 and _scaled_differently(a, b):
                 yield (
-                    f"'{name}' has {_summary(a)} in {current} but {_summary(b)} in {source}. "
+                    f"'{name}' has {_summary(a)} in {first.source} but {_summary(b)} in {part.source}. "
                     "Check that both use the same units and origin."
                 )
 
 
 def _coded_differently(a: np.ndarray, b: np.ndarray, rows: int) -> bool:
-    """Fewer codes in one set are no alarm: that is what data on controls alone look like."""
-    if np.isin(a, b).all() or np.isin(b, a).all():
-        return False
+    """Fewer codes in one set are no alarm, nor one code in each: so look data on controls, and a single arm."""
     size = max(len(a), len(b))
-    shifted = len(a) == len(b) and np.ptp(a - b) == 0
-    return size <= 2 or (size <= 6 and shifted and rows >= _ENOUGH_ROWS)
+    if size == 1 or size > _MOST_CODES or np.isin(a, b).all() or np.isin(b, a).all():
+        return False
+    if rows < _ENOUGH_ROWS:
+        # A few rows have few values of anything, so only digits are taken for codes.
+        return size == 2 and bool(np.isin([*a, *b], range(-1, 10)).all())
+    return size == 2 or (len(a) == len(b) and np.ptp(a - b) == 0)
 
 
 def _scaled_differently(a: np.ndarray, b: np.ndarray) -> bool:
@@ -82,14 +141,9 @@ def _odd_values(name: str, source: str, values: np.ndarray) -> Iterator[str]:
             if gap > 3 * np.ptp(rest) or (extreme < 0 <= rest.min() and extreme != -9):
                 yield (
                     f"{source}: '{name}' has the value {extreme:g}, far from the rest. If that code means "
-                    "missing, replace it with NA."
+                    "missing, list it under `na` in the study."
                 )
 
 
 def _summary(values: np.ndarray) -> str:
     return f"median {np.median(values):.3g} (range {values.min():.3g} to {values.max():.3g})"
-
-
-def _listed(items: Iterable[str], joint: str) -> str:
-    shown = list(items)
-    return joint.join(shown[:6]) + (f"{joint}{len(shown) - 6} more" if len(shown) > 6 else "")

@@ -1,20 +1,42 @@
 """One formula and several tables to design matrices whose columns mean the same in every data set."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from powerprior.data import checks, identifiability
-from powerprior.data.evaluate import Evaluator
-from powerprior.data.expressions import Variable
-from powerprior.data.matrix import design_matrix
+from powerprior.data import audit, checks
+from powerprior.data.arms import ArmChoice, arm_codes, describe_design, describe_further_arms, settle_arms
+from powerprior.data.cells import fold
+from powerprior.data.covariates import Covariates, columns_by_arm, in_own_terms, read_covariates
+from powerprior.data.evaluate import FACTORS, Evaluator
+from powerprior.data.expressions import Call, Variable
+from powerprior.data.gaps import Missing, only_compared, tested_for_gaps
+from powerprior.data.gather import Needs, gather
+from powerprior.data.remarks import Remarks, counted, once, quoted
 from powerprior.data.response import Kind, read_response
-from powerprior.data.sets import DataSet, Encoded
-from powerprior.data.stack import Absent, Missing, stack_columns
+from powerprior.data.selection import Selection
+from powerprior.data.sets import OTHER_ARM, Arms, DataSet, Encoded, Unit, pool
+from powerprior.data.spelling import spell_formula, spell_name
+from powerprior.data.stack import Part, Stack
 from powerprior.data.tables import Table
-from powerprior.data.terms import parse_formula
+from powerprior.data.terms import Model, columns_of, parse_formula
 from powerprior.errors import InputError
+
+Absent = Sequence[Mapping[str, float | str]]
+
+
+@dataclass(frozen=True, eq=False)
+class PlainSets:
+    """Columns as floats, for a user's own program: the historical sets first, and the current one last."""
+
+    frames: list[pd.DataFrame]
+    labels: tuple[str, ...]
+    findings: tuple[str, ...]
+    notes: tuple[str, ...]
+    unit: Unit
 
 
 def variables(formula: str) -> list[str]:
@@ -24,62 +46,197 @@ def variables(formula: str) -> list[str]:
 
 def encode(
     formula: str,
-    current: Table,
-    historical: Sequence[Table],
+    current: Table | Selection | None,
+    historical: Sequence[Table | Selection],
     *,
     response: Kind,
     missing: Missing = "error",
     absent: Absent = (),
+    arms: ArmChoice | None = None,
+    planned: bool = False,
+    two_groups: bool = False,
 ) -> Encoded:
-    """The power prior shares coefficients between data sets, so all sets must get the same encoding."""
-    model = parse_formula(formula, list(current.frame.columns))
-    stack = stack_columns(model.names, current, historical, missing, absent)
-    outcome = read_response(model, stack, response)
-    parts = dict.fromkeys(part for term in model.terms for part in term)
-    values = {part: Evaluator(stack, part.text).covariate(part.node) for part in parts}
-    columns, x = design_matrix(model.terms, values, len(stack.rows))
-    total = x.sum(axis=1)
-    stack.require(np.isfinite(total), "a product of covariates", total, "it must be a finite number")
-    offset = np.zeros(len(x))
-    for term in model.offsets:
-        offset += Evaluator(stack, term.text).numbers(term.node)
+    """The power prior shares coefficients between data sets, so all sets must get the same encoding.
 
-    factors = {part.text: column for part, column in values.items() if column.levels is not None}
-    findings = [*stack.findings, *outcome.findings, *checks.compare_levels(stack, factors)]
-    findings += checks.compare_numbers(stack, outcomes=model.response_names)
-    designs: list[DataSet] = []
-    for source, part in stack.sets():
-        rows = np.arange(part.start, part.stop)
-        if response == "survival" and (idle := outcome.y[rows] == 0).any():
-            # Survival at time 0 is 1 whatever the parameters, and log(0) would break a likelihood's code.
-            if idle.all():
-                raise InputError(f"{source}: every time in {model.response_text} is 0.")
-            findings.append(f"{source}: rows censored at time 0 add nothing; {idle.sum()} were left out.")
-            rows = rows[~idle]
-        second = None if outcome.second is None else outcome.second[rows]
-        design = DataSet(source, x[rows], outcome.y[rows], second, offset[rows])
-        findings += identifiability.collinearity(source, columns, design.x, current=not designs)
-        if response in ("binary", "binomial"):
-            findings += identifiability.separation(source, columns, design.x, design.y, second)
-        elif response == "survival" and second is not None and not second.any():
-            findings.append(f"{source} has no events: every time is censored.")
-        designs.append(design)
-    return Encoded(columns, model.response_text, designs[0], tuple(designs[1:]), tuple(dict.fromkeys(findings)))
+    It is learnt from `current`, or from the history without one. If the trial is only `planned`, `current` holds
+    covariates alone. With `two_groups` the arms are no term of the formula, and rows of further arms are left out.
+    """
+    first, earlier = _selection(current) if current else None, _selections(historical, absent)
+    model = _model(formula, first or earlier[0])
+    if arms:
+        arms = replace(arms, column=next((n for n in model.names if fold(n) == fold(arms.column)), arms.column))
+        model = _without_arm(model, arms.column) if two_groups else _require_arm(model, arms.column)
+    remarks = Remarks()
+    stack = gather(_needs(model, missing, arms, planned), first, earlier, remarks)
+    # The covariates of a planned trial have no outcomes to check.
+    observed = stack.history() if planned and first else stack
+    settled = None
+    if arms:
+        column, settled = settle_arms(stack, arms, remarks, current=bool(first) and not planned, both=not two_groups)
+        stack = stack.with_column(column)
+        describe_further_arms(stack, column, kept=not two_groups, remarks=remarks)
+    evaluator = Evaluator(observed, model.response_text)
+    outcome = read_response(model, evaluator, response)
+    remarks.findings += outcome.findings
+    covariates = read_covariates(model, stack)
+    whole = _whole(model, stack, covariates, outcome.y, outcome.second, settled)
+    sets = [_one_set(whole, part, model, response, two_groups, remarks) for part in stack.parts]
+    checked = len(sets) - len(observed.parts)
+    sets[checked:] = _audited(model, observed, sets[checked:], response, remarks)
+    for data, part in zip(sets[checked:], stack.parts[checked:], strict=True):
+        grouped = audit.has_trials(model) or (response == "count" and data.unit == "rows")
+        remarks.findings += audit.audit_set(data, part, stack, covariates, response, grouped)
+    checks.compare_levels(stack, covariates.values, arms.column if arms else None, remarks)
+    checks.check_types(covariates.values, arms.column if arms else None, remarks)
+    remarks.notes += _reference_levels(covariates)
+    history = tuple(sets[1:] if first else sets)
+    if settled and not two_groups:
+        remarks.notes += describe_design(history, sets[0] if first and not planned else None)
+    frozen = {**covariates.frozen, **{part: evaluator.frozen(part.node) for part in model.outcomes}}
+    return Encoded(
+        columns=tuple(covariates.columns),
+        response=model.response_text,
+        current=sets[0] if first else pool(history),
+        historical=history,
+        findings=once(remarks.findings),
+        notes=once(remarks.notes),
+        arms=settled and replace(settled, columns=covariates.using(settled.column)),
+        strata=(covariates.strata.levels or ()) if covariates.strata else (),
+        comparisons=covariates.comparisons(),
+        frozen_formula=spell_formula(model, frozen),
+    )
 
 
-def plain_columns(
+def plain_sets(
     names: Sequence[str],
-    current: Table,
-    historical: Sequence[Table],
+    current: Table | Selection,
+    historical: Sequence[Table | Selection],
     *,
     missing: Missing = "error",
     absent: Absent = (),
+) -> PlainSets:
+    remarks = Remarks()
+    stack = gather(Needs(once(names), missing), _selection(current), _selections(historical, absent), remarks)
+    values = {name: Evaluator(stack, name, "the program's data").numbers(Variable(name)) for name in stack.columns}
+    parts = (*stack.historical, stack.parts[0])
+    frames = [pd.DataFrame({name: column[part.span] for name, column in values.items()}) for part in parts]
+    remarks.findings += checks.compare_numbers(stack)
+    # Only the program knows whether a row is a patient, and it may well model a subject's repeated rows.
+    units = audit.audit_rows(stack, remarks, counts=True, repeats_allowed=True)
+    unit: Unit = "rows" if "rows" in units else "patients"
+    return PlainSets(frames, tuple(part.label for part in parts), once(remarks.findings), once(remarks.notes), unit)
+
+
+def plain_columns(
+    names: Sequence[str], current: Table, historical: Sequence[Table], **options: Any
 ) -> tuple[list[pd.DataFrame], tuple[str, ...]]:
-    """The named columns as floats, for a user's own program: historical sets first, the current one last."""
-    stack = stack_columns(list(dict.fromkeys(names)), current, historical, missing, absent)
-    values = {name: Evaluator(stack, name).numbers(Variable(name)) for name in stack.columns}
-    frames = [
-        pd.DataFrame({name: column[part] for name, column in values.items()}, range(part.stop - part.start))
-        for part in (*stack.parts[1:], stack.parts[0])
+    sets = plain_sets(names, current, historical, **options)
+    return sets.frames, sets.findings
+
+
+def _selection(table: Table | Selection) -> Selection:
+    return table if isinstance(table, Selection) else Selection(table)
+
+
+def _selections(historical: Sequence[Table | Selection], absent: Absent) -> list[Selection]:
+    if len(absent) > len(historical):
+        raise InputError(f"`absent` has {len(absent)} entries for {len(historical)} historical data sets.")
+    selections = list(map(_selection, historical))
+    for index, constants in enumerate(absent):
+        selections[index] = replace(selections[index], absent=constants)
+    return selections
+
+
+def _model(formula: str, first: Selection) -> Model:
+    """`.` leaves out the columns that split the rows or weight them."""
+    available = [
+        name for name in first.table.names if fold(name) not in {fold(first.by or ""), fold(first.weights or "")}
     ]
-    return frames, tuple(dict.fromkeys([*stack.findings, *checks.compare_numbers(stack)]))
+    return parse_formula(formula, [*available, *map(str, first.absent)])
+
+
+def _require_arm(model: Model, column: str) -> Model:
+    if column not in columns_of(model.parts):
+        raise InputError(f"arms: the column '{column}' is not a term of the formula. Add `+ {spell_name(column)}`.")
+    return model
+
+
+def _without_arm(model: Model, column: str) -> Model:
+    """`y ~ arm`, `y ~ 0 + factor(arm)` and `y ~ 1` all ask for the two groups."""
+
+    def is_arm(node: object) -> bool:
+        if isinstance(node, Call):
+            return node.function in FACTORS and is_arm(node.operands[0])
+        return node == Variable(column)
+
+    others = [term for term in model.terms if term and not (len(term) == 1 and is_arm(term[0].node))]
+    return replace(model, terms=((), *others))
+
+
+def _needs(model: Model, missing: Missing, arms: ArmChoice | None, planned: bool) -> Needs:
+    controls = {arms.column: arms.control} if arms else {}
+    right = columns_of([*model.parts, *model.offsets, *model.strata])
+    unobserved = [*(name for name in columns_of(model.outcomes) if name not in right), *controls] if planned else []
+    compared = only_compared(model.expressions) - set(controls)
+    optional = tested_for_gaps(model.expressions) - set(controls)
+    return Needs(once([*model.names, *controls]), missing, compared, optional, unobserved, controls)
+
+
+def _whole(
+    model: Model, stack: Stack, covariates: Covariates, y: np.ndarray, second: np.ndarray | None, arms: Arms | None
+) -> DataSet:
+    """All the stack's rows as one set. Those of a planned trial come first, and have NaN for their outcomes."""
+    unobserved = np.full(len(stack.rows) - len(y), np.nan)
+    arm = stack.columns[arms.column] if arms else None
+    return DataSet(
+        source="",
+        x=covariates.x,
+        y=np.concatenate([unobserved, y]),
+        second=None if second is None else np.concatenate([unobserved, second]),
+        offset=covariates.offset,
+        weights=stack.weights,
+        strata=covariates.strata.codes() if covariates.strata else np.zeros(len(stack.rows), int),
+        arm=arm_codes(arm) if arm else None,
+        covariates=in_own_terms(model, stack, arms.column if arms else None),
+        by_arm=columns_by_arm(model, stack, covariates, arm) if arm else None,
+    )
+
+
+def _one_set(whole: DataSet, part: Part, model: Model, response: Kind, two_groups: bool, remarks: Remarks) -> DataSet:
+    data = replace(whole.take(part.span), source=part.source, label=part.label, entry=part.entry)
+    if two_groups and data.arm is not None and (data.arm == OTHER_ARM).any():
+        data = data.take(np.flatnonzero(data.arm != OTHER_ARM))
+    if response == "survival" and (idle := data.y == 0).any():
+        # Survival at time 0 is 1 whatever the parameters, and log(0) would break a likelihood's code.
+        if idle.all():
+            raise InputError(f"{part.source}: every time in {model.response_text} is 0.")
+        remarks.findings.append(f"{part.source}: rows censored at time 0 add nothing; {idle.sum()} were left out.")
+        data = data.take(np.flatnonzero(~idle))
+    return data
+
+
+def _audited(model: Model, stack: Stack, sets: list[DataSet], response: Kind, remarks: Remarks) -> list[DataSet]:
+    """The sets with their units."""
+    units = audit.audit_rows(stack, remarks, counts=response == "count", trials=audit.has_trials(model))
+    for index, part in enumerate(stack.parts):
+        if response in ("real", "positive") and (names := audit.summary_columns(part, model)):
+            units[index] = "rows"
+            remarks.findings.append(
+                f"{part.source} has {quoted(names, ' and ')} beside the response, so its rows look like summaries of "
+                f"studies. They were analysed as {counted(len(sets[index].y), 'single observation')}. "
+                "`model: gaussian` reads a table of n, mean and sd as summaries, without a formula."
+            )
+    audit.audit_columns(model, stack, sets, response, remarks)
+    return [replace(data, unit=unit) for data, unit in zip(sets, units, strict=True)]
+
+
+def _reference_levels(covariates: Covariates) -> list[str]:
+    contrasts = dict.fromkeys(p.part for column in covariates.columns.values() for p in column if p.contrast)
+    notes = []
+    for part in contrasts:
+        reference, *others = covariates.values[part].levels or ()
+        if len(others) == 1:
+            notes.append(f"'{part.text}[T.{others[0]}]' compares {others[0]} with {reference}, the reference level.")
+        else:
+            notes.append(f"The levels of '{part.text}' are compared with {reference}, the reference level.")
+    return notes

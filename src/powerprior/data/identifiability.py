@@ -10,14 +10,13 @@ _NEWTON_STEPS = 30
 _NEWTON_WORK = 100_000_000
 
 
-def collinearity(source: str, columns: Sequence[str], x: np.ndarray, *, current: bool) -> Iterator[str]:
-    """A constant column in historical data is ordinary partial borrowing, and is not reported."""
+def collinearity(source: str, columns: Sequence[str], x: np.ndarray, *, grouped: bool) -> Iterator[str]:
+    """`grouped` rows are totals, of which there are few by their nature."""
     rows, width = x.shape
-    if rows < width:
+    if rows < width and not grouped:
         yield f"{source} has {rows} rows for {width} coefficients, so it cannot determine them all by itself."
         return
-    constant = np.ptp(x, axis=0) == 0
-    dependent = [columns[j] for j in _dependent_columns(_standardise(x)) if current or not constant[j]]
+    dependent = [columns[j] for j in _dependent_columns(_standardise(x))] if width else []
     if dependent:
         names = ", ".join(f"'{name}'" for name in dependent[:6]) + (", ..." if len(dependent) > 6 else "")
         yield (

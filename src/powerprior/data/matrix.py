@@ -1,73 +1,127 @@
-"""The design matrix of the stacked data, with formulaic's contrasts and column names."""
+"""The design matrix of the stacked data, with treatment contrasts."""
 
-import re
-from collections.abc import Mapping, Sequence
-from itertools import combinations
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from itertools import product
 from math import prod
 
 import numpy as np
-import pandas as pd
-from formulaic import Formula
 
 from powerprior.data import limits
+from powerprior.data.algebra import Term
 from powerprior.data.columns import Column
 from powerprior.data.expressions import Expression
 from powerprior.errors import InputError
 
-Terms = Sequence[tuple[Expression, ...]]
-_PLACEHOLDER = re.compile(r"v(\d+)(?:\[(T\.)?(\d+)\])?")
+Values = Mapping[Expression, Column]
+# A factor with this many levels is the likely cause of too wide a design.
+_MANY_LEVELS = 50
 
 
-def design_matrix(terms: Terms, values: Mapping[Expression, Column], rows: int) -> tuple[tuple[str, ...], np.ndarray]:
-    """formulaic sees only numbered placeholders, so no text of the user's reaches its `eval`."""
-    _require_size(terms, values, rows)
-    expressions = list(values)
-    keys = {expression: f"v{index}" for index, expression in enumerate(expressions)}
-    data, bases = {}, {}
-    for expression, column in values.items():
-        if column.levels is not None:
-            data[keys[expression]] = pd.Categorical(column.values.astype(int), range(len(column.levels)))
-        elif column.values.ndim == 1:
-            data[keys[expression]] = column.values
-        else:
-            bases[keys[expression]] = dict(enumerate(column.values.T, 1))
-    formula = Formula([":".join(keys[part] for part in term) or "1" for term in terms], _ordering="none")
-    with np.errstate(all="ignore"):
-        matrix = formula.get_model_matrix(
-            pd.DataFrame(data, index=range(rows)), context=bases, output="numpy", na_action="ignore"
-        )
+@dataclass(frozen=True)
+class Piece:
+    """One column of an expression: its numbers, a column of its basis, or the indicator of one level."""
 
-    def label(match: re.Match[str]) -> str:
-        expression = expressions[int(match[1])]
-        if match[3] is None:
-            return expression.text
-        levels = values[expression].levels
-        return f"{expression.text}[{match[2] or ''}{levels[int(match[3])] if levels else match[3]}]"
+    part: Expression
+    index: int | None = None
+    contrast: bool = False
 
-    names = tuple(_PLACEHOLDER.sub(label, name) for name in matrix.model_spec.column_names)
-    if len(set(names)) < len(names):
-        twice = next(name for name in names if names.count(name) > 1)
-        raise InputError(f"The formula gives two design columns the name '{twice}'. Rename the data column.")
-    return names, np.asarray(matrix, dtype=float)
+    def name(self, values: Values) -> str:
+        if self.index is None:
+            return self.part.text
+        levels = values[self.part].levels
+        if levels is None:
+            return f"{self.part.text}[{self.index + 1}]"
+        return f"{self.part.text}[{'T.' if self.contrast else ''}{levels[self.index]}]"
+
+    def numbers(self, values: Values) -> np.ndarray:
+        column = values[self.part]
+        if self.index is None:
+            return column.values
+        return column.values[:, self.index] if column.levels is None else column.values == self.index
 
 
-def _require_size(terms: Terms, values: Mapping[Expression, Column], rows: int) -> None:
-    """Count the columns before they exist: a term spans the contrasts of every subset of its factors."""
-    levels = {part: len(column.levels) for part, column in values.items() if column.levels}
-    source = "The formula"
-    if levels and max(levels.values()) > 50:
-        largest = max(levels, key=levels.__getitem__)
-        source = f"The formula, in which '{largest.text}' has {levels[largest]:,} levels,"
-    widths: dict[frozenset[Expression], int] = {}
+DesignColumn = tuple[Piece, ...]
+"""The pieces whose product is a column of the design matrix."""
+
+
+@dataclass(frozen=True)
+class _Coded:
+    """An expression in a term. A factor coded by `contrast` leaves out its reference level."""
+
+    part: Expression
+    contrast: bool
+
+
+_Block = tuple[_Coded, ...]
+
+
+def design_columns(terms: Sequence[Term], values: Values, rows: int) -> dict[str, DesignColumn]:
+    """The columns by name. Each term adds only what the terms before it do not span, so the rank is full."""
+    spanned: set[frozenset[_Coded]] = set()
+    columns: dict[str, DesignColumn] = {}
+    source = _describe(values)
     for term in terms:
-        factors = [part for part in term if part in levels]
-        numeric = [part for part in term if part not in levels]
-        width = prod(values[part].values.size // rows for part in numeric)
-        limits.require_within(
-            width * prod(levels[part] for part in factors), limits.DESIGN_COLUMNS, "design columns", source
-        )
-        for size in range(len(factors) + 1):
-            for subset in combinations(factors, size):
-                widths[frozenset([*numeric, *subset])] = width * prod(levels[part] - 1 for part in subset)
-        limits.require_within(sum(widths.values()), limits.DESIGN_COLUMNS, "design columns", source)
-    limits.require_within(rows * sum(widths.values()), limits.DESIGN_CELLS, "cells", "The design matrix")
+        width = prod(len(_pieces(_Coded(part, False), values)) for part in term)
+        limits.require_within(width, limits.DESIGN_COLUMNS, "design columns", source)
+        new = [block for block in _blocks(term, values) if frozenset(block) not in spanned]
+        spanned.update(map(frozenset, new))
+        for block in _combine(new):
+            # As in R, the first factor's levels change fastest.
+            for backwards in product(*(_pieces(coded, values) for coded in reversed(block))):
+                column = backwards[::-1]
+                name = ":".join(piece.name(values) for piece in column) or "Intercept"
+                if columns.setdefault(name, column) is not column:
+                    raise InputError(f"The formula gives two design columns the name '{name}'. Rename the data column.")
+        limits.require_within(len(columns), limits.DESIGN_COLUMNS, "design columns", source)
+    limits.require_within(rows * len(columns), limits.DESIGN_CELLS, "cells", "The design matrix")
+    return columns
+
+
+def design_matrix(columns: Sequence[DesignColumn], values: Values, rows: int) -> np.ndarray:
+    x = np.ones((len(columns), rows))
+    with np.errstate(all="ignore"):
+        for numbers, column in zip(x, columns, strict=True):
+            for piece in column:
+                numbers *= piece.numbers(values)
+    return np.ascontiguousarray(x.T)
+
+
+def _describe(values: Values) -> str:
+    levels = {part.text: len(column.levels) for part, column in values.items() if column.levels}
+    if max(levels.values(), default=0) <= _MANY_LEVELS:
+        return "The formula"
+    largest = max(levels, key=levels.__getitem__)
+    return f"The formula, in which '{largest}' has {levels[largest]:,} levels,"
+
+
+def _pieces(coded: _Coded, values: Values) -> list[Piece]:
+    column = values[coded.part]
+    if column.levels is not None:
+        first = 1 if coded.contrast else 0
+        return [Piece(coded.part, index, coded.contrast) for index in range(first, len(column.levels))]
+    if column.values.ndim > 1:
+        return [Piece(coded.part, index) for index in range(column.values.shape[1])]
+    return [Piece(coded.part)]
+
+
+def _blocks(term: Term, values: Values) -> Iterator[_Block]:
+    """A term spans the contrasts of every subset of its factors, each times all its numbers."""
+    choices = [[_Coded(part, True), None] if values[part].levels else [_Coded(part, False)] for part in term]
+    for choice in product(*choices):
+        yield tuple(coded for coded in choice if coded)
+
+
+def _combine(blocks: Sequence[_Block]) -> list[_Block]:
+    """A block, together with its product with a factor's contrasts, is its product with all that factor's levels."""
+    done: list[_Block] = []
+    for block in sorted(blocks, key=len):
+        for smaller in done:
+            extra = set(block) - set(smaller)
+            if len(block) == len(smaller) + 1 and len(extra) == 1 and next(iter(extra)).contrast:
+                whole = tuple(_Coded(coded.part, False) if coded in extra else coded for coded in block)
+                done = _combine([*(other for other in done if other != smaller), whole])
+                break
+        else:
+            done.append(block)
+    return done

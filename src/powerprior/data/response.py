@@ -1,17 +1,21 @@
 """The left side of a formula, checked against the support of the model."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
 
 from powerprior.data.evaluate import Evaluator
-from powerprior.data.expressions import Call
+from powerprior.data.expressions import Call, Node, Variable, names_in
+from powerprior.data.spelling import spell, spell_name
 from powerprior.data.stack import Stack
 from powerprior.data.terms import Model
 from powerprior.errors import InputError
 
 Kind = Literal["binary", "binomial", "count", "real", "positive", "survival"]
+
+_CENSORED = ("censor", "censored", "censoring", "is_censored")
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,21 +25,27 @@ class Response:
     findings: tuple[str, ...] = ()
 
 
-def read_response(model: Model, stack: Stack, kind: Kind) -> Response:
+def read_response(model: Model, evaluator: Evaluator, kind: Kind) -> Response:
+    stack = evaluator.stack
     text, node, function = model.response_text, model.response.node, model.response.function
     if (kind == "survival") != (function == "Surv"):
         need = "needs the response Surv(time, event)" if kind == "survival" else "is not for survival times"
         raise InputError(f"The formula's response is '{text}', but this model {need}.")
     if kind != "binomial" and (function == "cbind" or model.trials):
         raise InputError(f"The formula's response is '{text}', but this model takes no number of trials.")
-    numbers = Evaluator(stack, text).numbers
+    numbers = evaluator.numbers
     if isinstance(node, Call) and function == "Surv":
-        return _survival(numbers(node.operands[0]), numbers(node.operands[1]), text, stack)
+        time, event = node.operands
+        findings = _check_censoring_flag(event, evaluator, lambda fix: f"Surv({spell(time)}, {fix})")
+        return _survival(numbers(time), numbers(event), text, stack, findings)
     if isinstance(node, Call) and function == "cbind":
         events, failures = map(numbers, node.operands)
         _require_counts(events, f"the number of events in {text}", stack)
         _require_counts(failures, f"the number of failures in {text}", stack)
         return Response(events, events + failures)
+    findings = []
+    if kind in ("binary", "binomial", "count"):
+        findings = _check_censoring_flag(node, evaluator, lambda fix: f"I({fix})")
     y, what = numbers(node), f"the response '{model.response.text}'"
     if model.trials:
         trials = numbers(model.trials.node)
@@ -50,27 +60,56 @@ def read_response(model: Model, stack: Stack, kind: Kind) -> Response:
         _require_counts(y, what, stack)
     elif kind == "positive":
         stack.require(y > 0, what, y, "this model needs it above 0")
-    return Response(y)
+    return Response(y, findings=tuple(findings))
+
+
+def _check_censoring_flag(event: Node, evaluator: Evaluator, response: Callable[[str], str]) -> list[str]:
+    """Refuse ADaM's CNSR as the event, and doubt other names that say `censored`. `response` words the fix."""
+    names = set(names_in(event))
+    if len(names) != 1:
+        return []
+    (name,) = names
+    is_adam = "cnsr" in name.casefold()
+    if not is_adam and name.casefold() not in _CENSORED:
+        return []
+    fix = response(f"{spell_name(name)} == 0")
+    bare = event
+    while isinstance(bare, Call) and bare.function in ("I", "as.numeric", "UAdd"):
+        bare = bare.operands[0]
+    if isinstance(bare, Variable) and is_adam:
+        raise InputError(
+            f"The formula takes '{name}' as the event, but in ADaM it is 0 for an event, and 1 or more for censoring. "
+            f"Write {fix}."
+        )
+    if isinstance(bare, Variable):
+        return [f"The formula takes '{name}' to be 1 for an event. If 1 means censored, write {fix}."]
+    if not is_adam or evaluator.stack.columns[name].levels is not None:
+        return []
+    codes, events = evaluator.numbers(Variable(name)), evaluator.numbers(event)
+    evaluator.stack.require(events >= 0, f"'{name}'", codes, f"codes of 2 and more are censoring too. Write {fix}")
+    if (events[codes > 0] > 0).any():
+        return [f"The formula counts rows with '{name}' above 0 as events, but in ADaM they are censored: {fix}."]
+    return []
 
 
 def _require_counts(values: np.ndarray, what: str, stack: Stack) -> None:
     stack.require((values >= 0) & (values == np.rint(values)), what, values, "it must be a count: 0, 1, 2...")
 
 
-def _survival(time: np.ndarray, status: np.ndarray, text: str, stack: Stack) -> Response:
+def _survival(time: np.ndarray, status: np.ndarray, text: str, stack: Stack, doubts: list[str]) -> Response:
     event, findings = status.copy(), []
-    for source, part in stack.sets():
-        if np.isin(status[part], (1, 2)).all() and status[part].max() == 2:
-            event[part] -= 1
-            findings.append(f"{source}: the event in {text} is coded 1/2. As in R, 1 was read as censored.")
+    for part in stack.parts:
+        if np.isin(status[part.span], (1, 2)).all() and status[part.span].max() == 2:
+            event[part.span] -= 1
+            findings.append(f"{part.source}: the event in {text} is coded 1/2. As in R, 1 was read as censored.")
     rule = "it must be 1 for an event and 0 for censoring. For other codes, write Surv(time, status == 2)"
     stack.require((event == 0) | (event == 1), f"the event in {text}", status, rule)
-    for source, part in stack.sets():
-        if findings and (status[part] == 1).all():
+    for part in stack.parts:
+        if findings and (status[part.span] == 1).all():
             raise InputError(
-                f"{source}: the event in {text} is always 1, which means censored in another data set. "
+                f"{part.source}: the event in {text} is always 1, which means censored in another data set. "
                 "Code every set as 1 for an event and 0 for censoring."
             )
     rule = "it must be above 0, or 0 and censored. Surv(pmax(time, 0.001), event) sets a least time"
     stack.require((time > 0) | ((time == 0) & (event == 0)), f"the time in {text}", time, rule)
-    return Response(time, event, tuple(findings))
+    return Response(time, event, (*doubts, *findings))

@@ -1,8 +1,8 @@
 """Data sets as the models see them: numbers under one encoding. Importing this loads no reader."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Literal
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
@@ -14,6 +14,8 @@ TREATED = 1
 OTHER_ARM = -1
 
 Unit = Literal["patients", "rows"]
+
+_ROW_FIELDS = ("x", "y", "second", "offset", "weights", "strata", "arm")
 
 
 def _unstated() -> np.ndarray:
@@ -46,6 +48,8 @@ class DataSet:
     """The formula's covariates but the arm, as the file has them: numbers, or a Categorical for a factor."""
     by_arm: np.ndarray | None = None
     """The design columns `Arms.columns` with every row set to each arm: arms by rows by columns."""
+    entry: int = 0
+    """Of the historical files that were encoded together, the position of the one that this set came from."""
 
     def __post_init__(self) -> None:
         if not self.weights.size:
@@ -54,6 +58,40 @@ class DataSet:
             object.__setattr__(self, "strata", np.zeros(len(self.y), int))
         if not self.label:
             object.__setattr__(self, "label", self.source)
+
+    def take(self, rows: np.ndarray | slice) -> "DataSet":
+        return replace(
+            self,
+            **{name: values[rows] for name in _ROW_FIELDS if (values := getattr(self, name)) is not None},
+            covariates=None if self.covariates is None else self.covariates.iloc[rows].reset_index(drop=True),
+            by_arm=None if self.by_arm is None else self.by_arm[:, rows],
+        )
+
+
+def pool(sets: Sequence[DataSet]) -> DataSet:
+    """The rows of all historical sets as one set, to draw a planned trial's covariates from."""
+    fields = {name: [getattr(data, name) for data in sets] for name in _ROW_FIELDS}
+    if any(values is not None for values in fields["second"]):
+        fields["second"] = [np.ones(len(data.y)) if data.second is None else data.second for data in sets]
+    joined: dict[str, Any] = {
+        name: None if arrays[0] is None else np.concatenate(arrays) for name, arrays in fields.items()
+    }
+    frames = [data.covariates for data in sets if data.covariates is not None]
+    matrices = [data.by_arm for data in sets if data.by_arm is not None]
+    covariates = None
+    if len(frames) == len(sets):
+        import pandas as pd
+
+        covariates = pd.concat(frames, ignore_index=True)
+    return replace(
+        sets[0],
+        **joined,
+        source="the planned trial",
+        label="planned trial",
+        unit="patients" if all(data.unit == "patients" for data in sets) else "rows",
+        covariates=covariates,
+        by_arm=np.concatenate(matrices, axis=1) if len(matrices) == len(sets) else None,
+    )
 
 
 @dataclass(frozen=True)

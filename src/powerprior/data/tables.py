@@ -1,40 +1,19 @@
-"""Data files and data frames as tables that remember where each row came from."""
+"""Tables that remember where each row came from."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from pathlib import Path
+from typing import Literal
 
 import numpy as np
 import pandas as pd
 
-from powerprior.data import delimited, limits
-from powerprior.data.cells import MISSING, clean, decimal_marks, fold, is_number
-from powerprior.data.layout import build_grid
-from powerprior.data.sas import is_sas, read_sas
-from powerprior.data.text import decode_bytes, read_bytes
-from powerprior.data.workbook import read_workbook
-from powerprior.errors import InputError
+from powerprior.data.cells import MISSING, cell_text, clean, decimal_marks, fold, is_number
+from powerprior.errors import InputError, suggest
 
-_OTHER_FORMATS = {
-    b"\xd0\xcf\x11\xe0": "an old (xls) or password-protected Excel workbook",
-    b"\x1f\x8b": "compressed with gzip, as R's rds and RData files are",
-    b"PAR1\x15": "a Parquet file",
-    b"$FL2": "an SPSS file",
-    b"<stata_dta>": "a Stata file",
-    b"**COMPRESSED**": "a SAS CPORT file",
-    b"%PDF": "a PDF document",
-}
-
-
-@dataclass(frozen=True)
-class ReadOptions:
-    """What a study may state about a file when detection cannot settle it."""
-
-    encoding: str | None = None
-    delimiter: str | None = None
-    decimal: str | None = None
-    sheet: str | None = None
+EVERY_COLUMN = ""
+_ROWS_SHOWN = 5
+_ROWS_SCANNED = 500
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,27 +22,92 @@ class Table:
 
     source: str
     frame: pd.DataFrame
+    format: Literal["text", "sheet", "typed", "frame"] = "text"
     lines: np.ndarray | None = None
-    unit: str = "row"
+    """The number under which the user sees each row of `frame`, if that is not its position."""
     decimal: str | None = None
     delimiter: str | None = None
     guessed_encoding: str | None = None
+    labels: Mapping[str, Mapping[float, str]] = field(default_factory=dict)
+    """Value labels, by folded column name."""
+    na: Mapping[str, Sequence[float | str]] = field(default_factory=dict)
+    """What the study counts as missing, by folded column name or for EVERY_COLUMN."""
+    chosen: np.ndarray | None = None
+    """The positions in `frame` of the table's rows, if it has only some."""
+    file: str | None = None
+    """The file's name in the study."""
+    origin: str | None = None
+    """The same for any two tables that were read from the same content."""
+    findings: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()
 
-    def place(self, *rows: int) -> str:
+    @property
+    def typed(self) -> bool:
+        """Whether the columns came with their types."""
+        return self.format in ("typed", "frame")
+
+    @property
+    def size(self) -> int:
+        return len(self.frame if self.chosen is None else self.chosen)
+
+    @property
+    def names(self) -> list[str]:
+        return [name for name in self.frame.columns if name]
+
+    def positions(self, rows: np.ndarray) -> np.ndarray:
+        return rows if self.chosen is None else self.chosen[rows]
+
+    def take(self, rows: np.ndarray) -> "Table":
+        return replace(self, chosen=self.positions(rows))
+
+    def place(self, rows: np.ndarray) -> str:
         """The file and the first few of these zero-based rows, numbered as the user sees them."""
-        shown = [str(row + 1 if self.lines is None else self.lines[row]) for row in rows[:5]]
-        more = f" and {len(rows) - 5:,} more" if len(rows) > 5 else ""
-        return f"{self.source}, {self.unit}{'s' * (len(rows) > 1)} {', '.join(shown)}{more}"
+        first = self.positions(rows[:_ROWS_SHOWN])
+        shown = ", ".join(map(str, first + 1 if self.lines is None else self.lines[first]))
+        unit = "line" if self.format == "text" else "row"
+        if len(rows) == 1:
+            return f"{self.source}, {unit} {shown}"
+        more = f" and {len(rows) - _ROWS_SHOWN:,} more" if len(rows) > _ROWS_SHOWN else ""
+        return f"{self.source}, {unit}s {shown}{more}"
+
+    def has(self, name: str) -> bool:
+        return bool(fold(name)) and fold(name) in self._positions
 
     def find(self, name: str) -> pd.Series | None:
         """The column of this name. Case matters only where it alone tells two columns apart."""
-        found = self._positions.get(fold(name), [])
-        exact = [position for position in found if self.frame.columns[position] == clean(name)]
-        if len(exact or found) > 1:
-            numbers = " and ".join(str(position + 1) for position in exact or found)
+        if not self.has(name):
+            return None
+        found = self._positions[fold(name)]
+        found = [position for position in found if self.frame.columns[position] == clean(name)] or found
+        if len(found) > 1:
+            numbers = " and ".join(str(position + 1) for position in found)
             raise InputError(f"{self.source}: columns {numbers} are both named '{name}'. Rename one.")
-        return self.frame.iloc[:, (exact or found)[0]] if found else None
+        return self.at(found[0])
+
+    def at(self, position: int) -> pd.Series:
+        series = self.frame.iloc[:, position]
+        return series if self.chosen is None else series.iloc[self.chosen]
+
+    def column(self, name: str, key: str, advice: str = "") -> pd.Series:
+        """The column that the study names under `key`."""
+        series = self.find(name)
+        if series is None:
+            hint = suggest(name, self.names)
+            raise InputError(f"{self.source} has no column '{name}', which `{key}` names. {hint}{advice}")
+        return series
+
+    def missing_words(self, name: str) -> frozenset[str]:
+        """The folded texts that are missing values in this column. What the study states replaces the usual ones."""
+        if fold(name) in self.na or EVERY_COLUMN in self.na or self.typed:
+            return frozenset({"", *(fold(cell_text(value)) for value in self._stated_missing(name))})
+        return MISSING
+
+    def missing_numbers(self, name: str) -> list[float]:
+        texts = [value if isinstance(value, str) else repr(value) for value in self._stated_missing(name)]
+        return [number for number in pd.to_numeric(texts, errors="coerce") if np.isfinite(number)]
+
+    def _stated_missing(self, name: str) -> list[float | str]:
+        return [*self.na.get(fold(name), ()), *self.na.get(EVERY_COLUMN, ())]
 
     @cached_property
     def _positions(self) -> dict[str, list[int]]:
@@ -76,47 +120,9 @@ class Table:
     def marks_seen(self) -> set[str]:
         """The decimal marks that the table's numeric columns show beyond doubt."""
         marks: set[str] = set()
-        for cells in self.frame.head(500).to_numpy(dtype=object).T:
+        for cells in self.frame.head(_ROWS_SCANNED).to_numpy(dtype=object).T:
             texts = {clean(cell) for cell in cells if isinstance(cell, str)}
             texts = {text for text in texts if text.casefold() not in MISSING}
             if all(map(is_number, texts)):
                 marks |= decimal_marks(texts)
         return marks
-
-
-_DETECT = ReadOptions()
-
-
-def read_table(path: Path, options: ReadOptions = _DETECT, wanted: Sequence[str] = ()) -> Table:
-    """Read a file by its content, since extensions often lie. `wanted` names help to find the header."""
-    source = str(path)
-    decimal = {"point": ".", "comma": ","}.get(options.decimal or "", options.decimal)
-    if decimal not in (None, ".", ","):
-        raise InputError(f"{source}: `decimal:` must be '.' or ',', not '{decimal}'.")
-    raw = read_bytes(path)
-    if raw.startswith(b"PK\x03\x04"):
-        grid, source = read_workbook(raw, source, options.sheet, wanted)
-        return Table(source, grid.frame, grid.lines, "row", decimal, notes=grid.notes)
-    if options.sheet is not None:
-        raise InputError(f"{source} is not an xlsx workbook, so `sheet:` does not apply.")
-    if is_sas(raw):
-        return from_frame(read_sas(raw, source, options.encoding), source)
-    for signature, description in _OTHER_FORMATS.items():
-        if raw.startswith(signature):
-            raise InputError(f"{source} is {description}. Save it as CSV, xlsx, xpt or sas7bdat.")
-    text, guess = decode_bytes(raw, source, options.encoding)
-    rows, delimiter = delimited.split(text, source, options.delimiter, wanted)
-    grid = build_grid(rows, source, wanted)
-    return Table(source, grid.frame, grid.lines, "line", decimal, delimiter, guess, grid.notes)
-
-
-def from_frame(frame: pd.DataFrame, source: str) -> Table:
-    """A table over a copy of the frame. Messages count its rows from 1, whatever its index."""
-    if not isinstance(frame, pd.DataFrame):
-        raise InputError(f"{source} must be a pandas DataFrame, not {type(frame).__name__}.")
-    limits.require_within(len(frame), limits.ROWS, "rows", source)
-    limits.require_within(frame.shape[1], limits.FILE_COLUMNS, "columns", source)
-    if frame.empty:
-        raise InputError(f"{source} has no data.")
-    names = [clean(str(name)) for name in frame.columns]
-    return Table(source, frame.reset_index(drop=True).set_axis(names, axis="columns"))

@@ -16,7 +16,12 @@ def locate(study: Study, name: str) -> Path:
 
 def data_files(study: Study) -> dict[str, Path]:
     """The data files, and a program of the user's with its includes, by the names that the study knows."""
-    entries: list[Any] = [*study.settings["historical"], study.settings["current"]]
+    settings = study.settings
+    entries: list[Any] = [
+        *settings["historical"],
+        settings.get("current"),
+        settings.get("design", {}).get("covariates"),
+    ]
     names = [entry.get("file") if isinstance(entry, Mapping) else entry for entry in entries]
     files = {name: locate(study, name) for name in names if name and name not in study.frames}
 

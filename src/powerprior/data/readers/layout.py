@@ -38,7 +38,7 @@ class Header:
 class Grid:
     frame: pd.DataFrame
     lines: np.ndarray
-    notes: tuple[str, ...] = ()
+    findings: tuple[str, ...] = ()
 
 
 def filled(rows: Iterable[Row]) -> Iterable[Row]:
@@ -85,13 +85,13 @@ def build_grid(rows: Iterable[Row], source: str, wanted: Sequence[str], *, sheet
     if not body:
         raise InputError(f"{source} has no data below its header on {unit} {header_line}.")
 
-    notes = [f"{source}: lines that start with # were skipped as comments ({comments})."] if comments else []
+    findings = [f"{source}: lines that start with # were skipped as comments ({comments})."] if comments else []
     if any(2 * sum(is_number(cell.strip()) for cell in cells) > len(names) for _, cells in head[:start]):
-        notes.append(f"{source}: rows of numbers above the header on {unit} {header_line} were not read.")
+        findings.append(f"{source}: rows of numbers above the header on {unit} {header_line} were not read.")
     if not sheet and _has_row_names(body, len(names)):
         names.insert(0, "")
         if [cells[0].strip() for cells in body] != [str(row + 1) for row in range(len(body))]:
-            notes.append(
+            findings.append(
                 f"{source}: every row has one cell more than the header, so the first was taken as "
                 "a row name, as R writes it."
             )
@@ -104,7 +104,7 @@ def build_grid(rows: Iterable[Row], source: str, wanted: Sequence[str], *, sheet
             body[position] = row[:width] + ("",) * (width - len(row))
     frame = pd.DataFrame(np.array(body, dtype=object), columns=names, dtype=object)
     _refuse_summary_row(frame, lines, f"{source}, {unit}")
-    return Grid(frame, np.array(lines), tuple(notes))
+    return Grid(frame, np.array(lines), tuple(findings))
 
 
 def _has_row_names(body: Sequence[tuple[str, ...]], width: int) -> bool:

@@ -9,7 +9,7 @@ from itertools import islice
 
 from powerprior.data import limits
 from powerprior.data.cells import NUMBER
-from powerprior.data.layout import HEAD_ROWS, Row, filled, find_header
+from powerprior.data.readers.layout import HEAD_ROWS, Row, filled, find_header
 from powerprior.errors import InputError
 
 WHITESPACE = " "

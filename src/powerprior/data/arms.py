@@ -1,0 +1,123 @@
+"""The column that holds the arms, with the control as its reference level."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from powerprior.data.cells import clean, number_label
+from powerprior.data.columns import Column
+from powerprior.data.evaluate import no_such_value
+from powerprior.data.remarks import Remarks, counted, listed
+from powerprior.data.sets import CONTROL, OTHER_ARM, TREATED, Arms, DataSet
+from powerprior.data.stack import Stack
+from powerprior.errors import InputError
+
+
+@dataclass(frozen=True)
+class ArmChoice:
+    """The key `arms` of a study."""
+
+    column: str
+    control: float | str
+    treated: float | str
+
+
+def settle_arms(stack: Stack, choice: ArmChoice, remarks: Remarks, *, current: bool, both: bool) -> tuple[Column, Arms]:
+    """The column with the control at 0 and the treated arm at 1: as numbers if it was so coded, or else as levels.
+
+    A history may lack an arm. So may the `current` trial, unless the model needs `both` or other values suggest a slip.
+    """
+    column = stack.columns[choice.column]
+    factor = replace(column.as_levels(), doubt=None)
+    control, treated = (
+        _spellings(factor, choice.control, choice.treated),
+        _spellings(factor, choice.treated, choice.control),
+    )
+    names = [
+        found[0] if found else _name(factor, value)
+        for found, value in ((control, choice.control), (treated, choice.treated))
+    ]
+    if names[CONTROL] == names[TREATED]:
+        raise InputError(f"arms: `control` and `treated` are both '{names[CONTROL]}'.")
+    further = [level for level in factor.levels or () if level not in (*control, *treated)]
+    for key, value, found in (("control", choice.control, control), ("treated", choice.treated, treated)):
+        if not found and (not (control or treated) or (current and (both or further))):
+            raise InputError(f"arms: {key}: in '{choice.column}', {no_such_value(value, factor)}")
+        if not found and further and key == "control":
+            remarks.findings.append(f"arms: {key}: in '{choice.column}', {no_such_value(value, factor)}")
+    renamed = {level: names[arm] for arm, found in enumerate((control, treated)) for level in found}
+    factor = replace(factor, levels=tuple(renamed.get(level, level) for level in factor.levels or ()))
+    factor = factor.with_levels([*names, *further])
+    # The rows of a planned trial have no arm yet.
+    codes = np.nan_to_num(factor.values, nan=CONTROL)
+    if column.levels is None and not further and [factor.number(name) for name in names] == [CONTROL, TREATED]:
+        shown = [_text(choice.control), _text(choice.treated)] if not column.labels else names
+        return replace(column, values=codes, possible=(CONTROL, TREATED)), Arms(
+            choice.column, shown[CONTROL], shown[TREATED]
+        )
+    return replace(factor, values=codes, ordered=True), Arms(choice.column, names[CONTROL], names[TREATED])
+
+
+def _text(value: float | str) -> str:
+    return clean(value) if isinstance(value, str) else number_label(value)
+
+
+def _name(factor: Column, value: float | str) -> str:
+    return factor.labels.get(factor.number(_text(value)), _text(value))
+
+
+def _spellings(factor: Column, value: float | str, other: float | str) -> list[str]:
+    """Placebo and PLACEBO are one arm, unless the study tells its arms apart by case."""
+    found = factor.spellings(value)
+    if _text(value).casefold() != _text(other).casefold():
+        found += [level for level in factor.levels or () if level.casefold() == _text(value).casefold()]
+    return list(dict.fromkeys(found))
+
+
+def arm_codes(column: Column) -> np.ndarray:
+    return np.where(column.values > TREATED, OTHER_ARM, column.values).astype(int)
+
+
+def describe_further_arms(stack: Stack, column: Column, *, kept: bool, remarks: Remarks) -> None:
+    for part in stack.parts:
+        counts = np.bincount(column.values[part.span].astype(int), minlength=2)
+        further = [
+            f"'{level}' ({counted(count, 'row')})"
+            for level, count in zip((column.levels or ())[2:], counts[2:], strict=False)
+            if count
+        ]
+        if not further:
+            continue
+        if counts[CONTROL] or counts[TREATED]:
+            fate = "They are in the model, but not in the comparison." if kept else "They were left out."
+            remarks.notes.append(f"{part.source} has further arms in '{column.name}': {listed(further)}. {fate}")
+            continue
+        sentence = (
+            f"{part.source} has neither of the two `arms` in '{column.name}', but only {listed(further)}. "
+            "Check that every file spells the arms in the same way."
+        )
+        if not kept:
+            raise InputError(sentence)
+        remarks.findings.append(sentence)
+
+
+def describe_design(historical: Sequence[DataSet], current: DataSet | None) -> Iterator[str]:
+    """What it means that some data sets have only one of the two arms."""
+
+    def lacks(data: DataSet, arm: int) -> bool:
+        return data.arm is not None and not (data.arm == arm).any()
+
+    if current and lacks(current, CONTROL):
+        yield (
+            "The current trial has no concurrent control. Conflict with the historical controls cannot be judged, "
+            "and the effect rests on the history."
+        )
+    if current and lacks(current, TREATED):
+        yield "The current trial has no treated arm, so that arm's outcome rests on the history and the prior."
+    if all(lacks(data, TREATED) for data in historical):
+        yield "The history has no treated patients, so it informs the comparison through the control arm alone."
+    elif all(lacks(data, CONTROL) for data in historical):
+        yield "The history has no controls, so it informs the comparison through the treated arm alone."
+    else:
+        yield "The history has both arms, so what it says of the treatment's effect is borrowed too."

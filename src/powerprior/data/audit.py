@@ -1,0 +1,100 @@
+"""The checks of an encoded study: what its rows are, and what each set can and cannot determine."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from powerprior.data import checks, duplicates, identifiability
+from powerprior.data.covariates import Covariates
+from powerprior.data.remarks import Remarks
+from powerprior.data.response import Kind
+from powerprior.data.sets import DataSet, Unit
+from powerprior.data.stack import Part, Stack
+from powerprior.data.subjects import Subjects, describe_repeats, find_subjects
+from powerprior.data.terms import Model, columns_of
+
+# A short table of counts may number its groups in a column called id.
+_FEWEST_PATIENTS_BY_ID = 20
+# Crude rates that differ by less than this are taken to have one unit of time.
+_RATE_RATIO = 3.0
+
+
+def has_trials(model: Model) -> bool:
+    return model.trials is not None or model.response.function == "cbind"
+
+
+def audit_rows(
+    stack: Stack, remarks: Remarks, *, counts: bool = False, trials: bool = False, repeats_allowed: bool = False
+) -> list[Unit]:
+    """Report repeated subjects and repeated data, and say of each set whether its rows are patients.
+
+    A row of `counts` may be a patient or a total, so it takes an identifier to tell. `trials` are patients anyway.
+    """
+    units: list[Unit] = []
+    compared = []
+    values = np.column_stack([column.values for column in stack.columns.values()])
+    for part in stack.parts:
+        rows = stack.rows[part.span]
+        subjects = None if trials else find_subjects(part, rows)
+        if subjects and subjects.count < len(rows):
+            said = remarks.notes if repeats_allowed else remarks.findings
+            said.append(describe_repeats(part, rows, subjects, list(stack.columns)))
+            units.append("rows")
+        else:
+            units.append("rows" if counts and not _identifies_patients(subjects) else "patients")
+        compared.append(duplicates.Rows(part, part.table.positions(rows), values[part.span], subjects))
+    remarks.findings += duplicates.repeated_rows(compared)
+    return units
+
+
+def _identifies_patients(subjects: Subjects | None) -> bool:
+    return subjects is not None and (subjects.column.casefold() != "id" or subjects.count >= _FEWEST_PATIENTS_BY_ID)
+
+
+def summary_columns(part: Part, model: Model) -> list[str]:
+    """The columns n and sd (or se), if they stand beside a response that is called a mean."""
+    spread = next((name for name in ("sd", "se", "sem", "std") if part.table.has(name)), None)
+    is_mean = any(word in name.casefold() for name in columns_of(model.outcomes) for word in ("mean", "average"))
+    if spread and (is_mean or part.table.has("n")) and spread not in map(str.casefold, model.names):
+        return ["n", spread] if part.table.has("n") else [spread]
+    return []
+
+
+def audit_columns(model: Model, stack: Stack, sets: Sequence[DataSet], kind: Kind, remarks: Remarks) -> None:
+    """Compare the codes and units of the sets, but not the sizes of groups."""
+    outcomes = columns_of([*model.outcomes, *model.offsets])
+    totals = columns_of(model.outcomes) if has_trials(model) else []
+    if kind == "count" and model.offsets:
+        rates = [(data.y.sum() + 1) / np.exp(data.offset).sum() for data in sets]
+        if max(rates) < _RATE_RATIO * min(rates):
+            totals = outcomes
+    remarks.findings += checks.compare_numbers(stack, outcomes, totals)
+
+
+def audit_set(data: DataSet, part: Part, stack: Stack, covariates: Covariates, kind: Kind, grouped: bool) -> list[str]:
+    """What one set cannot determine, beyond what the levels that it lacks already explain."""
+    historical = part in stack.historical
+    names = list(covariates.columns)
+    lacking = set()
+    for expression, column in covariates.values.items():
+        here = column.values[part.span]
+        if column.levels is not None:
+            if len(column.distinct(part.span)) < len(column.levels):
+                lacking.add(expression)
+        elif (here == here[0]).all() and (historical or (column.values != here[0]).any()):
+            lacking.add(expression)
+    checked = [
+        position
+        for position, column in enumerate(covariates.columns.values())
+        if not any(piece.part in lacking for piece in column)
+        and not (historical and column and np.ptp(data.x[:, position]) == 0)
+    ]
+    findings: list[str] = []
+    if not (grouped and historical):
+        x = data.x if len(checked) == len(names) else data.x[:, checked]
+        findings += identifiability.collinearity(data.source, [names[j] for j in checked], x, grouped=grouped)
+    if kind in ("binary", "binomial"):
+        findings += identifiability.separation(data.source, names, data.x, data.y, data.second)
+    elif kind == "survival" and data.second is not None and not data.second.any():
+        findings.append(f"{data.source} has no events: every time is censored.")
+    return findings
