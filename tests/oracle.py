@@ -17,6 +17,7 @@ def frame(size, seed, shift):
     columns = {"age": age, "arm": arm, "years": years, "yes": rng.binomial(1, special.expit(eta))}
     columns |= {"events": rng.binomial(5, special.expit(eta)), "n": 5, "count": rng.poisson(2 * years * np.exp(eta))}
     columns |= {"level": 50 + 9 * eta + rng.normal(0, 4, size), "cost": rng.gamma(3, 400 * np.exp(eta))}
+    columns["flares"] = rng.negative_binomial(1.5, 1.5 / (1.5 + 3 * years * np.exp(eta)))
     return pd.DataFrame(columns | {"time": np.minimum(time, end), "event": (time <= end).astype(int)})
 
 
@@ -27,8 +28,14 @@ def eta(p, data):
     return p[:, [0]] + p[:, [1]] * data.age.to_numpy() + p[:, [2]] * data.arm.to_numpy()
 
 
+def stated(at=0.0, **place):
+    """2.5 per SD of age, 2.5 for the arm, and the intercept at the means."""
+    intercept = {"prior": f"normal({at}, 2.5)", "at": "means", **place}
+    return {"intercept": intercept, "age": f"normal(0, {2.5 / CURRENT.age.std()})", "arm": "normal(0, 2.5)"}
+
+
 def slopes(p, at=0.0):
-    """The default priors: 2.5 per SD of age, 2.5 for the arm, and the intercept at the means."""
+    """The priors of `stated`."""
     centred = p[:, 0] + p[:, 1] * CURRENT.age.mean() + p[:, 2] * CURRENT.arm.mean()
     return sum(
         stats.norm.logpdf(x, 0, 2.5 / sd) for x, sd in ((centred - at, 1), (p[:, 1], CURRENT.age.std()), (p[:, 2], 1))
@@ -43,6 +50,29 @@ def weibull(p, d):
 def cure(p, d):
     law = stats.weibull_min(p[:, [3]], scale=np.exp(-p[:, [4]] / p[:, [3]]))
     return np.where(d.event, eta(p, d) + law.logpdf(d.time), 0) - np.exp(eta(p, d)) * law.cdf(d.time)
+
+
+def negative_binomial(p, d):
+    mean = np.exp(eta(p, d)) * d.years.to_numpy()
+    return stats.nbinom.logpmf(d.flares, p[:, [3]], p[:, [3]] / (p[:, [3]] + mean))
+
+
+def piecewise(p, d):
+    """Cut at CUT: exponential before it, and exponential afresh after it."""
+    risk = np.exp(p[:, [0]] * d.age.to_numpy() + p[:, [1]] * d.arm.to_numpy())
+    early, late = stats.expon(scale=1 / (risk * p[:, [2]])), stats.expon(CUT, 1 / (risk * p[:, [3]]))
+    before = np.where(d.event, early.logpdf(d.time), early.logsf(d.time))
+    after = early.logsf(CUT) + np.where(d.event, late.logpdf(d.time), late.logsf(d.time))
+    return np.where(d.time <= CUT, before, after)
+
+
+def piecewise_prior(p):
+    hazards = stats.gamma.logpdf(p[:, 2:], 2, scale=np.exp(-600 * p[:, [0]]) / 900).sum(axis=1)
+    return hazards + stats.norm.logpdf(p[:, :2], 0, [0.02, 2.5]).sum(axis=1)
+
+
+def piecewise_shear(p):
+    p[:, 2:] *= np.exp(-600 * p[:, [0]])
 
 
 def cure_shear(p):
@@ -69,13 +99,17 @@ class Case:
     start: tuple
     positive: tuple = ()
     shear: object = None
-    """A map with unit Jacobian from coordinates in which the posterior is less curved."""
+    """A map from coordinates in which the posterior is less curved. On the logs, its Jacobian is 1."""
 
     def likelihood(self, p, data):
         return self.log_lik(p, data).sum(axis=1)
 
 
 LOG_MEDIAN = np.log(CURRENT.time.median())
+LOG_RATE = np.log((CURRENT["count"].sum() + 0.5) / CURRENT.years.sum())
+LOG_COST = np.log(CURRENT.cost.mean())
+# An event falls on the cut, and belongs to the interval before it.
+CUT = float(np.sort(CURRENT.time[CURRENT.event == 1])[20])
 CASES = {
     "bernoulli": Case(
         {"model": "bernoulli", "formula": "yes ~ 1", "priors": {"theta": "beta(2, 3)"}},
@@ -98,14 +132,18 @@ CASES = {
         (1,),
     ),
     "linear": Case(
-        {"model": "linear", "formula": "level ~ age + arm"},
+        {
+            "model": "linear",
+            "formula": "level ~ age + arm",
+            "priors": stated(CURRENT.level.mean()) | {"sigma2": f"inv_gamma(0.5, {CURRENT.level.var(ddof=0) / 2})"},
+        },
         lambda p, d: stats.norm.logpdf(d.level, eta(p, d), np.sqrt(p[:, [3]])),
         linear_prior,
         (30, 0.03, -4, 16),
         (3,),
     ),
     "logistic": Case(
-        {"model": "logistic", "formula": "yes ~ age + arm"},
+        {"model": "logistic", "formula": "yes ~ age + arm", "priors": stated()},
         lambda p, d: stats.bernoulli.logpmf(d.yes, special.expit(eta(p, d))),
         slopes,
         (-2, 0.004, -0.5),
@@ -125,27 +163,43 @@ CASES = {
         (-2, 0.004, -0.5),
     ),
     "poisson_regression": Case(
-        {"model": "poisson_regression", "formula": "count ~ age + arm + offset(log(years))"},
+        {
+            "model": "poisson_regression",
+            "formula": "count ~ age + arm + offset(log(years))",
+            "priors": stated(LOG_RATE),
+        },
         lambda p, d: stats.poisson.logpmf(d["count"], np.exp(eta(p, d)) * d.years.to_numpy()),
-        lambda p: slopes(p, np.log((CURRENT["count"].sum() + 0.5) / CURRENT.years.sum())),
+        lambda p: slopes(p, LOG_RATE),
         (-2, 0.004, -0.5),
     ),
     "gamma_regression": Case(
-        {"model": "gamma_regression", "formula": "cost ~ age + arm"},
+        {
+            "model": "gamma_regression",
+            "formula": "cost ~ age + arm",
+            "priors": stated(LOG_COST) | {"shape": "gamma(1, 0.02)"},
+        },
         lambda p, d: stats.gamma.logpdf(d.cost, p[:, [3]], scale=np.exp(eta(p, d)) / p[:, [3]]),
-        lambda p: slopes(p, np.log(CURRENT.cost.mean())) + stats.expon.logpdf(p[:, 3], scale=50),
+        lambda p: slopes(p, LOG_COST) + stats.expon.logpdf(p[:, 3], scale=50),
         (5, 0.004, -0.5, 3),
         (3,),
     ),
     "weibull": Case(
-        {"model": "weibull", "formula": "Surv(time, event) ~ age + arm"},
+        {
+            "model": "weibull",
+            "formula": "Surv(time, event) ~ age + arm",
+            "priors": stated(time="median") | {"shape": "gamma(2, 1)"},
+        },
         weibull,
         lambda p: slopes(p, -p[:, 3] * LOG_MEDIAN) + stats.gamma.logpdf(p[:, 3], 2),
         (-7, 0.004, -0.5, 0.7),
         (3,),
     ),
     "cure": Case(
-        {"model": "cure", "formula": "Surv(time, event) ~ age + arm"},
+        {
+            "model": "cure",
+            "formula": "Surv(time, event) ~ age + arm",
+            "priors": stated() | {"alpha": "gamma(2, 1)", "lambda": {"prior": "normal(0, 2.5)", "time": "median"}},
+        },
         cure,
         lambda p: (
             slopes(p) + stats.gamma.logpdf(p[:, 3], 2) + stats.norm.logpdf(p[:, 4] + p[:, 3] * LOG_MEDIAN, 0, 2.5)
@@ -153,6 +207,34 @@ CASES = {
         (-2.5, 0.004, -0.5, 1.2, -0.5),
         (3,),
         cure_shear,
+    ),
+    "negative_binomial": Case(
+        {
+            "model": "negative_binomial",
+            "formula": "flares ~ age + arm + offset(log(years))",
+            "priors": stated(1) | {"shape": "gamma(3, 1)"},
+        },
+        negative_binomial,
+        lambda p: slopes(p, 1) + stats.gamma.logpdf(p[:, 3], 3),
+        (-1.3, 0.004, -0.5, 1.5),
+        (3,),
+    ),
+    "piecewise": Case(
+        {
+            "model": "piecewise",
+            "formula": "Surv(time, event) ~ age + arm",
+            "cuts": [CUT],
+            "priors": {
+                "age": "normal(0, 0.02)",
+                "arm": "normal(0, 2.5)",
+                "hazard": {"prior": "gamma(2, 900)", "at": {"age": 600}},
+            },
+        },
+        piecewise,
+        piecewise_prior,
+        (0.004, -0.5, 0.004, 0.001),
+        (2, 3),
+        piecewise_shear,
     ),
 }
 

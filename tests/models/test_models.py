@@ -41,7 +41,7 @@ def test_default_priors_ignore_units_and_origin():
     def rescaled(data):
         return data.assign(age=(data.age - 300) / 12, level=data.level * 1000 + 5)
 
-    study = CASES["linear"].study
+    study = {"model": "linear", "formula": "level ~ age + arm"}
     first = powerprior.analyse(current=CURRENT, historical=HISTORICAL, **study).summary["mean"]
     second = powerprior.analyse(current=rescaled(CURRENT), historical=rescaled(HISTORICAL), **study).summary["mean"]
     assert second[1:].to_numpy() == pytest.approx(first[1:] * [12_000, 1000, 1e6, 1], rel=1e-5)

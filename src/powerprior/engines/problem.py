@@ -46,6 +46,8 @@ class Problem:
     """For the names whose posterior is known to lack a mean (0) or an SD (1): how many moments it has."""
     moments_unborrowed: dict[str, int] = field(default_factory=dict)
     """The same where that holds only at a0 = 0."""
+    arms: dict[str, Array] = field(default_factory=dict)
+    """The current patients under each arm, over whom the effects are averaged. It is not saved."""
 
     @property
     def names(self) -> tuple[str, ...]:

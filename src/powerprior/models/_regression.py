@@ -1,103 +1,192 @@
-"""Data and priors that the regression models share (`stan/include/regression_data.stan`)."""
+"""The steps that the `build` of every regression takes (`stan/include/regression_data.stan`)."""
 
-from dataclasses import dataclass
-from typing import TYPE_CHECKING
+import functools
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from powerprior.base.arrays import Array
+from powerprior.data.sets import DataSet, Encoded
 from powerprior.engines.problem import StanData
-from powerprior.models._parts import designs, rows
-from powerprior.models.priors import Priors
+from powerprior.models._coefficients import (
+    DEFAULT_SCALE,
+    CoefficientPrior,
+    Covariates,
+    baseline_places,
+    centre_of,
+    coefficient_prior,
+    default_scales,
+    has_intercept,
+    take_coefficients,
+)
+from powerprior.models._effects import Outcome, Times, arm_rows, effect_names
+from powerprior.models._estimate import Estimate, estimate
+from powerprior.models._joint_prior import JointPrior, Kind, Term
+from powerprior.models._likelihood import Likelihood
+from powerprior.models._moments import missing_moments
+from powerprior.models._parts import Amounts, Parts, Separate, amounts, coefficient_names, separate_mask, separate_note
+from powerprior.models.priors import Places, Priors
 
-if TYPE_CHECKING:
-    from powerprior.data.formula import Encoded
+__all__ = ["DEFAULT_SCALE", "Setup", "coefficient_prior"]
 
-DEFAULT_SCALE = 2.5
-FAMILIES = ("normal", "student_t", "cauchy")
+INTERCEPT_SCALE = 10.0
+# Without events the prior alone bounds the rate from below, and a wide one would pull its upper limit far down.
+# Where such data leave the rate, a normal prior of this scale and shift has the slope of Jeffreys's prior: one half.
+_EVENTLESS_SCALE = 3.0
+_EVENTLESS_SHIFT = 0.5 * _EVENTLESS_SCALE**2
+# The rough estimate's priors are this much wider than the defaults, and only keep it finite.
+_ROUGH = 100.0
+ROUGH_SHAPE = Term.log_gamma(np.array([1.0, 1.0]))
+WEIBULL_SHAPE = (1.0, 0.1)
+
+
+def intercept_default(crude: float, events: float, others: float = 1.0) -> tuple[float, float]:
+    """Around the intercept that the current data give with no covariates. `others` counts the non-events."""
+    if events > 0 and others > 0:
+        return crude, INTERCEPT_SCALE
+    return crude + (_EVENTLESS_SHIFT if events == 0 else -_EVENTLESS_SHIFT), _EVENTLESS_SCALE
+
+
+def rate_default(rows: DataSet, events: Array, exposure: Array | float) -> tuple[float, float]:
+    total = rows.weights @ events
+    return intercept_default(np.log((total + 0.5) / (rows.weights @ (exposure * np.exp(rows.offset)) or 1)), total)
+
+
+def dispersion_default(rough_shape: float) -> tuple[float, float]:
+    """A gamma prior that falls like 1 / sqrt(shape) up to ten times the shape that the current data suggest."""
+    return 0.5, 0.05 / max(rough_shape, 1.0)
+
+
+def weighted_median(values: Array, weights: Array) -> float:
+    """With whole weights, the median of the repeated values."""
+    order = np.argsort(values)
+    below = np.cumsum(weights[order])
+    middle = [min(int(np.searchsorted(below, below[-1] / 2, side)), len(below) - 1) for side in ("left", "right")]
+    return float(values[order[middle]].mean())
 
 
 @dataclass(frozen=True)
-class CoefficientPrior:
-    location: Array
-    scale: Array
-    df: Array
-    centre: Array
-    """The covariates at which the intercept's prior applies; zeros if it applies to the intercept itself."""
-    default_intercept: bool
+class Setup:
+    """A regression on its way to `Parts`."""
+
+    encoded: Encoded
+    kind: type[Likelihood]
+    intercept: tuple[float, float] | None
+    """The default prior's location and scale; None in a model whose hazards take the intercept's place."""
+    others: Sequence[Term] = ()
+    """For the rough estimate: weak priors on the parameters that follow the coefficients, located at a fair start."""
+    time: float | None = None
+    """The median time, if the intercept's prior applies at a time."""
+    trials: Array | None = None
+    chosen: StanData = field(default_factory=dict)
+    """What the likelihood needs besides the rows."""
+
+    @property
+    def _first(self) -> int:
+        return int(self.intercept is None and has_intercept(self.encoded))
+
+    @property
+    def columns(self) -> tuple[str, ...]:
+        return self.encoded.columns[self._first :]
+
+    @functools.cached_property
+    def likelihoods(self) -> list[Likelihood]:
+        data = self.chosen | {"P": len(self.columns)}
+        return [self.kind.of(rows, data).merged() for rows in self.encoded.sets]
+
+    @functools.cached_property
+    def _covariates(self) -> Covariates:
+        return Covariates.of(self.encoded, self.trials)
+
+    @functools.cached_property
+    def places(self) -> Places:
+        places = baseline_places(self.encoded, self._covariates)
+        return replace(places, default=replace(places.default, time=self.time), median_time=self.time)
+
+    @functools.cached_property
+    def _scales(self) -> Array:
+        return default_scales(self.encoded, self._covariates)[self._first :]
+
+    @functools.cached_property
+    def rough(self) -> Estimate:
+        """From the current data alone. Defaults are scaled by it."""
+        terms = [Term(Kind.NORMAL, 0.0, _ROUGH * scale) for scale in self._scales]
+        centre = centre_of(self.places.default, self.columns)
+        others = [replace(term, centre=centre) for term in self.others] if self.intercept is None else self.others
+        if self.intercept is not None and has_intercept(self.encoded):
+            log_time = 0.0 if self.time is None else np.log(self.time)
+            terms[0] = Term(Kind.NORMAL, self.intercept[0], _ROUGH * INTERCEPT_SCALE, 0, centre, log_time)
+        slots = np.arange(len(terms) + len(others))[None]
+        return estimate(JointPrior([*terms, *others], slots, len(terms)), self.likelihoods[-1])
+
+    def rough_means(self) -> Array:
+        """Each current row's fitted mean under a log link."""
+        current = self.encoded.current
+        return np.exp(current.x @ self.rough.point[: len(self.columns)] + current.offset)
+
+    def coefficient_prior(self, priors: Priors) -> CoefficientPrior:
+        """A default scale s becomes b^2 / s where the current data show a coefficient of at least b > s, so that a
+        large effect is not shrunk. Under separation they show none, and the scale stays."""
+        scales = np.ones(len(self.columns))
+        if not all(name == "Intercept" or priors.given(name, "coefficients") for name in self.columns):
+            shown = (np.abs(self.rough.point) - self.rough.error)[: len(self.columns)]
+            scales = self._scales * np.maximum(shown / self._scales, 1) ** 2
+        return take_coefficients(self.columns, priors, scales, self.intercept or (0.0, 1.0), self.places)
+
+    def parts(
+        self,
+        prior: CoefficientPrior,
+        outcome: Outcome,
+        *,
+        data: StanData | None = None,
+        others: Mapping[str, str] | None = None,
+        separate: Separate = None,
+        times: Times = None,
+        sizes: Amounts | None = None,
+    ) -> Parts:
+        """`others` has the names and Stan columns of the parameters that follow the coefficients, and `data` their
+        priors."""
+        encoded, others, sizes = self.encoded, others or {}, sizes or amounts(self.encoded)
+        arms = arm_rows(encoded, outcome, times, self.trials, len(self.columns))
+        effects = effect_names(outcome, arms)
+        coefficients = coefficient_names(self.columns, list(others), effects)
+        names = [*coefficients, *others]
+        own = separate_mask(separate, [*self.columns, *others])
+        slots = _slots(own, len(encoded.sets))
+        shared = {
+            "P": len(self.columns),
+            "D": int(slots.max()),
+            "E": len(others),
+            "slot": slots,
+            "prior_location": prior.location,
+            "prior_scale": prior.scale,
+            "prior_df": prior.df,
+            "prior_centre": prior.centre,
+            "intercept_log_time": 0.0 if prior.time is None else float(np.log(prior.time)),
+        }
+        moments = missing_moments(coefficients, prior, self.likelihoods, own, outcome, arms)
+        renamed = [
+            f"'{column}' is the name of an effect, so that column's coefficient is called {name}."
+            for column, name in zip(self.columns, coefficients, strict=True)
+            if column != name
+        ]
+        return Parts(
+            data=self.kind.stack(self.likelihoods) | self.chosen | shared | (data or {}),
+            parameters={name: f"plain[{index}]" for index, name in enumerate(coefficients, 1)} | dict(others),
+            sizes=sizes.sizes,
+            unit=sizes.unit,
+            notes=(*separate_note(names, own), *renamed),
+            effects=effects,
+            scales={name: outcome.value for name in coefficients if name != "Intercept"},
+            moments=moments.always,
+            moments_unborrowed=moments.unborrowed,
+            arms=arms,
+        )
 
 
-def coefficient_prior(
-    encoded: "Encoded",
-    priors: Priors,
-    intercept: tuple[float, float],
-    *,
-    families: tuple[str, ...] = FAMILIES,
-    unit: str = "",
-    at: str = "",
-) -> CoefficientPrior:
-    """By default a coefficient has SD 2.5 per SD of its column, or per step if the column has two values.
-
-    The default intercept prior applies at the current covariates' means, so that neither the units nor the
-    origin of a covariate changes the analysis.
-    """
-    everyone = np.vstack([design.x for design in designs(encoded)])
-    has_intercept = encoded.columns[:1] == ("Intercept",)
-    default_intercept = has_intercept and not priors.given("intercept", "Intercept", "coefficients")
-    table = []
-    keys: tuple[str, ...]
-    for index, name in enumerate(encoded.columns):
-        if has_intercept and index == 0:
-            keys, default = ("intercept", "Intercept", "coefficients"), intercept
-            place = " and ".join(filter(None, ["the covariates' means" * (len(encoded.columns) > 1), at]))
-        else:
-            keys, place = (name, "coefficients"), ""
-            default = (0.0, DEFAULT_SCALE / _spread(encoded.current.x[:, index], everyone[:, index]))
-        law = priors.take(name, keys, families, default, unit=unit, place=place)
-        df = {"normal": 0.0, "cauchy": 1.0}.get(law.family, law.arguments[0])
-        table.append((*law.arguments[-2:], df))
-    centre = encoded.current.x.mean(axis=0) * default_intercept
-    centre[0] = 0
-    location, scale, dfs = np.array(table).T
-    return CoefficientPrior(location, scale, dfs, centre, default_intercept)
-
-
-def _spread(current: Array, everyone: Array) -> float:
-    values = np.unique(everyone)
-    if len(values) <= 2:
-        return float(np.ptp(values)) or abs(float(values[0])) or 1.0
-    return float(np.std(current if np.ptp(current) > 0 else everyone, ddof=1))
-
-
-def stacked(encoded: "Encoded", field: str) -> Array:
-    return np.concatenate([getattr(design, field) for design in designs(encoded)])
-
-
-def regression_data(encoded: "Encoded", prior: CoefficientPrior) -> StanData:
-    sizes = rows(encoded).astype(int)
-    return {
-        "N": int(sizes.sum()),
-        "P": len(encoded.columns),
-        "first": np.cumsum(sizes) - sizes + 1,
-        "last": np.cumsum(sizes),
-        "X": stacked(encoded, "x"),
-        "known": stacked(encoded, "offset"),
-        "prior_location": prior.location,
-        "prior_scale": prior.scale,
-        "prior_df": prior.df,
-        "prior_centre": prior.centre,
-    }
-
-
-def survival_data(encoded: "Encoded", priors: Priors, shape: str) -> StanData:
-    return {
-        "log_time": np.log(stacked(encoded, "y")),
-        "event": stacked(encoded, "second"),
-        "shape_prior": priors.gamma(shape, (2.0, 1.0)),
-    }
-
-
-def typical_log_time(encoded: "Encoded") -> tuple[float, str]:
-    """Where a default prior on the baseline hazard applies, which frees it from the unit of time."""
-    time = float(np.median(encoded.current.y))
-    return float(np.log(time)), f"time {time:.4g}"
+def _slots(own: np.ndarray, sets: int) -> np.ndarray:
+    """The coordinate, counted from 1, of each parameter in each set."""
+    slots = np.tile(np.arange(1, len(own) + 1), (sets, 1))
+    slots[:-1, own] = len(own) + 1 + np.arange((sets - 1) * own.sum()).reshape(sets - 1, -1)
+    return slots

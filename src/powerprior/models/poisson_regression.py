@@ -1,20 +1,73 @@
 """Poisson regression with a log link."""
 
-from typing import TYPE_CHECKING
+import functools
+from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
+from scipy import special
 
-from powerprior.models._parts import Parts, named, rows
-from powerprior.models._regression import DEFAULT_SCALE, coefficient_prior, regression_data, stacked
+from powerprior.base.arrays import Array
+from powerprior.data.sets import DataSet, Encoded
+from powerprior.engines.batched import Derivatives
+from powerprior.engines.problem import StanData
+from powerprior.models._batched import Regression
+from powerprior.models._effects import Outcome
+from powerprior.models._likelihood import Bounds, Likelihood, as_columns, poisson_draws, predictors, sum_of_exps
+from powerprior.models._parts import Parts, Separate, amounts
+from powerprior.models._regression import Setup, rate_default
 from powerprior.models.priors import Priors
 
-if TYPE_CHECKING:
-    from powerprior.data.formula import Encoded
-
 RESPONSE = "count"
+OUTCOME = Outcome.COUNT
+OPTIONS = ("separate",)
 
 
-def build(encoded: "Encoded", priors: Priors) -> Parts:
-    rate = (encoded.current.y.sum() + 0.5) / np.exp(encoded.current.offset).sum()
-    prior = coefficient_prior(encoded, priors, (np.log(rate), DEFAULT_SCALE))
-    return Parts(regression_data(encoded, prior) | {"y": stacked(encoded, "y")}, named(encoded), rows(encoded))
+@dataclass(frozen=True, eq=False)
+class Poisson(Likelihood):
+    """events * eta - exposure * exp(eta), where the exposure holds the offset."""
+
+    events: Array
+    exposure: Array
+
+    SUMS = ("events", "exposure")
+
+    @classmethod
+    def of(cls, rows: DataSet, data: StanData) -> Self:
+        log_base = rows.weights @ (rows.y * rows.offset - special.gammaln(rows.y + 1))
+        return cls(log_base, rows.x, rows.weights * rows.y, rows.weights * np.exp(rows.offset))
+
+    @functools.cached_property
+    def _columns(self) -> Array:
+        return as_columns(self.X)
+
+    def values(self, points: Array) -> Array:
+        expected = sum_of_exps(points, self._columns, self.exposure)
+        return self.log_base + points @ (self._columns @ self.events) - expected
+
+    def row_values(self, points: Array) -> Array:
+        eta = points @ self._columns
+        return self.events * eta - self.exposure * np.exp(eta)
+
+    def derivatives(self, point: Array) -> Derivatives:
+        eta = point @ self._columns
+        expected = self.exposure * np.exp(eta)
+        value = self.log_base + self.events @ eta - expected.sum()
+        return Derivatives(float(value), self._columns @ (self.events - expected), -(self._columns * expected) @ self.X)
+
+    def bounds(self) -> Bounds:
+        return Bounds.of_events(self.events, self.exposure)
+
+
+def build(encoded: Encoded, priors: Priors, separate: Separate = None) -> Parts:
+    current = encoded.current
+    setup = Setup(encoded, Poisson, rate_default(current, current.y, 1.0))
+    return setup.parts(setup.coefficient_prior(priors), OUTCOME, separate=separate, sizes=amounts(encoded, counts=True))
+
+
+def regression(data: StanData) -> Regression:
+    return Regression.of(data, Poisson)
+
+
+def simulate(draws: Array, rows: DataSet, data: StanData, rng: np.random.Generator) -> Array:
+    return poisson_draws(predictors(draws, rows, data), rng)

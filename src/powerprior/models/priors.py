@@ -3,7 +3,8 @@
 import math
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
@@ -31,6 +32,10 @@ class Law:
     def text(self, unit: str = "") -> str:
         return f"{self.family}({', '.join(f'{x:.6g}' for x in self.arguments)}{unit and ' * ' + unit})"
 
+    def in_full(self) -> str:
+        """Text that reads back as the very same numbers."""
+        return f"{self.family}({', '.join(repr(float(x)) for x in self.arguments)})"
+
 
 def parse_law(text: str, families: tuple[str, ...], place: str) -> Law:
     forms = " or ".join(f"{family}({', '.join(_ARGUMENTS[family])})" for family in families)
@@ -50,37 +55,99 @@ def parse_law(text: str, families: tuple[str, ...], place: str) -> Law:
     return Law(family, arguments)
 
 
+@dataclass(frozen=True)
+class Place:
+    """The covariates and the time at which a baseline's prior applies. A column that is not named is at 0."""
+
+    at: Mapping[str, float] = field(default_factory=dict)
+    time: float | None = None
+    words: str = ""
+    """What to call the covariates' values, if not by their numbers."""
+
+    def text(self) -> str:
+        covariates = self.words or ", ".join(f"{name} = {value:.6g}" for name, value in self.at.items())
+        parts = [covariates] if covariates else []
+        if self.time is not None:
+            parts.append(f"time {self.time:.6g}")
+        return f" at {' and '.join(parts)}" if parts else ""
+
+
+@dataclass(frozen=True)
+class Places:
+    """Where a prior applies by default, and what `at: means` and `time: median` stand for. None forbids the key."""
+
+    default: Place = field(default_factory=Place)
+    means: Mapping[str, float] | None = None
+    median_time: float | None = None
+
+    def read(self, stated: Mapping[str, Any], key: str) -> Place:
+        at, time = stated.get("at", {}), stated.get("time")
+        if "at" in stated and self.means is None:
+            raise InputError(f"priors: {key}: `at` is for the prior of `intercept`, or of `hazard` in `piecewise`.")
+        if time is not None and self.median_time is None:
+            raise InputError(f"priors: {key}: `time` is for `intercept` in `weibull` and for `lambda` in `cure`.")
+        means = self.means or {}
+        at = means if at == "means" else at
+        for name in at:
+            if name not in means:
+                hint = suggest(name, means) if means else "The formula has no covariates."
+                raise InputError(f"priors: {key}: at: '{name}' is not a coefficient of the formula. {hint}")
+        return Place(at, self.median_time if time == "median" else time)
+
+
+@dataclass(frozen=True)
+class Placed:
+    law: Law
+    place: Place
+
+
 class Priors:
     """A study's `priors`. It keeps a description of each prior that the model takes from it."""
 
-    def __init__(self, stated: Mapping[str, str]) -> None:
+    def __init__(self, stated: Mapping[str, Any]) -> None:
         self._stated = stated
         self._known: dict[str, None] = {}
         self._lines: list[str] = []
+        self.frozen: dict[str, Any] = {}
+        """The priors taken so far, as a study would state them to get the same from any data."""
 
     def given(self, *keys: str) -> bool:
+        self._known |= dict.fromkeys(keys)
         return any(key in self._stated for key in keys)
 
     def take(
+        self, name: str, keys: tuple[str, ...], families: tuple[str, ...], default: tuple[float, ...], *, unit: str = ""
+    ) -> Law:
+        """The prior under the first of `keys` that the study has, or else the default in the first family."""
+        return self.take_placed(name, keys, families, default, Places(), unit=unit).law
+
+    def take_placed(
         self,
         name: str,
         keys: tuple[str, ...],
         families: tuple[str, ...],
         default: tuple[float, ...],
+        places: Places,
         *,
         unit: str = "",
-        place: str = "",
-    ) -> Law:
-        """The prior under the first of `keys` that the study has, or else the default in the first family."""
-        self._known |= dict.fromkeys(keys)
-        for key in keys:
-            if key in self._stated:
-                law = parse_law(self._stated[key], families, f"priors: {key}")
-                self._lines.append(f"{name} ~ {law.text(unit)}")
-                return law
-        law = Law(families[0], tuple(map(float, default)))
-        self._lines.append(f"{name}{place and ' at ' + place} ~ {law.text(unit)}, by default")
-        return law
+    ) -> Placed:
+        """The same for a baseline, whose prior may apply at other covariates than 0 or at another time than 1."""
+        if self.given(*keys):
+            key = next(key for key in keys if key in self._stated)
+            entry = self._stated[key]
+            stated = {"prior": entry} if isinstance(entry, str) else entry
+            law, place = parse_law(stated["prior"], families, f"priors: {key}"), places.read(stated, key)
+            self._lines.append(f"{name}{place.text()} ~ {law.text(unit)}")
+        else:
+            law, place = Law(families[0], tuple(map(float, default))), places.default
+            self._lines.append(f"{name}{place.text()} ~ {law.text(unit)}, by default")
+        where: dict[str, Any] = {}
+        if any(place.at.values()):
+            where["at"] = {column: float(value) for column, value in place.at.items()}
+        if place.time is not None:
+            where["time"] = float(place.time)
+        self.frozen[keys[0]] = {"prior": law.in_full(), **where} if where else law.in_full()
+        return Placed(law, place)
 
     def beta(self, name: str) -> Array:
         return np.array(self.take(name, (name,), ("beta",), (1.0, 1.0)).arguments)

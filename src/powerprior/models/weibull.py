@@ -1,26 +1,87 @@
 """Weibull survival with proportional hazards; the coefficients are log hazard ratios."""
 
-from typing import TYPE_CHECKING
+import functools
+from dataclasses import dataclass
 
-from powerprior.models._parts import Parts, named, rows
-from powerprior.models._regression import (
-    DEFAULT_SCALE,
-    coefficient_prior,
-    regression_data,
-    survival_data,
-    typical_log_time,
-)
+import numpy as np
+
+from powerprior.base.arrays import Array
+from powerprior.data.sets import DataSet, Encoded
+from powerprior.engines.batched import Derivatives
+from powerprior.engines.problem import StanData
+from powerprior.models._batched import Regression
+from powerprior.models._effects import Outcome, Times
+from powerprior.models._joint_prior import Term
+from powerprior.models._likelihood import EventTimes, as_columns, predictors, sum_of_exps
+from powerprior.models._parts import Parts, Separate, trials
+from powerprior.models._regression import ROUGH_SHAPE, WEIBULL_SHAPE, Setup, rate_default, weighted_median
+from powerprior.models._survival import Baseline, positive_times
 from powerprior.models.priors import Priors
 
-if TYPE_CHECKING:
-    from powerprior.data.formula import Encoded
-
 RESPONSE = "survival"
+OUTCOME = Outcome.SURVIVAL
+OPTIONS = ("separate", "times")
 
 
-def build(encoded: "Encoded", priors: Priors) -> Parts:
-    log_time, place = typical_log_time(encoded)
-    prior = coefficient_prior(encoded, priors, (0.0 - encoded.current.offset.mean(), DEFAULT_SCALE), at=place)
-    data = regression_data(encoded, prior) | survival_data(encoded, priors, "shape")
-    data["time_centre"] = log_time if prior.default_intercept else 0.0
-    return Parts(data, named(encoded, "shape"), rows(encoded))
+@dataclass(frozen=True, eq=False)
+class Weibull(EventTimes):
+    """events * (log k + z) - risk * exp(z), with z = eta + k log t for the shape k."""
+
+    @functools.cached_property
+    def _columns(self) -> Array:
+        return as_columns(self.X, self.log_time)
+
+    def values(self, points: Array) -> Array:
+        natural = np.column_stack([points[:, :-1], np.exp(points[:, -1])])
+        at_events = self.events.sum() * points[:, -1] + natural @ (self._columns @ self.events)
+        return self.log_base + at_events - sum_of_exps(natural, self._columns, self.risk)
+
+    def row_values(self, points: Array) -> Array:
+        z = points[:, :-1] @ self.X.T + np.exp(points[:, -1:]) * self.log_time
+        return self.events * (points[:, -1:] + z) - self.risk * np.exp(z)
+
+    def derivatives(self, point: Array) -> Derivatives:
+        natural, events = np.append(point[:-1], np.exp(point[-1])), self.events.sum()
+        z = natural @ self._columns
+        expected = self.risk * np.exp(z)
+        value = self.log_base + events * point[-1] + self.events @ z - expected.sum()
+        gradient, hessian = self._columns @ (self.events - expected), -(self._columns * expected) @ self._columns.T
+        # From the shape to its log.
+        gradient[-1] *= natural[-1]
+        hessian[-1] *= natural[-1]
+        hessian[:, -1] *= natural[-1]
+        hessian[-1, -1] += gradient[-1]
+        gradient[-1] += events
+        return Derivatives(float(value), gradient, hessian)
+
+
+def build(encoded: Encoded, priors: Priors, separate: Separate = None, times: Times = None) -> Parts:
+    current = encoded.current
+    median = weighted_median(current.y, current.weights)
+    intercept = rate_default(current, trials(current), current.y / median)
+    setup = Setup(encoded, Weibull, intercept, [ROUGH_SHAPE], time=median)
+    prior = setup.coefficient_prior(priors)
+    data = {"shape_prior": priors.gamma("shape", WEIBULL_SHAPE)}
+    return setup.parts(prior, OUTCOME, data=data, others={"shape": "shape"}, separate=separate, times=times)
+
+
+def regression(data: StanData) -> Regression:
+    return Regression.of(data, Weibull, [Term.log_gamma(data["shape_prior"])])
+
+
+@dataclass(frozen=True)
+class _Power(Baseline):
+    shape: Array
+
+    def log_cumulative(self, draws: slice, stratum: int, times: Array) -> Array:
+        return self.shape[draws, None] * np.log(times)
+
+
+def baseline(data: StanData, draws: Array) -> Baseline:
+    return _Power(draws[:, -1])
+
+
+@np.errstate(all="ignore")
+def simulate(draws: Array, rows: DataSet, data: StanData, rng: np.random.Generator) -> Array:
+    eta = predictors(draws, rows, data)
+    return positive_times(np.exp((np.log(rng.standard_exponential(eta.shape)) - eta) / draws[:, -1:]))

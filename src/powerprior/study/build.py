@@ -1,21 +1,30 @@
 """From a study to its problem."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
 from powerprior import models
-from powerprior.data.formula import Encoded
+from powerprior.data.sets import DataSet, Encoded
 from powerprior.engines.problem import Problem
-from powerprior.errors import InputError, suggest
+from powerprior.errors import InputError
 from powerprior.models.priors import Priors
+from powerprior.study.a0 import a0_of
 from powerprior.study.file import Study
-from powerprior.study.programs import builtin_path, model_name, read_program
-from powerprior.study.sources import Source, encode_sources, list_sources
+from powerprior.study.programs import builtin_program, model_name, require_builtin
+from powerprior.study.sources import encode_sources, list_sources
 
-MOST_HISTORICAL_SETS = 10
+MOST_HISTORICAL_SETS = 200
+MOST_FREE_SAMPLED = 10
+MOST_FREE_EXACT = 20
+_OPTIONS = {
+    "separate": "a regression or survival model, of which a part can be borrowed",
+    "cuts": "`model: piecewise`",
+    "times": "a survival model: `piecewise`, `weibull` or `cure`",
+}
 
 
 @contextmanager
@@ -32,6 +41,8 @@ class Built:
     problem: Problem
     encoded: Encoded | None
     """The rows behind a built-in model."""
+    frozen: dict[str, Any] = field(default_factory=dict)
+    """The study keys `priors` and `cuts`, with all that was chosen from the data spelt out in full precision."""
 
 
 def build_problem(study: Study) -> Problem:
@@ -40,37 +51,88 @@ def build_problem(study: Study) -> Problem:
 
 def build(study: Study) -> Built:
     with naming(study.source):
-        sources = list_sources(study.settings)
-        if len(sources) - 1 > MOST_HISTORICAL_SETS:
-            raise InputError(
-                f"historical: {len(sources) - 1} data sets are more than the limit of {MOST_HISTORICAL_SETS}. "
-                "Join the trials that should share an a0 into one set."
-            )
-        name = model_name(study.settings)
+        settings = study.settings
+        sources, name = list_sources(settings), model_name(settings)
+        _require_few_sets(len(sources) - 1)
         if name is None:
             from powerprior.study.custom import custom_problem
 
-            return Built(custom_problem(study, sources), None)
-        return _builtin_problem(study, sources, name)
+            _options(settings, ())
+            built = Built(custom_problem(study, sources), None)
+        else:
+            require_builtin(name)
+            if "constants" in settings:
+                raise InputError("constants: only a Stan program of your own takes constants.")
+            _options(settings, getattr(models.load(name), "OPTIONS", ()))
+            built = build_encoded(settings, name, encode_sources(study, sources, name, models.load(name).RESPONSE))
+        _require_few_free(settings, built.problem)
+        return built
 
 
-def _builtin_problem(study: Study, sources: list[Source], name: str) -> Built:
-    if name not in models.NAMES:
-        raise InputError(f"model: '{name}' is neither built in nor a .stan file. {suggest(name, models.NAMES)}")
-    if "constants" in study.settings:
-        raise InputError("constants: only a Stan program of your own takes constants.")
-    module = models.load(name)
-    encoded = encode_sources(study, sources, name, module.RESPONSE)
-    priors = Priors(study.settings.get("priors", {}))
-    parts = module.build(encoded, priors)
+def build_encoded(settings: Mapping[str, Any], name: str, encoded: Encoded) -> Built:
+    """A built-in model on data that are already numbers."""
+    _require_few_sets(len(encoded.historical))
+    module, priors = models.load(name), Priors(settings.get("priors", {}))
+    parts = module.build(_with_outcomes(encoded), priors, **_options(settings, getattr(module, "OPTIONS", ())))
     problem = Problem(
         model=name,
-        program=read_program(builtin_path(name)),
+        program=builtin_program(name),
         data=parts.data,
         parameters=parts.parameters,
         sizes=np.asarray(parts.sizes, float),
-        sources=tuple(source.label for source in sources),
+        sources=encoded.labels,
         priors=priors.finish(),
-        findings=encoded.findings,
+        findings=encoded.findings + parts.findings,
+        notes=encoded.notes + parts.notes,
+        unit=parts.unit or encoded.unit,
+        effects=parts.effects,
+        scales=parts.scales,
+        moments=parts.moments,
+        moments_unborrowed=parts.moments_unborrowed,
+        arms=parts.arms,
     )
-    return Built(problem, encoded)
+    return Built(problem, encoded, {"priors": priors.frozen, **parts.frozen})
+
+
+def _options(settings: Mapping[str, Any], taken: tuple[str, ...]) -> dict[str, Any]:
+    for key, home in _OPTIONS.items():
+        if key in settings and key not in taken:
+            raise InputError(f"{key}: this key is for {home}.")
+    return {key: settings[key] for key in taken if key in settings}
+
+
+def _with_outcomes(encoded: Encoded) -> Encoded:
+    """A planned trial may have covariates and no outcomes. The history then stands in for it, to scale the defaults."""
+    if not np.isnan(encoded.current.y).any():
+        return encoded
+
+    def joined(name: str, axis: int = 0) -> Any:
+        parts = [getattr(data, name) for data in encoded.historical]
+        return None if any(part is None for part in parts) else np.concatenate(parts, axis)
+
+    fields = {name: joined(name) for name in ("x", "y", "second", "offset", "weights", "strata", "arm")}
+    current = encoded.current
+    stand_in = DataSet(current.source, **fields, label=current.label, unit=current.unit, by_arm=joined("by_arm", 1))
+    return replace(encoded, current=stand_in)
+
+
+def _require_few_sets(sets: int) -> None:
+    if sets > MOST_HISTORICAL_SETS:
+        raise InputError(
+            f"historical: {sets:,} data sets are more than the limit of {MOST_HISTORICAL_SETS}. "
+            "Join the trials that should share an a0 into one set."
+        )
+
+
+def _require_few_free(settings: Mapping[str, Any], problem: Problem) -> None:
+    _require_few_sets(problem.sets)
+    if problem.sets <= MOST_FREE_SAMPLED:
+        return
+    exact = models.is_conjugate(problem.model) and settings.get("method", "auto") in ("auto", "exact")
+    limit, free = MOST_FREE_EXACT if exact else MOST_FREE_SAMPLED, len(a0_of(settings, problem).free)
+    if free > limit:
+        raise InputError(
+            f"historical: {free} data sets each have an a0 to estimate, and the limit is {limit} "
+            f"{'with' if exact else 'without'} a closed form. Let them share one with `shared_a0: true`, fix some "
+            "of them, or join the trials that belong together into one set."
+        )

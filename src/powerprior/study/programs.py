@@ -1,14 +1,42 @@
-"""Stan programs as one text, with their includes in place."""
+"""Which model a study asks for, and Stan programs as one text, with their includes in place."""
 
+import difflib
+import functools
 import re
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
+from powerprior import models
 from powerprior.bundle import ROOT
 from powerprior.errors import InputError
 
 _INCLUDE = re.compile(r"^[ \t]*#include[ \t]+[\"<]?([^\s\">]+)[\">]?.*$", re.MULTILINE)
+_TWO_ARMS = {"bernoulli": "two_arm", "poisson": "two_rates", "gaussian": "two_means"}
+# What people call models elsewhere, without spaces and punctuation, and what comes nearest here.
+_HINTS = {
+    "cox coxph coxmodel coxregression ph proportionalhazards": (
+        "For proportional hazards with a flexible baseline, as in Cox's model, use `model: piecewise`."
+    ),
+    "exponential exp": "For exponential survival times use `model: piecewise` with `cuts: []`.",
+    "pwe pwexp pem piecewiseexponential piecewiseconstant": "It is called `model: piecewise`.",
+    "survival surv timetoevent": "The survival models are `piecewise`, `weibull` and `cure`.",
+    "binomial binary proportion betabinomial": (
+        "For events out of trials use `model: bernoulli`, or `model: logistic` if there are covariates. "
+        "Neither allows for overdispersion."
+    ),
+    "logit logisticregression": "It is called `model: logistic`.",
+    "negbin negbinom negbinomial nb nbinom nb2 glmnb negativebinomial negativebinomialregression": (
+        "It is called `model: negative_binomial`."
+    ),
+    "normal continuous": "For normal outcomes use `model: gaussian`, or `model: linear` if there are covariates.",
+    "lm ols ancova anova linearregression": "It is called `model: linear`.",
+    "gamma": "It is called `model: gamma_regression`, and has a log link.",
+    "count counts rate": "For counts use `poisson`, `poisson_regression` or `negative_binomial`.",
+    "quasipoisson": "There is no quasi-likelihood. The model for overdispersed counts is `negative_binomial`.",
+}
+# Nearer than this, a name is a slip of the fingers. `loglogistic` against `logistic` is 0.84, and is another model.
+_MISTYPED = 0.85
 
 
 def model_name(settings: Mapping[str, Any]) -> str | None:
@@ -16,9 +44,36 @@ def model_name(settings: Mapping[str, Any]) -> str | None:
     name = settings["model"].strip().lower()
     if name.endswith(".stan"):
         return None
-    current = settings["current"]
-    two_arms = name == "bernoulli" and isinstance(current, Mapping) and {"control", "treated"} & set(current)
-    return "two_arm" if two_arms else name
+    return _TWO_ARMS[name] if name in _TWO_ARMS and _has_two_arms(settings) else name
+
+
+def _has_two_arms(settings: Mapping[str, Any]) -> bool:
+    if "current" not in settings and "design" in settings:
+        from powerprior.study.design import has_two_arms
+
+        return has_two_arms(settings)
+    current = settings.get("current")
+    return "arms" in settings or (isinstance(current, Mapping) and bool({"control", "treated"} & set(current)))
+
+
+def require_builtin(name: str) -> None:
+    """A hint never offers a model with another meaning, as the nearest spelling often would."""
+    if name in models.NAMES:
+        return
+    choices = [each for each in models.NAMES if each not in _TWO_ARMS.values()]
+    bare = re.sub(r"[\W_]", "", name)
+    hint = next((hint for names, hint in _HINTS.items() if bare in names.split()), None)
+    close = difflib.get_close_matches(name, choices, n=1, cutoff=_MISTYPED)
+    # A slip changes a name's length by one letter at most; a prefix, as in `zi_negative_binomial`, changes the model.
+    if hint is None and close and abs(len(close[0]) - len(name)) <= 1 and close[0][0] == name[0]:
+        hint = f"Did you mean '{close[0]}'?"
+    hint = hint or f"The built-in models are {', '.join(choices)}. Any other can be a Stan program of your own."
+    raise InputError(f"model: '{name}' is neither built in nor a .stan file. {hint}")
+
+
+@functools.cache
+def builtin_program(model: str) -> str:
+    return read_program(builtin_path(model))
 
 
 def builtin_path(model: str) -> Path:
