@@ -103,7 +103,7 @@ class PriorView:
     probability: Array
     probability_error: Array
     variance: Array
-    """Of the claim's quantity; infinite where it has none."""
+    """Of the claim's quantity; infinite where it has none, and NaN where draws cannot tell."""
 
 
 class Simulator(Protocol):
@@ -124,8 +124,11 @@ class Simulator(Protocol):
 
     def drift_scale(self) -> DriftScale: ...
 
-    def drifted(self, truth: Truth, control: float) -> Truth:
-        """The truth with the control outcome at this value of the drift scale, and the treatment effect kept."""
+    def population(self, truth: Truth, count: int) -> Array:
+        """Draws by claims: each claim's quantity under the truth, over the whole pool of covariates."""
+
+    def drifted(self, truth: Truth, claim: int, control: float) -> Truth | None:
+        """The truth with the control outcome at this value of the drift scale, and the claim's quantity kept."""
 
     def null(self, truth: Truth, claim: int, control: float) -> tuple[Truth, ...]:
         """As `drifted`, with the treatment effect moved to the claim's boundary: one truth for each of its ends.

@@ -1,0 +1,37 @@
+"""The names of a design's files. The workflow reads this while it plans, so it imports little."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from powerprior.base import store
+from powerprior.errors import InputError
+from powerprior.planning.records import BLOCK
+
+TABLES = ("characteristics", "drift", "worst", "influence", "truths", "solutions")
+MARKER = "characteristics.csv"
+PLAN = "plan.yaml"
+NAMES = (*(f"{table}.csv" for table in TABLES), PLAN, "provenance.json", "report.html")
+OPTIONAL = ("successes.csv", "figures/design_*", "historical_data_*.parquet")
+PIECE = 5 * BLOCK
+"""Trials in one call of the simulator. Cores and jobs take whole pieces, so no number depends on them."""
+
+
+def check_destination(folder: Path) -> None:
+    """Only an earlier design may be overwritten."""
+    if folder.exists() and not folder.is_dir():
+        raise InputError(f"{folder} is a file. Name a folder for the results.")
+    taken = [name for name in (*NAMES, "successes.csv") if (folder / name).exists()]
+    marker = folder / MARKER
+    if taken and not (marker.is_file() and marker.read_bytes().startswith(b"truth,n_control,n_treated,")):
+        raise InputError(f"{folder} has a {taken[0]} that is not from a design. Name another folder.")
+
+
+@dataclass(frozen=True)
+class _Count:
+    pieces: int
+
+
+def shares(settled: Path, trials: int) -> list[range]:
+    """The pieces of each job, if a job is to have about this many trials."""
+    count, step = store.load(settled, _Count).pieces, max(1, trials // PIECE)
+    return [range(start, min(start + step, count)) for start in range(0, count, step)]

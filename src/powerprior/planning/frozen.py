@@ -1,0 +1,87 @@
+"""The frozen plan: the study file to run when the data arrive."""
+
+import os
+import re
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from powerprior.planning.plan import Plan
+from powerprior.study.file import FORMAT, plain
+from powerprior.study.inputs import locate
+
+CURRENT = "current.csv"
+_ORDER = ("format", "title", "model", "formula", "arms", "current", "historical")
+_COUNTS = {
+    "binomial": "events: EVENTS, trials: PATIENTS",
+    "count": "events: EVENTS, exposure: TIME",
+    "real": "mean: MEAN, sd: SD, n: PATIENTS",
+}
+
+
+class _Dumper(yaml.SafeDumper):
+    """Text other than a plain word is quoted, so that a code such as 089 or 1e3 comes back as text."""
+
+    def represent_text(self, text: str) -> yaml.ScalarNode:
+        return self.represent_scalar(
+            "tag:yaml.org,2002:str", text, None if re.fullmatch(r"[^\W\d][\w./]*", text) else "'"
+        )
+
+    def ignore_aliases(self, data: Any) -> bool:
+        return True
+
+
+_Dumper.add_representer(str, _Dumper.represent_text)
+
+
+def frame_files(plan: Plan) -> dict[str, Any]:
+    """Historical data that were given as frames, by the names of the files that the plan reads them from."""
+    return {_file_for(name): frame for name, frame in plan.study.frames.items() if name.startswith("historical")}
+
+
+def _file_for(frame: str) -> str:
+    return f"{frame.replace(' ', '_')}.parquet"
+
+
+def frozen_settings(plan: Plan, folder: Path) -> dict[str, Any]:
+    """With paths that lead from `folder` to the historical data."""
+    study = plan.study
+
+    def moved(entry: Any) -> Any:
+        if isinstance(entry, Mapping):
+            return {**entry, "file": moved(entry["file"])} if "file" in entry else entry
+        if entry in study.frames:
+            return _file_for(entry)
+        path = locate(study, entry).resolve()
+        return (
+            Path(os.path.relpath(path, folder.resolve())) if path.drive == folder.resolve().drive else path
+        ).as_posix()
+
+    settings = {key: value for key, value in study.settings.items() if key != "design"}
+    settings |= {"format": FORMAT, "historical": list(map(moved, settings["historical"])), "seed": plan.setting.seed}
+    if "formula" in settings and (plan.outline.two_arms == ("arms" in settings)):
+        settings["current"] = CURRENT
+    return plain({key: settings[key] for key in _ORDER if key in settings} | settings)
+
+
+def frozen_text(plan: Plan, folder: Path, response: str, checksums: Mapping[str, str]) -> str:
+    settings = frozen_settings(plan, folder)
+    lines = [
+        "The analysis as it was designed. Nothing in it depends on the new trial's data.",
+        "When they arrive, run: powerprior analyse plan.yaml --out analysis",
+    ]
+    if "current" in settings:
+        lines.append(f"Save them as {CURRENT} beside this file first, or change `current` to say where they are.")
+    else:
+        counts = f"{{{_COUNTS[response]}}}"
+        lines.append("First add this line, with the numbers filled in:")
+        lines.append(
+            f"current: {{control: {counts}, treated: {counts}}}" if plan.outline.two_arms else f"current: {counts}"
+        )
+    lines += [f"SHA-256 of {' '.join(name.split())}: {digest}" for name, digest in checksums.items()]
+    body = yaml.dump(
+        settings, Dumper=_Dumper, sort_keys=False, allow_unicode=True, default_flow_style=False, width=2**30
+    )
+    return "".join(f"# {line}\n" for line in lines) + body

@@ -1,0 +1,79 @@
+"""A design as jobs for the workflow: one settles it, many simulate a share of its trials, and one gathers them."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from threadpoolctl import threadpool_limits
+
+from powerprior.base import store
+from powerprior.planning.counts.enumerator import Enumerator
+from powerprior.planning.plan import make_plan
+from powerprior.planning.records import Batch
+from powerprior.planning.run import Designed, Settled, settle, tabulate
+from powerprior.planning.simulated import Simulated, pieces
+from powerprior.planning.simulation import Preparation
+from powerprior.planning.solving import Solution
+from powerprior.planning.work import list_work
+from powerprior.study.build import naming
+from powerprior.study.file import Study
+
+
+@dataclass(frozen=True)
+class _Saved:
+    pieces: int
+    settings: dict[str, Any]
+    solutions: tuple[Solution, ...]
+    failures: tuple[str, ...]
+    findings: tuple[str, ...]
+    notes: tuple[str, ...]
+    preparation: Preparation | None
+
+
+@dataclass(frozen=True)
+class _Share:
+    batches: tuple[Batch, ...]
+
+
+@threadpool_limits.wrap(limits=1)
+def save_settled(study: Study, path: Path, *, cores: int, engine: str) -> None:
+    settled = settle(study, cores=cores, engine=engine)
+    plan, calculator = settled.plan, settled.calculator
+    preparation = calculator.preparation if isinstance(calculator, Simulated) else None
+    count = len(pieces(settled.work.cells)) if preparation else 0
+    settings = plan.study.settings
+    store.save(
+        path, _Saved(count, settings, settled.solutions, settled.failures, plan.findings, plan.notes, preparation)
+    )
+
+
+def _resume(study: Study, path: Path, engine: str) -> Settled:
+    saved = store.load(path, _Saved)
+    plan = replace(
+        make_plan(replace(study, settings=saved.settings), engine), findings=saved.findings, notes=saved.notes
+    )
+    calculator = Simulated(plan.setting, saved.preparation) if saved.preparation else Enumerator(plan.setting)
+    return Settled(plan, calculator, list_work(plan, calculator), saved.solutions, saved.failures)
+
+
+@threadpool_limits.wrap(limits=1)
+def save_share(study: Study, settled_path: Path, share: range, path: Path, *, engine: str) -> None:
+    """`share` numbers the pieces, which run through the truths, the sizes and then the drift."""
+    settled = _resume(study, settled_path, engine)
+    assert isinstance(settled.calculator, Simulated)
+    store.save(path, _Share(tuple(settled.calculator.run(pieces(settled.work.cells)[share.start : share.stop]))))
+
+
+@threadpool_limits.wrap(limits=1)
+def gather(study: Study, settled_path: Path, shares: Sequence[Path], *, engine: str) -> Designed:
+    settled = _resume(study, settled_path, engine)
+    calculator, cells = settled.calculator, settled.work.cells
+    with naming(study.source):
+        if isinstance(calculator, Simulated):
+            results = calculator.summarise(
+                cells, (each for path in shares for each in store.load(path, _Share).batches)
+            )
+        else:
+            results = calculator.evaluate(cells)
+    return tabulate(study, settled, results)

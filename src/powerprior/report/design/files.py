@@ -1,0 +1,75 @@
+"""The files of a design."""
+
+import json
+from pathlib import Path
+from typing import Any
+
+from powerprior import models
+from powerprior.base import store
+from powerprior.planning.files import MARKER, OPTIONAL, PLAN
+from powerprior.planning.frozen import frame_files, frozen_text
+from powerprior.planning.run import Designed
+from powerprior.report import style
+from powerprior.report.design import shown, words
+from powerprior.report.design.figures import figures
+from powerprior.report.design.methods import methods
+from powerprior.report.folder import written_whole
+from powerprior.report.html import render
+from powerprior.report.text import write_csv
+
+
+def write_design(designed: Designed, folder: Path) -> None:
+    plan = designed.plan
+    response = models.load(plan.setting.problem.model).RESPONSE
+    frozen = frozen_text(plan, folder, response, designed.provenance["inputs"])
+    with written_whole(folder, last=MARKER, owned=OPTIONAL) as staged:
+        for name, table in designed.tables.items():
+            write_csv(staged / f"{name}.csv", table)
+        for name, frame in frame_files(plan).items():
+            _write_frame(frame, staged / name)
+        store.write_text(staged / PLAN, frozen)
+        store.write_text(staged / "provenance.json", json.dumps(designed.provenance, indent=2) + "\n")
+        store.write_text(staged / "report.html", _report(designed, frozen, staged))
+
+
+def _write_frame(frame: Any, path: Path) -> None:
+    """Parquet keeps the columns' types, so a code that is text stays a factor."""
+    if hasattr(frame, "write_parquet"):
+        frame.write_parquet(path)
+        return
+    mixed = [
+        name for name, column in frame.items() if column.dtype == object and column.dropna().map(type).nunique() > 1
+    ]
+    frame.astype(dict.fromkeys(mixed, "string")).rename(columns=str).to_parquet(path, index=False)
+
+
+def _report(designed: Designed, frozen: str, folder: Path) -> str:
+    def section(claim: str) -> dict[str, Any]:
+        with style.styled():
+            pictures = [style.export(each.figure, folder, each.name, each.caption) for each in figures(designed, claim)]
+        makers = (shown.success, shown.worst, shown.drift, shown.accuracy, shown.influence)
+        quantity = words.rows_of(designed, "characteristics", claim=claim).quantity.iloc[0]
+        tables = {maker.__name__: maker(designed, claim) for maker in makers}
+        return {"claim": claim, "quantity": quantity, "sizes": pictures[:1], "curves": pictures[1:]} | tables
+
+    truths = designed.tables["truths"]
+    return render(
+        "design.html",
+        title=designed.plan.study.settings.get("title", "Design of a trial that borrows historical data"),
+        failures=designed.failures,
+        findings=designed.plan.findings,
+        headline=words.headline(designed),
+        sentences=[*words.solved(designed), " ".join(words.influence(designed))],
+        notes=words.notes(designed),
+        truths=shown.truths(designed),
+        estimated=(truths.source == "historical estimate").any(),
+        sections=[section(claim) for claim in words.claims(designed)],
+        featured=words.size_text(designed, words.featured(designed)),
+        scale=designed.drift_scale.label,
+        two_arms=designed.plan.outline.two_arms,
+        unit=designed.plan.setting.problem.unit,
+        exact=designed.exact,
+        effort=words.effort(designed),
+        methods=methods(designed),
+        frozen=frozen,
+    )

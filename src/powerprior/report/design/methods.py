@@ -1,0 +1,99 @@
+"""The methods paragraph of a design, for a protocol."""
+
+import math
+
+from powerprior.planning.drift import drift_trials
+from powerprior.planning.run import Designed
+from powerprior.report import numbers
+from powerprior.study.design import FollowUp
+
+_MODELS = {
+    "bernoulli": "binomial model",
+    "poisson": "Poisson model",
+    "gaussian": "normal model",
+    "two_arm": "binomial model",
+    "weibull": "Weibull proportional-hazards model",
+    "piecewise": "piecewise-exponential proportional-hazards model",
+    "cure": "cure-rate model",
+    "linear": "linear regression",
+    "logistic": "logistic regression",
+    "poisson_regression": "Poisson regression",
+    "negative_binomial": "negative binomial regression",
+}
+
+
+def methods(designed: Designed) -> list[str]:
+    return [" ".join(_analysis(designed)), " ".join(_calculation(designed))]
+
+
+def _analysis(designed: Designed) -> list[str]:
+    settings, setting = designed.plan.study.settings, designed.plan.setting
+    problem, a0 = setting.problem, setting.a0
+    name = settings["model"].strip().lower()
+    model = _MODELS.get(name, name.replace("_", " ")) + (f" ({settings['formula']})" if "formula" in settings else "")
+    unit = {"exposure": "units of exposure"}.get(problem.unit, problem.unit)
+    sets = "one historical data set" if a0.sets == 1 else f"{a0.sets} historical data sets"
+    priors = list(dict.fromkeys(str(p) if p.fixed is not None else f"distributed as {p} a priori" for p in a0.priors))
+    if len(a0.priors) == 1:
+        power = f"a power a0{', common to all sets,' if a0.sets > 1 else ''} that is {priors[0]}"
+    elif len(priors) == 1:
+        power = f"a power a0 for each set, each {priors[0]}"
+    else:
+        power = f"a power a0 for each set (in order: {'; '.join(map(str, a0.priors))})"
+    rules = [f"{question.claim} is at least {question.threshold:g}" for question in setting.questions]
+    sentences = [
+        f"The trial will be analysed with a Bayesian {model}, borrowing from {sets} "
+        f"({numbers.count(problem.sizes[:-1].sum())} {unit}) through the normalised power prior.",
+        f"The historical likelihood is raised to {power}.",
+        f"The initial priors are {'; '.join(problem.priors)}.",
+    ]
+    if separate := settings.get("separate"):
+        names = [separate] if isinstance(separate, str) else separate
+        sentences.append(f"Each historical set has its own {numbers.listed(names)}, and only the rest is borrowed.")
+    each = " Each claim is judged alone, with no adjustment for the others." if len(rules) > 1 else ""
+    return [*sentences, f"A claim succeeds if the posterior probability of {', or of '.join(rules)}.{each}"]
+
+
+def _calculation(designed: Designed) -> list[str]:
+    outline, design = designed.plan.outline, designed.plan.study.settings["design"]
+    if designed.exact:
+        sentences = [
+            "The operating characteristics were computed by analysing every possible outcome, apart from those "
+            "whose total probability is negligible, and weighting each by its probability."
+        ]
+        if not all(truth.is_point for truth in outline.truths):
+            sentences.append("Truths that are distributions were averaged over by quasi-Monte Carlo.")
+    else:
+        sentences = [
+            f"The operating characteristics come from {outline.trials:,} simulated trials for each size and truth."
+        ]
+        if outline.drift:
+            sentences.append(f"Each point of drift has {drift_trials(outline):,} trials.")
+        if "arms" in designed.plan.study.settings and len(designed.plan.setting.encoded.columns) > 2:
+            pool = "the stated file" if "covariates" in design else "the historical patients"
+            sentences.append(f"Covariates were drawn with replacement from {pool}.")
+        sentences.append("Each trial's posterior was found by importance sampling, with Stan as the last resort.")
+    sentences += _follow_up(outline.follow_up, any(size.events for size in outline.sizes), design)
+    versions = designed.provenance["versions"]
+    return [
+        *sentences,
+        "The same outcomes were analysed without borrowing (a0 = 0) and with full pooling (a0 = 1).",
+        f"The software was powerprior {versions['powerprior']}, with seed {designed.plan.setting.seed}.",
+    ]
+
+
+def _follow_up(follow_up: FollowUp, by_size: bool, design: dict[str, dict[str, float]]) -> list[str]:
+    if follow_up.exposure:
+        return [f"Each patient is followed for {follow_up.exposure:g} units of exposure."]
+    ends = [f"at time {follow_up.end_time:g}"] if follow_up.end_time else []
+    if by_size or follow_up.end_events:
+        ends.append("at its stated number of events" if by_size else f"at {follow_up.end_events:,} events")
+    if not ends:
+        return []
+    entry = f"enter evenly over a time of {follow_up.accrual:g}" if follow_up.accrual else "all enter at once"
+    dropout = "none drop out"
+    if follow_up.dropout:
+        by = design["dropout"]["by"]
+        dropout = f"drop out at a constant rate ({-math.expm1(-follow_up.dropout * by):.1%} by time {by:g})"
+    first = ", whichever comes first" if len(ends) > 1 else ""
+    return [f"Patients {entry} and {dropout}, and the trial ends {' or '.join(ends)}{first}."]

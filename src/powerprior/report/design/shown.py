@@ -1,0 +1,129 @@
+"""A design's tables as they are read: on the page and in the terminal."""
+
+import shutil
+import textwrap
+
+import numpy as np
+import pandas as pd
+
+from powerprior.planning.drift import Kind
+from powerprior.planning.run import Designed
+from powerprior.report import numbers
+from powerprior.report.design import words
+from powerprior.report.design.words import WAYS, chance, rows_of
+
+_DRIFT_ROWS = 12
+_WIDEST = 100
+
+
+def _sizes(designed: Designed, rows: pd.DataFrame) -> dict[str, list[str]]:
+    columns = (
+        {"Control": "n_control", "Treated": "n_treated"}
+        if designed.plan.outline.two_arms
+        else {"Patients": "n_treated"}
+    )
+    columns |= {"To events": "end_events"} if "end_events" in rows else {}
+    return {title: ["" if pd.isna(n) else f"{n:,.0f}" for n in rows[name]] for title, name in columns.items()}
+
+
+def _chances(rows: pd.DataFrame, column: str = "success", error: str = "mcse") -> list[str]:
+    return [chance(value, mcse) for value, mcse in zip(rows[column], rows[error], strict=True)]
+
+
+def _numbers(values: pd.Series) -> list[str]:
+    return [numbers.number(value) for value in values]
+
+
+def success(designed: Designed, claim: str) -> pd.DataFrame:
+    by_way = {way: rows_of(designed, "characteristics", claim=claim, borrowing=way) for way in WAYS}
+    stated = by_way["stated"]
+    labels = [f"{row.truth} ({words.meaning(row.claim_true)})" for row in stated.itertuples()]
+    table = {"Truth": [label.removesuffix(" (chance of success)") for label in labels]} | _sizes(designed, stated)
+    table |= {WAYS[way]: _chances(rows) for way, rows in by_way.items()}
+    return pd.DataFrame(table | {"Borrowed": [numbers.count(value) for value in stated.patients]})
+
+
+def accuracy(designed: Designed, claim: str) -> pd.DataFrame:
+    rows = rows_of(designed, "characteristics", words.featured(designed), claim=claim)
+    finite = rows.rmse[np.isfinite(rows.rmse) & (rows.rmse > 0)]
+    decimals = max(0, 2 - int(np.floor(np.log10(finite.min())))) if len(finite) else 3
+
+    def column(name: str) -> list[str]:
+        def text(value: float, mcse: float) -> str:
+            if not abs(value) < 1e6:
+                return numbers.number(value)
+            return f"{value:z.{decimals}f}" + (f" (±{numbers.error(mcse)})" if mcse >= 0.5 * 10.0**-decimals else "")
+
+        return [text(value, mcse) for value, mcse in zip(rows[name], rows[f"{name}_mcse"], strict=True)]
+
+    table = {"Truth": list(rows.truth), "Borrowing": [WAYS[way] for way in rows.borrowing]}
+    table |= {"Bias": column("bias"), "RMSE": column("rmse"), "Coverage": _chances(rows, "coverage", "coverage_mcse")}
+    return pd.DataFrame(table | {"Width": column("width")})
+
+
+def worst(designed: Designed, claim: str) -> pd.DataFrame:
+    by_way = {way: rows_of(designed, "worst", claim=claim, borrowing=way) for way in WAYS}
+    stated = by_way.pop("stated")
+    table = _sizes(designed, stated) | {WAYS["stated"]: _chances(stated, "type_1_error")}
+    table["Reached at"] = [f"{value:.3g}" for value in stated.control]
+    return pd.DataFrame(
+        table | {WAYS[way]: _chances(rows, "type_1_error") for way, rows in by_way.items() if len(rows)}
+    )
+
+
+def drift(designed: Designed, claim: str) -> pd.DataFrame:
+    """Some of the points of the curves, for the first truth that has one of power."""
+    rows = rows_of(designed, "drift", words.featured(designed), claim=claim)
+    powered = rows.truth[rows.kind == Kind.POWER.value]
+    rows = rows[(rows.kind == Kind.TYPE_1_ERROR.value) | rows.truth.isin(powered[:1])]
+    values = np.unique(rows.control)
+    kept = [*values[:: -(-len(values) // _DRIFT_ROWS) or 1], *values[-1:], designed.drift_scale.historical]
+    values = values[np.isin(values, kept)]
+    label = designed.drift_scale.label
+    table = {label[0].upper() + label[1:]: [f"{value:.3g}" for value in values]}
+    for kind, title in ((Kind.TYPE_1_ERROR, "Type I error"), (Kind.POWER, "Power")):
+        for way in ("stated", "none"):
+            curve = rows[(rows.kind == kind.value) & (rows.borrowing == way)]
+            if texts := dict(zip(curve.control, _chances(curve), strict=True)):
+                table[f"{title}, {WAYS[way].lower()}"] = [texts.get(value, "") for value in values]
+    return pd.DataFrame(table)
+
+
+def influence(designed: Designed, claim: str) -> pd.DataFrame:
+    rows = rows_of(designed, "influence", words.featured(designed), claim=claim)
+    rows = rows[rows.borrowing != "none"]
+    table = {"Truth": list(rows.truth), "Borrowing": [WAYS[way] for way in rows.borrowing]}
+    table["Prior probability"] = _chances(rows, "prior_probability", "prior_mcse")
+    columns = {"Mean ESS": "ess_mean", "99th percentile": "ess_99", "Maximum": "ess_max"}
+    return pd.DataFrame(table | {title: _numbers(rows[name]) for title, name in columns.items()})
+
+
+def truths(designed: Designed) -> pd.DataFrame:
+    drawn = {"posterior": "drawn from the history's posterior", "prior": "drawn from the analysis prior"}
+
+    def text(row: pd.Series) -> str:
+        if row.source in drawn:
+            return f"{row.parameter} {drawn[row.source]}"
+        value = f"~ {row.value}" if "(" in row.value else f"= {float(row.value):.4g}"
+        return f"{row.parameter} {value}{'' if row.source == 'stated' else '*'}"
+
+    groups = designed.tables["truths"].groupby("truth", sort=False)
+    rows = [[name, "; ".join(text(row) for _, row in group.iterrows())] for name, group in groups]
+    return pd.DataFrame(rows, columns=["Truth", "Parameters"])
+
+
+def terminal_summary(designed: Designed) -> str:
+    width = min(shutil.get_terminal_size().columns, _WIDEST)
+
+    def paragraphs(texts: list[str]) -> list[str]:
+        return [textwrap.fill(text, width) for text in texts]
+
+    parts = paragraphs([f"FAILED DIAGNOSTIC: {failure}" for failure in designed.failures])
+    parts += paragraphs([f"CHECK THE DATA: {finding}" for finding in designed.plan.findings])
+    parts += paragraphs([*words.solved(designed), *words.headline(designed)])
+    for claim in words.claims(designed):
+        parts.append(f"Chance of success for {claim}\n{success(designed, claim).to_string(index=False)}")
+        if len(errors := worst(designed, claim)):
+            parts.append(f"Worst type I error over the {designed.drift_scale.label}\n{errors.to_string(index=False)}")
+    last = words.effort(designed) + ("" if designed.exact else " Monte Carlo standard errors follow ±.")
+    return "\n\n".join([*parts, *paragraphs([" ".join(words.influence(designed)), *words.notes(designed), last])])

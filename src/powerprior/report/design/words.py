@@ -1,0 +1,172 @@
+"""What a design found, in sentences."""
+
+from typing import Any
+
+import pandas as pd
+
+from powerprior.planning.run import Designed
+from powerprior.planning.solving import Solution, Status
+from powerprior.report import numbers
+from powerprior.study.design import Size
+
+WAYS = {"stated": "As stated", "none": "No borrowing", "full": "Full pooling"}
+
+
+def chance(value: float, mcse: float = 0.0) -> str:
+    """To four decimals if that many are known."""
+    if mcse < 0.00005:
+        return f"{value:.4f}"
+    return f"{value:.{3 if mcse >= 0.001 else 4}f} (±{numbers.error(mcse)})"
+
+
+def size_text(designed: Designed, size: Size) -> str:
+    if not designed.plan.outline.two_arms:
+        return f"{size.treated:,} patients"
+    events = size.events or designed.plan.outline.follow_up.end_events
+    return f"{size.control:,} controls and {size.treated:,} treated" + (f", to {events:,} events" if events else "")
+
+
+def featured(designed: Designed) -> Size:
+    """The size that the headline and the curves of drift describe: the solved one, or else the first."""
+    solved = [each.size for each in designed.solutions if each.goal == "size" and each.status != Status.NONE]
+    return (solved or designed.plan.outline.sizes)[0]
+
+
+def rows_of(designed: Designed, name: str, size: Size | None = None, **equal: str) -> pd.DataFrame:
+    table = designed.tables[name]
+    wanted: dict[str, Any] = dict(equal)
+    if size is not None:
+        wanted |= {"n_control": size.control, "n_treated": size.treated}
+        events = size.events or designed.plan.outline.follow_up.end_events
+        if "end_events" in table:
+            table = table[table.end_events.fillna(0) == (events or 0)]
+    for column, value in wanted.items():
+        table = table[table[column] == value]
+    return table
+
+
+def meaning(claim_true: float) -> str:
+    if claim_true in (0, 1):
+        return "power" if claim_true else "type I error"
+    return "chance of success"
+
+
+def claims(designed: Designed) -> list[str]:
+    return list(dict.fromkeys(question.claim for question in designed.plan.setting.questions))
+
+
+def headline(designed: Designed) -> list[str]:
+    """For each claim, at the featured size: the main chance of success, and the worst type I error."""
+    size, sentences = featured(designed), []
+    for claim in claims(designed):
+        stated, none = (
+            rows_of(designed, "characteristics", size, claim=claim, borrowing=w) for w in ("stated", "none")
+        )
+        solved_under = [each.truth for each in designed.solutions if each.truth]
+        chosen = (stated.truth.isin(solved_under) if solved_under else stated.claim_true > 0.5).argmax()
+        row, unborrowed = stated.iloc[chosen], none.iloc[chosen]
+        text = (
+            f"With {size_text(designed, size)}, the {meaning(row.claim_true)} for {claim} is "
+            f"{chance(row.success, row.mcse)} under '{row.truth}', "
+            f"against {chance(unborrowed.success, unborrowed.mcse)} without borrowing."
+        )
+        sentences.append(" ".join([text, *_worst(designed, size, claim)]))
+    return sentences
+
+
+def _worst(designed: Designed, size: Size, claim: str) -> list[str]:
+    stated, none = (rows_of(designed, "worst", size, claim=claim, borrowing=way) for way in ("stated", "none"))
+    if stated.empty:
+        return []
+    row, unborrowed, scale = stated.iloc[0], none.iloc[0], designed.drift_scale
+    text = f"the type I error reaches {chance(row.type_1_error, row.mcse)} at {row.control:.3g}"
+    against = f"against at most {chance(unborrowed.type_1_error, unborrowed.mcse)} without borrowing"
+    if not designed.plan.outline.two_arms:
+        return [f"Where the claim is false, {text}, {against}."]
+    return [
+        f"If the {scale.label} is anywhere from {row.range_from:.3g} to {row.range_to:.3g}, where the history has "
+        f"{scale.historical:.3g}, {text}, {against}."
+    ]
+
+
+def influence(designed: Designed) -> list[str]:
+    size, problem, sentences = featured(designed), designed.plan.setting.problem, []
+    for question in designed.plan.setting.questions:
+        row = rows_of(designed, "influence", size, claim=question.claim, borrowing="stated").iloc[0]
+        text = (
+            f"Before any new data, the probability of {question.claim} is "
+            f"{numbers.probability(row.prior_probability, row.prior_mcse)}, and success needs {question.threshold:g}."
+        )
+        if row.prior_probability >= question.threshold:
+            text += " So the prior alone would make the claim, and the trial can only overturn it."
+        sentences.append(text)
+    borrowed = rows_of(designed, "characteristics", size, borrowing="stated").patients
+    amount = " to ".join(dict.fromkeys(numbers.count(value) for value in (borrowed.min(), borrowed.max())))
+    unit = {"exposure": "units of exposure"}.get(problem.unit, problem.unit)
+    total = numbers.count(problem.sizes[:-1].sum())
+    return [
+        *sentences,
+        f"Under the stated truths the trial borrows, on average, {amount} of {total} historical {unit}.",
+    ]
+
+
+def solved(designed: Designed) -> list[str]:
+    return [_solution(designed, each) for each in designed.solutions]
+
+
+def _solution(designed: Designed, solution: Solution) -> str:
+    size, target = size_text(designed, solution.size), f"{solution.target:g}"
+    reached = chance(solution.reached.value, solution.reached.mcse) + ("" if designed.exact else " in fresh trials")
+    if solution.goal == "first size":
+        return (
+            f"Since counts make the power a saw-tooth, {size} reach it already, with {reached}, but some sizes "
+            "between these two do not."
+        )
+    if solution.goal == "size":
+        if solution.status == Status.NONE:
+            return f"No size up to {size} reaches a power of {target} under '{solution.truth}'; that one has {reached}."
+        return f"A power of {target} under '{solution.truth}' takes {size}, which give {reached}."
+    goal = f"the worst type I error to {target}"
+    if solution.status == Status.NONE:
+        last = "without borrowing" if solution.goal == "borrowing" else f"at {solution.value:g}"
+        last_error = chance(solution.reached.value, solution.reached.mcse)
+        return f"No {solution.goal} holds {goal}: {last} it is {last_error}. The plan keeps the stated one."
+    if solution.goal == "threshold":
+        found = f"The lowest threshold that holds {goal} is {solution.value:g}"
+    else:
+        priors = numbers.listed(list(dict.fromkeys(map(str, designed.plan.setting.a0.priors))))
+        found = f"The strongest borrowing that holds {goal} has a0 {priors if 'fixed' in priors else '~ ' + priors}"
+    return f"{found}, which gives {reached}. The tables and the plan use it."
+
+
+def notes(designed: Designed) -> list[str]:
+    found = list(designed.plan.notes)
+    truths = designed.tables["truths"]
+    estimated = truths[truths.source == "historical estimate"]
+    if not estimated.empty:
+        values = [
+            f"{row.parameter} = {float(row.value):.3g}" for row in estimated.drop_duplicates("parameter").itertuples()
+        ]
+        found.append(f"Where a truth leaves them out, these take their historical estimates: {numbers.listed(values)}.")
+    if designed.plan.outline.drift:
+        for claim in claims(designed):
+            if rows_of(designed, "worst", claim=claim).empty:
+                found.append(f"There are no curves of drift for {claim}, since no treatment effect is on its boundary.")
+    if designed.tables["characteristics"][["bias", "width"]].abs().max(axis=None) == float("inf"):
+        found.append(
+            "An infinite bias or width means that some outcome, such as no events among the controls, leaves a ratio "
+            "without a posterior mean or an upper limit. The chance of success and the coverage are not affected."
+        )
+    return found
+
+
+def effort(designed: Designed) -> str:
+    if designed.exact:
+        return "Every outcome was analysed, and no trial was simulated."
+    stated = rows_of(designed, "characteristics", claim=claims(designed)[0])
+    columns = ["trials", "more_effort", "by_stan", "doubtful"]
+    total, more, stan, doubtful = (int(stated[name].sum() + designed.tables["drift"][name].sum()) for name in columns)
+    return (
+        f"The tables rest on {total:,} analyses of simulated trials. Of these, {more:,} needed a better proposal, "
+        f"{stan + doubtful:,} went on to Stan, and {doubtful:,} failed a diagnostic even there. None was dropped."
+    )
