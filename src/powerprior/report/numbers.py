@@ -6,7 +6,7 @@ from collections.abc import Sequence
 # Outside this range, plain digits are harder to read than a power of ten.
 _SMALLEST_PLAIN, _LARGEST_PLAIN = 1e-4, 1e7
 # An interval of positive numbers whose ends differ by more than this factor has no one number of decimals.
-_LOPSIDED = 30
+_LOPSIDED = 8
 
 
 def number(value: float, digits: int = 3) -> str:

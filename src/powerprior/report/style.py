@@ -94,7 +94,7 @@ def panel(
     axes.set(xlabel=xlabel, ylabel=ylabel)
     axes.xaxis.set_label_coords(0.5, -0.27 / (height - bottom - top))
     axes.yaxis.set_label_coords((0.17 - left) / (WIDTH - left - right), 0.5)
-    axes.locator_params(nbins=5)
+    axes.locator_params(nbins=6, min_n_ticks=3)
     return figure, axes
 
 

@@ -16,6 +16,7 @@ def summary(record: Record) -> str:
         [words.headline(record), *words.borrowed(record), *filter(None, [verdicts.conflict(record)])],
         _table("The data:", tables.by_arm(record), "by_arm.csv") if "by_arm" in record.tables else [],
         list(problem.notes),
+        _table("What was borrowed:", tables.borrowing(record), "borrowing.csv") if problem.sets > 1 else [],
         _effects(record),
         _table("Posterior means and 95% intervals:", tables.estimates(record, problem.names), "summary.csv"),
         words.moments(record),

@@ -14,7 +14,7 @@ from powerprior.report import numbers
 
 # A difference of fewer Monte Carlo errors than this may have either sign.
 DOUBT = 2
-_MOST_SETS_NAMED = 10
+_MOST_SETS_NAMED = 6
 _UNITS = {"patients": "historical patients", "rows": "historical rows", "exposure": "units of historical exposure"}
 
 
@@ -157,8 +157,8 @@ def headline(record: Record) -> str:
     problem = record.problem
     amount, available = frames.borrowing(record)["patients"].sum(), problem.sizes[:-1].sum()
     about = "about " if record.borrowed.a0.free else ""
-    if problem.unit == "rows" and (problem.sizes == 1).any():
-        return "The analysis borrowed from each historical set with the weight a0 that is given below."
+    if problem.unit == "rows" and (problem.sizes[:-1] == 1).any():
+        return "The analysis borrowed from historical data that were given as totals."
     if amount > available:
         text = f"counted the {numbers.count(available)} {_UNITS[problem.unit]} as {about}{numbers.count(amount)}"
     else:
@@ -181,10 +181,8 @@ def historical_events(record: Record) -> Array | None:
     return events.groupby(table["set"]).sum().to_numpy()[:-1]
 
 
-def a0_of_set(record: Record, index: int) -> str:
-    model = record.borrowed.a0
-    index = min(index, len(model.priors) - 1)
-    name, prior = model.names[index], model.priors[index]
+def _one_a0(record: Record) -> str:
+    (name,), (prior,) = record.borrowed.a0.names, record.borrowed.a0.priors
     if prior.fixed is not None:
         return f"{name} {prior}"
     return f"{name} = {mean_and_interval(record.borrowed.summary, name)} under a {prior} prior"
@@ -193,10 +191,14 @@ def a0_of_set(record: Record, index: int) -> str:
 def borrowed(record: Record) -> list[str]:
     problem = record.problem
     if problem.sets > 1 and len(record.borrowed.a0.priors) == 1:
-        return [f"The {problem.sets} historical sets share one weight, {a0_of_set(record, 0)}."]
+        return [f"The {problem.sets} historical sets share one weight, {_one_a0(record)}."]
     if problem.sets > _MOST_SETS_NAMED:
-        return [f"Each of the {problem.sets} historical sets has a weight of its own; borrowing.csv lists them."]
-    return [f"The weight of {problem.sources[h]} is {a0_of_set(record, h)}." for h in range(problem.sets)]
+        return [f"Each of the {problem.sets} historical sets has a weight of its own."]
+    if problem.sets == 1:
+        return [f"The weight of {problem.sources[0]} is {_one_a0(record)}."]
+    weights = [f"{numbers.number(row.a0, 2)} for {row.data}" for row in frames.borrowing(record).itertuples()]
+    measure = "posterior mean" if record.borrowed.a0.free else "fixed value"
+    return [f"The {measure} of the weight a0 is {numbers.listed(weights, _MOST_SETS_NAMED)}."]
 
 
 def group(label: str) -> str:

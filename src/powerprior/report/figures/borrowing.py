@@ -13,6 +13,7 @@ from powerprior.report.figures.parts import COLOURS, Captioned, add_legend, pane
 _PEAK = 3
 # If every posterior ends below this share of the prior's range, the plot shows only the part near zero.
 _CROWDED = 0.1
+_SMOOTHED_BINS = 1.2
 
 
 def a0(record: Record) -> Captioned | None:
@@ -56,15 +57,17 @@ def a0(record: Record) -> Captioned | None:
 
 
 def without_steps(at: Array, density: Array) -> tuple[Array, Array]:
-    """A histogram as a smooth line through the middles of its bins. Any other density is left as it is."""
+    """A histogram as a smooth line. Any other density is left as it is."""
     starts = np.flatnonzero(np.diff(density, prepend=np.nan) != 0)
     if not 3 <= len(starts) < len(at) / 8:
         return at, density
-    from scipy.interpolate import PchipInterpolator
-
     edges = np.append(at[starts], at[-1])
-    middles = (edges[:-1] + edges[1:]) / 2
-    return at, PchipInterpolator(middles, density[starts])(np.clip(at, middles[0], middles[-1]))
+    # Local straight lines through the bins, counted one by one, so that narrow bins keep their detail.
+    apart = np.arange(len(starts)) + 0.5 - np.interp(at, edges, np.arange(len(edges)))[:, None]
+    kernel = np.exp(-0.5 * (apart / _SMOOTHED_BINS) ** 2)
+    first, second = ((kernel * apart**order).sum(axis=1, keepdims=True) for order in (1, 2))
+    weights = kernel * (second - first * apart)
+    return at, np.maximum(weights @ density[starts] / weights.sum(axis=1), 0)
 
 
 def _prior_density(prior: A0Prior, at: Array) -> Array:
