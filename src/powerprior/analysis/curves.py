@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from powerprior import models
-from powerprior.analysis.groups import Groups, data_rows
+from powerprior.analysis.groups import Groups
 from powerprior.base.arrays import Array
 from powerprior.data.sets import CONTROL, TREATED, DataSet, Encoded
 from powerprior.engines.problem import Problem
@@ -31,7 +31,7 @@ def survival_curves(problem: Problem, encoded: Encoded, groups: Groups, draws: A
     for code in sorted({*groups.present(-1), *((CONTROL, TREATED) if arms else ())}):
         own = np.flatnonzero(groups.codes[-1] == code)
         everyone = arms is not None and code in (CONTROL, TREATED)
-        rows = replace(data, x=arms.x(data, code)) if arms and everyone else data_rows(data, own)
+        rows = replace(data, x=arms.x(data, code)) if arms and everyone else data.take(own)
         curves = models.survival(problem, draws, _typical(rows, coefficients), times)
         lower, upper = np.quantile(curves, [0.025, 0.975], axis=0)
         observed, at_risk = kaplan_meier(data.y[own], data.second[own], data.weights[own], times)
@@ -73,4 +73,4 @@ def _typical(data: DataSet, coefficients: Array) -> DataSet:
         count = int(np.ceil(_TYPICAL_ROWS * cumulative[-1] / data.weights.sum()))
         rows.append(ranked[np.searchsorted(cumulative, (np.arange(count) + 0.5) / count * cumulative[-1])])
         weights.append(np.full(count, cumulative[-1] / count))
-    return replace(data_rows(data, np.concatenate(rows)), weights=np.concatenate(weights))
+    return replace(data.take(np.concatenate(rows)), weights=np.concatenate(weights))

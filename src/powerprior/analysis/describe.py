@@ -51,7 +51,8 @@ def describe(built: Built, record: Record, surface: Any) -> Tables:
             "by_arm": tallies.by_arm(encoded, kind, groups),
             "comparisons": tallies.comparisons(encoded, list(problem.parameters), groups),
         }
-        trial = builtin_trial(problem, encoded.current, groups.codes[-1], rng)
+        simulates = hasattr(models.load(problem.model), "simulate")
+        trial = builtin_trial(problem, encoded.current, groups.codes[-1], rng) if simulates else None
         if kind == "survival":
             effective = 1 / (1 / len(posterior.values) + largest_relative_error(record) ** 2)
             tables["survival_curves"] = survival_curves(problem, encoded, groups, posterior.values, effective)

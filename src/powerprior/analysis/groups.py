@@ -2,12 +2,12 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
-from powerprior.data.sets import OTHER_ARM, DataSet, Encoded
+from powerprior.data.sets import OTHER_ARM, Encoded
 
 ALL = "all"
 _MOST_ARMS = 6
@@ -58,21 +58,6 @@ def is_term_of(coefficient: str, variable: str) -> bool:
     """Whether a coefficient is a main effect of the variable: `trt`, `trt[T.Drug]` or `factor(trt)[T.1]`."""
     name = re.escape(variable)
     return bool(re.fullmatch(rf"({name}|[\w.]+\({name}\b[^:]*\))(\[[^\]]*\])?", coefficient))
-
-
-def data_rows(data: DataSet, rows: np.ndarray) -> DataSet:
-    return replace(
-        data,
-        x=data.x[rows],
-        y=data.y[rows],
-        second=None if data.second is None else data.second[rows],
-        offset=data.offset[rows],
-        weights=data.weights[rows],
-        strata=data.strata[rows],
-        arm=None if data.arm is None else data.arm[rows],
-        covariates=None,
-        by_arm=None if data.by_arm is None else data.by_arm[:, rows],
-    )
 
 
 def _with_role(label: str, role: str) -> str:

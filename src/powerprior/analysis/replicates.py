@@ -7,7 +7,6 @@ import numpy as np
 
 from powerprior import models
 from powerprior.analysis.curves import kaplan_meier
-from powerprior.analysis.groups import data_rows
 from powerprior.analysis.tallies import heads
 from powerprior.base.arrays import Array
 from powerprior.data.sets import DataSet
@@ -53,7 +52,7 @@ def builtin_trial(problem: Problem, data: DataSet, arms: np.ndarray, rng: np.ran
     whole = bool(ends[-1] <= MOST_ROWS)
     chosen = np.arange(ends[-1]) if whole else np.sort(rng.choice(ends[-1], MOST_ROWS, replace=False))
     rows = np.searchsorted(ends, chosen, "right")
-    data, arms = data_rows(data, rows), arms[rows]
+    data, arms = data.take(rows), arms[rows]
     if repeated:
         data = replace(data, weights=np.ones(len(rows)))
     if kind == "survival":

@@ -9,7 +9,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from powerprior import models
-from powerprior.analysis.describe import under_another_prior
+from powerprior.analysis.describe import describe, under_another_prior
 from powerprior.analysis.moments import with_known_moments
 from powerprior.analysis.record import Record
 from powerprior.base.progress import SILENT, Progress
@@ -48,9 +48,11 @@ def run_study(
     )
     provenance = provenance_of(study) | {"method": name, "engine": solution.engine, "seed": task.seed}
     provenance["versions"] |= solution.versions
-    return Record(
+    record = Record(
         settings, name, problem, task.questions, solution.pooled, solution.fixed, solution.borrowed, provenance
     )
+    progress.stage("checking against the data")
+    return replace(record, tables=describe(built, record, solution.surface))
 
 
 @threadpool_limits.wrap(limits=1)

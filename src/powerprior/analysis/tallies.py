@@ -117,7 +117,7 @@ def _step(name: str, columns: Sequence[Array]) -> str:
         return "1 against 0"
     if name.endswith("]"):
         return "one of several terms for a curve"
-    return "for a rise of one SD" if name.startswith("scale(") else "for a rise of 1"
+    return "per SD" if name.startswith("scale(") else "per unit"
 
 
 def _keys(labels: Sequence[str], index: int, arm: str) -> dict[str, object]:

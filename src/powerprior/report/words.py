@@ -156,15 +156,18 @@ def headline(record: Record) -> str:
     """Rows may be totals of any size, so their share is no share of the data, and is not given."""
     problem = record.problem
     amount, available = frames.borrowing(record)["patients"].sum(), problem.sizes[:-1].sum()
+    share, total = numbers.percent(amount / available), numbers.count(available)
     about = "about " if record.borrowed.a0.free else ""
     if problem.unit == "rows" and (problem.sizes[:-1] == 1).any():
         return "The analysis borrowed from historical data that were given as totals."
     if amount > available:
-        text = f"counted the {numbers.count(available)} {_UNITS[problem.unit]} as {about}{numbers.count(amount)}"
+        text = f"counted the {total} {_UNITS[problem.unit]} as {about}{numbers.count(amount)}"
+    elif problem.unit == "exposure":
+        text = f"borrowed {about}{share} of the historical exposure ({numbers.count(amount)} of {total})"
     else:
-        text = f"borrowed {about}{numbers.count(amount)} of {numbers.count(available)} {_UNITS[problem.unit]}"
-        if problem.unit != "rows":
-            text += f" ({numbers.percent(amount / available)})"
+        text = f"borrowed {about}{numbers.count(amount)} of {total} {_UNITS[problem.unit]}"
+        if problem.unit == "patients":
+            text += f" ({share})"
     text = f"The analysis {text}, beside the {numbers.count(problem.sizes[-1])} of the current trial."
     if (events := historical_events(record)) is not None and events.any():
         borrowed = frames.borrowing(record)["a0"].to_numpy() @ events
