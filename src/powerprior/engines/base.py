@@ -29,6 +29,8 @@ class Start:
 
     points: Array
     inverse_metric: Array
+    apart: bool = False
+    """Whether the points lie in different modes."""
 
 
 @dataclass(frozen=True)

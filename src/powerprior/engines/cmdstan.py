@@ -37,6 +37,16 @@ def obstacle() -> str | None:
     return None
 
 
+def installation() -> str:
+    """What a compiled program depends on besides its text. The path alone is no key: conda upgrades in place."""
+    home = Path(cmdstanpy.cmdstan_path())
+    texts = [
+        file.read_text(errors="replace") for file in (home / "makefile", home / "make" / "local") if file.is_file()
+    ]
+    compilers = [f"{file.name} {file.stat().st_size}" for file in sorted(home.glob("bin/stanc*"))]
+    return "\n".join([str(home), *texts, *compilers])
+
+
 @dataclass(frozen=True)
 class CmdStan:
     cache: Path
@@ -60,7 +70,7 @@ class CmdStan:
                     ) from error
 
         _quieten()
-        return build_once(self.cache, cmdstanpy.cmdstan_path() + program, build) / _EXECUTABLE
+        return build_once(self.cache, installation() + program, build) / _EXECUTABLE
 
     def sample(self, program: str, data: StanData, sampler: Sampler, seed: int, start: Start | None = None) -> Draws:
         return run_executable(self.compile(program), program, data, sampler, seed, start)

@@ -54,6 +54,15 @@ class Density:
             [self._each_row("bs_param_constrain", part, sizes, (True, True), rng.ptr)[:, columns] for part in parts]
         )
 
+    def complaint(self, point: Array, seed: int) -> str:
+        """Stan's message if it cannot give the outputs at a point; empty if it can, or does not say."""
+        try:
+            rng = self._model.new_rng(seed)
+            self._model.param_constrain(np.ascontiguousarray(point), include_tp=True, include_gq=True, rng=rng)
+        except RuntimeError as error:
+            return str(error).strip()
+        return ""
+
     def unconstrain(self, draws: Draws) -> Array:
         """Chains by draws by dimensions."""
         constrained = draws.select(self.parameters)

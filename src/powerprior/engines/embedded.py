@@ -1,11 +1,13 @@
-"""The embedded engine, stanli: Stan's compiler, math library and NUTS in a wheel, with no C++ build."""
+"""The embedded engine, stanli: Stan's compiler, math library and NUTS in a wheel, with no C++ build.
+
+It is imported only when a program is compiled, which an analysis with a batched likelihood seldom needs.
+"""
 
 import functools
+import importlib.metadata
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
-
-import stanli
 
 from powerprior.engines.base import Draws, Sampler, Start, build_once
 from powerprior.engines.problem import StanData
@@ -21,12 +23,14 @@ class Embedded:
 
     @property
     def label(self) -> str:
-        return f"embedded (stanli {stanli.__version__}, Stan {STAN_VERSION})"
+        return f"embedded (stanli {importlib.metadata.version('stanli')}, Stan {STAN_VERSION})"
 
     def compile(self, program: str) -> str:
         return _compiled(program, self.cache)
 
     def sample(self, program: str, data: StanData, sampler: Sampler, seed: int, start: Start | None = None) -> Draws:
+        import stanli
+
         try:
             fit = stanli.Model(mir=self.compile(program), data=data).sample(
                 chains=sampler.chains,
@@ -48,6 +52,8 @@ class Embedded:
 
 @functools.cache
 def _compiled(program: str, cache: Path | None) -> str:
+    import stanli
+
     if cache is None:
         return stanli.stan_to_mir(program)
 
@@ -59,4 +65,6 @@ def _compiled(program: str, cache: Path | None) -> str:
 
 def bridgestan_model(program: str, data: StanData) -> Any:
     """A `bridgestan.StanModel`. Both engines take their log densities from it."""
+    import stanli
+
     return stanli.bridgestan_model(mir=_compiled(program, None), data=data)

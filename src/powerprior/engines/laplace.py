@@ -1,59 +1,119 @@
 """The mode of a density and the normal approximation there."""
 
+from dataclasses import dataclass
+from typing import Protocol, runtime_checkable
+
 import numpy as np
 
 from powerprior.base.arrays import Array
-from powerprior.engines.density import Density
 from powerprior.errors import PowerPriorError
 
 _STEPS = 200
+_HALVINGS = 40
 _DIFFERENCE = 1e-5
+# In white coordinates, so one step may widen the approximation tenfold at most.
+_LEAST_CURVATURE = 1e-2
 
 
-def laplace(density: Density, start: Array | None = None) -> tuple[Array, Array]:
-    """The mode and a square root of the covariance, by Newton's method.
+class Differentiable(Protocol):
+    @property
+    def dimension(self) -> int: ...
+
+    def with_gradient(self, point: Array) -> tuple[float, Array]:
+        """The log density and its gradient; minus infinity where either is not finite."""
+
+
+@runtime_checkable
+class WithHessian(Protocol):
+    def hessian(self, point: Array) -> Array: ...
+
+
+@dataclass(frozen=True)
+class Peak:
+    point: Array
+    root: Array
+    """The lower-triangular square root of the covariance."""
+    log_density: float
+    converged: bool
+    """Whether this is a maximum. A funnel has none, and a search may also end on a saddle or a kink."""
+
+    @property
+    def log_mass(self) -> float:
+        """Of the normal approximation, up to a constant that depends on the dimension alone."""
+        return self.log_density + float(np.log(np.diag(self.root)).sum())
+
+    def distance(self, point: Array) -> float:
+        """In SDs."""
+        return float(np.linalg.norm(np.linalg.solve(self.root, point - self.point)))
+
+
+def laplace(density: Differentiable, start: Array | None = None) -> tuple[Array, Array]:
+    """The mode and a square root of the covariance."""
+    peak = climb(density, start)
+    return peak.point, peak.root
+
+
+def climb(density: Differentiable, start: Array | None = None, root: Array | None = None, steps: int = _STEPS) -> Peak:
+    """Newton's method, from a point and, if one is known, the root of a covariance of about the right size.
 
     Each Hessian is taken in the coordinates that the last one made white, so the parameters' scales do not matter.
     """
     point, value, gradient = _first_point(density, start)
-    root = np.eye(density.dimension)
-    for _ in range(_STEPS):
-        hessian = np.array([gradient - density.with_gradient(point + _DIFFERENCE * axis)[1] for axis in root.T])
-        hessian = hessian @ root / _DIFFERENCE
+    root = np.eye(density.dimension) if root is None else root
+    converged = False
+    for _ in range(steps):
+        hessian = _white_hessian(density, point, gradient, root)
         if not np.isfinite(hessian).all():
             root = root / 10
             continue
-        curvatures, axes = np.linalg.eigh((hessian + hessian.T) / 2)
-        curvatures = np.maximum(np.abs(curvatures), max(1e-2, 1e-10 * np.abs(curvatures).max()))
+        signed, axes = np.linalg.eigh((hessian + hessian.T) / 2)
+        curvatures = np.maximum(np.abs(signed), max(_LEAST_CURVATURE, 1e-10 * np.abs(signed).max()))
         root = root @ axes / np.sqrt(curvatures)
         white = root.T @ gradient
         if white @ white < 1e-3 and np.abs(np.log(curvatures)).max() < 0.1:
+            converged = bool(signed.min() > 0)
             break
         step = root @ white
-        for _ in range(40):
+        for _ in range(_HALVINGS):
             new_value, new_gradient = density.with_gradient(point + step)
             if new_value >= value:
                 point, value, gradient = point + step, new_value, new_gradient
                 break
             step = step / 2
         else:
+            converged = bool(white @ white < 1e-3 and signed.min() > 0)
             break
-        if np.abs(root).max() > 1e30:
+        if not 1e-30 < np.abs(root).max() < 1e30:
             break
     # A triangular root does not depend on the arbitrary signs and order of eigenvectors.
     upper = np.linalg.qr(root.T).R
-    return point, upper.T * np.sign(np.diag(upper))
+    lower = upper.T * np.where(np.diag(upper) < 0, -1, 1)
+    np.fill_diagonal(lower, np.maximum(np.diag(lower), 1e-14 * np.abs(lower).max(axis=1) + 1e-150))
+    return Peak(point, lower, value, converged)
 
 
-def _first_point(density: Density, start: Array | None) -> tuple[Array, float, Array]:
-    rng = np.random.default_rng(0)
-    candidates = [] if start is None else [start]
-    candidates += [np.zeros(density.dimension), *rng.uniform(-2, 2, (100, density.dimension))]
-    for point in candidates:
+def _white_hessian(density: Differentiable, point: Array, gradient: Array, root: Array) -> Array:
+    """Of minus the log density."""
+    with np.errstate(all="ignore"):
+        if isinstance(density, WithHessian):
+            return -root.T @ density.hessian(point) @ root
+        rows = np.array([gradient - density.with_gradient(point + _DIFFERENCE * axis)[1] for axis in root.T])
+        return rows @ root / _DIFFERENCE
+
+
+def _first_point(density: Differentiable, start: Array | None) -> tuple[Array, float, Array]:
+    def candidates() -> list[Array]:
+        return [np.zeros(density.dimension), *np.random.default_rng(0).uniform(-2, 2, (100, density.dimension))]
+
+    if start is not None:
+        value, gradient = density.with_gradient(start)
+        if np.isfinite(value):
+            return start, value, gradient
+    for point in candidates():
         value, gradient = density.with_gradient(point)
         if np.isfinite(value):
             return point, value, gradient
     raise PowerPriorError(
-        "Stan found no parameter values at which the data have a positive, finite density. "
+        "No parameter values were found at which the data have a positive, finite density. "
         "Check the outcome's range, the offsets and the parameters' bounds."
     )

@@ -1,235 +1,200 @@
 """Draws and a normalising constant at one vector of a0: by importance sampling if that is safe, else by MCMC."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from powerprior.base import seeds
-from powerprior.base.arrays import Array, log_sum_exp, normalise
-from powerprior.engines.base import Engine, Sampler, Start
-from powerprior.engines.chains import check_chains, harder
-from powerprior.engines.density import Density
-from powerprior.engines.laplace import laplace
+from powerprior.base.arrays import Array, log_sum_exp
+from powerprior.engines.base import Engine
+from powerprior.engines.batched import BatchedFactory
+from powerprior.engines.laplace import Peak
 from powerprior.engines.problem import Problem
 from powerprior.inference.blocks import BLOCKS
-from powerprior.methods.pooled.bridge import bridge
-from powerprior.methods.pooled.proposal import Proposal, effective_size, pareto_shape, refit
-from powerprior.methods.pooled.records import Fit, Request
-
-# For each round of adaptation: the least share of effective draws and the largest Pareto shape that are accepted,
-# and the least draws.
-_ROUNDS = (
-    (0.6, 0.5, 0),
-    (0.6, 0.5, 0),
-    (0.5, 0.5, 0),
-    (0.4, 0.5, 2048),
-    (0.3, 0.5, 2048),
-    (0.2, 0.7, 4096),
-    (0.15, 0.7, 4096),
-    (0.1, 0.7, 4096),
+from powerprior.methods.pooled.importance import Patience, Sample, adapt, draw, top_up, whole_blocks
+from powerprior.methods.pooled.peaks import first_proposal, follow
+from powerprior.methods.pooled.proposal import Proposal
+from powerprior.methods.pooled.records import IMPORTANCE, MCMC, ROUGH, Fit, Learnt, Outcome, Request
+from powerprior.methods.pooled.rows import StandIns
+from powerprior.methods.pooled.target import (
+    BatchedTarget,
+    Evaluation,
+    StanTarget,
+    Target,
+    batched_target,
+    fit_data,
+    sampled_program,
 )
-# Beyond this, a few thousand draws cannot shape a mixture, and further rounds are wasted.
-_MIXTURE_DIMENSION = 20
-_SMALL_WEIGHT = 8.0
-_GUARD = 0.15
-_RETRIES = 2
-# Chains here are a quarter as long as the paper's, so R-hat scatters more; the blocks count what is left.
-_R_HAT = 1.02
-_LOWEST = -1e150
+from powerprior.methods.pooled.weights import systematic, thin
 
-Outcome = tuple[Fit, Proposal | None]
+# Batched draws cost so little that they beat chains even when few are effective, and the built-in models have no
+# funnels to hide mass in. A user's program may have any shape.
+_STAN = Patience(rounds=8, most_draws=4096, least_efficiency=0.1)
+_BATCHED = Patience(rounds=10, most_draws=16384, least_efficiency=0.02)
+_HASTY = Patience(rounds=4, most_draws=8192, least_efficiency=0.1)
+# Uneven weights understate their own error.
+_ROUGH_WIDENING = 2.0
+_KEPT_PER_EFFECTIVE = 3
+# With one a0, a draw of the power prior counts only through its log-likelihood, and thinning is stratified in that.
+_KEPT_OF_A_PRIOR = 2048
+_CHECKED_DRAWS = 16
+# The error that a stand-in for the rows may make, in tolerances: in a thorough fit, and in any other.
+_APPROXIMATION = {True: 0.5, False: 3.0}
+_SCOUTS = 1024
 
 
 @dataclass(frozen=True)
-class Evaluation:
-    log_density: Array
-    log_lik: Array
-    parameters: Array
+class Fitter:
+    problem: Problem
+    engine: Engine
+    batched: BatchedFactory | None = None
+    stand_ins: StandIns | None = None
+    tolerance: float = 0.01
+
+    def power(self, a0: Array, posterior: bool) -> Array:
+        return np.append(np.broadcast_to(a0, self.problem.sets), float(posterior))
+
+    @property
+    def _tiers(self) -> int:
+        return len(self.stand_ins.sizes) if self.stand_ins else 0
+
+    def target(self, a0: Array, posterior: bool, tier: int = 0) -> Target:
+        power = self.power(a0, posterior)
+        if self.batched is None:
+            return StanTarget(self.problem, power)
+        exact = self.batched(fit_data(self.problem, power))
+        if self.stand_ins and tier < self._tiers:
+            return self.stand_ins.tier(tier).target(exact, power)
+        return batched_target(exact, power)
+
+    def __call__(self, request: Request) -> Outcome:
+        """From the fewest rows that are accurate enough. A neighbour's need of more is tried again at one tier less."""
+        tier = max(0, request.nearby.tier - 1) if request.nearby else 0
+        while True:
+            outcome = self._fit(request, tier)
+            if outcome.fit.approximation <= _APPROXIMATION[request.thorough] * self.tolerance:
+                return outcome
+            tier, request = tier + 1, replace(request, nearby=outcome.learnt)
+
+    def _fit(self, request: Request, tier: int) -> Outcome:
+        rng = np.random.default_rng(request.seed)
+        target = self.target(request.a0, request.posterior, tier)
+        peaks = follow(target, (*(request.nearby.peaks if request.nearby else ()), *request.peaks))
+        proposal = first = first_proposal(target, peaks)
+        if not request.chains_only:
+            patience = self._patience(request)
+            sample = adapt(target, first, request, patience, rng)
+            if sample.trusted(patience.least_efficiency):
+                sample = top_up(target, sample, request, rng)
+            trusted = sample.trusted(patience.least_efficiency)
+            if trusted or (sample.possible and not request.thorough):
+                fit = self._of_sample(request, target, sample, trusted, tier, rng)
+                plain = sample.proposal is first
+                return Outcome(fit, Learnt(peaks, sample.proposal, plain, sample.efficiency, sample.heaviest, tier))
+            proposal = sample.proposal
+        return self._by_chains(request, peaks, proposal, rng)
+
+    def _patience(self, request: Request) -> Patience:
+        patience = _HASTY if not request.thorough else _BATCHED if self.batched else _STAN
+        if request.nearby and request.nearby.efficiency == 0:
+            return replace(patience, rounds=3)
+        return patience
+
+    def _of_sample(
+        self, request: Request, target: Target, sample: Sample, trusted: bool, tier: int, rng: np.random.Generator
+    ) -> Fit:
+        count = _KEPT_PER_EFFECTIVE * sample.size
+        if not request.posterior and len(request.a0) == 1:
+            count = min(count, max(_KEPT_OF_A_PRIOR, 2 * request.draws))
+        kept, weights = _thinned(sample, whole_blocks(count), rng)
+        values, widening = sample.values.take(kept), 1.0 if trusted else _ROUGH_WIDENING
+        fit = Fit(
+            request.a0,
+            request.posterior,
+            IMPORTANCE if trusted else ROUGH,
+            sample.log_constant,
+            sample.influence * widening,
+            weights,
+            sample.size / widening**2,
+            values.log_lik,
+            values.parameters,
+            approximation=self._approximation(request, target, values, weights, rng) if tier < self._tiers else 0.0,
+        )
+        return self._finished(fit, target, values, request.seed)
+
+    def _approximation(
+        self, request: Request, target: Target, values: Evaluation, weights: Array, rng: np.random.Generator
+    ) -> float:
+        points = values.points[systematic(weights * _CHECKED_DRAWS, rng)]
+        exact = self.target(request.a0, request.posterior, self._tiers)
+        with np.errstate(all="ignore"):
+            gaps = exact.whole.at(points) - target.whole.at(points)
+            return float(np.nan_to_num(np.sqrt(np.mean(gaps**2)), nan=np.inf))
+
+    def _by_chains(
+        self, request: Request, peaks: tuple[Peak, ...], proposal: Proposal, rng: np.random.Generator
+    ) -> Outcome:
+        """On all rows, and in all of Stan's coordinates."""
+        from powerprior.methods.pooled.mcmc import WORTH, Stan, by_chains
+
+        own = self.target(request.a0, request.posterior, self._tiers)
+        target = own.whole
+        whole_peaks = peaks if target is own else follow(target, ())
+        whole_proposal = proposal if target is own else first_proposal(target, whole_peaks)
+        data = fit_data(self.problem, self.power(request.a0, request.posterior))
+        stan = Stan(self.engine, sampled_program(self.problem), data)
+        chains = by_chains(stan, target, request, whole_peaks, whole_proposal, rng)
+        count = len(chains.values.points)
+        fit = Fit(
+            request.a0,
+            request.posterior,
+            MCMC,
+            chains.constant.log_constant,
+            chains.constant.influence,
+            np.full(count, 1 / count),
+            WORTH * count,
+            chains.values.log_lik,
+            chains.values.parameters,
+            chains.failures,
+        )
+        learnt = Learnt(peaks, chains.proposal if target is own else proposal, False, 0.0, hopeless=bool(fit.failures))
+        return Outcome(self._finished(fit, target, chains.values, request.seed), learnt)
+
+    def _finished(self, fit: Fit, target: Target, values: Evaluation, seed: int) -> Fit:
+        parameters = target.reported(values, fit.weights, seed)
+        # A draw without weight may hold numbers that spoil any sum.
+        void = fit.weights < 1e-30
+        if fit.posterior:
+            void |= ~np.isfinite(parameters).all(axis=1)
+        parameters = np.where(void[:, None], parameters[np.argmax(fit.weights * ~void)], parameters)
+        log_lik = fit.log_lik.sum(axis=1, keepdims=True) if len(fit.a0) == 1 else fit.log_lik
+        fit = replace(fit, parameters=parameters, log_lik=log_lik)
+        if self.problem.builtin and not fit.posterior and not fit.a0.any():
+            return replace(fit, log_constant=0.0, influence=np.zeros(BLOCKS))
+        return fit
+
+    def missed_mass(self, outcome: Outcome, scout: Proposal, seed: int) -> float:
+        """The share of a fit's target that lies where its weights would be far larger than any that it has seen.
+
+        No diagnostic sees what is never drawn. But an arm or a mode that is narrow at one a0 is wider and heavier
+        at a smaller one, so the proposal that was learnt there can scout for it.
+        """
+        fit, learnt = outcome.fit, outcome.learnt
+        target = self.target(fit.a0, fit.posterior, learnt.tier)
+        scouts = draw(
+            target, scout, _SCOUTS // (1 if isinstance(target, BatchedTarget) else 2), np.random.default_rng(seed)
+        )
+        with np.errstate(invalid="ignore"):
+            own = scouts.values.log_density - learnt.proposal.log_density(scouts.points) - fit.log_constant
+        unseen = np.where(own > np.log(4 * learnt.heaviest), scouts.log_weights, -np.inf)
+        return float(np.exp(min(0.0, log_sum_exp(unseen) - np.log(len(scouts)) - fit.log_constant)))
 
 
-class Target:
-    """prior * prod L_h ^ a0_h, times the current likelihood if `posterior`."""
-
-    def __init__(self, problem: Problem, a0: Array, posterior: bool) -> None:
-        self.power = np.append(a0, float(posterior))
-        self.data = problem.fixed(self.power, used=np.append(np.ones(problem.sets), posterior))
-        self.density = Density(problem.program, self.data)
-        # The outputs hold the log-likelihoods, so a built-in program need only add its prior.
-        self._prior = None
-        if problem.builtin:
-            self._prior = Density(problem.program, problem.fixed(self.power, used=0 * self.power))
-        columns = {name: index for index, name in enumerate(self.density.columns)}
-        self._log_lik = [columns[f"log_lik[{s + 1}]"] for s in range(len(self.power))]
-        self._parameters = [columns[name] for name in problem.parameters.values()]
-
-    def evaluate(self, points: Array, seed: int) -> Evaluation:
-        outputs = self.density.outputs(points, seed, self._log_lik + self._parameters)
-        log_lik, parameters = np.split(outputs, [len(self.power)], axis=1)
-        # A finite floor keeps 0 * log L at 0 where the likelihood underflows.
-        log_lik = np.where((log_lik > _LOWEST) & (log_lik < np.inf), log_lik, _LOWEST)
-        log_density = self._prior.at(points) + log_lik @ self.power if self._prior else self.density.at(points)
-        return Evaluation(np.where(log_density > _LOWEST * 1e-30, log_density, -np.inf), log_lik[:, :-1], parameters)
-
-
-def fit_ladder(problem: Problem, engine: Engine, requests: Sequence[Request]) -> list[Outcome]:
-    """Fits at rising a0, each of which hands its mixture on to the next."""
-    outcomes: list[Outcome] = []
-    for request in requests:
-        learnt = outcomes[-1][1] if outcomes else request.broader
-        broader = learnt if learnt and len(learnt.weights) > 1 else None
-        outcomes.append(fit(problem, engine, replace(request, broader=broader)))
-    return outcomes
-
-
-def fit(problem: Problem, engine: Engine, request: Request) -> Outcome:
-    """The fit, and the proposal that it learnt if the normal approximation did not do."""
-    rng = np.random.default_rng(request.seed)
-    target = Target(problem, request.a0, request.posterior)
-    normal = Proposal.around(*laplace(target.density, request.mode))
-    result, proposal = _by_importance(target, request, normal, rng)
-    if result is None:
-        result, proposal = _by_chains(problem, engine, target, request, normal, proposal, rng)
-    if problem.builtin and not target.power.any():
-        result = replace(result, log_constant=0.0, influence=np.zeros(BLOCKS))
-    return result, None if proposal is normal else proposal
-
-
-def _by_importance(
-    target: Target, request: Request, normal: Proposal, rng: np.random.Generator
-) -> tuple[Fit | None, Proposal]:
-    """A narrow arm of the target escapes draws around the mode, and no diagnostic sees what is never drawn. At a
-    smaller a0 the arm is wider and heavier, so the proposal learnt there scouts for it and then guards it."""
-    broader = request.broader
-    proposal = request.proposal or (normal.blend(broader, 0.5) if broader else normal)
-    if request.chains_only:
-        return None, proposal
-    tried: list[tuple[Proposal, int]] = []
-    points, log_density = np.empty((0, normal.dimension)), np.empty(0)
-    for efficiency, shape, least in _ROUNDS[: 3 if normal.dimension > _MIXTURE_DIMENSION else None]:
-        draws = max(request.draws, least)
-        new_points = proposal.sample(BLOCKS, draws, rng)
-        values = target.evaluate(new_points, request.seed)
-        log_weights = values.log_density - proposal.log_density(new_points)
-        possible = np.isfinite(log_weights).sum() >= 4 * BLOCKS
-        weights = normalise(log_weights) if possible else np.eye(1, draws)[0]
-        size = effective_size(weights)
-        light = weights.max() * draws < _SMALL_WEIGHT or pareto_shape(weights) < shape
-        if (
-            broader
-            and not (tried or request.proposal)
-            and possible
-            and _would_do(normal, new_points, values.log_density, log_weights)
-        ):
-            proposal, broader = normal, None
-            continue
-        if size >= efficiency * draws and light:
-            log_constant = float(log_sum_exp(log_weights) - np.log(draws))
-            influence = weights.reshape(BLOCKS, -1).sum(axis=1) - 1 / BLOCKS
-            return _record(request, "importance", log_constant, influence, weights, size, values), proposal
-        if proposal is request.proposal and size < 0.02 * draws:
-            proposal = normal
-            continue
-        if not possible:
-            break
-        # All rounds so far are one sample from the mixture of their proposals.
-        tried.append((proposal, draws))
-        points, log_density = np.vstack([points, new_points]), np.append(log_density, values.log_density)
-        mixture = log_sum_exp(np.array([each.log_density(points) + np.log(n) for each, n in tried]), axis=0)
-        proposal = refit(normal, points, log_density - mixture, rng)
-        proposal = proposal.blend(broader, _GUARD) if broader else proposal
-    return None, proposal
-
-
-def _would_do(proposal: Proposal, points: Array, log_density: Array, log_weights: Array) -> bool:
-    """Whether a proposal would pass the first round, judged by weighted draws from a wider one."""
-    second_moment = log_sum_exp(log_weights + log_density - proposal.log_density(points)) + np.log(len(points))
-    return bool(2 * log_sum_exp(log_weights) - second_moment > np.log(_ROUNDS[0][0]))
-
-
-def _by_chains(
-    problem: Problem,
-    engine: Engine,
-    target: Target,
-    request: Request,
-    normal: Proposal,
-    proposal: Proposal,
-    rng: np.random.Generator,
-) -> tuple[Fit, Proposal]:
-    """The first third of each chain shapes the bridge's proposal, and the rest are kept."""
-    sampler, start = _warm_start(target, normal, proposal, request.draws, rng)
-    for attempt in range(1, _RETRIES + 2):
-        seed = seeds.derive(request.seed, attempt)
-        draws = engine.sample(problem.program, target.data, sampler, seed, start if attempt <= _RETRIES else None)
-        chains = target.density.unconstrain(draws)
-        check = check_chains("", attempt, chains, draws.divergences, _R_HAT)
-        if not check.failures:
-            break
-        # A start that failed is trusted less: Stan adapts the metric, and at last finds its own start.
-        sampler = replace(harder(sampler, check), warmup=500)
-    early, points = (part.reshape(-1, normal.dimension) for part in np.split(chains, [chains.shape[1] // 3], axis=1))
-    fitted = refit(normal, early, np.zeros(len(early)), rng, worth=0.5)
-    proposal = max((normal, fitted), key=lambda candidate: candidate.log_density(points).mean())
-    values = target.evaluate(points, request.seed)
-    proposed = proposal.sample(BLOCKS, len(points), rng)
-    size = len(points) / 2
-    estimate = bridge(
-        (values.log_density - proposal.log_density(points)).reshape(BLOCKS, -1),
-        (target.density.at(proposed) - proposal.log_density(proposed)).reshape(BLOCKS, -1),
-        size,
-    )
-    weights = np.full(len(points), 1 / len(points))
-    result = _record(request, "mcmc", estimate.log_constant, estimate.influence, weights, size, values)
-    failures = check.failures + (() if estimate.converged else ("the bridge sampler did not converge",))
-    return replace(result, failures=failures), proposal
-
-
-def _warm_start(
-    target: Target, normal: Proposal, proposal: Proposal, draws: int, rng: np.random.Generator
-) -> tuple[Sampler, Start]:
-    """Start from resampled importance draws. A dense metric is worth its cost only against correlation."""
-    points = proposal.sample(BLOCKS, 16 * BLOCKS, rng)
-    log_weights = target.density.at(points) - proposal.log_density(points)
-    starts = np.tile(normal.means[0], (4, 1))
-    if np.isfinite(log_weights).any():
-        starts = points[rng.choice(len(points), 4, p=normalise(log_weights))]
-    covariance = normal.roots[0] @ normal.roots[0].T
-    if len(proposal.weights) > 1:
-        covariance = np.atleast_2d(np.cov(points.T))
-    covariance = (covariance + covariance.T) / 2
-    scales = np.sqrt(np.diag(covariance))
-    dense = np.linalg.cond(covariance / np.outer(scales, scales)) > 3 + normal.dimension / 4
-    # Stan would replace the given metric, with a worse one, if it had more warm-up than this.
-    sampler = Sampler(
-        warmup=140,
-        draws=draws * 3 // 4,
-        adapt_delta=0.9,
-        max_depth=8,
-        metric="dense_e" if dense else "diag_e",
-    )
-    return sampler, Start(starts, covariance if dense else scales**2)
-
-
-def _record(
-    request: Request,
-    sampler: str,
-    log_constant: float,
-    influence: Array,
-    weights: Array,
-    size: float,
-    values: Evaluation,
-) -> Fit:
-    parameters = (
-        np.where(weights[:, None] > 1e-30, values.parameters, 0) if request.posterior else values.parameters[:, :0]
-    )
-    return Fit(
-        request.a0,
-        request.posterior,
-        sampler,
-        log_constant,
-        influence,
-        weights,
-        size,
-        values.log_lik,
-        parameters,
-    )
+def _thinned(sample: Sample, count: int, rng: np.random.Generator) -> tuple[np.ndarray, Array]:
+    """Block by block, so that each keeps its weight, and evenly over the log-likelihood."""
+    if count >= 0.8 * len(sample):
+        return np.arange(len(sample)), sample.weights
+    total = sample.values.log_lik.sum(axis=1).reshape(BLOCKS, -1)
+    orders = np.argsort(total, axis=1) + total.shape[1] * np.arange(BLOCKS)[:, None]
+    parts = [thin(sample.weights[order], count // BLOCKS, rng) for order in orders]
+    kept = np.concatenate([order[chosen] for order, (chosen, _) in zip(orders, parts, strict=True)])
+    return kept, np.concatenate([weights for _, weights in parts])

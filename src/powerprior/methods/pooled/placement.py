@@ -1,5 +1,6 @@
-"""Where the pooled method fits: a first design, and the places at which the fits so far fall short."""
+"""Where the pooled method fits besides its ladders: a design for several a0, and the places that fall short."""
 
+import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -10,145 +11,175 @@ from powerprior.base.arrays import Array, normalise
 from powerprior.inference.a0 import A0Model
 from powerprior.inference.blocks import BLOCKS, standard_error
 from powerprior.inference.posterior import posterior_nodes
-from powerprior.inference.surface import common, dense_near_zero
-from powerprior.methods.pooled.pool import Estimate, Pool
-from powerprior.methods.pooled.records import Fit
+from powerprior.inference.surface import common
+from powerprior.methods.pooled.ladder import NEAR, SMALLEST
+from powerprior.methods.pooled.pool import Estimate
+from powerprior.methods.pooled.records import ROUGH, Fit
 from powerprior.methods.pooled.surface import PooledSurface
 
 TOLERANCE = 0.01
 BUDGET = 400
-# Two values of a0 share their draws well up to about this Jeffreys divergence.
-_NEAR = 2.0
-_OVERLAP = 100.0
+# The posterior is to be worth so many draws, over the squared tolerance: at each fixed a0, and under the prior on a0.
+_DRAWS_AT_FIXED_A0, _DRAWS_UNDER_PRIOR = 0.3, 0.7
+# The errors that are allowed along the common path, in tolerances. That of c(0) enters every value of log c, and
+# the two together make one tolerance. log z is not reported, so it needs less.
+_C_ERROR, _ORIGIN_ERROR, _Z_ERROR = 0.85, 0.5, 1.5
+# From this many effective draws on, an estimate's own error can be believed.
+OVERLAP = 100.0
+# Of the variance that is too large, the nodes that bring this share get new fits.
+_MAIN_SHARE = 0.7
+# A node counts as plausible if it has this share of an average node's weight.
+_PLAUSIBLE = 1e-3
 _DISAGREEMENT = 5.0
+_ALL_CORNERS = 3
+_POINTS_PER_A0 = 3
+
+
+@dataclass(frozen=True)
+class Check:
+    """One pool's estimates at some rows of a0, against their target."""
+
+    a0: Array
+    posterior: bool
+    estimate: Estimate
+    excess: Array
+    """The factor by which the variance is too large."""
+    essential: bool
+    """Whether the posterior depends on it. Otherwise only the curve of log c does."""
+    weights: Array | None = None
+    """Of the rows under the posterior of a0, if they are its nodes."""
 
 
 @dataclass(frozen=True)
 class Shortfall:
-    """A place that needs more draws. `excess` is the factor by which its variance is too large."""
+    """A place that needs more draws."""
 
     a0: Array
     posterior: bool
     excess: float
-    reason: str
+    essential: bool
 
 
-def _path(end: float, size: float, dimension: int, closeness: float = 1.0) -> Array:
-    """For a normal target, a step d in log(a0 + 1 / size) is a divergence of dimension * d^2 / 2."""
-    step = min(1.0, np.sqrt(2 * _NEAR / dimension)) / closeness
-    return dense_near_zero(end, size, 1 + max(2, int(np.ceil(np.log1p(end * size) / step))))
-
-
-def first_design(models: Sequence[A0Model], sizes: Array, dimension: int, seed: int) -> list[tuple[Array, bool]]:
-    """Pairs of a0 and whether the current data are included, ordered so that any first part spans the range."""
-    sets, total = len(sizes) - 1, sizes[:-1].sum()
-    end = max(model.end for model in models)
-    ranked = []
-    for posterior in (False, True):
-        path = common(_path(end, total / (1 + posterior * sizes[-1]), dimension), sets)
-        # Ends first, then every 2^k-th point for falling k.
-        priority = [-np.inf if j in (0, len(path) - 1) else -(j & -j) for j in range(len(path))]
-        ranked += [(rank, a0, posterior) for rank, a0 in zip(priority, path, strict=True)]
-        for model in models:
-            ranked += [(0, a0, posterior) for a0 in _space_filling(model, sizes, seed)]
-    return [(a0, posterior) for _, a0, posterior in sorted(ranked, key=lambda entry: entry[0])]
-
-
-def _space_filling(model: A0Model, sizes: Array, seed: int) -> Array:
-    """Off the common path: Sobol' points, in turn from the priors and even in log(a0 + 1 / size)."""
+def corners(model: A0Model) -> Array:
+    """Each free a0 at 0 or at its largest value. Conflict sends the posterior towards one of these."""
+    count = len(model.free)
     if len(model.priors) == 1:
         return np.zeros((0, model.sets))
-    if not model.free:
-        return model.powers(np.zeros((1, 0)))
-    from scipy.stats import qmc
+    if count <= _ALL_CORNERS:
+        chosen = np.array(list(itertools.product((0.0, 1.0), repeat=count))).reshape(2**count, count)
+    else:
+        chosen = np.vstack([np.eye(count), 1 - np.eye(count), np.zeros(count), np.ones(count)])
+    rows = model.powers(chosen * [model.priors[index].upper for index in model.free])
+    return rows[np.ptp(rows, axis=1) > 0]
 
-    count = 4 * len(model.free)
-    points = qmc.Sobol(len(model.free), rng=seed).random_base2(int(np.ceil(np.log2(count))))[:count]
+
+def off_the_path(model: A0Model, lowest: float, seed: int) -> Array:
+    """The corners, and a Latin hypercube: in turn from the priors, and even in log a0 from `lowest` up."""
+    if len(model.priors) == 1 or not model.free:
+        return corners(model)
+    rng, count = np.random.default_rng(seed), _POINTS_PER_A0 * len(model.free)
+    points = np.column_stack([(rng.permutation(count) + rng.random(count)) / count for _ in model.free])
     for column, index in zip(points.T, model.free, strict=True):
-        prior, size = model.priors[index], sizes[index]
+        prior = model.priors[index]
         column[::2] = prior.upper * special.betaincinv(prior.alpha, prior.beta, column[::2])
-        column[1::2] = np.expm1(column[1::2] * np.log1p(prior.upper * size)) / size
-    return model.powers(points)
+        column[1::2] = prior.upper * min(lowest / prior.upper, 0.1) ** column[1::2]
+    return np.vstack([corners(model), model.powers(points)])
 
 
-def shortfalls(
-    surface: PooledSurface,
-    models: Sequence[A0Model],
-    sizes: Array,
-    dimension: int,
-    tolerance: float,
-    seed: int,
-) -> list[Shortfall]:
-    """Places that are far enough from each other to deserve a fit each, the worst first.
-
-    Along the common path, log c has an error of at most one tolerance and the posterior at fixed a0 is worth
-    0.3 / tolerance^2 draws. Averaged over each posterior of a0, log(z / c) has an error of at most one
-    tolerance, and the posterior of the parameters is worth 0.7 / tolerance^2 draws.
-    """
-    end, total = max(model.end for model in models), sizes[:-1].sum()
-    path = np.union1d(_path(end, total, dimension, 3), np.geomspace(0.03, 0.3, 4) / max(total, 1))
-    probes = [common(path, len(sizes) - 1)]
-    c, z = surface.prior.estimate(probes[0]), surface.posterior.estimate(probes[0])
-    # The error at 0 enters every other value of log c.
-    allowed = tolerance * np.where(path > 0, 0.8, 0.5)
-    c_excess = np.maximum((standard_error(c.influence) / allowed) ** 2, 3 * _OVERLAP / c.effective_size)
-    z_excess = np.maximum((standard_error(z.influence) / 1.5) ** 2, 0.3 / z.effective_size) / tolerance**2
-    parts = [(c, z, c_excess, z_excess, "the error along the range of a0")]
+def checks(surface: PooledSurface, models: Sequence[A0Model], tolerance: float, seed: int) -> list[Check]:
+    found = [_curve(surface, tolerance), _fixed_a0(surface, tolerance)]
     for model in models:
-        a0, *part = _under_posterior(surface, model, tolerance, seed)
-        probes.append(a0)
-        parts.append((*part, "the error where the posterior of a0 lies"))  # type: ignore[arg-type]
-    reasons = [part[4] for part, a0 in zip(parts, probes, strict=True) for _ in a0]
-    found = []
-    for posterior in (False, True):
-        gradient = np.vstack([(z if posterior else c).gradient for c, z, *_ in parts])
-        excess = np.concatenate([z if posterior else c for _, _, c, z, _ in parts])
-        a0 = np.vstack(probes)
-        found += [Shortfall(a0[i], posterior, excess[i], reasons[i]) for i in _apart(a0, gradient, excess)]
-    return sorted(found, key=lambda shortfall: -shortfall.excess)
+        found += _under_posterior(surface, model, tolerance, seed)
+    return found
 
 
-def _under_posterior(
-    surface: PooledSurface, model: A0Model, tolerance: float, seed: int
-) -> tuple[Array, Estimate, Estimate, Array, Array]:
+def _path(surface: PooledSurface, posterior: bool, *, to_zero: bool) -> Array:
+    """The common a0 that were fitted, and two between each pair; if `to_zero`, also ever smaller ones."""
+    fits = [fit for fit in surface.fits if fit.posterior == posterior and np.ptp(fit.a0) == 0]
+    fitted = np.unique([fit.a0[0] for fit in fits if fit.a0[0] > 0])
+    path = np.exp(np.interp(np.arange(3 * len(fitted) - 2) / 3, np.arange(len(fitted)), np.log(fitted)))
+    below = fitted[0] * 0.5 ** np.arange(1, 48 if to_zero else 1)
+    return common(np.concatenate([[0], below[below > SMALLEST], np.minimum(path, fitted[-1])]), len(fits[0].a0))
+
+
+def _curve(surface: PooledSurface, tolerance: float) -> Check:
+    a0 = _path(surface, False, to_zero=False)
+    c = surface.estimate(False, a0)
+    allowed = tolerance * np.where(a0[:, 0] > 0, _C_ERROR, _ORIGIN_ERROR)
+    excess = np.maximum((standard_error(c.influence) / allowed) ** 2, 3 * OVERLAP / c.effective_size)
+    return Check(a0, False, c, excess, essential=False)
+
+
+def _fixed_a0(surface: PooledSurface, tolerance: float) -> Check:
+    a0 = _path(surface, True, to_zero=True)
+    z = surface.estimate(True, a0)
+    variance = np.maximum((standard_error(z.influence) / _Z_ERROR) ** 2, _DRAWS_AT_FIXED_A0 / z.effective_size)
+    return Check(a0, True, z, variance / tolerance**2, essential=True)
+
+
+def _under_posterior(surface: PooledSurface, model: A0Model, tolerance: float, seed: int) -> list[Check]:
+    """On average over the nodes, c and z may each bring half the variance of log(z / c)."""
     nodes = posterior_nodes(surface, model, 1, seed)
-    a0 = model.powers(nodes.free)
-    c, z = surface.prior.estimate(a0), surface.posterior.estimate(a0)
+    a0 = model.powers(nodes.free)[:, : len(surface.fits[0].a0)]
+    c, z = surface.estimate(False, a0), surface.estimate(True, a0)
     weights = normalise(nodes.log_weights + z.log_constant - c.log_constant)
     # A node whose estimate rests on a few draws may deserve far more weight than it seems to.
-    plausible = weights > 1e-3 / len(weights)
-    excesses = []
-    for estimate, least in ((c, 0.0), (z, 0.7 / tolerance**2)):
-        own = np.maximum(2 * (standard_error(estimate.influence) / tolerance) ** 2, least / estimate.effective_size)
-        # Only if the average is too large, and then at the nodes that make it so.
-        share = np.where(own > 1, weights * own, 0)
-        order = np.argsort(-share)
-        counted = np.zeros(len(a0), bool)
-        counted[order] = np.cumsum(share[order]) - share[order] < 0.7 * share.sum()
-        average = weights @ own
-        excess = np.where(counted & (average > 1), np.minimum(own, 2 * average), 0)
-        excesses.append(np.maximum(excess, plausible * _OVERLAP / estimate.effective_size))
-    return a0, c, z, excesses[0], excesses[1]
-
-
-def _apart(a0: Array, gradient: Array, excess: Array) -> list[int]:
-    """The Jeffreys divergence between two values of a0 is (a - b) . (grad log c(a) - grad log c(b))."""
-    chosen, remaining = [], excess > 1
-    while remaining.any():
-        worst = int(np.argmax(np.where(remaining, excess, 0)))
-        chosen.append(worst)
-        remaining &= ((a0 - a0[worst]) * (gradient - gradient[worst])).sum(axis=1) > _NEAR
-    return chosen
-
-
-def disagreeing(pool: Pool, tolerance: float) -> list[Fit]:
-    """Fits whose own constant contradicts what all fits together say there: a sign of missed mass."""
-    pooled = pool.estimate(pool.a0)
+    plausible = weights > _PLAUSIBLE / len(weights)
     found = []
-    for j, fit in enumerate(pool.fits):
-        influence = pooled.influence[j].copy()
-        influence[j * BLOCKS : (j + 1) * BLOCKS] -= fit.influence
-        gap = abs(pooled.log_constant[j] - fit.log_constant)
-        if gap > max(_DISAGREEMENT * standard_error(influence), 2 * tolerance):
-            found.append(fit)
+    for posterior, estimate in ((False, c), (True, z)):
+        own = 2 * (standard_error(estimate.influence) / tolerance) ** 2
+        if posterior:
+            own = np.maximum(own, _DRAWS_UNDER_PRIOR / tolerance**2 / estimate.effective_size)
+        gaps = np.where(plausible, OVERLAP / estimate.effective_size, 0)
+        excess = np.maximum(_main_causes(own, weights), gaps)
+        found.append(Check(a0, posterior, estimate, excess, essential=True, weights=weights))
+    return found
+
+
+def _main_causes(excess: Array, weights: Array) -> Array:
+    """The excess only if its average is above 1, and then only at the nodes that do most to make it so."""
+    average = weights @ excess
+    if average <= 1:
+        return np.zeros_like(excess)
+    share = np.where(excess > 1, weights * excess, 0)
+    order = np.argsort(-share)
+    counted = np.zeros(len(excess), bool)
+    counted[order] = np.cumsum(share[order]) - share[order] < _MAIN_SHARE * share.sum()
+    return np.where(counted, np.minimum(excess, 2 * average), 0)
+
+
+def shortfalls(found: Sequence[Check]) -> list[Shortfall]:
+    """Places that are far enough from each other to deserve a fit each: the essential ones first, by their excess."""
+    wanted = []
+    for posterior in (False, True):
+        own = [check for check in found if check.posterior == posterior]
+        a0, gradient = np.vstack([check.a0 for check in own]), np.vstack([check.estimate.gradient for check in own])
+        excess = np.concatenate([check.excess for check in own])
+        essential = np.concatenate([np.full(len(check.a0), check.essential) for check in own])
+        remaining = excess > 1
+        while remaining.any():
+            first = remaining & essential if (remaining & essential).any() else remaining
+            worst = int(np.argmax(np.where(first, excess, 0)))
+            wanted.append(Shortfall(a0[worst], posterior, float(excess[worst]), bool(essential[worst])))
+            remaining &= _divergence(a0, gradient, worst) > NEAR
+    return sorted(wanted, key=lambda each: (not each.essential, -each.excess))
+
+
+def _divergence(a0: Array, gradient: Array, index: int) -> Array:
+    """Jeffreys' divergence between a and b is (a - b) . (grad log c(a) - grad log c(b))."""
+    return ((a0 - a0[index]) * (gradient - gradient[index])).sum(axis=1)
+
+
+def disagreeing(surface: PooledSurface, tolerance: float) -> list[Fit]:
+    """Fits whose own constant contradicts what all fits together say there: a sign of missed mass."""
+    found = []
+    for posterior in (False, True):
+        fits = [fit for fit in surface.fits if fit.posterior == posterior]
+        pooled = surface.estimate(posterior, np.array([fit.a0 for fit in fits]))
+        for j, fit in enumerate(fits):
+            influence = np.append(pooled.influence[j], pooled.approximation[j])
+            influence[j * BLOCKS : (j + 1) * BLOCKS] -= fit.influence
+            gap = abs(pooled.log_constant[j] - fit.log_constant)
+            if fit.sampler != ROUGH and gap > max(_DISAGREEMENT * standard_error(influence), 2 * tolerance):
+                found.append(fit)
     return found

@@ -1,35 +1,63 @@
 """The pooled method from start to end: fit, look for shortfalls, and fit again until none is left."""
 
 import functools
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from powerprior.base import seeds
 from powerprior.base.arrays import Array
 from powerprior.base.processes import parallel_map
+from powerprior.base.progress import SILENT, Progress
 from powerprior.engines.base import Engine
-from powerprior.engines.density import Density
-from powerprior.engines.laplace import laplace
+from powerprior.engines.batched import BatchedFactory
+from powerprior.engines.laplace import Peak
 from powerprior.engines.problem import Problem
 from powerprior.inference.a0 import A0Model
-from powerprior.inference.blocks import BLOCKS
-from powerprior.methods.pooled.fit import Outcome, fit_ladder
-from powerprior.methods.pooled.placement import BUDGET, TOLERANCE, disagreeing, first_design, shortfalls
-from powerprior.methods.pooled.proposal import Proposal
-from powerprior.methods.pooled.records import Fit, Request
+from powerprior.methods.pooled.failures import pooled_failures
+from powerprior.methods.pooled.fit import Fitter
+from powerprior.methods.pooled.ladder import HARD, Ladder, descend
+from powerprior.methods.pooled.modes import Modes
+from powerprior.methods.pooled.placement import (
+    BUDGET,
+    TOLERANCE,
+    Shortfall,
+    checks,
+    corners,
+    disagreeing,
+    off_the_path,
+    shortfalls,
+)
+from powerprior.methods.pooled.records import (
+    BUDGET_SPENT,
+    CHAINS_FAILED,
+    IMPORTANCE,
+    TOO_MANY_MODES,
+    Outcome,
+    Pooled,
+    Request,
+)
+from powerprior.methods.pooled.rows import StandIns
 from powerprior.methods.pooled.surface import PooledSurface
 
-Progress = Callable[[str], None]
+__all__ = ["Pooled", "pooled_failures", "run_pooled"]
 
+# With more sets under one a0, a fit keeps only the sum of their log-likelihoods.
+MOST_SETS_KEPT_APART = 20
+# A fit of the power prior is worth this many draws over the squared tolerance, and one of the posterior twice as many.
+_UNIT, _LEAST_UNIT = 0.1, 256
+# The error of a fit's own constant, in tolerances. Its neighbours' draws bring that of the curve down further.
+_OWN_ERROR = 1.0
+# An excess above this is a gap, which a small fit closes; a smaller one is a want of draws.
+_GAP, _MOST_UNITS = 10.0, 4.0
+# The curve of log c is followed down to this part of one historical row, or to this a0, whichever is less.
+_PART_OF_A_ROW, _CURVE_FROM = 0.03, 1e-3
+_ROUNDS_FOR_THE_CURVE = 3
+_MOST_FAILED_FITS = 3
+_EXPECTED_RUNGS = 24
 
-@dataclass(frozen=True)
-class Pooled:
-    fits: tuple[Fit, ...]
-    dimension: int
-    tolerance: float
-    seed: int
+Job = Ladder | Request
 
 
 def run_pooled(
@@ -41,84 +69,162 @@ def run_pooled(
     tolerance: float = TOLERANCE,
     budget: int = BUDGET,
     cores: int = 1,
-    progress: Progress = lambda _: None,
+    progress: Progress = SILENT,
+    batched: BatchedFactory | None = None,
 ) -> Pooled:
-    """Fits that serve each of the priors in `models`. A round depends on earlier rounds alone, so `cores`
-    changes nothing but the time."""
-    mode = laplace(Density(problem.program, problem.fixed(np.ones(len(problem.sizes)))))[0]
-    unit = max(512.0, 0.1 / tolerance**2)
-    outcomes: list[Outcome] = []
-    used = 0
+    """Fits that serve each of the priors in `models`.
 
-    def request(number: int, a0: Array, posterior: bool, scale: float) -> Request:
-        draws = 4 * BLOCKS * int(np.ceil(unit * scale * (1 + posterior) / (4 * BLOCKS)))
-        learnt = _nearest_proposal(outcomes, a0, posterior, problem.sizes, 0.5)
-        below = [outcome for outcome in outcomes if (outcome[0].a0 <= a0 / 1.5).all()]
-        broader = _nearest_proposal(below, a0, posterior, problem.sizes, 2.0)
-        return Request(a0, posterior, draws, seeds.derive(seed, "pooled", used + number), mode, learnt, broader)
+    A round depends on earlier rounds alone, so `cores` changes nothing but the time. Batched fits are too quick to
+    gain from more processes.
+    """
+    if not isinstance(progress, Progress):
+        progress = SILENT
+    summed = problem.sets > MOST_SETS_KEPT_APART and all(len(model.priors) == 1 for model in models)
+    if summed:
+        models = [replace(model, sets=1) for model in models]
+    top = np.full(models[0].sets, max(model.end for model in models))
+    stand_ins = None
+    if batched:
+        places = [top, *(row for model in models for row in corners(model))]
+        stand_ins = StandIns(problem, batched, places, summed, seeds.derive(seed, "rows"))
+    fitter = Fitter(problem, engine, batched, stand_ins, tolerance)
+    tally, cores = _Tally(progress), 1 if batched else cores
+    with parallel_map(functools.partial(_work, fitter, tally.tick if cores == 1 else None), cores) as work:
+        run = _Run(fitter, models, top, seed, budget, work, tally, cores > 1)
+        stopped = run.first_fits() or run.further_fits()
+    fits = tuple(outcome.fit for outcome in run.outcomes)
+    return Pooled(fits, run.outcomes[0].learnt.proposal.dimension, tolerance, seed, stopped)
 
-    design = first_design(models, problem.sizes, len(mode), seed)
-    requests = [request(number, a0, posterior, 1) for number, (a0, posterior) in enumerate(design)]
-    engine.compile(problem.program)
-    with parallel_map(functools.partial(fit_ladder, problem, engine), cores) as run:
-        while requests := requests[: budget - used]:
-            progress(f"{used} fits done; making {len(requests)} more")
-            for fitted in run(_ladders(requests) if used == 0 else [[each] for each in requests]):
-                outcomes.extend(fitted)
-            used += len(requests)
-            surface = PooledSurface([result for result, _ in outcomes])
-            doubted = [f for f in _disagreeing(surface, tolerance) if f.sampler == "importance" and f.error > 0]
-            if doubted and used + len(doubted) <= budget:
-                requests = [replace(request(n, f.a0, f.posterior, 1), chains_only=True) for n, f in enumerate(doubted)]
-                outcomes[:] = [outcome for outcome in outcomes if not any(outcome[0] is f for f in doubted)]
+
+def _work(fitter: Fitter, tick: Callable[[], None] | None, job: Job) -> list[Outcome]:
+    tick = tick or (lambda: None)
+    if isinstance(job, Ladder):
+        return descend(fitter, tick, job)
+    outcome = fitter(job)
+    tick()
+    return [outcome]
+
+
+class _Tally:
+    """The fits that are done, among those that are expected."""
+
+    def __init__(self, progress: Progress) -> None:
+        self._progress, self._left = progress, _EXPECTED_RUNGS
+        progress.stage("fitting", self._left)
+
+    def expect(self, count: int) -> None:
+        if count > self._left:
+            self._progress.extend(count - self._left)
+            self._left = count
+
+    def tick(self) -> None:
+        self.expect(2)
+        self._left -= 1
+        self._progress.advance()
+
+
+@dataclass
+class _Run:
+    fitter: Fitter
+    models: Sequence[A0Model]
+    top: Array
+    seed: int
+    budget: int
+    work: Callable[[Iterable[Job]], Iterator[list[Outcome]]]
+    tally: _Tally
+    in_workers: bool
+    outcomes: list[Outcome] = field(default_factory=list)
+    peaks: tuple[Peak, ...] = ()
+    requested: int = 0
+    used: int = 0
+
+    def first_fits(self) -> str:
+        """The two ladders, and the design for several a0. Returns why the run must stop, if it must."""
+        modes = None if self.fitter.problem.builtin else Modes(self.fitter, self.top, seeds.derive(self.seed, "modes"))
+        self._ladders(modes)
+        if modes and not self._failed() and modes.learn_from(self.outcomes):
+            self._ladders(modes)
+        if not self._failed():
+            lowest = min(each.fit.a0[0] for each in self.outcomes if each.fit.posterior and each.fit.a0.any())
+            rows = [row for model in self.models for row in off_the_path(model, lowest, self.seed)]
+            self._do([self._request(row, posterior, 0.5) for row in rows for posterior in (False, True)])
+        return TOO_MANY_MODES if modes and modes.too_many else ""
+
+    def _ladders(self, modes: Modes | None) -> None:
+        self.outcomes, self.used, self.peaks = [], 0, modes.peaks if modes else ()
+        floor = min(_CURVE_FROM, _PART_OF_A_ROW / max(self.fitter.problem.sizes[:-1].sum(), 1))
+        prior = replace(self._request(self.top, False, 1, essential=False), error=_OWN_ERROR * self.fitter.tolerance)
+        each = max(2, self.budget // 2)
+        self._do([Ladder(self._request(self.top, True, 1), 0.0, each), Ladder(prior, floor, each)])
+
+    def further_fits(self) -> str:
+        """Rounds of fits where the pools fall short. Returns why they ended early, if they did."""
+        tolerance, rounds = self.fitter.tolerance, 0
+        while not self._failed():
+            surface = PooledSurface([each.fit for each in self.outcomes])
+            doubted = [fit for fit in disagreeing(surface, tolerance) if fit.sampler == IMPORTANCE and fit.error > 0]
+            if doubted and self.used + len(doubted) <= self.budget:
+                requests = [replace(self._request(fit.a0, fit.posterior, 1), chains_only=True) for fit in doubted]
+                self.outcomes = [each for each in self.outcomes if not any(each.fit is fit for fit in doubted)]
+                self._do(requests)
                 continue
-            wanted = shortfalls(surface, models, problem.sizes, len(mode), tolerance, seed)
-            # A large excess is a gap, which a small fit closes; a modest one is a want of draws.
-            scales = [np.clip(2 * (each.excess - 1), 1, 3) if each.excess < 6 else 1 for each in wanted]
-            requests = [request(n, each.a0, each.posterior, scales[n]) for n, each in enumerate(wanted)]
-    return Pooled(tuple(result for result, _ in outcomes), len(mode), tolerance, seed)
+            rounds += 1
+            wanted = shortfalls(checks(surface, self.models, tolerance, self.seed))
+            wanted = [each for each in wanted if each.essential or self._worth_a_fit(each, rounds)]
+            if not wanted:
+                return ""
+            if self.used >= self.budget:
+                return BUDGET_SPENT
+            self._do([self._request(each.a0, each.posterior, _units(each), each.essential) for each in wanted])
+        return CHAINS_FAILED
+
+    def _worth_a_fit(self, shortfall: Shortfall, rounds: int) -> bool:
+        """Where the curve alone would gain, and at a high cost, it keeps a larger error."""
+        efficiency = self._nearest(shortfall.a0, shortfall.posterior).learnt.efficiency
+        return rounds <= _ROUNDS_FOR_THE_CURVE and not 0 < efficiency < HARD
+
+    def _failed(self) -> bool:
+        return sum(bool(each.fit.failures) for each in self.outcomes) >= _MOST_FAILED_FITS
+
+    def _do(self, jobs: Sequence[Job]) -> None:
+        jobs = jobs[: max(0, self.budget - self.used)] if self.used else jobs
+        self.tally.expect(len(jobs))
+        for outcomes in self.work(jobs):
+            self.outcomes += outcomes
+            self.used += len(outcomes)
+            for _ in outcomes if self.in_workers else ():
+                self.tally.tick()
+
+    def _request(self, a0: Array, posterior: bool, units: float, essential: bool = True) -> Request:
+        self.requested += 1
+        tolerance = self.fitter.tolerance
+        draws = max(_LEAST_UNIT, _UNIT / tolerance**2 * units * (2 if posterior else 1))
+        return Request(
+            a0,
+            posterior,
+            round(draws),
+            seeds.derive(self.seed, "pooled", self.requested),
+            error=_OWN_ERROR * tolerance * 2 / np.sqrt(units),
+            nearby=self._nearest(a0, posterior).learnt if self.outcomes else None,
+            peaks=self.peaks,
+            thorough=essential or self.fitter.batched is None,
+        )
+
+    def _nearest(self, a0: Array, posterior: bool) -> Outcome:
+        """By how much the change of a0 would move the weights of its draws, and by how far it is in log a0."""
+
+        def distance(outcome: Outcome) -> float:
+            fit, step = outcome.fit, max(1, len(outcome.fit.weights) // 256)
+            weights = fit.weights[::step] / (fit.weights[::step].sum() + 1e-300)
+            moves = np.clip(fit.log_lik[::step] @ (a0 - fit.a0), -1e100, 1e100)
+            spread = weights @ np.abs(moves - weights @ moves)
+            # Towards a smaller a0 the weights have a tail that no draw shows.
+            widening = np.log((fit.a0.sum() + 1e-300) / (a0.sum() + 1e-300))
+            return float(spread * max(1, widening))
+
+        return min((each for each in self.outcomes if each.fit.posterior == posterior), key=distance)
 
 
-def pooled_failures(pooled: Pooled, surface: PooledSurface, models: Sequence[A0Model], sizes: Array) -> tuple[str, ...]:
-    """Everything that a reader must know before trusting the result under these priors."""
-    failures = [
-        f"The fit of the {f.label} failed its checks: {'; '.join(f.failures)}." for f in pooled.fits if f.failures
-    ]
-    failures += [
-        f"The constant of the {f.label} disagrees with the neighbouring fits, so a sampler may have missed mass."
-        for f in _disagreeing(surface, pooled.tolerance)
-    ]
-    worst: dict[str, float] = {}
-    for each in shortfalls(surface, models, sizes, pooled.dimension, pooled.tolerance, pooled.seed):
-        worst.setdefault(each.reason, each.excess)
-    failures += [
-        f"The tolerance of {pooled.tolerance:g} was not met with {len(pooled.fits)} fits: {reason} is "
-        f"{np.sqrt(excess):.3g} times its target. Run the study with this prior and a larger `budget`."
-        for reason, excess in worst.items()
-    ]
-    return tuple(failures)
-
-
-def _ladders(requests: list[Request]) -> list[list[Request]]:
-    """The common path in rising order, once without and once with the current data, then the other points."""
-    path = sorted((each for each in requests if np.ptp(each.a0) == 0), key=lambda each: each.a0[0])
-    ladders = [[each for each in path if each.posterior == posterior] for posterior in (False, True)]
-    return ladders + [[each] for each in requests if np.ptp(each.a0) > 0]
-
-
-def _disagreeing(surface: PooledSurface, tolerance: float) -> list[Fit]:
-    return disagreeing(surface.prior, tolerance) + disagreeing(surface.posterior, tolerance)
-
-
-def _nearest_proposal(
-    outcomes: list[Outcome], a0: Array, posterior: bool, sizes: Array, reach: float
-) -> Proposal | None:
-    """What the nearest earlier fit within a relative distance learnt. The prior alone is no guide."""
-    least, nearest = reach, None
-    for earlier, proposal in outcomes:
-        if earlier.posterior == posterior and earlier.a0.any() == a0.any():
-            patients = (earlier.a0 + a0) @ sizes[:-1] / 2 + posterior * sizes[-1]
-            distance = np.abs(earlier.a0 - a0) @ sizes[:-1] / (patients + 1e-12)
-            if distance <= least:
-                least, nearest = distance, proposal
-    return nearest
+def _units(shortfall: Shortfall) -> float:
+    """A place has the draws of about three units already, so this many more make up its excess."""
+    return float(np.clip(3 * (shortfall.excess - 1), 1, _MOST_UNITS)) if shortfall.excess < _GAP else 1.0

@@ -6,103 +6,182 @@ from functools import cached_property
 import numpy as np
 
 from powerprior.base.arrays import Array
+from powerprior.errors import InputError
 from powerprior.inference.blocks import standard_error
 from powerprior.inference.claims import Event
-from powerprior.inference.summary import LEVELS, linearise, weighted_quantiles
+from powerprior.inference.summary import LEVELS, STATISTICS, linearise
 from powerprior.inference.surface import Chances, Constants, Mixture, Sensitivity, common
-from powerprior.methods.pooled.pool import Pool
+from powerprior.methods.pooled.pool import Estimate, Pool, is_common
 from powerprior.methods.pooled.records import Fit
+
+# Squares of numbers up to this are finite.
+_LARGEST = 1e150
+# An estimate that rests on fewer draws than this may have missed nearly all the mass.
+_FEW = 10.0
+# Quantiles are first placed among runs of this many ordered draws.
+_RUN = 128
 
 
 class PooledSurface:
     def __init__(self, fits: Sequence[Fit]) -> None:
         self.fits = fits
-        self.prior = Pool([fit for fit in fits if not fit.posterior])
-        self.posterior = Pool([fit for fit in fits if fit.posterior])
-        self._sets = len(fits[0].a0)
+        self._width = len(fits[0].a0)
+        self._pools: dict[tuple[bool, bool], Pool] = {}
+
+    def pool(self, posterior: bool, a0: Array) -> Pool:
+        """The pool of the posterior or of the power prior that serves these rows at the least cost."""
+        if a0.shape[1] != self._width and not is_common(a0):
+            raise InputError("a0: these fits hold one a0 for all historical sets. Run the study again with this prior.")
+        fits = [fit for fit in self.fits if fit.posterior == posterior]
+        key = posterior, is_common(a0) and is_common(np.array([fit.a0 for fit in fits]))
+        if key not in self._pools:
+            self._pools[key] = Pool(fits, merged=key[1])
+        return self._pools[key]
+
+    def estimate(self, posterior: bool, a0: Array) -> Estimate:
+        return self.pool(posterior, a0).estimate(a0)
 
     @cached_property
-    def _parameters(self) -> Array:
-        """Parameters by draws."""
-        return np.ascontiguousarray(np.vstack([fit.parameters for fit in self.posterior.fits]).T)
+    def parameters(self) -> Array:
+        """Parameters by the posterior's draws."""
+        draws = np.vstack([fit.parameters for fit in self.fits if fit.posterior])
+        return np.ascontiguousarray(np.clip(draws, -_LARGEST, _LARGEST).T)
 
     @cached_property
     def _orders(self) -> np.ndarray:
-        return np.argsort(self._parameters, axis=1)
+        return np.argsort(self.parameters, axis=1)
 
     def log_constants(self, a0: Array) -> tuple[Array, Array]:
-        return self.prior.log_constant(a0), self.posterior.log_constant(a0)
+        return self.pool(False, a0).log_constant(a0), self.pool(True, a0).log_constant(a0)
 
     def constants(self, a0: Array) -> Constants:
         """Dividing by the estimate of c(0) makes c(0) one, also for a prior that lacks its constant."""
-        c, z = self.prior.estimate(np.vstack([0 * a0[:1], a0])), self.posterior.estimate(a0)
+        with_origin = np.vstack([0 * a0[:1], a0])
+        c, z = self.estimate(False, with_origin), self.estimate(True, a0)
+        c_influence = np.column_stack([c.influence, c.approximation, self._unseen(with_origin, c)])
         origin = c.log_constant[0]
         return Constants(
             c.log_constant[1:] - origin,
             z.log_constant - origin,
-            c.influence[1:] - c.influence[0],
-            z.influence,
+            c_influence[1:] - c_influence[0],
+            np.hstack([z.influence, z.approximation]),
         )
 
-    def _events(self, events: Sequence[Event]) -> Array:
-        return np.array([event.holds(self._parameters) for event in events], float).reshape(
-            -1, self._parameters.shape[1]
-        )
+    def _unseen(self, a0: Array, c: Estimate) -> Array:
+        """Where the common path has a gap between fits, log c lies between its estimate and their chord."""
+        fits = [fit for fit in self.fits if not fit.posterior and np.ptp(fit.a0) == 0]
+        fits.sort(key=lambda fit: fit.a0[0])
+        chord = np.interp(a0[:, 0], [fit.a0[0] for fit in fits], [fit.log_constant for fit in fits])
+        in_gap = (c.effective_size < _FEW) & (np.ptp(a0, axis=1) == 0) & (a0[:, 0] > 0)
+        return np.where(in_gap, np.maximum(chord - c.log_constant, 0) / 2, 0)
+
+    def _holds(self, events: Sequence[Event]) -> Array:
+        return np.array([event.holds(self.parameters) for event in events], float).reshape(-1, self.parameters.shape[1])
+
+    def marginal(self, a0: Array, weights: Array) -> Array:
+        """The weights of the posterior's draws under weights on the rows of a0."""
+        return self.pool(True, a0).spread(self._marginal_of_cells(a0, weights))
+
+    def _marginal_of_cells(self, a0: Array, weights: Array) -> Array:
+        return np.sum([weights[each.rows] @ each.values for each in self.pool(True, a0).weights(a0)], axis=0)
 
     def mix(self, a0: Array, weights: Array, events: Sequence[Event]) -> Mixture:
-        marginal = sum(weights[part] @ each for part, _, each in self.posterior.weights(a0))
-        assert isinstance(marginal, np.ndarray)
-        count, draws = self._parameters.shape
-        values, functions = np.empty((5, count)), np.empty((5 * count + len(events), draws), np.float32)
-        for k, (parameter, order) in enumerate(zip(self._parameters, self._orders, strict=True)):
-            values[:, k], moves = linearise(parameter, marginal, order)
-            functions[k : 5 * count : count] = np.where(marginal > 1e-25, moves, 0)
-        chances = self._events(events) @ marginal
-        functions[5 * count :] = self._events(events) - chances[:, None]
-        given = [
-            np.where(each > 1e-25, each, 0).astype(np.float32) @ functions.T
-            for _, _, each in self.posterior.weights(a0)
-        ]
-        influence = [self.posterior.influence(functions[k : k + 32] * marginal) for k in range(0, len(functions), 32)]
-        # Mirrored draws can cancel all other error in a quantile, which still cannot fall between two draws.
-        graininess = np.zeros(len(functions))
-        graininess[2 * count : 5 * count] = np.ptp(functions[2 * count : 5 * count], axis=1) * (marginal @ marginal)
-        influence_of_z = np.column_stack([np.vstack(influence), graininess])
-        return Mixture(values, chances, np.vstack(given).astype(float), influence_of_z)
+        pool, cells = self.pool(True, a0), self._marginal_of_cells(a0, weights)[None]
+        marginal, count = pool.spread(cells[0]), len(self.parameters)
+        rows, grain = len(STATISTICS) * count + len(events), marginal @ marginal
+        values, gathered = np.empty((len(STATISTICS), count)), np.empty((rows, cells.shape[1]))
+        influence = np.empty((rows, len(pool.influence(cells)[0]) + 2))
+        approximation = pool.approximation(cells)[0]
+
+        def enter(row: int, function: Array, graininess: float) -> None:
+            """An error of d in the log density moves a mean by at most d times the SD."""
+            function = np.where(marginal > 1e-25, function, 0)
+            gathered[row] = pool.gather(function)
+            with np.errstate(over="ignore"):
+                approximate = approximation and approximation * np.sqrt(marginal @ function**2)
+            influence[row] = *pool.influence(cells, function)[0], graininess, approximate
+
+        for k, (parameter, order) in enumerate(zip(self.parameters, self._orders, strict=True)):
+            values[:, k], functions = linearise(parameter, marginal, order)
+            for index, (statistic, function) in enumerate(zip(STATISTICS, functions, strict=True)):
+                # Mirrored draws can cancel all other error in a quantile, which still cannot fall between two draws.
+                enter(index * count + k, function, 0 if statistic in ("mean", "sd") else np.ptp(function) * grain)
+        holds = self._holds(events)
+        chances = holds @ marginal
+        for k, (held, chance) in enumerate(zip(holds, chances, strict=True)):
+            # A probability is not known to within one effective draw, even if all draws agree.
+            enter(values.size + k, held - chance, grain)
+        given = np.vstack([each.values @ gathered.T for each in pool.weights(a0)])
+        return Mixture(values, chances, given, influence)
 
     def along(self, a0: Array, events: Sequence[Event]) -> Sensitivity:
-        count = len(self._parameters)
-        functions = np.vstack([self._parameters, self._events(events)])
-        values = np.empty((len(a0), count, 5))
-        means, errors = np.empty((2, len(a0), len(functions)))
-        for part, _, weights in self.posterior.weights(common(a0, self._sets)):
-            means[part] = weights @ functions.T
-            for k, function in enumerate(functions):
-                centred = function - means[part, k, None]
-                terms = weights * centred
-                errors[part, k] = standard_error(self.posterior.influence(terms))
-                if k < count:
-                    order = self._orders[k]
-                    ranked = function[order]
-                    values[part, k, 1] = np.sqrt(np.einsum("gn,gn->g", terms, centred))
-                    values[part, k, 2:] = [weighted_quantiles(ranked, row[order], LEVELS) for row in weights]
-        values[:, :, 0] = means[:, :count]
-        return Sensitivity(a0, values, errors[:, :count], means[:, count:], errors[:, count:])
+        rows = common(a0, self._width)
+        pool = self.pool(True, rows)
+        values = np.empty((len(a0), len(self.parameters), len(STATISTICS)))
+        errors = np.empty(values.shape[:2])
+        for each in pool.weights(rows):
+            base = pool.influence(each.values)
+            for k, (parameter, order) in enumerate(zip(self.parameters, self._orders, strict=True)):
+                mean, sd, errors[each.rows, k] = _moments(pool, each.values, base, parameter)
+                values[each.rows, k] = np.column_stack([mean, sd, _quantiles(pool, each.values, parameter, order)])
+        chances = self.chances(rows, events)
+        return Sensitivity(a0, values, errors, chances.values, chances.mcse)
 
     def chances(self, a0: Array, events: Sequence[Event]) -> Chances:
-        holds = self._events(events)
+        pool, holds = self.pool(True, a0), self._holds(events)
         values, errors = np.empty((2, len(a0), len(events)))
-        for part, _, weights in self.posterior.weights(a0):
-            values[part] = weights @ holds.T
+        for each in pool.weights(a0) if events else ():
+            base, grain = pool.influence(each.values), 1 / pool.effective_size(each.values)
             for k, held in enumerate(holds):
-                errors[part, k] = standard_error(self.posterior.influence(weights * (held - values[part, k, None])))
-        return Chances(values, errors)
+                values[each.rows, k], _, error = _moments(pool, each.values, base, held)
+                errors[each.rows, k] = np.hypot(error, grain)
+        return Chances(np.clip(values, 0, 1), errors)
 
     def draw(self, a0: Array, rng: np.random.Generator) -> Array:
-        rows, position = np.unique(a0, axis=0, return_inverse=True)
-        levels, chosen = rng.random(len(a0)), np.empty(len(a0), int)
-        for part, _, weights in self.posterior.weights(rows):
-            for row, cumulative in enumerate(np.cumsum(weights, axis=1), part.start):
-                wanted = position == row
-                chosen[wanted] = np.searchsorted(cumulative, levels[wanted] * cumulative[-1])
-        return self._parameters[:, chosen].T
+        return self.parameters[:, _choose(self.pool(True, a0), a0, rng)].T
+
+    def draw_prior(self, a0: Array, rng: np.random.Generator) -> Array:
+        """One draw from the power prior for each row, without the effects that were added to the posterior's."""
+        pool = self.pool(False, a0)
+        return np.vstack([fit.parameters for fit in pool.fits])[_choose(pool, a0, rng)]
+
+
+def _moments(pool: Pool, weights: Array, base: Array, function: Array) -> tuple[Array, Array, Array]:
+    """For each row of weights, whose own influence is `base`: a function's mean, its SD, and the mean's error."""
+    in_cells = pool.gather(function)
+    mean = weights @ in_cells
+    variance = np.einsum("gn,gn->g", weights, (in_cells - mean[:, None]) ** 2)
+    if pool.merged:
+        variance += weights @ pool.gather((function - in_cells[pool.cell]) ** 2)
+    error = standard_error(pool.influence(weights, function) - mean[:, None] * base)
+    return mean, np.sqrt(variance), np.hypot(error, pool.approximation(weights) * np.sqrt(variance))
+
+
+def _quantiles(pool: Pool, weights: Array, values: Array, order: np.ndarray) -> Array:
+    """Rows by levels, with each draw at the middle of its own weight."""
+    edges = np.append(np.arange(0, len(order), _RUN), len(order))
+    runs = pool.sums(weights, 1.0, order, edges)
+    before = np.cumsum(runs, axis=1) - runs
+    found = np.empty((len(weights), len(LEVELS)))
+    for row, cells in enumerate(weights):
+        for column, run in enumerate(np.searchsorted(before[row], LEVELS) - 1):
+            near = order[edges[run] : edges[run + 1]]
+            own = cells[pool.cell[near]] * pool.share[near]
+            found[row, column] = np.interp(LEVELS[column], before[row, run] + np.cumsum(own) - own / 2, values[near])
+    return found
+
+
+def _choose(pool: Pool, a0: Array, rng: np.random.Generator) -> np.ndarray:
+    """A cell for each row, and then a draw within it."""
+    rows, position = np.unique(a0, axis=0, return_inverse=True)
+    levels, cells = rng.random(len(a0)), np.empty(len(a0), int)
+    for each in pool.weights(rows):
+        for row, cumulative in enumerate(np.cumsum(each.values, axis=1), each.rows.start):
+            wanted = position == row
+            cells[wanted] = np.searchsorted(cumulative, levels[wanted] * cumulative[-1])
+    if not pool.merged:
+        return cells
+    # The shares in each cell sum to one.
+    order = np.argsort(pool.cell, kind="stable")
+    within = np.searchsorted(np.cumsum(pool.share[order]), cells + rng.uniform(1e-6, 1 - 1e-6, len(a0)))
+    return order[within]

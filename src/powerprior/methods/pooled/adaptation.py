@@ -1,0 +1,100 @@
+"""A proposal fitted to weighted draws."""
+
+import numpy as np
+
+from powerprior.base.arrays import Array, normalise
+from powerprior.methods.pooled.proposal import Component, Proposal
+from powerprior.methods.pooled.weights import effective_size, systematic, thin
+
+MOST_COMPONENTS = 10
+# Beyond this, a few thousand draws cannot shape a mixture.
+MIXTURE_DIMENSION = 20
+# One wide component with heavy tails keeps the weights bounded where the fitted ones are too thin.
+_DEFENCE_SHARE, _DEFENCE_WIDTH, _DEFENCE_DF = 0.05, 1.5, 4.0
+_EM_STEPS = 15
+_MOST_POINTS = 3000
+# Weights that are too uneven to learn from are raised to this power, as often as it takes.
+_TEMPERING = 0.7
+
+
+def draws_per_component(dimension: int) -> int:
+    """Four effective draws for each free number of a mean and a covariance, and some to spare."""
+    return 2 * dimension * (dimension + 3) + 30
+
+
+def refit(base: Component, points: Array, log_weights: Array, rng: np.random.Generator, worth: float = 1.0) -> Proposal:
+    """A mixture as rich as the effective number of points allows.
+
+    `base` sets the coordinates, and its correlations stand in as far as the points cannot tell them. Each point
+    counts as `worth` independent ones.
+    """
+    size = len(base.mean)
+    kept, weights = thin(_tempered(log_weights, 10 * size + 40), _MOST_POINTS, rng)
+    counted = weights > 1e-5 / len(weights)
+    points, weights = points[kept[counted]], weights[counted] / weights[counted].sum()
+    inner = base.warp.inwards(points)[0] if base.warp else points
+    effective = effective_size(weights) * worth
+    outline = _outline(base, inner, weights, effective)
+    count = min(MOST_COMPONENTS, int(effective / draws_per_component(size))) if size <= MIXTURE_DIMENSION else 1
+    mixture = Proposal.single(outline)
+    if count > 1:
+        mixture = _expectation_maximisation(outline, inner, weights, count, effective, rng)
+    return mixture.blend(Proposal.single(outline.stretched(_DEFENCE_WIDTH, _DEFENCE_DF)), _DEFENCE_SHARE)
+
+
+def _tempered(log_weights: Array, wanted: float) -> Array:
+    wanted = min(wanted, np.isfinite(log_weights).sum() / 4)
+    for _ in range(200):
+        weights = normalise(log_weights)
+        if effective_size(weights) >= wanted:
+            break
+        log_weights = log_weights * _TEMPERING
+    return weights
+
+
+def _outline(base: Component, inner: Array, weights: Array, effective: float) -> Component:
+    """The mean and covariance. Correlations that `base` lacks are shrunk by the share of them that is noise."""
+    size = len(base.mean)
+    white = (inner - base.mean) @ base.whitener.T
+    mean = weights @ white
+    spread = (white - mean).T * weights @ (white - mean)
+    scales = np.sqrt(np.diag(spread) + 1e-12)
+    correlations = spread / np.outer(scales, scales)
+    np.fill_diagonal(correlations, 0)
+    noise = size * (size - 1) / effective
+    trusted = np.clip(1 - noise / ((correlations**2).sum() + 1e-12), 0, 1 - 1e-6)
+    root = scales[:, None] * np.linalg.cholesky(np.eye(size) + trusted * correlations)
+    return Component.around(base.mean + base.root @ mean, base.root @ root, base.warp)
+
+
+def _expectation_maximisation(
+    outline: Component, inner: Array, weights: Array, count: int, effective: float, rng: np.random.Generator
+) -> Proposal:
+    """Both steps are one product with the points' second moments, in the outline's white coordinates."""
+    size, df = len(outline.mean), outline.df
+    lifted = np.vstack([np.ones(len(inner)), outline.whitener @ (inner - outline.mean).T])
+    first, second = np.triu_indices(size + 1)
+    products = lifted[first] * lifted[second]
+    means = lifted[1:, rng.permutation(systematic(weights * 8 * count, rng))[:count]].T
+    mass, roots = np.ones(count), np.tile(np.eye(size), (count, 1, 1))
+    # Each component is pulled towards the outline by one point's worth, so that none collapses.
+    pull = np.eye(size + 1) / effective
+    for _ in range(_EM_STEPS):
+        inverses = np.linalg.inv(roots)
+        maps = np.concatenate([-inverses @ means[:, :, None], inverses], axis=2)
+        forms = (maps.transpose(0, 2, 1) @ maps)[:, first, second] * np.where(first == second, 1, 2)
+        shares = np.log1p(np.maximum(forms @ products, 0) / df) * (-(df + size) / 2)
+        shares += (np.log(mass) - np.log(np.diagonal(roots, axis1=1, axis2=2)).sum(axis=1))[:, None]
+        shares = np.exp(shares - shares.max(axis=0))
+        shares *= weights / shares.sum(axis=0)
+        moments = np.empty((count, size + 1, size + 1))
+        moments[:, first, second] = moments[:, second, first] = shares @ products.T
+        moments += pull
+        mass = moments[:, 0, 0]
+        means = moments[:, 0, 1:] / mass[:, None]
+        roots = np.linalg.cholesky(moments[:, 1:, 1:] / mass[:, None, None] - means[:, :, None] * means[:, None, :])
+    components = tuple(
+        Component.around(outline.mean + outline.root @ mean, outline.root @ root, outline.warp)
+        for mean, root in zip(means, roots, strict=True)
+    )
+    return Proposal(mass / mass.sum(), components, outline)

@@ -1,0 +1,202 @@
+"""Importance draws from one target, with a proposal that adapts until the weights are even enough."""
+
+from dataclasses import dataclass, fields
+from functools import cached_property
+
+import numpy as np
+
+from powerprior.base.arrays import Array, log_sum_exp, normalise
+from powerprior.inference.blocks import BLOCKS, standard_error
+from powerprior.methods.pooled.adaptation import MIXTURE_DIMENSION, draws_per_component, refit
+from powerprior.methods.pooled.proposal import Proposal
+from powerprior.methods.pooled.records import Request
+from powerprior.methods.pooled.target import Evaluation, Target
+from powerprior.methods.pooled.weights import effective_size, pareto_shape
+
+# With this share of effective draws, adapting further would cost more than it saves.
+GOOD = 0.6
+# After a refit it is enough to come this near to what the nearest fit achieved.
+_AS_NEARBY = 0.7
+# Adaptation has stalled when a round gains less than this factor.
+_GAIN = 1.2
+_LEAST_DRAWS = 512
+_LEAST_EFFECTIVE = 100
+# The variance of the weights is finite below a Pareto shape of 0.5, and their mean still converges well up to 0.7.
+_LIGHT_TAIL, _USABLE_TAIL = 0.5, 0.7
+# If no weight is this many times the mean, the fitted shape of their tail is mostly noise.
+_SMALL_WEIGHT = 8.0
+_GUARD_SHARE = 0.15
+# The most draws that are made for each effective one that is wanted.
+_MOST_PER_EFFECTIVE = {True: 40, False: 16}
+
+
+@dataclass(frozen=True)
+class Patience:
+    rounds: int
+    most_draws: int
+    """In one round of adaptation."""
+    least_efficiency: float
+    """Of a sample that is trusted."""
+
+
+@dataclass(frozen=True)
+class Sample:
+    """Draws from one proposal, in blocks of equal length."""
+
+    proposal: Proposal
+    points: Array
+    values: Evaluation
+    log_weights: Array
+
+    def __len__(self) -> int:
+        return len(self.points)
+
+    @cached_property
+    def possible(self) -> bool:
+        return bool(np.isfinite(self.log_weights).sum() >= 2 * BLOCKS)
+
+    @cached_property
+    def weights(self) -> Array:
+        return normalise(self.log_weights) if self.possible else np.eye(1, len(self))[0]
+
+    @cached_property
+    def size(self) -> float:
+        return effective_size(self.weights)
+
+    @property
+    def efficiency(self) -> float:
+        return self.size / len(self)
+
+    @property
+    def heaviest(self) -> float:
+        return float(self.weights.max() * len(self))
+
+    @property
+    def log_constant(self) -> float:
+        return float(log_sum_exp(self.log_weights) - np.log(len(self)))
+
+    @property
+    def influence(self) -> Array:
+        return self.weights.reshape(BLOCKS, -1).sum(axis=1) - 1 / BLOCKS
+
+    @cached_property
+    def tail(self) -> float:
+        return 0.0 if self.heaviest < _SMALL_WEIGHT else pareto_shape(self.weights)
+
+    def trusted(self, least_efficiency: float) -> bool:
+        return self.efficiency >= least_efficiency and self.size >= _LEAST_EFFECTIVE and self.tail < _USABLE_TAIL
+
+    def joined(self, other: "Sample") -> "Sample":
+        def join(first: Array, second: Array) -> Array:
+            parts = [each.reshape(BLOCKS, len(each) // BLOCKS, *each.shape[1:]) for each in (first, second)]
+            return np.concatenate(parts, axis=1).reshape(len(first) + len(second), *first.shape[1:])
+
+        values = (join(getattr(self.values, key.name), getattr(other.values, key.name)) for key in fields(Evaluation))
+        points, log_weights = join(self.points, other.points), join(self.log_weights, other.log_weights)
+        return Sample(self.proposal, points, Evaluation(*values), log_weights)
+
+
+def whole_blocks(draws: float) -> int:
+    """Rounded up to blocks of mirrored pairs, which chains can also split in thirds."""
+    return 4 * BLOCKS * int(np.ceil(draws / (4 * BLOCKS)))
+
+
+def draw(target: Target, proposal: Proposal, count: float, rng: np.random.Generator) -> Sample:
+    points = proposal.sample(BLOCKS, whole_blocks(count), rng)
+    values = target.evaluate(points, rng)
+    with np.errstate(invalid="ignore"):
+        log_weights = values.log_density - proposal.log_density(points)
+    return Sample(proposal, points, values, np.where(log_weights < np.inf, log_weights, -np.inf))
+
+
+def adapt(target: Target, first: Proposal, request: Request, patience: Patience, rng: np.random.Generator) -> Sample:
+    """The last round's sample, which `Sample.trusted` may still find wanting."""
+    nearby = request.nearby
+    expected = nearby.efficiency if nearby and not nearby.plain else GOOD
+    rounds = patience.rounds if target.dimension <= MIXTURE_DIMENSION else min(4, patience.rounds)
+    sample = _first_sample(target, first, request, patience, rng)
+    tried = [sample]
+    while sample.possible and len(tried) < rounds and not _will_do(tried, expected, patience):
+        proposal = _refitted(tried, first, rng)
+        if request.guard:
+            proposal = proposal.blend(request.guard, _GUARD_SHARE)
+        hoped = max(sample.efficiency, expected if len(tried) == 1 else 0)
+        sample = draw(target, proposal, _round_size(target, hoped, patience), rng)
+        tried.append(sample)
+    return sample
+
+
+def _round_size(target: Target, efficiency: float, patience: Patience) -> float:
+    """Enough to fit a mixture to."""
+    wanted = min(_LEAST_DRAWS + draws_per_component(target.dimension), 4 * _LEAST_DRAWS)
+    return min(wanted / max(efficiency, 1e-3), patience.most_draws)
+
+
+def _first_sample(
+    target: Target, first: Proposal, request: Request, patience: Patience, rng: np.random.Generator
+) -> Sample:
+    nearby = request.nearby
+    if request.guard:
+        own = nearby.proposal if nearby else first
+        return draw(target, own.blend(request.guard, 0.5), _round_size(target, GOOD / 4, patience), rng)
+    if nearby is None or nearby.plain:
+        return draw(target, first, max(_LEAST_DRAWS, min(request.draws, patience.most_draws)), rng)
+    # What a neighbour learnt may no longer be needed, or no longer fit.
+    size = _round_size(target, nearby.efficiency / 2, patience)
+    inherited = draw(target, nearby.proposal, size, rng)
+    if inherited.efficiency > nearby.efficiency / 10 and not _would_do(first, inherited):
+        return inherited
+    fresh = draw(target, first, max(_LEAST_DRAWS, size / 2), rng)
+    return max(fresh, inherited, key=lambda sample: sample.efficiency)
+
+
+def _would_do(proposal: Proposal, wider: Sample) -> bool:
+    """Whether a proposal would be good, judged by weighted draws from another."""
+    if not wider.possible:
+        return False
+    with np.errstate(invalid="ignore"):
+        squares = wider.log_weights + wider.values.log_density - proposal.log_density(wider.points)
+    second_moment = log_sum_exp(np.nan_to_num(squares, nan=-np.inf, neginf=-np.inf)) - np.log(len(wider))
+    return bool(2 * wider.log_constant - second_moment > np.log(max(GOOD, wider.efficiency)))
+
+
+def _will_do(tried: list[Sample], expected: float, patience: Patience) -> bool:
+    *earlier, sample = tried
+    if sample.efficiency >= GOOD and sample.tail < _LIGHT_TAIL:
+        return True
+    if earlier and expected > 0 and sample.efficiency >= _AS_NEARBY * expected:
+        if sample.efficiency < patience.least_efficiency:
+            return len(earlier) > 1
+        if sample.tail < (_LIGHT_TAIL if sample.efficiency > GOOD / 2 else _USABLE_TAIL):
+            return True
+    stalled = len(earlier) >= 3 and sample.efficiency < _GAIN * max(each.efficiency for each in earlier)
+    return stalled and sample.trusted(patience.least_efficiency)
+
+
+def _refitted(tried: list[Sample], first: Proposal, rng: np.random.Generator) -> Proposal:
+    """The last rounds are one sample from the mixture of their proposals."""
+    recent = tried[-3:]
+    points = np.vstack([sample.points for sample in recent])
+    log_weights = recent[0].log_weights
+    if len(recent) > 1:
+        shares = np.array([sample.proposal.log_density(points) + np.log(len(sample)) for sample in recent])
+        log_density = np.concatenate([sample.values.log_density for sample in recent])
+        with np.errstate(invalid="ignore"):
+            log_weights = np.where(np.isfinite(log_density), log_density - log_sum_exp(shares, axis=0), -np.inf)
+    # The first proposal knows whether this target needs a warp; the last one knows its shape.
+    last = tried[-1].proposal.outline
+    base = last if (last.warp is None) == (first.outline.warp is None) else first.outline
+    proposal = refit(base, points, log_weights, rng)
+    # A mixture that is fitted to the draws may lose a light mode.
+    return proposal.blend(first, _GUARD_SHARE) if len(first.weights) > 1 else proposal
+
+
+def top_up(target: Target, sample: Sample, request: Request, rng: np.random.Generator) -> Sample:
+    """More draws from the same proposal, until they are worth what was asked."""
+    # The error of the blocks is noisy, and a sample that stopped whenever it was small would understate it.
+    error = max(
+        float(standard_error(sample.influence)), 0.5 * np.sqrt((1 / sample.efficiency - 1 + 1e-9) / len(sample))
+    )
+    wanted = max(request.draws / sample.efficiency, len(sample) * (error / request.error) ** 2)
+    missing = min(wanted, _MOST_PER_EFFECTIVE[request.thorough] * request.draws) - len(sample)
+    return sample.joined(draw(target, sample.proposal, missing, rng)) if missing > 0.1 * len(sample) else sample

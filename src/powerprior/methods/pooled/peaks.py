@@ -1,0 +1,99 @@
+"""A target's modes and heavy tails, and the first proposal that follows from them."""
+
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+
+from powerprior.base.arrays import Array, normalise
+from powerprior.engines.laplace import Peak, climb
+from powerprior.methods.pooled.proposal import Component, Proposal, Warp
+from powerprior.methods.pooled.target import Target
+
+MOST_PEAKS = 24
+# Two searches that end within this many SDs have found the same mode.
+_SAME = 0.5
+# A mode's mass is known only roughly, so it is dropped only if it is this far below the largest, on the log scale.
+_NEGLIGIBLE = 14.0
+_LEAST_SHARE = 0.1
+_SEARCH_STEPS = 60
+_MOST_FAILED_SEARCHES = 6
+# At this many SDs a normal log density has fallen by 450, and that of a Student-t with 5 df by 16.
+_FAR, _HEAVY_DROP = 30.0, 18.0
+
+
+def is_new(peak: Peak, known: Iterable[Peak]) -> bool:
+    return all(each.distance(peak.point) > _SAME for each in known)
+
+
+def weighty(peaks: Sequence[Peak]) -> tuple[Peak, ...]:
+    """The distinct maxima that may hold mass, the largest first. If there is no maximum, the first peak."""
+    ranked = sorted((peak for peak in peaks if peak.converged), key=lambda peak: -peak.log_mass)
+    kept: list[Peak] = []
+    for peak in ranked:
+        if peak.log_mass > ranked[0].log_mass - _NEGLIGIBLE and is_new(peak, kept):
+            kept.append(peak)
+    return tuple(kept or peaks[:1])
+
+
+def follow(target: Target, peaks: Sequence[Peak]) -> tuple[Peak, ...]:
+    """The target's modes, from those of other targets."""
+    found = [climb(target, peak.point, peak.root) for peak in peaks if peak.converged]
+    if not any(peak.converged for peak in found):
+        found.append(climb(target))
+        found.sort(key=lambda peak: -peak.log_density)
+    return weighty(found)
+
+
+def search(target: Target, starts: Array, patience: int, known: Sequence[Peak] = ()) -> tuple[Peak, ...]:
+    """Climb from one start after another, until `patience` of them in a row have brought no new mode of weight."""
+    found, fruitless, failed = tuple(known), 0, 0
+    for tried, start in enumerate(starts, 1):
+        peak = climb(target, start, steps=_SEARCH_STEPS)
+        fresh = peak.converged and is_new(peak, found)
+        found = weighty([*found, peak])
+        fruitless = 0 if fresh and any(each is peak for each in found) else fruitless + 1
+        failed += not peak.converged
+        # With k modes of like reach, it takes about k starts to meet a given one.
+        if fruitless >= patience * max(1, len(found) / 2) or len(found) > MOST_PEAKS:
+            break
+        if failed == tried == _MOST_FAILED_SEARCHES:
+            break
+    return found
+
+
+def first_proposal(target: Target, peaks: Sequence[Peak]) -> Proposal:
+    """A Student-t at each mode. Every mode gets some draws, however light it seems."""
+    peaks = peaks[:MOST_PEAKS]
+    components = tuple(_component(target, peak) for peak in peaks)
+    masses = normalise(np.array([peak.log_mass for peak in peaks]))
+    return Proposal((1 - _LEAST_SHARE) * masses + _LEAST_SHARE / len(peaks), components, components[0])
+
+
+def _component(target: Target, peak: Peak) -> Component:
+    warp = _warp(target, peak) if peak.converged else None
+    if warp is None:
+        return Component.around(peak.point, peak.root)
+    return Component.around(np.zeros(target.dimension), np.linalg.solve(warp.basis, peak.root), warp)
+
+
+def _warp(target: Target, peak: Peak) -> Warp | None:
+    """Look far out along each coordinate: once with the others held, and once with the others following it."""
+    covariance = peak.root @ peak.root.T
+    scales = np.sqrt(np.diag(covariance))
+    held, following = np.diag(scales), covariance / scales[:, None]
+    steps = _FAR * np.stack([held, -held, following, -following])
+    drops = peak.log_density - target.at(peak.point + steps.reshape(-1, target.dimension)).reshape(2, 2, -1)
+    drop_held, drop_following = drops.min(axis=1)
+    heavy = np.minimum(drop_held, drop_following) < _HEAVY_DROP
+    if not heavy.any():
+        return None
+    basis = held.copy()
+    for index in np.flatnonzero(heavy & (drop_held >= _HEAVY_DROP)):
+        trial = basis.copy()
+        trial[:, index] = following[index]
+        # Two coordinates may have one and the same ridge.
+        if np.linalg.cond(trial / scales[:, None]) < 10:
+            basis = trial
+        else:
+            heavy[index] = False
+    return Warp(peak.point, basis, heavy)
