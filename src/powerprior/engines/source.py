@@ -35,7 +35,19 @@ def block(program: str, name: str) -> str:
     return bare(program)[span].partition("{")[2][:-1] if span else ""
 
 
-def without_generated_quantities(program: str) -> str:
-    """The same density, from a program in which no generated quantity can cost time or spoil a draw."""
+def density_program(program: str) -> str:
+    """Without generated quantities, which cost time and can spoil a draw, unless they hold the log-likelihood."""
     span = _spans(program).get("generated quantities")
-    return program[: span.start] + "\n" if span else program
+    if span is None or not re.search(r"\blog_lik\b", block(program, "transformed parameters")):
+        return program
+    return program[: span.start] + "\n"
+
+
+def thrown_message(where: str, complaint: str) -> str:
+    """The embedded engine makes a whole draw NaN if a generated quantity throws, and may not say why."""
+    said = f" Stan says: {complaint}" if complaint else ""
+    return (
+        f"A statement in the program's generated quantities throws an error {where}. This happens when a function "
+        "gets an argument outside its range, when `reject` is called, or when a value breaks its declared bounds. "
+        f"Guard the statement with a condition, or remove it.{said}"
+    )

@@ -1,6 +1,7 @@
 """Checks of a user's Stan program before the long run."""
 
 import re
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -9,77 +10,198 @@ from powerprior.engines.base import Sampler
 from powerprior.engines.chains import split_r_hat
 from powerprior.engines.density import Density
 from powerprior.engines.embedded import Embedded
-from powerprior.engines.problem import Problem
+from powerprior.engines.problem import Problem, StanData
+from powerprior.engines.source import bare, block, density_program, thrown_message
 from powerprior.errors import InputError, PowerPriorError
 
 MOST_PARAMETERS = 500
 _RULE = "The likelihood must enter only as `target += dot_product(power, log_lik);`."
+_SOLVER = re.compile(r"\b(ode_|integrate_|dae|solve_|algebra_solver|laplace_marginal)\w*\s*\(")
+# A solver takes other steps when it also carries gradients, so the target and log_lik differ by its own error.
+# This much, relative to the log-likelihood, is far below what a sampler resolves.
+_ROUNDING, _SOLVER_NOISE = 1e-10, 1e-4
+_TRIAL_POINTS, _USED_POINTS = 60, 8
+# Each pattern, in the given block or anywhere, with what to write instead.
+_UNSUPPORTED = (
+    (r"\btuple\s*\(", "parameters", "tuple parameters. Declare each part as a parameter of its own"),
+    (r"\bcomplex(_\w+)?\b", "parameters", "complex parameters. Declare the real and imaginary parts apart"),
+    (r"\bjacobian\s*\+=", None, "`jacobian +=`. Add the term with `target +=` in the model block"),
+)
+
+
+@dataclass(frozen=True)
+class _Trial:
+    """Points at which the prior and each set's log-likelihood are finite."""
+
+    points: Array
+    log_prior: Array
+    log_lik: Array
 
 
 def check_contract(problem: Problem, name: str) -> list[str]:
     """Returns the outputs to report."""
-    sets = len(problem.sizes)
-    try:
-        prior = Density(problem.program, problem.fixed(np.zeros(sets)))
-    except RuntimeError as error:
-        raise InputError(f"{name}: Stan does not accept the program with these data.\n{error}") from None
-    log_lik = [column for column in prior.columns if column.partition("[")[0] == "log_lik"]
-    if log_lik != [f"log_lik[{s + 1}]" for s in range(sets)]:
+    if drawn := re.search(r"\b\w+_rng\b", block(problem.program, "transformed data")):
         raise InputError(
-            f"{name} must have an output `vector[S] log_lik`, with one total for each of the {sets} data sets; "
+            f"{name} calls {drawn[0]} in its transformed data, so each fit could see other data. Make the random "
+            "numbers beforehand, and pass them as a column of the data or under `constants`."
+        )
+    zeros = np.zeros(len(problem.sizes))
+    whole = _load(problem, name, problem.fixed(zeros))
+    log_lik = [column for column in whole.columns if _variable(column) == "log_lik"]
+    if log_lik != [f"log_lik[{s + 1}]" for s in range(len(zeros))]:
+        raise InputError(
+            f"{name} must have an output `vector[S] log_lik`, with one total for each of the {len(zeros)} data sets; "
             f"it has {len(log_lik)} such values."
         )
-    if not 0 < prior.dimension <= MOST_PARAMETERS:
-        raise InputError(f"{name} has {prior.dimension} parameters; from 1 to {MOST_PARAMETERS} are possible.")
-    point = _check_likelihood(problem, name, prior, [prior.columns.index(column) for column in log_lik])
-    _check_prior_is_free_of_data(problem, name, prior, point)
-    _check_prior_is_proper(problem, name, prior, point)
-    outputs = [column for column in prior.columns if column not in log_lik]
-    reported = outputs if len(outputs) <= 2 * prior.dimension + 20 else prior.parameters
-    if any(column.partition("[")[0] == "a0" for column in reported):
+    if not 0 < whole.dimension <= MOST_PARAMETERS:
+        raise InputError(f"{name} has {whole.dimension} parameters; from 1 to {MOST_PARAMETERS} are possible.")
+    unreported = {"log_lik", *(f"{column}_rep" for column in _row_columns(problem))}
+    outputs = [column for column in whole.columns if _variable(column) not in unreported]
+    reported = outputs if len(outputs) <= 2 * whole.dimension + 20 else whole.parameters
+    if any(_variable(column) == "a0" for column in reported):
         raise InputError(f"{name} has a variable a0. Remove it: the powers arrive as data, in `power`.")
+
+    problem = replace(problem, program=density_program(problem.program))
+    prior = Density(problem.program, problem.fixed(zeros))
+    trial = _trial_points(prior, name)
+    _check_likelihood(problem, name, trial)
+    _check_sets_count_alike(problem, name, prior, trial)
+    _check_prior_is_free_of_data(problem, name, prior, trial.points[0])
+    _check_prior_is_proper(problem, name, prior, trial.points[0])
     return reported
 
 
-def _check_likelihood(problem: Problem, name: str, prior: Density, columns: list[int]) -> Array:
-    """The target must exceed the prior by power . log_lik exactly. Returns a point of positive density."""
-    rng = np.random.default_rng(0)
-    points = rng.uniform(-1, 1, (60, prior.dimension)) * np.geomspace(0.1, 3, 60)[:, None]
-    log_lik, base = prior.outputs(points, 1, columns), prior.at(points)
-    usable = np.flatnonzero(np.isfinite(base) & np.isfinite(log_lik).all(axis=1))[:8]
-    if len(usable) < 2:
-        raise InputError(
-            f"{name}: the target or log_lik is not finite at any of {len(points)} trial points. "
-            "Start log_lik at zero, and declare the bounds of every parameter."
-        )
-    points, log_lik, base = points[usable], log_lik[usable], base[usable]
-    for power in (np.ones(len(columns)), *rng.uniform(0.1, 0.9, (2, len(columns)))):
+def _variable(column: str) -> str:
+    return column.partition("[")[0]
+
+
+def _row_columns(problem: Problem) -> list[str]:
+    return [key for key, value in problem.data.items() if isinstance(value, np.ndarray) and key != "set"]
+
+
+def _log_lik(density: Density, points: Array) -> Array:
+    return density.outputs(points, 1, [k for k, name in enumerate(density.columns) if _variable(name) == "log_lik"])
+
+
+def _load(problem: Problem, name: str, data: StanData) -> Density:
+    try:
+        return Density(problem.program, data)
+    except RuntimeError as error:
+        for pattern, place, advice in _UNSUPPORTED:
+            if re.search(pattern, block(problem.program, place) if place else bare(problem.program)):
+                raise InputError(f"{name}: the embedded Stan engine cannot take {advice}.\n{error}") from None
+        raise InputError(f"{name}: Stan does not accept the program with these data.\n{error}") from None
+
+
+def _trial_points(prior: Density, name: str) -> _Trial:
+    widths = np.geomspace(0.1, 3, _TRIAL_POINTS)[:, None]
+    points = np.random.default_rng(0).uniform(-1, 1, (_TRIAL_POINTS, prior.dimension)) * widths
+    log_lik, log_prior = _log_lik(prior, points), prior.at(points)
+    usable = np.flatnonzero(np.isfinite(log_prior) & np.isfinite(log_lik).all(axis=1))[:_USED_POINTS]
+    if len(usable) >= 2:
+        return _Trial(points[usable], log_prior[usable], log_lik[usable])
+    possible = points[np.isfinite(log_prior)]
+    if len(possible) and np.isnan(prior.outputs(possible, 1, [0])).all():
+        raise InputError(f"{name}: {thrown_message('at every trial point', prior.complaint(possible[0], 1))}")
+    raise InputError(
+        f"{name}: the target or log_lik is not finite at any of {len(points)} trial points. "
+        "Start log_lik at zero, and declare the bounds of every parameter."
+    )
+
+
+def _check_likelihood(problem: Problem, name: str, trial: _Trial) -> None:
+    """The target must exceed the prior by power . log_lik."""
+    sets, solver = len(problem.sizes), _SOLVER.search(bare(problem.program))
+    for power in (np.ones(sets), *np.random.default_rng(1).uniform(0.1, 0.9, (2, sets))):
         density = Density(problem.program, problem.fixed(power))
-        if not np.allclose(density.outputs(points, 1, columns), log_lik, rtol=1e-9):
+        if not np.allclose(_log_lik(density, trial.points), trial.log_lik, rtol=1e-9):
             raise InputError(f"{name}: log_lik changes with `power`. It must be the plain log-likelihood. {_RULE}")
-        added, expected = density.at(points) - base, log_lik @ power
-        allowed = 1e-6 + 1e-10 * (np.abs(base) + np.abs(expected)).max()
-        if np.abs(added - expected).max() <= allowed:
+        added, expected = density.at(trial.points) - trial.log_prior, trial.log_lik @ power
+        gaps, size = added - expected, (np.abs(trial.log_prior) + np.abs(expected)).max()
+        allowed = 1e-6 + (_SOLVER_NOISE if solver else _ROUNDING) * size
+        steady = np.ptp(gaps) <= min(allowed, 0.1 * np.abs(gaps).min())
+        if np.abs(gaps).max() <= allowed and not (steady and np.abs(gaps).min() > 0.1):
             continue
-        if np.abs(added).max() <= allowed:
+        if np.abs(added).max() <= 1e-6 + _ROUNDING * size:
             cause = "the target does not change with `power`. A `~` statement cannot be raised to a power"
-        elif np.ptp(added - expected) <= allowed:
+        elif steady:
             cause = (
-                f"the target and log_lik differ by a constant ({(added - expected)[0]:.4g}). "
+                f"the target and log_lik differ by a constant ({gaps[0]:.4g}). "
                 "`~` and the _lupdf and _lupmf functions drop constants that c(a0) needs"
+            )
+        elif solver and np.abs(gaps).max() < 0.1 * np.abs(expected).max():
+            raise InputError(
+                f"{name}: the target and log_lik differ by up to {np.abs(gaps).max():.2g}, which looks like the "
+                f"error of {solver[0].rstrip('( ')}. Give the solver tighter tolerances, with its `_tol` form."
             )
         else:
             cause = f"log_lik disagrees with the target, which gained {added[0]:.6g} where it implies {expected[0]:.6g}"
         raise InputError(f"{name}: {cause}. {_RULE}")
-    return points[0]
+
+
+def _check_sets_count_alike(problem: Problem, name: str, prior: Density, trial: _Trial) -> None:
+    """A program that discounts the history itself would be discounted twice, and the first time without c(a0).
+
+    A set may have parameters of its own. But then its log-likelihood is not a plain multiple of anything.
+    """
+    advice = (
+        "a0 would discount these data a second time, and the program's own power lacks its normalising constant. "
+        "Remove the factor: `power` already holds each set's a0."
+    )
+    for h in range(problem.sets):
+        if (factor := _factor_of_position(problem, trial, h)) is not None:
+            raise InputError(
+                f"{name} scales the log-likelihood of historical set {h + 1} itself: the same rows count "
+                f"{factor:.3g} times as much there as in the current set. So {advice}"
+            )
+    if parameter := _proportional_fraction(prior, trial.points[0]):
+        raise InputError(f"{name} scales a historical log-likelihood itself, by its `{parameter}`. So {advice}")
+
+
+def _factor_of_position(problem: Problem, trial: _Trial, h: int) -> float | None:
+    """Let set h and the current set change places. Both their log-likelihoods may then change by one factor."""
+    labels = problem.data["set"]
+    swapped = np.select([labels == h + 1, labels == problem.sets + 1], [problem.sets + 1, h + 1], labels)
+    order = np.argsort(swapped, kind="stable")
+    data = {column: problem.data[column][order] for column in _row_columns(problem)} | {"set": swapped[order]}
+    try:
+        density = Density(problem.program, problem.fixed(np.zeros(len(problem.sizes))) | data)
+    except RuntimeError:
+        return None
+    if density.dimension != trial.points.shape[1]:
+        return None
+    after = _log_lik(density, trial.points)
+    with np.errstate(all="ignore"):
+        first, second = trial.log_lik[:, h] / after[:, -1], after[:, h] / trial.log_lik[:, -1]
+    # If both sets hold the same, such as no events at all, a parameter of the set's own would look like a factor too.
+    with np.errstate(all="ignore"):
+        balance = after[:, -1] / trial.log_lik[:, -1]
+    informative = not np.allclose(balance, balance[0], rtol=1e-8, atol=0)
+    if informative and np.allclose(first, second, rtol=1e-8, atol=0) and not np.allclose(first, 1, rtol=1e-3):
+        return float(first[0])
+    return None
+
+
+def _proportional_fraction(prior: Density, point: Array) -> str | None:
+    """A parameter between 0 and 1 to which a historical log-likelihood is proportional, and the current one blind."""
+    if len(prior.parameters) != prior.dimension:
+        return None
+    for index, parameter in enumerate(prior.parameters):
+        points = np.tile(point, (4, 1))
+        points[:, index] = -3.0, 0.0, 1.0, 5.0
+        values, log_lik = prior.outputs(points, 1, [index])[:, 0], _log_lik(prior, points)
+        if np.isfinite(log_lik).all() and ((values > 0) & (values < 1)).all() and np.ptp(log_lik[:, -1]) == 0:
+            ratios = log_lik[:, :-1] / values[:, None]
+            if (np.ptp(ratios, axis=0) < 1e-8 * np.abs(ratios[0])).any():
+                return parameter
+    return None
 
 
 def _check_prior_is_free_of_data(problem: Problem, name: str, prior: Density, point: Array) -> None:
     """A likelihood written a second time, without its power, would count the data in full at every a0."""
-    columns = [key for key, value in problem.data.items() if isinstance(value, np.ndarray) and key != "set"]
-    code = re.sub(r"//[^\n]*|/\*.*?\*/", "", problem.program, flags=re.DOTALL)
+    columns = _row_columns(problem)
     for column in columns:
-        if re.search(rf"\b{column}\s*(\[[^;~]*\])?\s*~", code):
+        if re.search(rf"\b{column}\s*(\[[^;~]*\])?\s*~", bare(problem.program)):
             raise InputError(f"{name}: `{column} ~ ...` adds the data's likelihood without its power. {_RULE}")
     # With every row twice, a prior stays about the same (it may use means and SDs), and a likelihood doubles.
     twice = {key: np.repeat(problem.data[key], 2) for key in (*columns, "set")} | {"N": 2 * problem.data["N"]}

@@ -8,6 +8,7 @@ import numpy as np
 from powerprior.data.formula import plain_columns
 from powerprior.data.text import decode
 from powerprior.engines.problem import CUSTOM, Problem, StanData
+from powerprior.engines.source import block
 from powerprior.errors import InputError, suggest
 from powerprior.study.contract import check_contract
 from powerprior.study.file import Study
@@ -56,15 +57,13 @@ def custom_problem(study: Study, sources: list[Source]) -> Problem:
     problem = Problem(CUSTOM, program, data, {}, sizes.astype(float), tuple(source.label for source in sources))
     parameters = check_contract(problem, name)
     priors = (f"as written in {name}",)
-    return replace(problem, parameters={each: each for each in parameters}, priors=priors, findings=findings)
+    return replace(problem, parameters={each: each for each in parameters}, priors=priors, findings=findings, unit="rows")
 
 
 def _data_block(program: str) -> dict[str, bool]:
     """The declared names, and whether each is of integers."""
-    code = re.sub(r"//[^\n]*|/\*.*?\*/", "", program, flags=re.DOTALL)
-    block = re.search(r"(?:^|\})\s*data\s*\{(.*?)\}", code, re.DOTALL)
     declared: dict[str, bool] = {}
-    for statement in (block[1] if block else "").split(";"):
+    for statement in block(program, "data").split(";"):
         bare = statement
         while (shorter := re.sub(r"\[[^\[\]]*\]|<[^<>]*>", " ", bare)) != bare:
             bare = shorter

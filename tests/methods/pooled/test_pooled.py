@@ -10,8 +10,9 @@ from powerprior.engines.embedded import Embedded
 from powerprior.inference.a0 import A0Model, A0Prior
 from powerprior.inference.posterior import curve_points, joint_posterior, trace_curve
 from powerprior.methods.exact.surface import ExactSurface
-from powerprior.methods.pooled.fit import fit
-from powerprior.methods.pooled.proposal import Proposal, pareto_shape
+from powerprior.methods.pooled.fit import Fitter
+from powerprior.methods.pooled.proposal import Component, Proposal, Warp
+from powerprior.methods.pooled.weights import pareto_shape, thin
 from powerprior.methods.pooled.records import Request
 from powerprior.methods.pooled.run import pooled_failures, run_pooled
 from powerprior.methods.pooled.surface import PooledSurface
@@ -46,7 +47,7 @@ def test_agrees_with_closed_forms(name, prior):
     surface = PooledSurface(pooled.fits)
     (summary, curve), (true_summary, true_curve) = solved(surface, problem, model), exact(problem, model)
     inner = (curve.a0 >= 0.001) & (curve.a0 < prior.upper)
-    assert pooled_failures(pooled, surface, [model], problem.sizes) == ()
+    assert pooled_failures(pooled, surface, [model], problem) == ()
     assert np.sqrt(np.mean((curve.log_c - true_curve.log_c)[inner] ** 2)) < (0.05 if name == "linear_c" else 0.02)
     assert total_variation(curve.a0[inner], curve.density[0, inner], true_curve.density[0, inner]) < 0.01
     assert np.all(np.abs(summary.values - true_summary.values)[:, 0] < 0.05 * true_summary.values[:, 1])
@@ -71,7 +72,7 @@ def test_standard_errors_have_the_right_size(chains):
             Request(np.array([a0]), bool(p), 256, 100 * seed + n, chains_only=chains)
             for n, (a0, p) in enumerate(design)
         ]
-        summary, curve = solved(PooledSurface([fit(problem, Embedded(), r)[0] for r in requests]), problem)
+        summary, curve = solved(PooledSurface([Fitter(problem, Embedded())(r).fit for r in requests]), problem)
         log_c = (curve.log_c - true_curve.log_c)[[150, -1]] / curve.log_c_se[[150, -1]]
         scores.append([*log_c, *((summary.values - true_summary.values) / summary.errors).ravel()])
     spread = np.sqrt(np.mean(np.square(scores), axis=0))
@@ -90,7 +91,7 @@ def test_a_budget_that_ends_first_is_reported():
     pooled = run_pooled(problem, [UNIFORM], Embedded(), seed=1, budget=5)
     assert len(pooled.fits) == 5
     assert "was not met with 5 fits" in " ".join(
-        pooled_failures(pooled, PooledSurface(pooled.fits), [UNIFORM], problem.sizes)
+        pooled_failures(pooled, PooledSurface(pooled.fits), [UNIFORM], problem)
     )
 
 
@@ -102,12 +103,13 @@ def test_a_tighter_tolerance_gives_smaller_errors():
 
 
 def test_an_importance_fit_that_misses_mass_is_replaced_by_chains(monkeypatch):
-    def missing_mass(problem, engine, request):
-        result, proposal = fit(problem, engine, request)
+    def missing_mass(fitter, request):
+        outcome = sound(fitter, request)
         spoilt = request.a0[0] == 1 and not request.posterior and not request.chains_only
-        return replace(result, log_constant=result.log_constant - 0.3 * spoilt), proposal
+        return replace(outcome, fit=replace(outcome.fit, log_constant=outcome.fit.log_constant - 0.3 * spoilt))
 
-    monkeypatch.setattr("powerprior.methods.pooled.fit.fit", missing_mass)
+    sound = Fitter.__call__
+    monkeypatch.setattr(Fitter, "__call__", missing_mass)
     problem = problem_of({"events": 20, "trials": 100}, [{"events": 30, "trials": 100}], model="bernoulli")
     pooled = run_pooled(problem, [UNIFORM], Embedded(), seed=1)
     assert "mcmc" in {each.sampler for each in pooled.fits}
@@ -128,16 +130,31 @@ def test_melanoma_under_every_prior():
 
 def test_a_mixture_samples_its_own_density():
     rng = np.random.default_rng(0)
-    mixture = Proposal(
-        np.array([0.3, 0.7]), rng.normal(size=(2, 3)), np.eye(3) + rng.normal(0, 0.3, (2, 3, 3)), np.array([4.0, 9.0])
-    )
-    laws = [
-        stats.multivariate_t(m, r @ r.T, df) for m, r, df in zip(mixture.means, mixture.roots, mixture.df, strict=True)
-    ]
+    parts = tuple(Component(rng.normal(size=3), np.eye(3) + rng.normal(0, 0.3, (3, 3)), df) for df in (4.0, 9.0))
+    laws = [stats.multivariate_t(part.mean, part.root @ part.root.T, part.df) for part in parts]
+    mixture = Proposal(np.array([0.3, 0.7]), parts, parts[0])
     points = mixture.sample(16, 32_000, rng)
     density = 0.3 * laws[0].pdf(points) + 0.7 * laws[1].pdf(points)
     assert np.exp(mixture.log_density(points)) == pytest.approx(density)
     assert np.mean(laws[0].pdf(points) / density) == pytest.approx(1, abs=0.02)
+
+
+def test_a_warped_proposal_integrates_a_cauchy_tail():
+    warp = Warp(np.array([1.0, 0.0]), np.array([[2.0, 0.0], [0.5, 1.0]]), np.array([True, False]))
+    proposal = Proposal.single(Component.around(np.zeros(2), np.diag([1.5, 1.0]), warp))
+    x, y = proposal.sample(16, 32_000, np.random.default_rng(0)).T
+    weights = stats.cauchy.pdf(x, 1, 2) * stats.norm.pdf(y - (x - 1) / 4) / np.exp(proposal.log_density(np.c_[x, y]))
+    assert weights.mean() == pytest.approx(1, abs=0.01)
+    assert weights.max() < 3
+
+
+def test_thinning_keeps_the_weight_and_its_distribution():
+    rng = np.random.default_rng(0)
+    weights = rng.lognormal(0, 2, 5000)
+    kept, new = thin(weights, 500, rng)
+    assert len(set(kept)) == 500 and np.argmax(weights) in kept
+    assert new.sum() == pytest.approx(weights.sum())
+    assert np.abs(np.cumsum(new) - np.cumsum(weights)[kept]).max() <= new.min()
 
 
 @pytest.mark.parametrize("shape", [-0.3, 0.2, 0.9])

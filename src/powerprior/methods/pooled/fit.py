@@ -9,6 +9,7 @@ from powerprior.engines.base import Engine
 from powerprior.engines.batched import BatchedFactory
 from powerprior.engines.laplace import Peak
 from powerprior.engines.problem import Problem
+from powerprior.engines.source import density_program
 from powerprior.inference.blocks import BLOCKS
 from powerprior.methods.pooled.importance import Patience, Sample, adapt, draw, top_up, whole_blocks
 from powerprior.methods.pooled.peaks import first_proposal, follow
@@ -22,7 +23,6 @@ from powerprior.methods.pooled.target import (
     Target,
     batched_target,
     fit_data,
-    sampled_program,
 )
 from powerprior.methods.pooled.weights import systematic, thin
 
@@ -141,7 +141,7 @@ class Fitter:
         whole_peaks = peaks if target is own else follow(target, ())
         whole_proposal = proposal if target is own else first_proposal(target, whole_peaks)
         data = fit_data(self.problem, self.power(request.a0, request.posterior))
-        stan = Stan(self.engine, sampled_program(self.problem), data)
+        stan = Stan(self.engine, density_program(self.problem.program), data)
         chains = by_chains(stan, target, request, whole_peaks, whole_proposal, rng)
         count = len(chains.values.points)
         fit = Fit(

@@ -10,7 +10,9 @@ from powerprior.errors import InputError
 from powerprior.inference.results import Borrowed
 from powerprior.methods.interface import Solution, Task
 from powerprior.methods.pooled.placement import BUDGET, TOLERANCE
-from powerprior.methods.pooled.run import Pooled, pooled_failures, run_pooled
+from powerprior.methods.pooled.failures import pooled_failures
+from powerprior.methods.pooled.records import Pooled
+from powerprior.methods.pooled.run import run_pooled
 from powerprior.methods.pooled.surface import PooledSurface
 from powerprior.methods.surfaces import at_fixed_a0, under_prior
 
@@ -33,7 +35,8 @@ class PooledMethod:
             engine,
             seed=task.seed,
             cores=task.cores,
-            progress=task.progress.stage,
+            progress=task.progress,
+            batched=task.batched,
             tolerance=self.tolerance,
             budget=self.budget,
         )
@@ -41,7 +44,8 @@ class PooledMethod:
         pooled = _with_effects(pooled, task)
         surface = PooledSurface(pooled.fits)
         borrowed = _checked(pooled, surface, task)
-        return Solution(at_fixed_a0(surface, task), borrowed, pooled, _prior_mass(pooled), engine.label)
+        fixed = at_fixed_a0(surface, task)
+        return Solution(fixed, borrowed, _to_save(pooled), _prior_mass(pooled), engine.label, surface=surface)
 
     def revise(self, task: Task, earlier: Solution) -> Solution:
         assert earlier.pooled is not None
@@ -60,9 +64,15 @@ def _with_effects(pooled: Pooled, task: Task) -> Pooled:
     return replace(pooled, fits=tuple(fits))
 
 
+def _to_save(pooled: Pooled) -> Pooled:
+    """Another prior on a0 needs no parameters from the power prior."""
+    fits = [fit if fit.posterior else replace(fit, parameters=fit.parameters[:, :0]) for fit in pooled.fits]
+    return replace(pooled, fits=tuple(fits))
+
+
 def _checked(pooled: Pooled, surface: PooledSurface, task: Task) -> Borrowed:
     borrowed = under_prior(surface, task)
-    failures = pooled_failures(pooled, surface, [task.a0], task.problem.sizes)
+    failures = pooled_failures(pooled, surface, [task.a0], task.problem)
     return replace(borrowed, failures=failures + borrowed.failures)
 
 

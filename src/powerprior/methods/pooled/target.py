@@ -11,7 +11,7 @@ from scipy import special
 from powerprior.base.arrays import Array
 from powerprior.engines.batched import Batched, Derivatives, GammaConditionals, Values, WithGammas
 from powerprior.engines.problem import Problem, StanData
-from powerprior.engines.source import block, without_generated_quantities
+from powerprior.engines.source import density_program, thrown_message
 from powerprior.errors import InputError
 
 if TYPE_CHECKING:
@@ -81,7 +81,7 @@ class StanTarget(Target):
         from powerprior.engines.density import Density
 
         self._problem, self._power = problem, power
-        self.density = Density(sampled_program(problem), fit_data(problem, power))
+        self.density = Density(density_program(problem.program), fit_data(problem, power))
         self.dimension = self.density.dimension
         # The outputs hold the log-likelihoods, so a built-in program need only add its prior.
         self._prior = Density(problem.program, problem.fixed(power, used=0 * power)) if problem.builtin else None
@@ -130,7 +130,7 @@ class StanTarget(Target):
             density = self._with_generated
             if np.isnan(density.outputs(points, seed, [0])[heaviest, 0]):
                 raise InputError(
-                    thrown_message(self._problem.program, where, density.complaint(points[heaviest], seed))
+                    thrown_message(where, density.complaint(points[heaviest], seed))
                 )
         name = list(self._problem.parameters)[int(np.argmax(weights @ broken))]
         kind = "generated quantity" if name in self._generated else "transformed parameter"
@@ -138,22 +138,6 @@ class StanTarget(Target):
             f"The Stan program's {kind} `{name}` is NaN or infinite {where}. Give it a finite value at every draw, "
             "or remove it."
         )
-
-
-def sampled_program(problem: Problem) -> str:
-    """Without its generated quantities, unless they hold the log-likelihood."""
-    if problem.builtin or "log_lik" not in block(problem.program, "transformed parameters"):
-        return problem.program
-    return without_generated_quantities(problem.program)
-
-
-def thrown_message(program: str, where: str, complaint: str) -> str:
-    said = f" Stan says: {complaint}" if complaint else ""
-    return (
-        f"A statement in the Stan program's generated quantities throws an error {where}. This happens when a "
-        "function gets an argument outside its range, when `reject` is called, or when a value breaks its declared "
-        f"bounds. Guard the statement with a condition, or remove it.{said}"
-    )
 
 
 class BatchedTarget(Target):
