@@ -5,7 +5,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from powerprior.data.formula import plain_columns
 from powerprior.data.text import decode
 from powerprior.engines.problem import CUSTOM, Problem, StanData
 from powerprior.engines.source import block
@@ -14,7 +13,7 @@ from powerprior.study.contract import check_contract
 from powerprior.study.file import Study
 from powerprior.study.inputs import locate
 from powerprior.study.programs import read_program
-from powerprior.study.sources import Source, open_table
+from powerprior.study.sources import Source, plain_sources
 
 _SUPPLIED = ("S", "power", "N", "set")
 
@@ -39,25 +38,21 @@ def custom_problem(study: Study, sources: list[Source]) -> Problem:
     columns = [variable for variable in declared if variable not in (*_SUPPLIED, *data)]
     if not columns:
         raise InputError(f"{name} declares no column of the data files in its data block.")
-    *historical, current = [open_table(study, source, columns) for source in sources]
-    frames, findings = plain_columns(
-        columns,
-        current,
-        historical,
-        missing=study.settings.get("missing", "error"),
-        absent=[source.absent for source in sources[:-1]],
-    )
+    sets = plain_sources(study, sources, columns)
+    frames = sets.frames
     for column in columns:
-        for source, frame in zip(sources, frames, strict=True):
+        for label, frame in zip(sets.labels, frames, strict=True):
             if declared[column] and len(broken := frame[column][frame[column] % 1 != 0]):
-                raise InputError(f"{name} declares '{column}' as int, but {source.label} has {broken.iloc[0]:g} in it.")
+                raise InputError(f"{name} declares '{column}' as int, but {label} has {broken.iloc[0]:g} in it.")
         data[column] = np.concatenate([frame[column] for frame in frames]).astype(int if declared[column] else float)
     sizes = np.array([len(frame) for frame in frames])
     data |= {"N": int(sizes.sum()), "set": np.repeat(np.arange(1, len(sizes) + 1), sizes)}
-    problem = Problem(CUSTOM, program, data, {}, sizes.astype(float), tuple(source.label for source in sources))
+    problem = Problem(CUSTOM, program, data, {}, sizes.astype(float), sets.labels, unit="rows")
     parameters = check_contract(problem, name)
     priors = (f"as written in {name}",)
-    return replace(problem, parameters={each: each for each in parameters}, priors=priors, findings=findings, unit="rows")
+    return replace(
+        problem, parameters={each: each for each in parameters}, priors=priors, findings=sets.findings, notes=sets.notes
+    )
 
 
 def _data_block(program: str) -> dict[str, bool]:

@@ -80,7 +80,7 @@ class Fitter:
         target = self.target(request.a0, request.posterior, tier)
         peaks = follow(target, (*(request.nearby.peaks if request.nearby else ()), *request.peaks))
         proposal = first = first_proposal(target, peaks)
-        if not request.chains_only:
+        if not (request.chains_only or (request.nearby and request.nearby.hopeless)):
             patience = self._patience(request)
             sample = adapt(target, first, request, patience, rng)
             if sample.trusted(patience.least_efficiency):

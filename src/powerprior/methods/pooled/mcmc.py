@@ -27,6 +27,8 @@ _CHAINS = 4
 _R_HAT = 1.02
 # With more warm-up than the first, Stan would replace the given metric with a worse one.
 _SHORT_WARMUP, _FULL_WARMUP = 140, 500
+# With fewer, the blocks are too short to be independent, and the errors of quantiles come out too small.
+_LEAST_DRAWS = 512
 # A draw of a chain counts as this many independent ones.
 WORTH = 0.5
 
@@ -50,13 +52,12 @@ def by_chains(
     stan: Stan, target: Target, request: Request, peaks: Sequence[Peak], proposal: Proposal, rng: np.random.Generator
 ) -> Chains:
     """The first third of each chain shapes the bridge's proposal, and the rest are kept."""
-    sampler = Sampler(_CHAINS, _FULL_WARMUP, whole_blocks(request.draws) * 3 // 4, adapt_delta=0.9, max_depth=8)
-    start = None
-    if peaks[0].converged or proposal.outline is not proposal.components[0]:
-        start = _warm_start(target, peaks, proposal, rng)
-    # Where the neighbour's chains failed at every attempt, more attempts only cost time.
-    attempts = 1 if request.nearby and request.nearby.hopeless else _ATTEMPTS
-    chains, check = _sample(stan, sampler, start if attempts > 1 else None, attempts, request.seed)
+    # Where the neighbour's chains failed at every attempt, the result is flagged anyway, and effort only costs time.
+    hopeless = request.nearby is not None and request.nearby.hopeless
+    draws = whole_blocks(_LEAST_DRAWS if hopeless else max(_LEAST_DRAWS, request.draws))
+    sampler = Sampler(_CHAINS, _FULL_WARMUP, draws * 3 // 4, adapt_delta=0.9, max_depth=8)
+    start = None if hopeless else _warm_start(target, peaks, proposal, rng)
+    chains, check = _sample(stan, sampler, start, 1 if hopeless else _ATTEMPTS, request.seed)
     early, points = (part.reshape(-1, target.dimension) for part in np.split(chains, [chains.shape[1] // 3], axis=1))
     fitted = refit(_spread_of(early, proposal.outline.warp), early, np.zeros(len(early)), rng, worth=WORTH)
     proposal = max((proposal, fitted), key=lambda candidate: candidate.log_density(points).mean())
@@ -76,7 +77,7 @@ def _sample(stan: Stan, sampler: Sampler, start: Start | None, attempts: int, se
     if start:
         metric = "dense_e" if start.inverse_metric.ndim == 2 else "diag_e"
         sampler = replace(sampler, warmup=_SHORT_WARMUP, metric=metric)
-    found = None
+    found, most_draws = None, 3 * sampler.draws
     for attempt in range(1, attempts + 1):
         try:
             draws = stan.engine.sample(stan.program, stan.data, sampler, seeds.derive(seed, attempt), start)
@@ -89,7 +90,8 @@ def _sample(stan: Stan, sampler: Sampler, start: Start | None, attempts: int, se
         found = chains, check_chains("", attempt, chains, draws.divergences, _R_HAT)
         if not found[1].failures:
             break
-        sampler = replace(harder(sampler, found[1]), warmup=_FULL_WARMUP)
+        sampler = harder(sampler, found[1])
+        sampler = replace(sampler, warmup=_FULL_WARMUP, draws=min(sampler.draws, most_draws))
         # Cold chains may all fall into one mode, and pass.
         if attempt == attempts - 1 and not (start and start.apart):
             start = None
@@ -100,7 +102,7 @@ def _sample(stan: Stan, sampler: Sampler, start: Start | None, attempts: int, se
 def _warm_start(target: Target, peaks: Sequence[Peak], proposal: Proposal, rng: np.random.Generator) -> Start | None:
     """From resampled importance draws, or from each mode. A dense metric is worth its cost only against correlation."""
     sample = draw(target, proposal, 16 * BLOCKS, rng)
-    if not sample.possible:
+    if not sample.possible or (not peaks[0].converged and sample.size < 2 * _CHAINS):
         return None
     points = sample.points[rng.choice(len(sample), _CHAINS, p=sample.weights)]
     root = peaks[0].root if len(peaks) > 1 or proposal.outline.warp else proposal.outline.root

@@ -33,6 +33,7 @@ from powerprior.methods.pooled.records import (
     BUDGET_SPENT,
     CHAINS_FAILED,
     IMPORTANCE,
+    MCMC,
     TOO_MANY_MODES,
     Outcome,
     Pooled,
@@ -54,7 +55,8 @@ _GAP, _MOST_UNITS = 10.0, 4.0
 # The curve of log c is followed down to this part of one historical row, or to this a0, whichever is less.
 _PART_OF_A_ROW, _CURVE_FROM = 0.03, 1e-3
 _ROUNDS_FOR_THE_CURVE = 3
-_MOST_FAILED_FITS = 3
+# Beyond these, more fits would not mend what is wrong, and the final checks say what that is.
+_MOST_FAILED_FITS, _MOST_ROUNDS = 3, 40
 _EXPECTED_RUNGS = 24
 
 Job = Ladder | Request
@@ -162,7 +164,10 @@ class _Run:
         tolerance, rounds = self.fitter.tolerance, 0
         while not self._failed():
             surface = PooledSurface([each.fit for each in self.outcomes])
-            doubted = [fit for fit in disagreeing(surface, tolerance) if fit.sampler == IMPORTANCE and fit.error > 0]
+            disagree = disagreeing(surface, tolerance)
+            if sum(fit.sampler == MCMC for fit in disagree) >= _MOST_FAILED_FITS or rounds == _MOST_ROUNDS:
+                return ""
+            doubted = [fit for fit in disagree if fit.sampler == IMPORTANCE and fit.error > 0]
             if doubted and self.used + len(doubted) <= self.budget:
                 requests = [replace(self._request(fit.a0, fit.posterior, 1), chains_only=True) for fit in doubted]
                 self.outcomes = [each for each in self.outcomes if not any(each.fit is fit for fit in doubted)]

@@ -83,8 +83,6 @@ class StanTarget(Target):
         self._problem, self._power = problem, power
         self.density = Density(density_program(problem.program), fit_data(problem, power))
         self.dimension = self.density.dimension
-        # The outputs hold the log-likelihoods, so a built-in program need only add its prior.
-        self._prior = Density(problem.program, problem.fixed(power, used=0 * power)) if problem.builtin else None
         position = {name: index for index, name in enumerate(self.density.columns)}
         self._generated = [name for name in problem.parameters.values() if name not in position]
         wanted = [f"log_lik[{s + 1}]" for s in range(len(power))] + list(problem.parameters.values())
@@ -93,8 +91,7 @@ class StanTarget(Target):
     def evaluate(self, points: Array, rng: np.random.Generator) -> Evaluation:
         outputs = self.density.outputs(points, int(rng.integers(2**31)), self._columns)
         log_lik, parameters = _floored(outputs[:, : len(self._power)]), outputs[:, len(self._power) :]
-        log_density = self._prior.at(points) + log_lik @ self._power if self._prior else self.density.at(points)
-        return Evaluation(_possible(log_density), log_lik[:, :-1], parameters, points)
+        return Evaluation(_possible(self.at(points)), log_lik[:, :-1], parameters, points)
 
     def at(self, points: Array) -> Array:
         return self.density.at(points)
@@ -129,9 +126,7 @@ class StanTarget(Target):
         if self._generated:
             density = self._with_generated
             if np.isnan(density.outputs(points, seed, [0])[heaviest, 0]):
-                raise InputError(
-                    thrown_message(where, density.complaint(points[heaviest], seed))
-                )
+                raise InputError(thrown_message(where, density.complaint(points[heaviest], seed)))
         name = list(self._problem.parameters)[int(np.argmax(weights @ broken))]
         kind = "generated quantity" if name in self._generated else "transformed parameter"
         raise InputError(
