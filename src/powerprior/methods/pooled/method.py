@@ -9,8 +9,8 @@ from powerprior.engines.choice import open_engine
 from powerprior.errors import InputError
 from powerprior.inference.results import Borrowed
 from powerprior.methods.interface import Solution, Task
-from powerprior.methods.pooled.placement import BUDGET, TOLERANCE
 from powerprior.methods.pooled.failures import pooled_failures
+from powerprior.methods.pooled.placement import BUDGET, TOLERANCE
 from powerprior.methods.pooled.records import Pooled
 from powerprior.methods.pooled.run import run_pooled
 from powerprior.methods.pooled.surface import PooledSurface
