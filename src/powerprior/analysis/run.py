@@ -45,6 +45,7 @@ def run_study(
         task.problem,
         findings=task.problem.findings + solution.findings,
         data=task.problem.data if task.family else {},
+        arms={},
     )
     provenance = provenance_of(study) | {"method": name, "engine": solution.engine, "seed": task.seed}
     provenance["versions"] |= solution.versions
@@ -99,6 +100,8 @@ def _task(study: Study, problem: Problem) -> Task:
         questions,
         int(study.settings.get("seed", 1)),
         models.closed_form(problem),
+        models.batched(problem),
+        models.effects(problem),
     )
 
 
