@@ -106,7 +106,7 @@ def grid(plan: Plan, calculator: Calculator, stated: list[float]) -> list[float]
         )
     if drift.points:
         return [float(f"{value:.12g}") for value in np.linspace(low, high, drift.points)]
-    step = _round_step((high - low) / _steps(plan, calculator, scale, high - low))
+    step = round_step((high - low) / _steps(plan, calculator, scale, high - low))
     values = [float(f"{step * count:.12g}") for count in range(round(low / step), round(high / step) + 1)]
     if drift.range:
         values = [low, high, *(value for value in values if low + step / 3 < value < high - step / 3)]
@@ -124,6 +124,6 @@ def _steps(plan: Plan, calculator: Calculator, scale: DriftScale, width: float) 
     return min(max(_EXACT_STEPS, 2 * width / error), _MOST_STEPS)
 
 
-def _round_step(step: float) -> float:
+def round_step(step: float) -> float:
     unit = 10.0 ** math.floor(math.log10(step))
     return min((unit * factor for factor in (1, 2, 2.5, 5, 10)), key=lambda each: abs(math.log(each / step)))

@@ -7,6 +7,8 @@ from typing import Any
 
 from powerprior.models.priors import Law
 
+_ONE_ARM = ("theta", "lambda", "mu")
+
 
 @dataclass(frozen=True)
 class Size:
@@ -99,6 +101,8 @@ def as_list(stated: Any) -> list[Any]:
 
 
 def has_two_arms(settings: Mapping[str, Any]) -> bool:
-    """Of a study with a design."""
-    sizes = as_list(settings["design"]["sizes"])
-    return "arms" in settings or any(isinstance(size, Mapping) and "control" in size for size in sizes)
+    """Of a study with a design. With `control: 0` throughout, the truths say whether the controls are historical."""
+    design = settings["design"]
+    controls = [size["control"] for size in as_list(design["sizes"]) if isinstance(size, Mapping) and "control" in size]
+    of_one_arm = any(name in _ONE_ARM for truth in as_list(design["truths"]) for name in truth)
+    return "arms" in settings or any(controls) or (bool(controls) and not of_one_arm)

@@ -6,7 +6,7 @@ import textwrap
 import numpy as np
 import pandas as pd
 
-from powerprior.planning.drift import Kind
+from powerprior.planning.drift import Kind, round_step
 from powerprior.planning.run import Designed
 from powerprior.report import numbers
 from powerprior.report.design import words
@@ -77,8 +77,11 @@ def drift(designed: Designed, claim: str) -> pd.DataFrame:
     powered = rows.truth[rows.kind == Kind.POWER.value]
     rows = rows[(rows.kind == Kind.TYPE_1_ERROR.value) | rows.truth.isin(powered[:1])]
     values = np.unique(rows.control)
-    kept = [*values[:: -(-len(values) // _DRIFT_ROWS) or 1], *values[-1:], designed.drift_scale.historical]
-    values = values[np.isin(values, kept)]
+    if len(values) > _DRIFT_ROWS:
+        step = round_step(np.ptp(values) / (_DRIFT_ROWS - 3))
+        wanted = [values[0], *np.arange(np.ceil(values[0] / step) * step, values[-1], step), values[-1]]
+        wanted.append(designed.drift_scale.historical)
+        values = np.unique(values[abs(values[:, None] - wanted).argmin(axis=0)])
     label = designed.drift_scale.label
     table = {label[0].upper() + label[1:]: [f"{value:.3g}" for value in values]}
     for kind, title in ((Kind.TYPE_1_ERROR, "Type I error"), (Kind.POWER, "Power")):
