@@ -44,6 +44,11 @@ def is_number(text: str) -> bool:
     return bool(NUMBER["."].fullmatch(text) or NUMBER[","].fullmatch(text))
 
 
+def marks_a_gap(text: str) -> bool:
+    """Whether the text would be a missing value among numbers."""
+    return text.casefold() in MISSING or bool(MISSING_AMONG_NUMBERS.fullmatch(text))
+
+
 def to_float(text: str, mark: str) -> float:
     return float(text.translate(_TO_PYTHON[mark]))
 

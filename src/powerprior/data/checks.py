@@ -30,11 +30,12 @@ def compare_levels(stack: Stack, values: Mapping[Expression, Column], arm: str |
     for expression, column in values.items():
         if column.values.ndim > 1 or arm in names_in(expression.node):
             continue
-        everywhere = column.distinct() if column.levels is None else range(len(column.levels))
+        everywhere = range(len(column.levels or ()))
+        varies = bool(column.levels) or np.ptp(column.values) > 0
         constant: dict[float, list[Part]] = {}
         for part in stack.parts:
             here = column.values[part.span]
-            if len(everywhere) > 1 and here.min() == here.max():
+            if varies and here.min() == here.max():
                 constant.setdefault(here[0], []).append(part)
             elif column.levels and (lacking := set(everywhere) - set(column.distinct(part.span))):
                 names = quoted((column.levels[int(code)] for code in sorted(lacking)), " or ")

@@ -21,6 +21,7 @@ _LIKELY = 0.8
 # Numbers that need this many digits are measurements, which do not recur by chance.
 _DIGITS = 6
 _FEWEST_MEASURED_ROWS = 3
+_RECURRENCE_MARGIN = 10
 _MOST_SETS_IN_PAIRS = 21
 _MOST_FINDINGS = 5
 # Among more than a few small studies, two often have the same number of events.
@@ -47,15 +48,15 @@ class Rows:
         return pd.util.hash_pandas_object(pd.DataFrame(rounded), index=False).to_numpy()
 
     @cached_property
-    def tally(self) -> pd.Series:
-        return pd.Series(self.hashes).value_counts(sort=False)
+    def tally(self) -> tuple[np.ndarray, np.ndarray]:
+        """The distinct hashes in order, and how many rows have each."""
+        return np.unique(self.hashes, return_counts=True)
 
-    @cached_property
-    def by_subject(self) -> pd.Series:
-        """The hash of each identified subject's first row."""
-        ids = pd.Index(self.subjects.ids if self.subjects else [], dtype=object)
-        first = np.flatnonzero(~ids.duplicated() & (ids != ""))
-        return pd.Series(self.hashes[first], ids[first])
+    def count(self, hashes: np.ndarray) -> np.ndarray:
+        """How many rows have each of these hashes."""
+        distinct, counts = self.tally
+        at = np.minimum(np.searchsorted(distinct, hashes), len(distinct) - 1)
+        return np.where(distinct[at] == hashes, counts[at], 0)
 
 
 def repeated_rows(sets: Sequence[Rows]) -> list[str]:
@@ -92,28 +93,35 @@ def _same_file(first: Rows, second: Rows) -> str | None:
 def _same_subjects(first: Rows, second: Rows) -> str | None:
     if first.subjects is None or second.subjects is None:
         return None
-    where = second.by_subject.index.get_indexer(first.by_subject.index)
-    one, other = first.by_subject[where >= 0], second.by_subject.iloc[where[where >= 0]]
-    if one.empty:
+    codes, ids = pd.factorize(pd.concat([first.subjects.ids, second.subjects.ids]))
+    shared, here, there = np.intersect1d(codes[: len(first.values)], codes[len(first.values) :], return_indices=True)
+    known = shared >= 0
+    if not known.any():
         return None
-    evidence = f"share {counted(len(one), 'subject')} by '{first.subjects.column}', such as '{one.index[0]}'"
+    evidence = (
+        f"share {counted(known.sum(), 'subject')} by '{first.subjects.column}', such as '{ids[shared[known][0]]}'"
+    )
     if first.subjects.unique_everywhere and second.subjects.unique_everywhere:
         return evidence
     # Trials reuse numbers such as 1, 2, 3, so these count only if the subjects' values agree too.
-    chance = np.log(second.tally.reindex(other.to_numpy()).to_numpy() / len(second.hashes)).sum()
-    agree = (one.to_numpy() == other.to_numpy()).all() and one.nunique() > 2 and chance < np.log(_CHANCE)
+    one, other = first.hashes[here[known]], second.hashes[there[known]]
+    chance = np.log(second.count(other) / len(second.hashes)).sum()
+    agree = (one == other).all() and len(np.unique(one)) > 2 and chance < np.log(_CHANCE)
     return f"{evidence}, with the same values" if agree else None
 
 
 def _same_values(first: Rows, second: Rows) -> str | None:
-    counts = pd.concat([first.tally, second.tally], axis="columns").fillna(0)
-    one, other = counts.to_numpy().T
+    distinct = np.sort(pd.unique(np.concatenate([first.tally[0], second.tally[0]])))
+    one, other = first.count(distinct), second.count(distinct)
     shared = (one > 0) & (other > 0)
-    if (one == other).all() and (len(counts) > 2 or (one.max() == 1 and first.values.shape[1] > 1)):
+    if (one == other).all() and (len(distinct) > 2 or (one.max() == 1 and first.values.shape[1] > 1)):
         return "have the same values in every column that the study uses"
-    single = counts.index[(one == 1) & (other == 1)]
-    measured = _is_measured(first.values[pd.Index(first.hashes).isin(single)]).sum()
-    if measured >= _FEWEST_MEASURED_ROWS or _more_shared_than_by_chance(one + other, shared, one.sum()):
+    single = distinct[(one == 1) & (other == 1)]
+    measured = _is_measured(first.values[np.isin(first.hashes, single)]).sum()
+    # In long files even measurements recur, and then they do so within each set as well.
+    recurring = np.count_nonzero(one > 1) + np.count_nonzero(other > 1)
+    copied = measured >= _FEWEST_MEASURED_ROWS + _RECURRENCE_MARGIN * recurring
+    if copied or _more_shared_than_by_chance(one + other, shared, one.sum()):
         equal = int(np.minimum(one, other).sum())
         return f"have {counted(equal, 'row')} with the same values, far more than chance would give"
     return None

@@ -32,12 +32,8 @@ def read_column(series: pd.Series, name: str, table: Table) -> Column:
         raise InputError(f"{table.source}: column '{name}' has the type {series.dtype}. Give plain numbers.")
     if series.dtype.kind in "biuf" or (table.typed and _kind(series) in _NUMBER_KINDS):
         column = Column(name, series.to_numpy(dtype=float, na_value=np.nan, copy=True))
-    elif text := _stated_text(series, name, table):
-        column = text
-    elif (values := _plain_numbers(_texts(series, name, table), table)) is not None:
-        column = Column(name, values)
     else:
-        column = _interpret(_without_markers(read_text(series, name, table)), table)
+        column = _stated_text(series, name, table) or _read_cells(series, name, table)
     if column.levels is not None:
         return column if column.levels else Column(name, column.values)
     column.values[column.values == _SAS_ZERO] = 0
@@ -47,7 +43,7 @@ def read_column(series: pd.Series, name: str, table: Table) -> Column:
 
 def read_text(series: pd.Series, name: str, table: Table) -> Column:
     """Each distinct cell as a level, without those that the table counts as missing."""
-    codes, distinct = pd.factorize(_texts(series, name, table))
+    codes, distinct = _distinct_texts(series, name, table)
     return _from_labels(name, codes, [cells.clean(text) for text in distinct], table.missing_words(name))
 
 
@@ -63,16 +59,24 @@ def _kind(series: pd.Series) -> str:
     return pd.api.types.infer_dtype(series, skipna=True)
 
 
-def _texts(series: pd.Series, name: str, table: Table) -> np.ndarray:
-    texts = series.to_numpy(dtype=object)
-    if pd.api.types.infer_dtype(texts, skipna=False) == "string":
-        return texts
-    texts = np.where(pd.isna(texts), "", texts)
+def _distinct_texts(series: pd.Series, name: str, table: Table) -> tuple[np.ndarray, np.ndarray]:
+    """Each row's position among the distinct cells, or -1 for none, and those cells as text."""
     try:
-        codes, distinct = pd.factorize(texts)
-    except TypeError:
+        codes, distinct = pd.factorize(series)
+    except (TypeError, NotImplementedError):
         raise InputError(f"{table.source}: column '{name}' holds lists or records. Give one value a row.") from None
-    return np.array([cells.cell_text(value) for value in distinct], dtype=object)[codes]
+    texts = distinct.to_numpy(dtype=object)
+    if pd.api.types.infer_dtype(texts, skipna=False) != "string":
+        texts = np.array([cells.cell_text(value) for value in texts], dtype=object)
+    return codes, texts
+
+
+def _read_cells(series: pd.Series, name: str, table: Table) -> Column:
+    """A column whose type must be told from its cells."""
+    codes, distinct = _distinct_texts(series, name, table)
+    if (numbers := _plain_numbers(distinct, table)) is not None:
+        return Column(name, np.append(numbers, np.nan)[codes])
+    return _interpret(_without_markers(read_text(series, name, table)), table)
 
 
 def _stated_text(series: pd.Series, name: str, table: Table) -> Column | None:
@@ -85,16 +89,12 @@ def _stated_text(series: pd.Series, name: str, table: Table) -> Column | None:
 
 def _is_meant_as_text(levels: Sequence[str]) -> bool:
     """A frame's words and codes are text. Its other text may be numbers that pandas could not read."""
-    words = [level for level in levels if not (cells.is_number(level) or _marks_a_gap(level))]
+    words = [level for level in levels if not (cells.is_number(level) or cells.marks_a_gap(level))]
     if len(words) == len(levels):
         return not (words and _are_measures(set(words)))
     if all(level.isdigit() for level in levels):
         return True
     return not any(map(cells.is_number, levels)) and not all(word.casefold() in cells.FLAGS for word in words)
-
-
-def _marks_a_gap(text: str) -> bool:
-    return text.casefold() in cells.MISSING or bool(cells.MISSING_AMONG_NUMBERS.fullmatch(text))
 
 
 def _without_markers(column: Column) -> Column:

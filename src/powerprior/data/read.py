@@ -1,8 +1,10 @@
 """Data files and data frames to tables."""
 
 import hashlib
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
+from itertools import chain, islice
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +13,8 @@ import pandas as pd
 from powerprior.data import limits
 from powerprior.data.cells import clean, fold
 from powerprior.data.readers import delimited, parquet, readstat, rfiles
-from powerprior.data.readers.layout import build_grid
+from powerprior.data.readers.bulk import read_bulk
+from powerprior.data.readers.layout import Grid, Row, build_grid
 from powerprior.data.readers.packed import unpack
 from powerprior.data.readers.typed import Typed
 from powerprior.data.readers.workbook import read_workbook
@@ -19,6 +22,8 @@ from powerprior.data.tables import Table
 from powerprior.data.text import decode_bytes, read_bytes
 from powerprior.errors import InputError
 
+# Below this many rows, reading line by line takes no longer than loading the fast reader.
+_BULK_ROWS = 5_000
 _OTHER_FORMATS = {
     b"\xd0\xcf\x11\xe0": "an old (xls) or password-protected Excel workbook",
     b"**COMPRESSED**": "a SAS CPORT file",
@@ -74,8 +79,18 @@ def _read(raw: bytes, source: str, options: ReadOptions, wanted: Sequence[str]) 
     limits.require_within(len(raw), limits.FILE_BYTES, "bytes of text", source)
     text, guess = decode_bytes(raw, source, options.encoding)
     rows, delimiter = delimited.split(text, source, options.delimiter, wanted)
-    grid = build_grid(rows, source, wanted)
+    grid = _text_grid(text, rows, delimiter, source, wanted)
     return Table(source, grid.frame, "text", grid.lines, decimal, delimiter, guess, findings=grid.findings)
+
+
+def _text_grid(text: str, rows: Iterator[Row], delimiter: str, source: str, wanted: Sequence[str]) -> Grid:
+    head = list(islice(rows, _BULK_ROWS))
+    if len(head) == _BULK_ROWS and delimiter != delimited.WHITESPACE:
+        # The careful reader reports any fault, since it sees the whole file.
+        with suppress(InputError):
+            if grid := read_bulk(text, delimiter, build_grid(head, source, wanted), source):
+                return grid
+    return build_grid(chain(head, rows), source, wanted)
 
 
 def _typed_table(typed: Typed) -> Table:

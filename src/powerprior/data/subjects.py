@@ -26,8 +26,8 @@ _ROWS_SEARCHED = 20_000
 @dataclass(frozen=True, eq=False)
 class Subjects:
     column: str
-    ids: np.ndarray
-    """Each row's identifier as text, which is empty if it is missing."""
+    ids: pd.Series
+    """Each row's identifier as text, or a missing value."""
     codes: np.ndarray
     """A number for each subject. A row without an identifier is a subject of its own."""
 
@@ -49,20 +49,27 @@ def find_subjects(part: Part, rows: np.ndarray) -> Subjects | None:
     for name in (UNIQUE_ID, *_LOCAL_IDS):
         if name not in positions:
             continue
-        raw, distinct = pd.factorize(part.table.at(positions[name]).iloc[rows])
-        texts = [value if isinstance(value, str) else cell_text(value) for value in distinct.to_numpy(dtype=object)]
-        tidy = np.array([*(text.strip().upper() for text in texts), ""], dtype=object)
-        tidy[pd.Index(tidy, dtype=object).isin(("NA", "."))] = ""
-        codes = pd.factorize(tidy)[0][raw]
-        blank = (tidy == "")[raw]
-        codes[blank] = len(tidy) + np.arange(blank.sum())
+        ids = _as_identifiers(part.table.at(positions[name]).iloc[rows])
+        codes = pd.factorize(ids)[0]
+        blank = codes < 0
         if blank.all():
             continue
+        codes[blank] = len(rows) + np.arange(blank.sum())
         for scope in _SCOPES if name != UNIQUE_ID else ():
             if scope in positions:
                 codes = _refined(codes, part.table.at(positions[scope]).iloc[rows])
-        return Subjects(part.table.frame.columns[positions[name]], tidy[raw], pd.factorize(codes)[0])
+        return Subjects(part.table.frame.columns[positions[name]], ids, pd.factorize(codes)[0])
     return None
+
+
+def _as_identifiers(series: pd.Series) -> pd.Series:
+    """The same text for 7 and 7.0, and whatever the letter case or padding."""
+    if series.dtype.kind == "f" and ((series % 1 == 0) & (series.abs() < 2**53) | series.isna()).all():
+        series = series.astype("Int64")
+    elif series.dtype == object and pd.api.types.infer_dtype(series) != "string":
+        series = series.map(cell_text, na_action="ignore")
+    ids = series.astype("string[pyarrow]").str.strip().str.upper().reset_index(drop=True)
+    return ids.mask(ids.isin(("", "NA", ".")))
 
 
 def _refined(codes: np.ndarray, series: pd.Series) -> np.ndarray:

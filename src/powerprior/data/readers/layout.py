@@ -10,13 +10,18 @@ import numpy as np
 import pandas as pd
 
 from powerprior.data import limits
-from powerprior.data.cells import clean, fold, is_number
+from powerprior.data.cells import FLAGS, clean, fold, is_number, marks_a_gap
+from powerprior.data.remarks import quoted
 from powerprior.errors import InputError
 
 Row = tuple[int, list[str]]
 """A line number and the cells on that line."""
 
 HEAD_ROWS = 100
+_LAST_ROWS = 4
+_FEWEST_BELOW_UNITS = 2
+# 12, <5 and 12 kg are values. 10^9/L, 1/min and 0=no are units or labels.
+_STARTS_AS_VALUE = re.compile(r"[-+−<>≤≥=~ ]*[\d.,]*\d(?![\d.,]* ?[=^*/])")
 _SUMMARY = re.compile(
     r"((grand|sub|column|overall) ?)?(totals?|totaal|totale|sum|summe|gesamt|mean|average|median)"
     r"( ?[:(].*| (of|all) .*)?|n ?= ?\d+",
@@ -102,9 +107,16 @@ def build_grid(rows: Iterable[Row], source: str, wanted: Sequence[str], *, sheet
             if not sheet and (len(row) < named or any(map(str.strip, row[width:]))):
                 raise InputError(_ragged(source, lines[position], row, header_line, width))
             body[position] = row[:width] + ("",) * (width - len(row))
-    frame = pd.DataFrame(np.array(body, dtype=object), columns=names, dtype=object)
-    _refuse_summary_row(frame, lines, f"{source}, {unit}")
-    return Grid(frame, np.array(lines), tuple(findings))
+    table = np.array(body, dtype=object)
+    if _is_units_row(table[:HEAD_ROWS]):
+        words = quoted(filter(None, map(clean, table[0])))
+        findings.append(
+            f"{source}, {unit} {lines[0]}: this was taken as a row of units or labels ({words}), and skipped."
+        )
+        table, lines = table[1:], lines[1:]
+    grid = Grid(pd.DataFrame(table, columns=names, dtype=object), np.array(lines), tuple(findings))
+    refuse_summary_row(grid.frame, grid.lines, f"{source}, {unit}")
+    return grid
 
 
 def _has_row_names(body: Sequence[tuple[str, ...]], width: int) -> bool:
@@ -132,12 +144,25 @@ def _ragged(source: str, line: int, cells: Sequence[str], header_line: int, widt
     )
 
 
-def _refuse_summary_row(frame: pd.DataFrame, lines: Sequence[int], place: str) -> None:
+def refuse_summary_row(frame: pd.DataFrame, lines: np.ndarray, place: str) -> None:
     """A total's label often sits in a column that no study uses, where nothing else would notice it."""
-    cells = frame.to_numpy()
-    for row in range(max(len(cells) - 4, 1), len(cells)):
-        column, label = next((at, cell) for at, cell in enumerate([*cells[row], "-"]) if cell.strip())
-        if _SUMMARY.fullmatch(label.strip()) and (cells[:, column] == label).sum() == 1:
+    for row in range(max(len(frame) - _LAST_ROWS, 1), len(frame)):
+        column, label = next((at, cell) for at, cell in enumerate([*frame.iloc[row], "-"]) if cell.strip())
+        if _SUMMARY.fullmatch(label.strip()) and (frame.iloc[:, column] == label).sum() == 1:
             raise InputError(
                 f"{place} {lines[row]}: '{label.strip()}' marks a summary row, not a subject. Delete the row."
             )
+
+
+def _is_units_row(rows: np.ndarray) -> bool:
+    """Whether the first of these rows has words above columns of numbers, and nothing that a subject would have."""
+    words_above_numbers = 0
+    for first, *others in ([clean(cell) for cell in column] for column in rows.T):
+        others = [cell for cell in others if not marks_a_gap(cell)]
+        if marks_a_gap(first):
+            continue
+        if first in others or _STARTS_AS_VALUE.match(first) or first.casefold() in FLAGS:
+            return False
+        if len(others) >= _FEWEST_BELOW_UNITS and all(map(is_number, others)):
+            words_above_numbers += 1
+    return words_above_numbers > 0

@@ -66,7 +66,8 @@ def _expanders(source: str) -> dict[bytes, Any]:
         state.value[0].value = np.nan_to_num(numbers)
         info, texts = DEFAULT_ALTREP_MAP[b"deferred_string"](state)
         for text, number in zip(texts, numbers, strict=True):
-            text.value = None if np.isnan(number) else f"{number:.15g}".encode()
+            if np.isnan(number):
+                text.value = None
         return info, texts
 
     sequences = {kind: sequence(kind) for kind in (b"compact_intseq", b"compact_realseq")}
