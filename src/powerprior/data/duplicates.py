@@ -20,8 +20,7 @@ _CHANCE = 1e-6
 _LIKELY = 0.8
 # Numbers that need this many digits are measurements, which do not recur by chance.
 _DIGITS = 6
-_FEWEST_MEASURED_ROWS = 3
-_RECURRENCE_MARGIN = 10
+_MATCHES_FOR_EACH_TIE = 5
 _MOST_SETS_IN_PAIRS = 21
 _MOST_FINDINGS = 5
 # Among more than a few small studies, two often have the same number of events.
@@ -98,9 +97,8 @@ def _same_subjects(first: Rows, second: Rows) -> str | None:
     known = shared >= 0
     if not known.any():
         return None
-    evidence = (
-        f"share {counted(known.sum(), 'subject')} by '{first.subjects.column}', such as '{ids[shared[known][0]]}'"
-    )
+    example = ids[shared[known][0]]
+    evidence = f"share {counted(known.sum(), 'subject')} by '{first.subjects.column}', such as '{example}'"
     if first.subjects.unique_everywhere and second.subjects.unique_everywhere:
         return evidence
     # Trials reuse numbers such as 1, 2, 3, so these count only if the subjects' values agree too.
@@ -116,21 +114,25 @@ def _same_values(first: Rows, second: Rows) -> str | None:
     shared = (one > 0) & (other > 0)
     if (one == other).all() and (len(distinct) > 2 or (one.max() == 1 and first.values.shape[1] > 1)):
         return "have the same values in every column that the study uses"
-    single = distinct[(one == 1) & (other == 1)]
-    measured = _is_measured(first.values[np.isin(first.hashes, single)]).sum()
-    # In long files even measurements recur, and then they do so within each set as well.
-    recurring = np.count_nonzero(one > 1) + np.count_nonzero(other > 1)
-    copied = measured >= _FEWEST_MEASURED_ROWS + _RECURRENCE_MARGIN * recurring
-    if copied or _more_shared_than_by_chance(one + other, shared, one.sum()):
+    matched = np.isin(first.hashes, distinct[(one == 1) & (other == 1)])
+    if _share_measurements(first, second, matched) or _more_shared_than_by_chance(one + other, shared, one.sum()):
         equal = int(np.minimum(one, other).sum())
         return f"have {counted(equal, 'row')} with the same values, far more than chance would give"
     return None
 
 
-def _is_measured(values: np.ndarray) -> np.ndarray:
-    with np.errstate(all="ignore"):
-        shifted = values * 10.0 ** (_DIGITS - 2 - np.floor(np.log10(np.abs(values))))
-        return (np.abs(shifted - np.rint(shifted)) > 0.01).any(axis=1)
+def _share_measurements(first: Rows, second: Rows, matched: np.ndarray) -> bool:
+    """Whether the `matched` rows of the first set agree in numbers of many digits, more often than those recur."""
+    for column, values in enumerate(first.values[matched].T):
+        with np.errstate(all="ignore"):
+            shifted = values * 10.0 ** (_DIGITS - 2 - np.floor(np.log10(np.abs(values))))
+            measured = np.count_nonzero(np.abs(shifted - np.rint(shifted)) > 0.01)
+        if measured >= _MATCHES_FOR_EACH_TIE:
+            # Days divided into months have many digits too, but they also recur within a set.
+            counts = [np.unique(rows.values[:, column], return_counts=True)[1] for rows in (first, second)]
+            if measured >= _MATCHES_FOR_EACH_TIE * (1 + np.count_nonzero(np.concatenate(counts) > 1)):
+                return True
+    return False
 
 
 def _more_shared_than_by_chance(totals: np.ndarray, shared: np.ndarray, first_rows: float) -> bool:

@@ -76,7 +76,8 @@ def _read_cells(series: pd.Series, name: str, table: Table) -> Column:
     codes, distinct = _distinct_texts(series, name, table)
     if (numbers := _plain_numbers(distinct, table)) is not None:
         return Column(name, np.append(numbers, np.nan)[codes])
-    return _interpret(_without_markers(read_text(series, name, table)), table)
+    text = _from_labels(name, codes, [cells.clean(text) for text in distinct], table.missing_words(name))
+    return _interpret(_without_markers(text), table)
 
 
 def _stated_text(series: pd.Series, name: str, table: Table) -> Column | None:

@@ -31,10 +31,11 @@ def read_bulk(text: str, delimiter: str, start: Grid, source: str) -> Grid | Non
     except pyarrow.ArrowInvalid:
         return None
     columns = table.columns
-    if '"' in body:
-        if not all(pc.all(pc.match_substring_regex(cells, _WHOLLY_QUOTED_OR_NOT_AT_ALL)).as_py() for cells in columns):
-            return None
-        columns = [pc.ascii_trim(cells, '"') for cells in columns]
+    for position, cells in enumerate(columns if '"' in body else ()):
+        if pc.any(pc.match_substring(cells, '"')).as_py():
+            if not pc.all(pc.match_substring_regex(cells, _WHOLLY_QUOTED_OR_NOT_AT_ALL)).as_py():
+                return None
+            columns[position] = pc.ascii_trim(cells, '"')
     blank = np.ones(table.num_rows, bool)
     for cells in columns:
         if blank.any():

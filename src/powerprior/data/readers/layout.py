@@ -110,9 +110,7 @@ def build_grid(rows: Iterable[Row], source: str, wanted: Sequence[str], *, sheet
     table = np.array(body, dtype=object)
     if _is_units_row(table[:HEAD_ROWS]):
         words = quoted(filter(None, map(clean, table[0])))
-        findings.append(
-            f"{source}, {unit} {lines[0]}: this was taken as a row of units or labels ({words}), and skipped."
-        )
+        findings.append(f"{source}, {unit} {lines[0]} was taken as a row of units or labels ({words}), and skipped.")
         table, lines = table[1:], lines[1:]
     grid = Grid(pd.DataFrame(table, columns=names, dtype=object), np.array(lines), tuple(findings))
     refuse_summary_row(grid.frame, grid.lines, f"{source}, {unit}")
