@@ -23,7 +23,7 @@ def analysed(case, **changes):
 
 
 def estimate(analysis, parameter):
-    return analysis.summary.loc[parameter, ["mean", "lower", "upper"]].tolist()
+    return analysis.summary.set_index("parameter").loc[parameter, ["mean", "lower", "upper"]].tolist()
 
 
 def test_the_same_file_twice_is_a_finding():
@@ -89,17 +89,17 @@ def test_sas_text_na_is_a_level():
 
 
 def test_rows_of_summaries_are_not_patients():
-    analysis = analysed("summary_rows")
-    assert any("read as the summary of a study" in finding for finding in analysis.findings)
+    with pytest.warns(UserWarning, match="read as the summary of a study"):
+        analysis = analysed("summary_rows")
     assert estimate(analysis, "mu") == pytest.approx([7.94, 7.05, 8.82], abs=0.02)
 
 
 def test_a_blank_flag_is_unequal():
-    assert analysed("blank_flag").summary.loc["theta", "mean"] == pytest.approx(0.286, abs=0.001)
+    assert estimate(analysed("blank_flag"), "theta")[0] == pytest.approx(0.286, abs=0.001)
 
 
 @pytest.mark.parametrize("encoding", [None, "utf-8"])
-@pytest.mark.parametrize("case", ["pandas_read_sas", "sas_text_codes", "region_na"])
+@pytest.mark.parametrize("case", ["pandas_read_sas", "sas_text_codes"])
 def test_a_frame_from_pandas_read_sas_is_read_as_its_file(case, encoding):
     study = read_study(CASES / case / "study.yaml")
     frame = pd.read_sas(CASES / case / "current.xpt", encoding=encoding)

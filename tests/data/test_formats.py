@@ -27,7 +27,8 @@ R_FRAME = """d <- data.frame(y = c(1.5, 2, NA, 4, 5), site = c("007", "010", "00
   region = c("NA", "Z\\u00fcrich", "NA", "Z\\u00fcrich", "NA"), id = 1:5, code = as.character(c(7, NA, 7, 8, 8)),
   arm = factor(c("P", "D", "P", "D", "P"), c("P", "unused", "D")))
 d$both <- matrix(1:10, 5); other <- data.frame(y = 1:3); fit <- lm(y ~ 1, d)
-saveRDS(d, "a.rds"); saveRDS(d, "b.rds", version = 2, compress = "xz"); save(d, other, fit, file = "c.rda", compress = "bzip2")
+saveRDS(d, "a.rds"); saveRDS(d, "b.rds", version = 2, compress = "xz")
+save(d, other, fit, file = "c.rda", compress = "bzip2")
 saveRDS(data.frame(y = 1:2e9), "long.rds")"""
 WRITERS = {
     "xpt": pyreadstat.write_xport,

@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
-from powerprior.data.formula import encode, plain_columns, variables
+from powerprior.data.formula import encode, plain_sets, variables
 from powerprior.data.read import from_frame
 from powerprior.errors import InputError
 
@@ -141,10 +141,10 @@ def test_controls_only_history():
         design("y ~ treated", new, [new], absent=[{"treated": 0}])
 
 
-def test_plain_columns_put_the_current_set_last():
-    frames, findings = plain_columns(["x"], NEW, [table("old", X=[np.nan, 4])], missing="drop")
-    assert [frame["x"].tolist() for frame in frames] == [[4], [1, 2, 3, 6]]
-    assert findings == ("old: 1 of 2 rows were dropped for missing values in 'x'.",)
+def test_plain_sets_put_the_current_set_last():
+    sets = plain_sets(["x"], NEW, [table("old", X=[np.nan, 4])], missing="drop")
+    assert [frame["x"].tolist() for frame in sets.frames] == [[4], [1, 2, 3, 6]]
+    assert sets.findings == ("old: 1 of 2 rows were dropped for missing values in 'x'.",)
 
 
 def test_a_factor_with_a_level_per_row_is_refused():

@@ -7,7 +7,7 @@ import pyreadstat
 import pytest
 
 from powerprior.data import limits
-from powerprior.data.formula import encode, plain_columns
+from powerprior.data.formula import encode, plain_sets
 from powerprior.data.read import ReadOptions, from_frame, read_table
 from powerprior.data.text import decode
 from powerprior.errors import InputError
@@ -28,7 +28,7 @@ def save(tmp_path):
 
 def numbers(path, names=("y", "dose"), missing="error", **options):
     table = read_table(path, ReadOptions(**options), names)
-    return plain_columns(names, table, [], missing=missing)[0][0].to_numpy().tolist()
+    return plain_sets(names, table, [], missing=missing).frames[0].to_numpy().tolist()
 
 
 def workbook(path, **sheets):
@@ -186,6 +186,6 @@ def test_frames_of_any_dtype_are_read_and_left_alone():
         }
     ).set_axis(["x", "x", None])
     before = frame.copy()
-    (read,), _ = plain_columns(list("abcde"), from_frame(frame, "frame"), [], missing="drop")
+    (read,) = plain_sets(list("abcde"), from_frame(frame, "frame"), [], missing="drop").frames
     assert read.to_numpy().tolist() == [[1, 1, 0, 5, 1.234], [3, 0, 1, 7, 3]]
     pd.testing.assert_frame_equal(frame, before)

@@ -109,7 +109,7 @@ def test_rows_that_where_leaves_out_may_hold_anything(encoded):
         ({"historical": EARLIER | {"weights": "0 * w"}}, "`weights` is 0 in every row"),
         ({"historical": EARLIER | {"weights": 0.5}}, "weights: .*use a0"),
         ({"historical": EARLIER | {"na": {"ages": 1}}}, "`na` names. Did you mean 'age'"),
-        ({"na": {"ages": 1}}, "na: .*'ages'"),
+        ({"na": {"ages": 1}}, "no column 'ages', which `na` names"),
         ({"na": [None]}, "na: .*in quotes"),
         ({"historical": {"events": 1, "trials": 2, "where": "x > 1"}}, "`where` needs a `file`"),
         ({"arms": ARMS}, "arms: the column 'arm' is not a term"),
@@ -218,6 +218,8 @@ def test_a_table_has_a_set_for_each_study(encoded):
         encoded(files={"old.csv": "events,size\n3,20\n"}, historical="old.csv", **common)
     mixed = encoded(files={"old.csv": "arm,events,trials\nA,3,20\nB,9,40\n"}, historical="old.csv", **common)
     assert "taken as one arm" in mixed.findings[0]
+    twice = encoded(files={"old.csv": "study,r,n\nA,3,20\nB,9,40\nA,4,20\n"}, historical="old.csv", **common)
+    assert "lines 2, 4: several rows are one arm of 'A'" in twice.findings[0]
 
 
 def test_a_table_may_have_a_row_for_each_arm(encoded):

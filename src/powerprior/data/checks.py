@@ -75,7 +75,7 @@ def check_types(values: Mapping[Expression, Column], arm: str | None, remarks: R
                 f"{quoted(markers)} is a level of '{name}'. If it means missing, list it under `na` in the study."
             )
         numbers = [level for level in levels if is_number(level)]
-        if numbers and len(numbers) + len(markers) == len(levels):
+        if numbers and not column.ordered and len(numbers) + len(markers) == len(levels):
             measured = not is_code and (len(levels) > _MANY_LEVELS or not all(map(str.isdigit, numbers)))
             (remarks.findings if measured else remarks.notes).append(
                 f"'{name}' is stored as text, so it is a factor with {len(levels)} levels. For one slope, write "

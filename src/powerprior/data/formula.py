@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -125,13 +124,6 @@ def plain_sets(
     units = audit.audit_rows(stack, remarks, counts=True, repeats_allowed=True)
     unit: Unit = "rows" if "rows" in units else "patients"
     return PlainSets(frames, tuple(part.label for part in parts), once(remarks.findings), once(remarks.notes), unit)
-
-
-def plain_columns(
-    names: Sequence[str], current: Table, historical: Sequence[Table], **options: Any
-) -> tuple[list[pd.DataFrame], tuple[str, ...]]:
-    sets = plain_sets(names, current, historical, **options)
-    return sets.frames, sets.findings
 
 
 def _selection(table: Table | Selection) -> Selection:

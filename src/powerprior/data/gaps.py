@@ -98,7 +98,8 @@ def complete_rows(
     if not (wanted & ~incomplete).any():
         raise InputError(f"{table.source}: every row has a missing value in {names}.{advice}")
     if missing == "error":
-        if not any(map(_is_set_or_blank, gaps)):
+        # Dropping the blanks of a flag would keep only the rows in which it is set.
+        if not any(column.is_flag and _is_set_or_blank(column) for column in gaps):
             advice = f" Fill them in, or set `missing: drop` in the study to leave such rows out.{advice}"
         raise InputError(f"{table.place(np.flatnonzero(incomplete))}: missing values in {names}.{advice}")
     remarks.findings.append(
@@ -112,12 +113,10 @@ def _other_reading(table: Table, column: Column, gap: np.ndarray) -> str:
     """Advice for a column whose gaps may be no missing values at all."""
     if not column.levels:
         return ""
+    series = None if column.is_flag or table.typed else table.find(column.name)
+    if series is not None and "NA" in {clean(cell_text(cell)) for cell in series[gap].unique()}:
+        return f" If NA is a value of '{column.name}', such as North America, set `na: []` in the study."
     if _is_set_or_blank(column):
         comparison = f"{spell_name(column.name)} == {spell_value(column.levels[0])}"
-        return f" If a blank in '{column.name}' means no, write I({comparison}) in the formula."
-    series = table.find(column.name)
-    if series is None or column.is_flag or table.typed:
-        return ""
-    if "NA" in {clean(cell_text(cell)) for cell in series[gap].unique()}:
-        return f" If NA is a value of '{column.name}', such as North America, set `na: []` in the study."
+        return f" If '{column.name}' is a flag whose blanks mean no, write I({comparison}) in the formula."
     return ""

@@ -39,10 +39,10 @@ class Selection:
         return f"{self.by} {level}" if is_number(level) else level
 
 
-def columns_named(text: str, key: str) -> list[str]:
+def columns_named(text: str) -> list[str]:
     """The names to look for in a file's header. Faults are reported later, when the file's name is known."""
     try:
-        return names_in(read_expression(text, f"`{key}`").node)
+        return names_in(read_expression(text, "the study").node)
     except InputError:
         return [text]
 

@@ -92,13 +92,11 @@ def read_summaries(
     remarks.notes += table.notes
     columns = {figure: read_numbers(table, text, "columns") for figure, text in layout.columns(table).items()}
     arm = _arm_column(selection, arms, remarks)
-    if selection.by is None and not current:
+    grouped = selection.by is not None
+    if not grouped and not current:
         selection = replace(selection, by=next(filter(table.has, _STUDY_COLUMNS), None))
-        by_row = selection.by is None
-    else:
-        by_row = False
     groups, weights = split_rows(selection, [*columns.values(), *([arm] if arm else [])], missing, remarks)
-    if by_row:
+    if selection.by is None and not current:
         groups = _one_for_each_row(selection, groups[0], has_arms=arm is not None and len(arm.distinct()) > 1)
     groups.sort(key=lambda group: group.rows[0])
     rows = np.concatenate([group.rows for group in groups])
@@ -114,6 +112,13 @@ def read_summaries(
     for group in groups:
         if (kept := group.rows[codes[group.rows] != OTHER_ARM]).size:
             figures = {figure: column.values[kept] for figure, column in columns.items()}
+            # Rows that `by` joins are meant to be added up, unless one is a copy of another.
+            keys = np.column_stack([codes[kept], *(figures.values() if grouped else ())])
+            if len(np.unique(keys, axis=0)) < len(kept):
+                remarks.findings.append(
+                    f"{table.place(kept)}: several rows are one arm of '{group.label}', and were added up. If they "
+                    "are the same patients, keep one with `where`."
+                )
             arm_of_rows = codes[kept] if arms else None
             sets.append(from_figures(layout.model, figures, arm_of_rows, weights[kept], group.source, group.label))
     read = listed(column.name for column in columns.values())

@@ -39,6 +39,12 @@ class Source:
         stated = self.keys.get("absent", {})
         return {name: int(value) if isinstance(value, bool) else value for name, value in stated.items()}
 
+    @property
+    def columns(self) -> list[str]:
+        """The columns that the entry's own keys name."""
+        texts = [self.keys[key] for key in ("where", "by", "weights") if key in self.keys]
+        return [name for text in (*texts, *self.keys.get("columns", {}).values()) for name in columns_named(text)]
+
     def require_rows(self) -> None:
         if "file" not in self.keys:
             raise InputError(f"{self.place}: this model needs a data file, not counts.")
@@ -98,13 +104,17 @@ class Reader:
         keys, table = source.keys, self._table(source)
         stated = keys.get("na", self.study.settings.get("na"))
         table = replace(table, source=table.source + source.suffix, file=keys["file"], na=_missing_values(stated))
-        if "na" in keys and isinstance(stated, Mapping):
-            for name in stated:
-                table.column(str(name), "na")
+        for name in map(str, stated) if isinstance(stated, Mapping) else ():
+            # The study's own `na` may name a column that only another file has.
+            if "na" in keys or fold(name) not in map(fold, self._used_anywhere()):
+                table.column(name, "na")
         if "where" in keys:
             table = select_rows(table, keys["where"])
         by = keys["by"].strip().strip("`") if "by" in keys else None
         return Selection(table, source.label, source.absent, by, keys.get("weights"), source.named)
+
+    def _used_anywhere(self) -> list[str]:
+        return [*self.wanted, *(name for source in list_sources(self.study.settings) for name in source.columns)]
 
     def _table(self, source: Source) -> Table:
         name = source.keys["file"]
@@ -112,10 +122,8 @@ class Reader:
             return from_frame(self.study.frames[name], source.label.removesuffix(source.suffix))
         options = ReadOptions(**{key: str(source.keys[key]) for key in _READ_KEYS if key in source.keys})
         if (name, options) not in self._tables:
-            stated = {key: source.keys[key] for key in ("where", "by", "weights") if key in source.keys}
-            wanted = [*self.wanted, *(column for key, text in stated.items() for column in columns_named(text, key))]
             path = locate(self.study, name)
-            table = read_table(path, options, wanted)
+            table = read_table(path, options, [*self.wanted, *source.columns])
             self._tables[name, options] = replace(table, source=table.source.replace(str(path), name, 1))
         return self._tables[name, options]
 

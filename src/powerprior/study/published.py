@@ -96,10 +96,11 @@ def _holds_summaries(
     if formula is None or layout.stated:
         if not layout.fits(table):
             lacking = [figure for figure in FIGURES[layout.model] if figure not in layout.columns(table)]
+            column = "se * sqrt(n)" if lacking[0] == "sd" and table.has("se") else "NAME"
             raise InputError(
                 f"{source.place} is a data file, so the study needs a `formula`, such as `outcome ~ 1`. Or is it a "
-                f"table of studies? Then {table.source} lacks {quoted(lacking, ' and ')}: name the column, as in "
-                f"`columns: {{{lacking[0]}: NAME}}`."
+                f"table of studies? Then {table.source} lacks {quoted(lacking, ' and ')}: say where that is, as in "
+                f"`columns: {{{lacking[0]}: {column}}}`."
             )
         return True
     if not layout.fits(table):

@@ -8,14 +8,13 @@ from powerprior.data.arms import ArmChoice
 from powerprior.data.formula import PlainSets, encode, plain_sets
 from powerprior.data.sets import Encoded
 from powerprior.data.summaries import FIGURES
-from powerprior.data.tables import Table
 from powerprior.data.terms import parse_formula
 from powerprior.errors import InputError
 from powerprior.study.entries import Reader, Source, covariate_source, list_sources
 from powerprior.study.file import Study
 from powerprior.study.published import encode_closed_form
 
-__all__ = ["Source", "encode_history", "encode_sources", "list_sources", "open_table", "plain_sources"]
+__all__ = ["Source", "encode_history", "encode_sources", "list_sources", "plain_sources"]
 
 _ONE_ARM_MODELS = {"two_arm": "bernoulli", "two_rates": "poisson", "two_means": "gaussian"}
 
@@ -71,13 +70,6 @@ def plain_sources(study: Study, sources: Sequence[Source], columns: Sequence[str
     reader = Reader(study, columns)
     *historical, current = map(reader.select, sources)
     return plain_sets(columns, current, historical, missing=study.settings.get("missing", "error"))
-
-
-def open_table(study: Study, source: Source, wanted: list[str]) -> Table:
-    source.require_rows()
-    for key in {"by", "weights"} & set(source.keys):
-        raise InputError(f"{source.place}: `{key}` is for the built-in models.")
-    return Reader(study, wanted).select(source).table
 
 
 def _arm_choice(settings: Mapping[str, Any]) -> ArmChoice | None:
