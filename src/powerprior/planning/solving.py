@@ -73,20 +73,29 @@ class Solver:
 
     def solve(self) -> tuple[dict[str, Any], list[Solution]]:
         """The study's settings with the solutions in them, and the solutions."""
-        goals, sizes = self._goals, list(self._plan.outline.sizes)
-        truth = self._truth_for_power() if goals.power else None
-        held = self._hold(sizes[:1] if truth else sizes) if goals.type_1_error else None
-        sized: list[Solution] = []
-        # A size is solved under a rule, and the rule must hold at that size. It is only ever made stricter.
-        for remaining in reversed(range(_ROUNDS if truth else 0)):
-            assert truth is not None
-            sized = self._size(self._under(held), truth)
-            sizes = [sized[0].size] if sized[0].status != Status.NONE else sizes[:1]
-            if not (held and held.found and remaining) or self._holds(self._worst(self._under(held), sizes)[0]):
+        goals, sizes = self._goals, self._plan.outline.sizes
+        if not goals.power:
+            held = self._hold(sizes)
+            return self._settings(held, None), [self._confirmed(held, sizes)]
+        truth = self._truth_for_power()
+        if not goals.type_1_error:
+            sized = self._size(self._calculator, truth)
+            return self._settings(None, sized[0]), sized
+
+        # The size depends on the rule, and the rule on the size. After the first round the rule may only get
+        # stricter, so the two settle.
+        held = self._hold(sizes[:1])
+        sized = self._size(self._under(held), truth)
+        for round_number in range(_ROUNDS):
+            if sized[0].status == Status.NONE or not held.found:
                 break
-            held = self._hold(sizes, stricter_than=held.value)
-        solutions = [*([self._confirmed(held, sizes)] if held else []), *sized]
-        return self._settings(held, sized[:1]), solutions
+            again = self._hold([sized[0].size], stricter_than=held.value if round_number else None)
+            unchanged, held = again.value == held.value, again
+            if unchanged and held.found:
+                break
+            sized = self._size(self._under(held), truth)
+        at = sizes[0] if sized[0].status == Status.NONE else sized[0].size
+        return self._settings(held, sized[0]), [self._confirmed(held, [at]), *sized]
 
     def _truth_for_power(self) -> Truth:
         for truth, holding in zip(self._work.truths, self._work.holding[:, self._claim], strict=True):
@@ -198,20 +207,16 @@ class Solver:
         exposure = (self._plan.setting.follow_up.exposure or 1) * max(ladder.base.control, ladder.base.treated)
         return int(min(max(2 * ladder.base_rung / (rarest * exposure), _SHORTEST_TOOTH), _LONGEST_TOOTH))
 
-    def _settings(self, held: _Held | None, sized: list[Solution]) -> dict[str, Any]:
+    def _settings(self, held: _Held | None, solution: Solution | None) -> dict[str, Any]:
         settings = dict(self._plan.study.settings)
         if held and held.found:
             a0, questions = self._rule(held.value)
             settings["a0"] = a0_key(a0)
             settings["questions"] = [{"claim": each.claim, "threshold": each.threshold} for each in questions]
-        for solution in sized:
-            if solution.status != Status.NONE and solution.size not in self._plan.outline.sizes:
-                entry = {key: value for key, value in vars(solution.size).items() if value is not None}
-                sizes = [
-                    *as_list(settings["design"]["sizes"]),
-                    entry if self._plan.outline.two_arms else entry["treated"],
-                ]
-                settings["design"] = settings["design"] | {"sizes": sizes}
+        if solution and solution.status != Status.NONE and solution.size not in self._plan.outline.sizes:
+            entry = {key: value for key, value in vars(solution.size).items() if value is not None}
+            sizes = [*as_list(settings["design"]["sizes"]), entry if self._plan.outline.two_arms else entry["treated"]]
+            settings["design"] = settings["design"] | {"sizes": sizes}
         return settings
 
 

@@ -132,11 +132,10 @@ def _solution(designed: Designed, solution: Solution) -> str:
         last_error = chance(solution.reached.value, solution.reached.mcse)
         return f"No {solution.goal} holds {goal}: {last} it is {last_error}. The plan keeps the stated one."
     if solution.goal == "threshold":
-        found = f"The lowest threshold that holds {goal} is {solution.value:g}"
+        found = f"the threshold is set to {solution.value:g}"
     else:
-        priors = numbers.listed(list(dict.fromkeys(map(str, designed.plan.setting.a0.priors))))
-        found = f"The strongest borrowing that holds {goal} has a0 {priors if 'fixed' in priors else '~ ' + priors}"
-    return f"{found}, which gives {reached}. The tables and the plan use it."
+        found = f"the prior on a0 is {numbers.listed(list(dict.fromkeys(map(str, designed.plan.setting.a0.priors))))}"
+    return f"To hold {goal}, {found}, which gives {reached}. The tables and the plan use it."
 
 
 def notes(designed: Designed) -> list[str]:
