@@ -7,8 +7,10 @@ from powerprior.methods.pooled.proposal import Component, Proposal
 from powerprior.methods.pooled.weights import effective_size, systematic, thin
 
 MOST_COMPONENTS = 10
-# Beyond this, a few thousand draws cannot shape a mixture.
-MIXTURE_DIMENSION = 20
+# So many components can be fitted to few draws, since they then share their shape and differ in place and scale.
+_MOST_TIED = 4
+# Beyond this, some thousands of draws cannot shape a mixture.
+MIXTURE_DIMENSION = 30
 # One wide component with heavy tails keeps the weights bounded where the fitted ones are too thin.
 _DEFENCE_SHARE, _DEFENCE_WIDTH, _DEFENCE_DF = 0.05, 1.5, 4.0
 _EM_STEPS = 15
@@ -35,7 +37,10 @@ def refit(base: Component, points: Array, log_weights: Array, rng: np.random.Gen
     inner = base.warp.inwards(points)[0] if base.warp else points
     effective = effective_size(weights) * worth
     outline = _outline(base, inner, weights, effective)
-    count = min(MOST_COMPONENTS, int(effective / draws_per_component(size))) if size <= MIXTURE_DIMENSION else 1
+    free = int(effective / draws_per_component(size))
+    count = min(MOST_COMPONENTS, max(free, min(_MOST_TIED, int(effective / (4 * size + 20)))))
+    if size > MIXTURE_DIMENSION:
+        count = 1
     mixture = Proposal.single(outline)
     if count > 1:
         mixture = _expectation_maximisation(outline, inner, weights, count, effective, rng)
@@ -76,6 +81,10 @@ def _expectation_maximisation(
     first, second = np.triu_indices(size + 1)
     products = lifted[first] * lifted[second]
     means = lifted[1:, rng.permutation(systematic(weights * 8 * count, rng))[:count]].T
+    if count <= _MOST_TIED:
+        # Along the direction of the greatest skewness, in which a wedge or a funnel opens.
+        skewness = lifted[1:] @ (weights * (lifted[1:] ** 2).sum(axis=0))
+        means = np.outer(np.linspace(-1, 1, count), skewness / (np.linalg.norm(skewness) + 1e-300))
     mass, roots = np.ones(count), np.tile(np.eye(size), (count, 1, 1))
     # Each component is pulled towards the outline by one point's worth, so that none collapses.
     pull = np.eye(size + 1) / effective
@@ -92,9 +101,21 @@ def _expectation_maximisation(
         moments += pull
         mass = moments[:, 0, 0]
         means = moments[:, 0, 1:] / mass[:, None]
-        roots = np.linalg.cholesky(moments[:, 1:, 1:] / mass[:, None, None] - means[:, :, None] * means[:, None, :])
+        spreads = moments[:, 1:, 1:] / mass[:, None, None] - means[:, :, None] * means[:, None, :]
+        roots = np.linalg.cholesky(_tied(spreads, mass * effective, effective))
     components = tuple(
         Component.around(outline.mean + outline.root @ mean, outline.root @ root, outline.warp)
         for mean, root in zip(means, roots, strict=True)
     )
     return Proposal(mass / mass.sum(), components, outline)
+
+
+def _tied(spreads: Array, counts: Array, effective: float) -> Array:
+    """Each covariance is shrunk towards a multiple of the common one, and that towards the outline's."""
+    size = spreads.shape[1]
+    scales = np.trace(spreads, axis1=1, axis2=2)[:, None, None] / size
+    noise = size * (size - 1) / 2
+    shape = np.tensordot(counts / counts.sum(), spreads / scales, 1)
+    shape += (np.eye(size) - shape) * noise / (noise + 4 * effective)
+    own = (counts / (counts + 2 * noise))[:, None, None]
+    return own * spreads + (1 - own) * scales * shape

@@ -11,7 +11,7 @@ from powerprior.engines.laplace import Peak
 from powerprior.engines.problem import Problem
 from powerprior.engines.source import density_program
 from powerprior.inference.blocks import BLOCKS
-from powerprior.methods.pooled.importance import Patience, Sample, adapt, draw, top_up, whole_blocks
+from powerprior.methods.pooled.importance import Patience, Sample, by_importance, draw, whole_blocks
 from powerprior.methods.pooled.peaks import first_proposal, follow
 from powerprior.methods.pooled.proposal import Proposal
 from powerprior.methods.pooled.records import IMPORTANCE, MCMC, ROUGH, Fit, Learnt, Outcome, Request
@@ -29,8 +29,8 @@ from powerprior.methods.pooled.weights import systematic, thin
 # Batched draws cost so little that they beat chains even when few are effective, and the built-in models have no
 # funnels to hide mass in. A user's program may have any shape.
 _STAN = Patience(rounds=8, most_draws=4096, least_efficiency=0.1)
-_BATCHED = Patience(rounds=10, most_draws=16384, least_efficiency=0.02)
-_HASTY = Patience(rounds=4, most_draws=8192, least_efficiency=0.1)
+_BATCHED = Patience(rounds=10, most_draws=16384, least_efficiency=0.02, harmless_weight=0.005)
+_HASTY = Patience(rounds=5, most_draws=8192, least_efficiency=0.03, harmless_weight=0.01)
 # Uneven weights understate their own error.
 _ROUGH_WIDENING = 2.0
 _KEPT_PER_EFFECTIVE = 3
@@ -82,10 +82,8 @@ class Fitter:
         proposal = first = first_proposal(target, peaks)
         if not (request.chains_only or (request.nearby and request.nearby.hopeless)):
             patience = self._patience(request)
-            sample = adapt(target, first, request, patience, rng)
-            if sample.trusted(patience.least_efficiency):
-                sample = top_up(target, sample, request, rng)
-            trusted = sample.trusted(patience.least_efficiency)
+            sample = by_importance(target, first, request, patience, rng)
+            trusted = sample.trusted(patience)
             if trusted or (sample.possible and not request.thorough):
                 fit = self._of_sample(request, target, sample, trusted, tier, rng)
                 plain = sample.proposal is first

@@ -37,6 +37,8 @@ class Patience:
     """In one round of adaptation."""
     least_efficiency: float
     """Of a sample that is trusted."""
+    harmless_weight: float = 0.0
+    """If no draw has this share of all weight, the shape of the weights' tail is not asked."""
 
 
 @dataclass(frozen=True)
@@ -83,8 +85,9 @@ class Sample:
     def tail(self) -> float:
         return 0.0 if self.heaviest < _SMALL_WEIGHT else pareto_shape(self.weights)
 
-    def trusted(self, least_efficiency: float) -> bool:
-        return self.efficiency >= least_efficiency and self.size >= _LEAST_EFFECTIVE and self.tail < _USABLE_TAIL
+    def trusted(self, patience: Patience, tail: float = _USABLE_TAIL) -> bool:
+        enough = self.efficiency >= patience.least_efficiency and self.size >= _LEAST_EFFECTIVE
+        return enough and (self.weights.max() < patience.harmless_weight or self.tail < tail)
 
     def joined(self, other: "Sample") -> "Sample":
         def join(first: Array, second: Array) -> Array:
@@ -109,21 +112,29 @@ def draw(target: Target, proposal: Proposal, count: float, rng: np.random.Genera
     return Sample(proposal, points, values, np.where(log_weights < np.inf, log_weights, -np.inf))
 
 
-def adapt(target: Target, first: Proposal, request: Request, patience: Patience, rng: np.random.Generator) -> Sample:
+def by_importance(
+    target: Target, first: Proposal, request: Request, patience: Patience, rng: np.random.Generator
+) -> Sample:
     """The last round's sample, which `Sample.trusted` may still find wanting."""
     nearby = request.nearby
     expected = nearby.efficiency if nearby and not nearby.plain else GOOD
     rounds = patience.rounds if target.dimension <= MIXTURE_DIMENSION else min(4, patience.rounds)
-    sample = _first_sample(target, first, request, patience, rng)
-    tried = [sample]
-    while sample.possible and len(tried) < rounds and not _will_do(tried, expected, patience):
+    tried = [_first_sample(target, first, request, patience, rng)]
+    while tried[-1].possible:
+        last = len(tried) >= rounds
+        if _will_do(tried, expected, patience) or (last and tried[-1].trusted(patience)):
+            # More draws may show a weight that the first did not. The next round then learns from it.
+            tried[-1] = _topped_up(target, tried[-1], request, rng)
+            if tried[-1].trusted(patience):
+                break
+        if last:
+            break
         proposal = _refitted(tried, first, rng)
         if request.guard:
             proposal = proposal.blend(request.guard, _GUARD_SHARE)
-        hoped = max(sample.efficiency, expected if len(tried) == 1 else 0)
-        sample = draw(target, proposal, _round_size(target, hoped, patience), rng)
-        tried.append(sample)
-    return sample
+        hoped = max(tried[-1].efficiency, expected if len(tried) == 1 else 0)
+        tried.append(draw(target, proposal, _round_size(target, hoped, patience), rng))
+    return tried[-1]
 
 
 def _round_size(target: Target, efficiency: float, patience: Patience) -> float:
@@ -162,15 +173,12 @@ def _would_do(proposal: Proposal, wider: Sample) -> bool:
 
 def _will_do(tried: list[Sample], expected: float, patience: Patience) -> bool:
     *earlier, sample = tried
-    if sample.efficiency >= GOOD and sample.tail < _LIGHT_TAIL:
-        return True
-    if earlier and expected > 0 and sample.efficiency >= _AS_NEARBY * expected:
-        if sample.efficiency < patience.least_efficiency:
-            return len(earlier) > 1
-        if sample.tail < (_LIGHT_TAIL if sample.efficiency > GOOD / 2 else _USABLE_TAIL):
+    if sample.efficiency >= GOOD or (earlier and sample.efficiency >= _AS_NEARBY * expected > 0):
+        # While most draws are effective, another round is cheap enough to ask for a light tail.
+        if sample.trusted(patience, _LIGHT_TAIL if sample.efficiency > GOOD / 2 else _USABLE_TAIL):
             return True
     stalled = len(earlier) >= 3 and sample.efficiency < _GAIN * max(each.efficiency for each in earlier)
-    return stalled and sample.trusted(patience.least_efficiency)
+    return stalled and sample.trusted(patience)
 
 
 def _refitted(tried: list[Sample], first: Proposal, rng: np.random.Generator) -> Proposal:
@@ -191,7 +199,7 @@ def _refitted(tried: list[Sample], first: Proposal, rng: np.random.Generator) ->
     return proposal.blend(first, _GUARD_SHARE) if len(first.weights) > 1 else proposal
 
 
-def top_up(target: Target, sample: Sample, request: Request, rng: np.random.Generator) -> Sample:
+def _topped_up(target: Target, sample: Sample, request: Request, rng: np.random.Generator) -> Sample:
     """More draws from the same proposal, until they are worth what was asked."""
     # The error of the blocks is noisy, and a sample that stopped whenever it was small would understate it.
     error = max(

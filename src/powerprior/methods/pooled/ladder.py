@@ -12,7 +12,7 @@ import numpy as np
 
 from powerprior.base import seeds
 from powerprior.methods.pooled.fit import Fitter
-from powerprior.methods.pooled.records import MCMC, Fit, Outcome, Request
+from powerprior.methods.pooled.records import MCMC, Fit, Learnt, Outcome, Request
 
 # Two values of a0 share their draws well up to about this Jeffreys divergence.
 NEAR = 2.0
@@ -22,8 +22,6 @@ _LONGEST_STEP = 1.5
 # Var(a0 L) is at least 1/2 while the historical data rule even one parameter. Below this, a0 = 0 is near.
 _FADED = 0.2
 SMALLEST = 1e-14
-# Below this share of effective draws, fits of the power prior cost too much to be set as closely as elsewhere.
-HARD = 0.15
 _FEWEST_TO_GO_ON = 5.0
 # A neighbour's mode is no news if it lies within this many SDs.
 _CLOSE = 4.0
@@ -44,8 +42,7 @@ def descend(fitter: Fitter, tick: Callable[[], None], ladder: Ladder) -> list[Ou
         tick()
         a0 = _next_a0(outcomes, ladder) * np.ones_like(ladder.top.a0)
         seed = seeds.derive(ladder.top.seed, len(outcomes))
-        # The prior alone may be nothing like the lowest power prior.
-        nearby = outcomes[-1].learnt if a0.any() or ladder.top.posterior or outcomes[-1].learnt.hopeless else None
+        nearby = _handed_down(outcomes[-1], a0[0])
         requests.append(replace(ladder.top, a0=a0, seed=seed, nearby=nearby))
         outcomes.append(fitter(requests[-1]))
     tick()
@@ -60,6 +57,18 @@ def tempered_variance(fit: Fit) -> float:
     return float(fit.weights @ (tempered - fit.weights @ tempered) ** 2)
 
 
+def _handed_down(above: Outcome, a0: float) -> Learnt | None:
+    """A power prior widens like a0 ^ (-Var(a0 L) / dimension): that is -1/2 for a normal, and -1 for a wedge."""
+    fit, learnt = above.fit, above.learnt
+    if fit.posterior or learnt.hopeless or len(learnt.peaks) > 1:
+        return learnt
+    if a0 == 0:
+        # The prior alone may be nothing like the lowest power prior.
+        return None
+    exponent = min(1.0, tempered_variance(fit) / learnt.proposal.dimension)
+    return replace(learnt, proposal=learnt.proposal.dilated(learnt.peaks[0].point, (fit.a0[0] / a0) ** exponent))
+
+
 def _next_a0(outcomes: list[Outcome], ladder: Ladder) -> float:
     fit, learnt = outcomes[-1].fit, outcomes[-1].learnt
     variance = tempered_variance(fit)
@@ -68,7 +77,7 @@ def _next_a0(outcomes: list[Outcome], ladder: Ladder) -> float:
     if fit.a0[0] < SMALLEST or (fit.a0[0] < ladder.floor and not learnt.plain):
         return 0.0
     divergence = NEAR * min(3, max(1, len(outcomes) / _MANY))
-    if learnt.hopeless or (learnt.efficiency < HARD and not ladder.top.thorough):
+    if learnt.hopeless:
         divergence = 3 * NEAR
     return fit.a0[0] * math.exp(-min(_LONGEST_STEP, math.sqrt(divergence / variance)))
 

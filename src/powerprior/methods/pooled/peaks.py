@@ -17,8 +17,9 @@ _NEGLIGIBLE = 14.0
 _LEAST_SHARE = 0.1
 _SEARCH_STEPS = 60
 _MOST_FAILED_SEARCHES = 6
-# At this many SDs a normal log density has fallen by 450, and that of a Student-t with 5 df by 16.
-_FAR, _HEAVY_DROP = 30.0, 18.0
+# At `_FAR` SDs a normal log density has fallen by 450, and that of a Student-t with 5 df by 16. From `_NEAR` SDs to
+# there, the fall grows fivefold in an exponential tail, which needs no warp, and under threefold in a power's.
+_NEAR, _FAR, _HEAVY_DROP, _HEAVY_GROWTH = 6.0, 30.0, 18.0, 3.5
 
 
 def is_new(peak: Peak, known: Iterable[Peak]) -> bool:
@@ -81,14 +82,15 @@ def _warp(target: Target, peak: Peak) -> Warp | None:
     covariance = peak.root @ peak.root.T
     scales = np.sqrt(np.diag(covariance))
     held, following = np.diag(scales), covariance / scales[:, None]
-    steps = _FAR * np.stack([held, -held, following, -following])
-    drops = peak.log_density - target.at(peak.point + steps.reshape(-1, target.dimension)).reshape(2, 2, -1)
-    drop_held, drop_following = drops.min(axis=1)
-    heavy = np.minimum(drop_held, drop_following) < _HEAVY_DROP
+    steps = np.stack([held, -held, following, -following]).reshape(-1, target.dimension)
+    near, far = (peak.log_density - target.at(peak.point + distance * steps) for distance in (_NEAR, _FAR))
+    slow = (far < _HEAVY_DROP) & (far < _HEAVY_GROWTH * near)
+    when_held, when_following = slow.reshape(2, 2, -1).any(axis=1)
+    heavy = when_held | when_following
     if not heavy.any():
         return None
     basis = held.copy()
-    for index in np.flatnonzero(heavy & (drop_held >= _HEAVY_DROP)):
+    for index in np.flatnonzero(heavy & ~when_held):
         trial = basis.copy()
         trial[:, index] = following[index]
         # Two coordinates may have one and the same ridge.

@@ -112,6 +112,16 @@ class Proposal:
         components = self.components + other.components
         return Proposal(weights[kept] / weights[kept].sum(), tuple(components[k] for k in kept), self.outline)
 
+    def dilated(self, centre: Array, factor: float) -> "Proposal":
+        """Wider by a factor, around a point. A warped component spans many scales, and stays as it is."""
+
+        def dilate(part: Component) -> Component:
+            if part.warp:
+                return part
+            return replace(part, mean=centre + factor * (part.mean - centre), root=factor * part.root)
+
+        return Proposal(self.weights, tuple(map(dilate, self.components)), dilate(self.outline))
+
     def sample(self, blocks: int, size: int, rng: np.random.Generator) -> Array:
         """`size` draws in independent blocks of equal length, one after the other.
 

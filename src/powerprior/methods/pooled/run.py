@@ -17,7 +17,7 @@ from powerprior.engines.problem import Problem
 from powerprior.inference.a0 import A0Model
 from powerprior.methods.pooled.failures import pooled_failures
 from powerprior.methods.pooled.fit import Fitter
-from powerprior.methods.pooled.ladder import HARD, Ladder, descend
+from powerprior.methods.pooled.ladder import Ladder, descend
 from powerprior.methods.pooled.modes import Modes
 from powerprior.methods.pooled.placement import (
     BUDGET,
@@ -54,7 +54,8 @@ _OWN_ERROR = 1.0
 _GAP, _MOST_UNITS = 10.0, 4.0
 # The curve of log c is followed down to this part of one historical row, or to this a0, whichever is less.
 _PART_OF_A_ROW, _CURVE_FROM = 0.03, 1e-3
-_ROUNDS_FOR_THE_CURVE = 3
+# Fits for the curve alone are added for so many rounds, where at least this share of the draws is effective.
+_ROUNDS_FOR_THE_CURVE, _COSTLY = 3, 0.15
 # Beyond these, more fits would not mend what is wrong, and the final checks say what that is.
 _MOST_FAILED_FITS, _MOST_ROUNDS = 3, 40
 _EXPECTED_RUNGS = 24
@@ -186,7 +187,7 @@ class _Run:
     def _worth_a_fit(self, shortfall: Shortfall, rounds: int) -> bool:
         """Where the curve alone would gain, and at a high cost, it keeps a larger error."""
         efficiency = self._nearest(shortfall.a0, shortfall.posterior).learnt.efficiency
-        return rounds <= _ROUNDS_FOR_THE_CURVE and not 0 < efficiency < HARD
+        return rounds <= _ROUNDS_FOR_THE_CURVE and not 0 < efficiency < _COSTLY
 
     def _failed(self) -> bool:
         return sum(bool(each.fit.failures) for each in self.outcomes) >= _MOST_FAILED_FITS
