@@ -13,7 +13,7 @@ _MOST_TIED = 4
 MIXTURE_DIMENSION = 30
 # One wide component with heavy tails keeps the weights bounded where the fitted ones are too thin.
 _DEFENCE_SHARE, _DEFENCE_WIDTH, _DEFENCE_DF = 0.05, 1.5, 4.0
-_EM_STEPS = 15
+_EM_STEPS = 16
 _MOST_POINTS = 3000
 # Weights that are too uneven to learn from are raised to this power, as often as it takes.
 _TEMPERING = 0.7
@@ -79,7 +79,8 @@ def _expectation_maximisation(
     size, df = len(outline.mean), outline.df
     lifted = np.vstack([np.ones(len(inner)), outline.whitener @ (inner - outline.mean).T])
     first, second = np.triu_indices(size + 1)
-    products = lifted[first] * lifted[second]
+    # Single precision halves the time, and a proposal need not be the best one to the last digit.
+    products = lifted.astype(np.float32)[first] * lifted.astype(np.float32)[second]
     means = lifted[1:, rng.permutation(systematic(weights * 8 * count, rng))[:count]].T
     if count <= _MOST_TIED:
         # Along the direction of the greatest skewness, in which a wedge or a funnel opens.
@@ -87,17 +88,17 @@ def _expectation_maximisation(
         means = np.outer(np.linspace(-1, 1, count), skewness / (np.linalg.norm(skewness) + 1e-300))
     mass, roots = np.ones(count), np.tile(np.eye(size), (count, 1, 1))
     # Each component is pulled towards the outline by one point's worth, so that none collapses.
-    pull = np.eye(size + 1) / effective
-    for _ in range(_EM_STEPS):
+    pull = np.eye(size + 1) * max(1 / effective, 1e-4)
+    for _ in range(_EM_STEPS if count > _MOST_TIED else _EM_STEPS // 2):
         inverses = np.linalg.inv(roots)
         maps = np.concatenate([-inverses @ means[:, :, None], inverses], axis=2)
         forms = (maps.transpose(0, 2, 1) @ maps)[:, first, second] * np.where(first == second, 1, 2)
-        shares = np.log1p(np.maximum(forms @ products, 0) / df) * (-(df + size) / 2)
+        shares = np.log1p(np.maximum(forms.astype(np.float32) @ products, 0) / df) * (-(df + size) / 2)
         shares += (np.log(mass) - np.log(np.diagonal(roots, axis1=1, axis2=2)).sum(axis=1))[:, None]
-        shares = np.exp(shares - shares.max(axis=0))
+        shares = np.exp(np.maximum(shares - shares.max(axis=0), -30))
         shares *= weights / shares.sum(axis=0)
         moments = np.empty((count, size + 1, size + 1))
-        moments[:, first, second] = moments[:, second, first] = shares @ products.T
+        moments[:, first, second] = moments[:, second, first] = (products @ shares.T).T
         moments += pull
         mass = moments[:, 0, 0]
         means = moments[:, 0, 1:] / mass[:, None]

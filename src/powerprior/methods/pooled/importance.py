@@ -173,10 +173,11 @@ def _would_do(proposal: Proposal, wider: Sample) -> bool:
 
 def _will_do(tried: list[Sample], expected: float, patience: Patience) -> bool:
     *earlier, sample = tried
-    if sample.efficiency >= GOOD or (earlier and sample.efficiency >= _AS_NEARBY * expected > 0):
-        # While most draws are effective, another round is cheap enough to ask for a light tail.
-        if sample.trusted(patience, _LIGHT_TAIL if sample.efficiency > GOOD / 2 else _USABLE_TAIL):
-            return True
+    as_expected = bool(earlier) and sample.efficiency >= _AS_NEARBY * expected > 0
+    # While most draws are effective, another round is cheap enough to ask for a light tail.
+    tail = _LIGHT_TAIL if sample.efficiency > GOOD / 2 else _USABLE_TAIL
+    if (sample.efficiency >= GOOD or as_expected) and sample.trusted(patience, tail):
+        return True
     stalled = len(earlier) >= 3 and sample.efficiency < _GAIN * max(each.efficiency for each in earlier)
     return stalled and sample.trusted(patience)
 

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
 from scipy import special
@@ -12,6 +12,9 @@ from powerprior.base.arrays import Array, log_sum_exp
 # sinh of this is 1e26, which is beyond the mass of any tail and far from overflow.
 _FARTHEST = 60.0
 _SLIGHT = 1e-3
+_LOGITS = 2 * np.sinh(np.linspace(-3.4, 3.4, 1001))
+# Points are taken so many at a time, to stay in the cache.
+_CHUNK = 2048
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,8 +41,10 @@ class Warp:
         return inner, log_jacobian
 
 
-def student_constant(df: float, dimension: int) -> float:
-    return math.lgamma((df + dimension) / 2) - math.lgamma(df / 2) - dimension / 2 * math.log(df * math.pi)
+@cache
+def _log_radii(dimension: int, df: float) -> Array:
+    """The quantiles of a standard Student-t's distance from its centre. Between these nodes they are good to 1e-5."""
+    return np.log(dimension * special.fdtri(dimension, df, special.expit(_LOGITS))) / 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,7 +68,9 @@ class Component:
 
     @cached_property
     def _log_constant(self) -> float:
-        return student_constant(self.df, len(self.mean)) - np.linalg.slogdet(self.root)[1]
+        size, df = len(self.mean), self.df
+        standard = math.lgamma((df + size) / 2) - math.lgamma(df / 2) - size / 2 * math.log(df * math.pi)
+        return standard - np.linalg.slogdet(self.root)[1]
 
     def inner_log_density(self, columns: Array) -> Array:
         """For coordinates by points."""
@@ -94,6 +101,9 @@ class Proposal:
         return len(self.outline.mean)
 
     def log_density(self, points: Array) -> Array:
+        return np.concatenate([self._log_density(points[at : at + _CHUNK]) for at in range(0, len(points), _CHUNK)])
+
+    def _log_density(self, points: Array) -> Array:
         terms = np.empty((len(self.weights), len(points)))
         seen: dict[Warp | None, tuple[Array, Array | float]] = {}
         with np.errstate(over="ignore"):
@@ -132,13 +142,13 @@ class Proposal:
         position = ((np.arange(pairs) + rng.random((blocks, pairs))) / pairs).ravel()
         ends = np.cumsum(self.weights)
         chosen = np.minimum(np.searchsorted(ends, position), len(ends) - 1)
-        levels = np.clip((ends[chosen] - position) / self.weights[chosen], 1e-12, 1 - 1e-12)
+        levels = special.logit(np.clip((ends[chosen] - position) / self.weights[chosen], 1e-12, 1 - 1e-12))
         directions = rng.standard_normal((len(chosen), self.dimension))
         directions /= np.sqrt(np.einsum("nd,nd->n", directions, directions))[:, None]
         points = np.empty((len(chosen), 2, self.dimension))
         for index, component in enumerate(self.components):
             own = np.flatnonzero(chosen == index)
-            radii = np.sqrt(self.dimension * special.fdtri(self.dimension, component.df, levels[own]))
+            radii = np.exp(np.interp(levels[own], _LOGITS, _log_radii(self.dimension, component.df)))
             steps = (directions[own] * radii[:, None]) @ component.root.T
             points[own, 0] = component.outwards(component.mean + steps)
             points[own, 1] = component.outwards(component.mean - steps)
