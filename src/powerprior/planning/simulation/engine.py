@@ -1,0 +1,169 @@
+"""Simulated trials of one design, from their truths to their verdicts."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from powerprior import models
+from powerprior.base.arrays import Array
+from powerprior.data.sets import TREATED
+from powerprior.errors import InputError
+from powerprior.inference.a0 import A0Model
+from powerprior.methods.pooled.weights import pareto_shape
+from powerprior.planning.records import Analyses, Batch, Borrowing, DriftScale, PriorView, Setting
+from powerprior.planning.simulation.conjugate import ConjugateAnalyst
+from powerprior.planning.simulation.directions import directions_of
+from powerprior.planning.simulation.drift import Drift
+from powerprior.planning.simulation.marginal import Marginal
+from powerprior.planning.simulation.patients import Trial, followed
+from powerprior.planning.simulation.population import Population
+from powerprior.planning.simulation.preparation import Preparation, marginal_under
+from powerprior.planning.simulation.sampled import SampledAnalyst
+from powerprior.planning.simulation.truths import Truths
+from powerprior.planning.simulation.verdict import Verdict
+from powerprior.study.design import Rest, Size, Truth
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+# What a trial's random numbers are for. Each use has a generator of its own, so that none shifts another's numbers.
+_TRUTH, _PATIENTS, _ANALYSIS = range(3)
+# Above this Pareto shape of the squares, no number of draws tells their mean.
+_HEAVY = 0.7
+
+
+class TrialSimulator:
+    """See `planning.records.Simulator`."""
+
+    def __init__(self, setting: Setting, preparation: Preparation) -> None:
+        self.setting, self.preparation = setting, preparation
+
+    def __reduce__(self) -> tuple[type, tuple[Setting, Preparation]]:
+        """A worker remakes the rest."""
+        return TrialSimulator, (self.setting, self.preparation)
+
+    def complete(self, truth: Truth) -> Truth:
+        return self._truths.complete(truth)
+
+    def run(
+        self, size: Size, truth: Truth, trials: range, ways: Sequence[Borrowing], stream: int = 0, sharp: bool = False
+    ) -> Batch:
+        draw = self._truths.sampler(truth)
+        true, facts = np.empty((len(trials), len(self.setting.questions))), []
+        verdicts: dict[Borrowing, list[Verdict]] = {way: [] for way in ways}
+        for row, number in enumerate(trials):
+            parameters = draw(self._rng(stream, number, _TRUTH))
+            trial = self._trial(size, truth, parameters, self._rng(stream, number, _PATIENTS))
+            case = self._analyst.open(trial.data)
+            true[row] = case.claimed(parameters[None])[0]
+            facts.append(trial.facts)
+            for way in ways:
+                verdicts[way].append(case.verdict(way, self._rng(stream, number, _ANALYSIS), sharp))
+        by_name = {name: np.array([each[name] for each in facts]) for name in facts[0]}
+        return Batch(true, {way: _analyses(each) for way, each in verdicts.items()}, by_name)
+
+    def population(self, truth: Truth, count: int) -> Array:
+        """The claims' quantities over the whole pool of covariates, under the first trials' parameters."""
+        draw = self._truths.sampler(truth)
+        parameters = np.array([draw(self._rng(0, number, _TRUTH)) for number in range(count)])
+        return self._population.claimed(self.setting.questions)(parameters)
+
+    def frame(self, size: Size, truth: Truth, number: int, stream: int = 0) -> "pd.DataFrame":
+        """One trial's covariates and arms under their own names, with `outcome`, `offset` and for survival `event`."""
+        import pandas as pd
+
+        parameters = self._truths.sampler(truth)(self._rng(stream, number, _TRUTH))
+        trial, encoded = (
+            self._trial(size, truth, parameters, self._rng(stream, number, _PATIENTS)),
+            self.setting.encoded,
+        )
+        frame = pd.DataFrame({"outcome": trial.data.y, "offset": trial.data.offset})
+        if self._population.response == "survival":
+            frame["event"] = trial.data.second
+        if encoded.arms:
+            frame[encoded.arms.column] = np.where(trial.data.arm == TREATED, encoded.arms.treated, encoded.arms.control)
+        if encoded.current.covariates is None:
+            return frame
+        return encoded.current.covariates.iloc[trial.rows].reset_index(drop=True).assign(**frame)
+
+    @np.errstate(all="ignore")
+    def prior(self, way: Borrowing) -> PriorView:
+        draws, questions = self.preparation.priors[way.value], self.setting.questions
+        # Draws are resampled from a pool, and one that is repeated adds less than a new one.
+        distinct, counts = np.unique(draws, axis=0, return_counts=True)
+        quantities, weights = self._population.claimed(questions)(distinct).T, counts / len(draws)
+        holds = np.array([question.admits(row) for question, row in zip(questions, quantities, strict=True)])
+        probability = holds @ weights
+        error = np.sqrt((holds - probability[:, None]) ** 2 @ weights**2 + 1 / len(draws) ** 2)
+        squares = (quantities - (quantities @ weights)[:, None]) ** 2
+        known = [np.isfinite(row).all() and pareto_shape(row * weights) < _HEAVY for row in squares]
+        return PriorView(probability, error, np.where(known, squares @ weights, np.nan))
+
+    def drift_scale(self) -> DriftScale:
+        return self._drift.scale()
+
+    def drifted(self, truth: Truth, claim: int, control: float) -> Truth | None:
+        return self._drift.drifted(truth, self.setting.questions[claim], control)
+
+    def null(self, truth: Truth, claim: int, control: float) -> tuple[Truth, ...]:
+        return self._drift.null(truth, self.setting.questions[claim], control)
+
+    def with_a0(self, a0: A0Model) -> "TrialSimulator":
+        marginal = marginal_under(self.setting, a0, self.preparation.fits)
+        return TrialSimulator(replace(self.setting, a0=a0), replace(self.preparation, marginal=marginal))
+
+    @cached_property
+    def _population(self) -> Population:
+        return Population(self.setting)
+
+    @cached_property
+    def _truths(self) -> Truths:
+        prepared = self.preparation
+        draws = {Rest.POSTERIOR: prepared.history, Rest.PRIOR: prepared.priors[Borrowing.STATED.value]}
+        return Truths(self._population, directions_of(self._population, prepared.estimates), prepared.estimates, draws)
+
+    @cached_property
+    def _drift(self) -> Drift:
+        return Drift(self._truths)
+
+    @cached_property
+    def _analyst(self) -> ConjugateAnalyst | SampledAnalyst:
+        ones = np.ones(self.setting.problem.sets)
+        marginals = {
+            Borrowing.STATED: self.preparation.marginal,
+            Borrowing.NONE: Marginal.fixed(0 * ones),
+            Borrowing.FULL: Marginal.fixed(ones),
+        }
+        if models.is_conjugate(self.setting.problem.model):
+            return ConjugateAnalyst(self._population, marginals)
+        return SampledAnalyst(self._population, self.preparation.estimates, marginals)
+
+    @cached_property
+    def _longest(self) -> float:
+        return max(float(each.y.max()) for each in self.setting.encoded.historical)
+
+    def _rng(self, stream: int, number: int, use: int) -> np.random.Generator:
+        return np.random.default_rng([self.setting.seed, stream, number, use])
+
+    def _trial(self, size: Size, truth: Truth, parameters: Array, rng: np.random.Generator) -> Trial:
+        trial = self._population.pool.enrol(size, rng)
+        outcomes = models.simulate(self.setting.problem, parameters[None], trial.data, rng)[0]
+        if self._population.response == "survival":
+            plan = replace(self.setting.follow_up, end_events=size.events or self.setting.follow_up.end_events)
+            trial = followed(trial, outcomes, plan, self._longest, rng)
+        else:
+            trial = replace(trial, data=replace(trial.data, y=outcomes))
+        if not np.isfinite(trial.data.y).all():
+            raise InputError(
+                f"design: truths: '{truth.name}' gives outcomes that are too large to compute with. Check its values, "
+                "or narrow the distributions that they are drawn from."
+            )
+        return trial
+
+
+def _analyses(verdicts: list[Verdict]) -> Analyses:
+    names = ("probability", "probability_error", "mean", "variance", "lower", "upper", "a0", "effort", "shared_error")
+    return Analyses(**{name: np.array([getattr(each, name) for each in verdicts]) for name in names})

@@ -1,0 +1,79 @@
+"""The last resort for a trial whose importance weights fail: Stan's sampler."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from powerprior import models
+from powerprior.base.arrays import Array
+from powerprior.data.sets import DataSet
+from powerprior.engines.base import Sampler
+from powerprior.engines.chains import check_chains, harder, mean_error
+from powerprior.engines.choice import open_engine
+from powerprior.engines.problem import Problem
+from powerprior.errors import PowerPriorError
+from powerprior.inference.claims import Question
+from powerprior.methods.interface import Task
+from powerprior.planning.records import Borrowing, Effort
+from powerprior.planning.simulation.population import Population
+from powerprior.planning.simulation.verdict import INTERVAL, Verdict
+
+_SAMPLER = Sampler(warmup=500, draws=750, adapt_delta=0.9)
+_ATTEMPTS = 2
+# These chains are shorter than an analysis's, so R-hat scatters more.
+_R_HAT = 1.02
+
+
+def by_stan(population: Population, trial: DataSet, way: Borrowing, rng: np.random.Generator) -> Verdict:
+    setting, seed = population.setting, int(rng.integers(1, 2**31 - 100))
+    a0 = population.a0_of(way)
+    problem = population.problem_of(trial, separate=any(prior.largest for prior in a0.priors))
+    try:
+        if a0.free:
+            return _with_free_a0(population, problem, seed)
+        return _with_fixed_a0(population, problem, trial, a0.powers(np.zeros((1, 0)))[0], seed)
+    except PowerPriorError:
+        # Nothing is known of this trial. It counts as a failure of every claim, and shows as doubtful.
+        zeros, unknown = np.zeros(len(setting.questions)), np.full(len(setting.questions), np.nan)
+        return Verdict(zeros, zeros + 1, zeros, unknown, unknown, unknown, unknown, np.zeros(a0.sets), Effort.DOUBTFUL)
+
+
+def _with_fixed_a0(population: Population, problem: Problem, trial: DataSet, powers: Array, seed: int) -> Verdict:
+    engine, questions, sampler = open_engine(population.setting.engine), population.setting.questions, _SAMPLER
+    for attempt in range(1, _ATTEMPTS + 1):
+        draws = engine.sample(problem.program, problem.fixed(np.append(powers, 1)), sampler, seed + attempt)
+        chains = draws.select(list(problem.parameters.values()))
+        check = check_chains("", attempt, chains, draws.divergences, _R_HAT)
+        if not check.failures:
+            break
+        sampler = harder(sampler, check)
+    quantities = population.claimed(questions, trial)(chains.reshape(-1, chains.shape[2]))
+    holds = _holds(questions, quantities)
+    errors = np.maximum(mean_error(holds.reshape(*chains.shape[:2], -1)), 1 / len(holds))
+    return _verdict(holds.mean(axis=0), errors, quantities, powers, failed=bool(check.failures))
+
+
+def _with_free_a0(population: Population, problem: Problem, seed: int) -> Verdict:
+    """The whole analysis of this one trial, which runs chains at each a0 that needs them."""
+    setting = population.setting
+    task = Task(
+        problem, setting.a0, setting.questions, seed, batched=models.batched(problem), effects=models.effects(problem)
+    )
+    borrowed = population.pooled_method.solve(task).borrowed
+    count = len(setting.a0.priors)
+    draws = borrowed.draws.reshape(-1, borrowed.draws.shape[2])[:, count:].T
+    quantities = np.column_stack([event.quantity(draws) for event in task.events])
+    powers = np.repeat(borrowed.summary.values[:count, 0], setting.a0.sets // count)
+    probabilities, errors = borrowed.probabilities.T
+    return _verdict(probabilities, errors, quantities, powers, failed=bool(borrowed.failures))
+
+
+def _holds(questions: tuple[Question, ...], quantities: Array) -> Array:
+    return np.column_stack([each.admits(column) for each, column in zip(questions, quantities.T, strict=True)]) + 0.0
+
+
+def _verdict(probabilities: Array, errors: Array, quantities: Array, powers: Array, *, failed: bool) -> Verdict:
+    lower, upper = np.quantile(quantities, INTERVAL, axis=0)
+    mean, variance = quantities.mean(axis=0), quantities.var(axis=0)
+    verdict = Verdict(probabilities, errors, 0 * errors, mean, variance, lower, upper, powers)
+    return replace(verdict, effort=Effort.DOUBTFUL if failed else Effort.STAN)

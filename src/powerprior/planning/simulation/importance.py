@@ -1,0 +1,120 @@
+"""One trial's posterior by importance sampling: a few draws, more while a decision is in doubt, and a better proposal
+if the weights fail."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, fields, replace
+
+import numpy as np
+
+from powerprior.base.arrays import Array, normalise
+from powerprior.inference.claims import Question
+from powerprior.methods.pooled.adaptation import refit
+from powerprior.methods.pooled.proposal import Component
+from powerprior.planning.records import Effort
+from powerprior.planning.simulation.mixture import Mixture
+from powerprior.planning.simulation.verdict import Verdict, Weighted, verdict_of
+
+FIRST_DRAWS = 256
+_DRAWS_IN_DOUBT = (768, 2048)
+_DRAWS_AFTER_REFITS = (768, 2048, 4096, 4096, 8192)
+# Weights fail if they are worth fewer draws than both of these, or if one of them is above this share of the whole.
+_LEAST_EFFECTIVE = 100.0
+_LEAST_EFFICIENCY = 0.05
+_HEAVIEST = 0.035
+# The first proposal keeps this share of a refitted one, because a refit may lose a mode.
+_GUARD = 0.15
+
+
+@dataclass(frozen=True)
+class Evaluated:
+    """One row for each point."""
+
+    log_density: Array
+    quantities: Array
+    """By claims."""
+    powers: Array
+    influence: Array
+
+
+@dataclass(frozen=True)
+class _Draws:
+    points: Array
+    log_weights: Array
+    quantities: Array
+    powers: Array
+    influence: Array
+
+    def joined(self, other: "_Draws") -> "_Draws":
+        return _Draws(*(np.concatenate([getattr(self, f.name), getattr(other, f.name)]) for f in fields(self)))
+
+    def weighted(self) -> Weighted | None:
+        if not np.isfinite(self.log_weights.max()):
+            return None
+        return Weighted(normalise(self.log_weights), self.quantities.T, self.powers, self.influence)
+
+
+@dataclass(frozen=True)
+class Sampling:
+    evaluate: Callable[[Array, np.random.Generator], Evaluated]
+    questions: tuple[Question, ...]
+    gradient: Array
+    """Roughly that of the first claim's quantity."""
+    sharp: bool
+
+    def verdict(self, first: Mixture, rng: np.random.Generator) -> Verdict | None:
+        """None if no proposal gave sound weights."""
+        proposal, draws = first, self._draw(first, FIRST_DRAWS, self.gradient, rng)
+        draws, verdict = self._settle(proposal, draws, rng)
+        if verdict:
+            return verdict
+        for size in _DRAWS_AFTER_REFITS:
+            if np.isfinite(draws.log_weights).sum() < FIRST_DRAWS / 8:
+                break
+            proposal = _refitted(first, draws, rng)
+            draws, verdict = self._settle(proposal, self._draw(proposal, size, self.gradient, rng), rng)
+            if verdict:
+                return replace(verdict, effort=Effort.MORE)
+        return None
+
+    def _settle(self, proposal: Mixture, draws: _Draws, rng: np.random.Generator) -> tuple[_Draws, Verdict | None]:
+        """Add draws while a decision is in doubt. There is no verdict once the weights fail."""
+        further = iter(_DRAWS_IN_DOUBT)
+        while (weighted := draws.weighted()) and _sound(weighted.weights):
+            verdict = verdict_of(weighted, self.questions)
+            claim = verdict.most_doubted(self.questions, self.sharp)
+            if claim is None or (size := next(further, None)) is None:
+                return draws, verdict
+            gradient = _slope(draws.points, draws.quantities[:, claim], weighted.weights)
+            draws = draws.joined(self._draw(proposal, size, self.gradient if gradient is None else gradient, rng))
+        return draws, None
+
+    def _draw(self, proposal: Mixture, size: int, gradient: Array, rng: np.random.Generator) -> _Draws:
+        sample = proposal.sample(size, gradient, rng)
+        found = self.evaluate(sample.points, rng)
+        log_weights = np.where(found.log_density < np.inf, found.log_density - sample.log_density, -np.inf)
+        return _Draws(sample.points, log_weights, found.quantities, found.powers, found.influence)
+
+
+def _sound(weights: Array) -> bool:
+    effective = 1 / (weights @ weights)
+    return bool(effective >= max(_LEAST_EFFECTIVE, _LEAST_EFFICIENCY * len(weights)) and weights.max() <= _HEAVIEST)
+
+
+def _slope(points: Array, quantity: Array, weights: Array) -> Array | None:
+    """The direction in which the quantity's rank rises, by weighted least squares."""
+    order = np.argsort(quantity)
+    ranks = np.empty(len(order))
+    ranks[order] = np.cumsum(weights[order])
+    centred = points - weights @ points
+    slope = np.linalg.lstsq((centred.T * weights) @ centred, (centred.T * weights) @ ranks)[0]
+    return slope if slope.any() else None
+
+
+def _refitted(first: Mixture, draws: _Draws, rng: np.random.Generator) -> Mixture:
+    main = first.shares.argmax()
+    fitted = refit(Component.around(first.means[main], first.roots[main]), draws.points, draws.log_weights, rng)
+    return Mixture(
+        np.append((1 - _GUARD) * fitted.weights, _GUARD * first.shares),
+        np.array([*(each.mean for each in fitted.components), *first.means]),
+        np.array([*(each.root for each in fitted.components), *first.roots]),
+    )

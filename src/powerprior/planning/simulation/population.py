@@ -1,0 +1,92 @@
+"""The population that a design samples from, and the quantities that claims and truths name."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from powerprior import models
+from powerprior.base.arrays import Array
+from powerprior.data.sets import CONTROL, TREATED, DataSet, Encoded
+from powerprior.engines.problem import Problem
+from powerprior.inference.a0 import A0Model, A0Prior
+from powerprior.inference.claims import Question
+from powerprior.inference.expressions import evaluate
+from powerprior.methods.pooled.method import PooledMethod
+from powerprior.planning.records import Borrowing, Setting
+from powerprior.planning.simulation.patients import Pool
+from powerprior.study.build import build_encoded
+
+Quantities = Callable[[Array], Array]
+"""From draws by parameters to draws by quantities."""
+
+
+class Population:
+    def __init__(self, setting: Setting) -> None:
+        self.setting, self.problem = setting, setting.problem
+        self.response: str = models.load(self.problem.model).RESPONSE
+        self.pool = Pool(setting.encoded, self.response, setting.follow_up.exposure)
+        self.parameters = tuple(self.problem.parameters)
+
+    @cached_property
+    def without_separate(self) -> Problem:
+        """The model in which all sets share all parameters. Its prior is that of the current trial's."""
+        return self._built(self.setting.encoded, separate=False) if self.has_separate else self.problem
+
+    @property
+    def has_separate(self) -> bool:
+        return bool(self.setting.settings.get("separate"))
+
+    @property
+    def pooled_method(self) -> PooledMethod:
+        effort = {key: self.setting.settings[key] for key in ("tolerance", "budget") if key in self.setting.settings}
+        return PooledMethod(self.setting.engine, **effort)
+
+    def a0_of(self, way: Borrowing) -> A0Model:
+        if way is Borrowing.STATED:
+            return self.setting.a0
+        return A0Model((A0Prior(fixed=float(way is Borrowing.FULL)),), self.problem.sets)
+
+    def problem_of(self, trial: DataSet, *, separate: bool = True) -> Problem:
+        """What an analysis with the frozen plan would be given."""
+        return self._built(replace(self.setting.encoded, current=trial), separate=separate)
+
+    def _built(self, encoded: Encoded, *, separate: bool) -> Problem:
+        settings = {key: value for key, value in self.setting.settings.items() if separate or key != "separate"}
+        return build_encoded(settings, self.problem.model, encoded).problem
+
+    def named(self, names: Sequence[str], trial: DataSet | None = None, problem: Problem | None = None) -> Quantities:
+        """Parameters and effects. Averages are over the trial's patients, or else over the whole pool.
+
+        A closed form takes those patients from the trial's own `problem`."""
+        effects = [name for name in names if name not in self.parameters]
+        if not effects:
+            columns = [self.parameters.index(name) for name in names]
+            return lambda draws: draws[:, columns]
+        rows, arms = self.pool.rows if trial is None else trial, self.setting.encoded.arms
+        assert arms is not None
+        if models.is_conjugate(self.problem.model):
+            effects, derive = list(self.problem.effects), models.effects(problem or self.problem)
+        else:
+            derive = models.effects(self.problem, effects, rows, (arms.x(rows, CONTROL), arms.x(rows, TREATED)))
+        assert derive is not None
+        columns = [(*self.parameters, *effects).index(name) for name in names]
+        return np.errstate(all="ignore")(lambda draws: np.hstack([draws, derive(draws)])[:, columns])
+
+    def claimed(
+        self, questions: Sequence[Question], trial: DataSet | None = None, problem: Problem | None = None
+    ) -> Quantities:
+        """The quantity of each claim."""
+        names = list(dict.fromkeys(name for question in questions for name in question.parameters))
+        values = self.named(names, trial, problem)
+
+        def quantities(draws: Array) -> Array:
+            by_name = dict(zip(names, values(draws).T, strict=True))
+            return np.column_stack([evaluate(question.expression, by_name) for question in questions])
+
+        return quantities
+
+    def control_survival(self, time: float) -> Quantities:
+        controls = replace(self.pool.rows, x=self.pool.x[CONTROL])
+        return lambda draws: models.survival(self.problem, draws, controls, np.array([time]))

@@ -1,0 +1,185 @@
+"""From what a truth states to the parameters of a simulated trial."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import special
+
+from powerprior.base.arrays import Array
+from powerprior.data.sets import CONTROL
+from powerprior.errors import InputError, suggest
+from powerprior.models.priors import Law
+from powerprior.planning.simulation.directions import Directions
+from powerprior.planning.simulation.population import Population
+from powerprior.study.design import Rest, Truth
+
+# A distribution may put up to this much in each tail on impossible values, which are drawn again.
+_IMPOSSIBLE = 0.01
+_MOST_REDRAWS = 100
+_QUANTILES: dict[str, Callable[..., float]] = {
+    "normal": lambda p, mean, sd: mean + sd * special.ndtri(p),
+    "lognormal": lambda p, mean, sd: np.exp(mean + sd * special.ndtri(p)),
+    "student_t": lambda p, df, location, scale: location + scale * special.stdtrit(df, p),
+    "cauchy": lambda p, location, scale: location + scale * np.tan(np.pi * (p - 0.5)),
+    "beta": lambda p, first, second: special.betaincinv(first, second, p),
+    "gamma": lambda p, shape, rate: special.gammaincinv(shape, p) / rate,
+    "inv_gamma": lambda p, shape, scale: scale / special.gammainccinv(shape, p),
+    "uniform": lambda p, lower, upper: lower + p * (upper - lower),
+}
+
+
+@dataclass(frozen=True)
+class _Moves:
+    """How a truth's stated effects are reached."""
+
+    effects: tuple[str, ...]
+    along: Array
+    """Effects by parameters."""
+
+
+@dataclass(frozen=True)
+class Truths:
+    population: Population
+    directions: Directions
+    estimates: Array
+    draws: Mapping[Rest, Array]
+
+    def complete(self, truth: Truth) -> Truth:
+        truth = replace(truth, values=self._spelt(truth))
+        moves = self._moves(truth)
+        self._check_values(truth)
+        if truth.rest is not Rest.ESTIMATES:
+            return truth
+        names = self.population.parameters
+        taken = {
+            name: float(estimate)
+            for name, estimate, solved in zip(names, self.estimates, moves.along.any(axis=0), strict=True)
+            if name not in truth.values and not solved
+        }
+        of_treatment = [name for name, moved in zip(names, self.directions.treatment, strict=True) if moved]
+        if of_treatment and set(of_treatment) <= set(taken) and not self._history_has_treated:
+            raise InputError(
+                f"{_place(truth)}: the history has no treated patients, so it gives no estimate of "
+                f"'{of_treatment[0]}'. State it, or an effect that determines it."
+            )
+        return replace(truth, values={**truth.values, **taken})
+
+    def centre(self, truth: Truth) -> Array:
+        """The parameters with every distribution at its median, and the rest at the historical estimates."""
+        parameters = self._solver(truth)(self.estimates, _values(truth, {}))
+        assert parameters is not None, "`complete` refuses an impossible truth"
+        return parameters
+
+    def point(self, name: str, parameters: Array) -> Truth:
+        return Truth(name, dict(zip(self.population.parameters, parameters.tolist(), strict=True)))
+
+    def sampler(self, truth: Truth) -> Callable[[np.random.Generator], Array]:
+        if truth.is_point:
+            fixed = self.centre(truth)
+            return lambda _: fixed
+        solve, names = self._solver(truth), self.population.problem.names
+        rests = self.estimates[None] if truth.rest is Rest.ESTIMATES else self.draws[truth.rest]
+
+        def draw(rng: np.random.Generator) -> Array:
+            for _ in range(_MOST_REDRAWS):
+                # Each name has a number of its own, so truths that share a distribution share its draws.
+                chosen, *levels = rng.uniform(1e-12, 1, len(names) + 1)
+                values = _values(truth, dict(zip(names, levels, strict=True)))
+                if (parameters := solve(rests[int(chosen * len(rests))], values)) is not None:
+                    return parameters
+            raise InputError(f"{_place(truth)}: its stated values can hardly ever hold together with the drawn ones.")
+
+        return draw
+
+    @property
+    def _history_has_treated(self) -> bool:
+        return any(
+            each.arm is None or (each.arm != CONTROL).any() for each in self.population.setting.encoded.historical
+        )
+
+    def _spelt(self, truth: Truth) -> dict[str, float | Law]:
+        """As in claims, spaces and letter case do not count."""
+        names = self.population.problem.names
+        by_spelling = {name.replace(" ", "").casefold(): name for name in names}
+        values: dict[str, float | Law] = {}
+        for key, value in truth.values.items():
+            name = key if key in names else by_spelling.get(key.replace(" ", "").casefold())
+            if name is None:
+                # The nearest spelling of a ratio may be another ratio, so only the choices are listed.
+                hint = suggest("" if "ratio" in key.lower() else key, names)
+                raise InputError(f"{_place(truth)}: the model has no '{key}'. {hint}")
+            if name in values:
+                raise InputError(f"{_place(truth)}: '{name}' is stated twice.")
+            values[name] = value
+        return values
+
+    def _moves(self, truth: Truth) -> _Moves:
+        names, directions = self.population.parameters, self.directions
+        effects = tuple(name for name in truth.values if name not in names)
+        unstated = [name not in truth.values for name in names]
+        free = [each for each in (directions.treatment * unstated, directions.baseline * unstated) if each.any()]
+        # With no treatment effect, a difference would not depend on the baseline.
+        somewhere = directions.moved(self.estimates, 0.5 * directions.treatment[None])[0]
+        reach = [
+            [directions.matters(each, self.population.named([name]), somewhere) for each in free] for name in effects
+        ]
+        useful = [each for index, each in enumerate(free) if any(row[index] for row in reach)]
+        if len(useful) < len(effects) or not all(map(any, reach)):
+            raise InputError(
+                f"{_place(truth)}: {_listed(tuple(truth.values))} say the same thing twice. State the control arm "
+                "once and the treatment's effect once, each as a parameter or as an effect."
+            )
+        return _Moves(effects, np.array(useful[: len(effects)]).reshape(len(effects), len(names)))
+
+    def _solver(self, truth: Truth) -> Callable[[Array, Mapping[str, float]], Array | None]:
+        """From the rest and the stated values to the parameters, or to None if those values are impossible."""
+        moves, names = self._moves(truth), self.population.parameters
+        effects = self.population.named(moves.effects)
+
+        def solve(rest: Array, values: Mapping[str, float]) -> Array | None:
+            parameters = np.array([values.get(name, value) for name, value in zip(names, rest, strict=True)])
+            stated = parameters[self.directions.logged & [name in values for name in names]]
+            if not np.isfinite(parameters).all() or (stated <= 0).any():
+                return None
+            if not moves.effects:
+                return parameters
+            return self.directions.solve(parameters, moves.along, effects, np.array([values[e] for e in moves.effects]))
+
+        return solve
+
+    def _check_values(self, truth: Truth) -> None:
+        solve = self._solver(truth)
+        medians = _values(truth, {})
+        for name, logged in zip(self.population.parameters, self.directions.logged, strict=True):
+            if logged and medians.get(name, 1) <= 0:
+                raise InputError(f"{_place(truth)}: '{name}' must be above 0.")
+        if solve(self.estimates, medians) is None:
+            effects = [f"{name} = {medians[name]:g}" for name in self._moves(truth).effects]
+            raise InputError(f"{_place(truth)}: no parameters of this model give {' and '.join(effects)}.")
+        for name in (name for name, value in truth.values.items() if isinstance(value, Law)):
+            for level in (_IMPOSSIBLE, 1 - _IMPOSSIBLE):
+                values = _values(truth, {name: level})
+                if solve(self.estimates, values) is None:
+                    raise InputError(
+                        f"{_place(truth)}: the distribution of '{name}' gives impossible values, such as "
+                        f"{values[name]:.3g}, over {_IMPOSSIBLE:.0%} of the time. Take one that keeps to its range."
+                    )
+
+
+def _values(truth: Truth, levels: Mapping[str, float]) -> dict[str, float]:
+    """With each distribution at its level, or else at its median."""
+    return {
+        name: float(_QUANTILES[value.family](levels.get(name, 0.5), *value.arguments))
+        if isinstance(value, Law)
+        else value
+        for name, value in truth.values.items()
+    }
+
+
+def _place(truth: Truth) -> str:
+    return f"design: truths: '{truth.name}'"
+
+
+def _listed(names: tuple[str, ...]) -> str:
+    return ", ".join(f"'{name}'" for name in names)

@@ -1,0 +1,88 @@
+"""What one trial's posterior says about the claims, from weighted draws."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from powerprior.base.arrays import Array
+from powerprior.inference.blocks import standard_error
+from powerprior.inference.claims import Question
+from powerprior.planning.records import Effort
+from powerprior.planning.simulation.mixture import stratified_error
+
+INTERVAL = np.array([0.025, 0.975])
+# A decision is in doubt while its probability is within so many errors of the threshold.
+_DOUBT = 3.0
+# While the threshold is yet to be chosen, the probabilities in this range are wanted to so large a share of 1 - P.
+_SHARP_RANGE = (0.8, 0.9995)
+_SHARP_ERROR = 0.05
+# With fewer draws than this on one side of a claim, their spread is no guide to the error.
+_FEW = 4
+# Draws this light count for nothing, and their quantities may be infinite.
+_WEIGHTLESS = 1e-12
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """One row of `planning.records.Analyses`."""
+
+    probability: Array
+    sampling_error: Array
+    shared_error: Array
+    mean: Array
+    variance: Array
+    lower: Array
+    upper: Array
+    a0: Array
+    effort: Effort = Effort.USUAL
+
+    @property
+    def probability_error(self) -> Array:
+        return np.hypot(self.sampling_error, self.shared_error)
+
+    def most_doubted(self, questions: Sequence[Question], sharp: bool) -> int | None:
+        """The claim that has most to gain from more draws, if any has."""
+        margins = np.abs(self.probability - [question.threshold for question in questions]) / _DOUBT
+        if sharp:
+            low, high = _SHARP_RANGE
+            wanted = (self.probability + _DOUBT * self.sampling_error > low) & (self.probability < high)
+            margins = np.where(wanted, np.minimum(margins, _SHARP_ERROR * (1 - self.probability)), margins)
+        excess = self.sampling_error - margins
+        return int(excess.argmax()) if (excess > 0).any() else None
+
+
+@dataclass(frozen=True)
+class Weighted:
+    """Draws in the order of their strata."""
+
+    weights: Array
+    quantities: Array
+    """Claims by draws."""
+    powers: Array
+    """Draws by historical sets: the mean of each power, given the draw."""
+    influence: Array
+    """Draws by blocks: the error of the log weights that comes from the preparation."""
+
+
+def verdict_of(draws: Weighted, questions: Sequence[Question]) -> Verdict:
+    weights = draws.weights
+    quantities = np.where(weights > _WEIGHTLESS, draws.quantities, draws.quantities[:, weights.argmax(), None])
+    holds = np.array([question.admits(row) for question, row in zip(questions, quantities, strict=True)])
+    probability = np.minimum(holds @ weights, 1)
+    terms = (holds - probability[:, None]) * weights
+    error = stratified_error(terms)
+    inside = holds.sum(axis=1)
+    error = np.where(np.minimum(inside, len(weights) - inside) < _FEW, np.maximum(error, 0.5 / len(weights)), error)
+    with np.errstate(over="ignore", invalid="ignore"):
+        mean = quantities @ weights
+        variance = (quantities - mean[:, None]) ** 2 @ weights
+    lower, upper = np.array([_interval(row, weights) for row in quantities]).T
+    shared = standard_error(terms @ draws.influence)
+    return Verdict(probability, error, shared, mean, variance, lower, upper, weights @ draws.powers)
+
+
+def _interval(values: Array, weights: Array) -> Array:
+    order = np.argsort(values)
+    ranked = weights[order]
+    return np.interp(INTERVAL, np.cumsum(ranked) - ranked / 2, values[order])
