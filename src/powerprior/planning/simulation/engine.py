@@ -83,8 +83,9 @@ class TrialSimulator:
         frame = pd.DataFrame({"outcome": trial.data.y, "offset": trial.data.offset})
         if self._population.response == "survival":
             frame["event"] = trial.data.second
-        if encoded.arms:
-            frame[encoded.arms.column] = np.where(trial.data.arm == TREATED, encoded.arms.treated, encoded.arms.control)
+        if arms := encoded.arms:
+            labels = np.where(trial.data.arm == TREATED, arms.treated, arms.control)
+            frame[arms.column] = trial.data.arm if arms.column in encoded.columns else labels
         if encoded.current.covariates is None:
             return frame
         return encoded.current.covariates.iloc[trial.rows].reset_index(drop=True).assign(**frame)
