@@ -59,7 +59,7 @@ def history(model, size, seed, shift=0.0, treated=False):
 
 
 def keywords(model, size=60, design=None, **changes):
-    """For `powerprior.design`. The truths cover every degree of conflict with the history, and effects of either sign."""
+    """For `powerprior.design`. The truths cover any conflict with the history, and effects of either sign."""
     found = {
         "model": model,
         "formula": f"{'Surv(outcome, event)' if model in SURVIVAL else 'outcome'} ~ x + arm",
