@@ -8,10 +8,11 @@ from scipy import special
 
 CLOSED = ("bernoulli", "poisson", "gaussian", "linear")
 SAMPLED = ("logistic", "poisson_regression", "negative_binomial", "gamma_regression", "piecewise", "weibull", "cure")
+SHAPED = ("negative_binomial", "gamma_regression", "weibull")
 FORMULAS = {
-    "poisson_regression": "y ~ treatment + offset(log(years))",
-    "piecewise": "Surv(time, event) ~ treatment",
-    "weibull": "Surv(time, event) ~ treatment",
+    "poisson_regression": "y ~ {} + offset(log(years))",
+    "piecewise": "Surv(time, event) ~ {}",
+    "weibull": "Surv(time, event) ~ {}",
     "cure": "Surv(time, event) ~ 1",
 }
 VAGUE = {
@@ -49,7 +50,11 @@ def random_study(kind, seed):
     model = models[seed % len(models)]
     count = int(rng.choice([1, 2, 3], p=[0.5, 0.3, 0.2]))
     summarised = model in CLOSED[:3]
+    vague = rng.random() < 0.35
     two_arms = rng.random() < 0.6 if summarised else model != "cure"
+    if model in SHAPED:
+        # With a third parameter, the quadrature cannot afford the shapes that vague priors give.
+        two_arms = not vague and rng.random() < 0.5
     treated_history = two_arms and not summarised and rng.random() < 0.5
     sizes = np.exp(rng.uniform(np.log(5), np.log(LARGEST_CURE if model == "cure" else LARGEST), count + 1)).astype(int)
     sizes[-1] = max(sizes[-1], 10 * two_arms)
@@ -60,7 +65,7 @@ def random_study(kind, seed):
     for index, (size, shift) in enumerate(zip(sizes, shifts, strict=True)):
         arm = np.arange(size) % 2 * (two_arms if index == count else treated_history)
         sets.append(_with_extremes(pd.DataFrame({"treatment": arm, **draw(shift + effect * arm)}), model, rng))
-    informed = 3 if model == "cure" else 1 + treated_history + (model in SAMPLED[2:4] or model == "weibull")
+    informed = 3 if model == "cure" else 1 + treated_history + (model in SHAPED)
     # The quadrature can afford four dimensions between a0 and the parameters that the history informs.
     shared = count > 1 and (rng.random() < 0.25 or (kind == "sampled" and count + informed > 4))
     shapes = [A0_SHAPES[k] for k in rng.integers(len(A0_SHAPES), size=1 if shared else count)]
@@ -68,10 +73,10 @@ def random_study(kind, seed):
     keys = {"model": model, "current": data[-1], "historical": data[:-1], "shared_a0": bool(shared), "seed": seed}
     keys["a0"] = [f"beta({alpha}, {beta})" for alpha, beta in shapes]
     if not summarised:
-        keys["formula"] = FORMULAS.get(model, "y ~ treatment")
+        keys["formula"] = FORMULAS.get(model, "y ~ {}").format("treatment" if two_arms else 1)
     if model == "piecewise":
         keys["cuts"] = []
-    if vague := rng.random() < 0.35:
+    if vague:
         keys["priors"] = VAGUE.get(model, {"coefficients": "normal(0, 100)"})
     traits = f"{model}, sizes {sizes.tolist()}, conflict {conflicts.tolist()}, a0 {shapes}"
     traits += ", vague priors" if vague else ""
@@ -80,7 +85,7 @@ def random_study(kind, seed):
 
 def _quantity(model, two_arms, rng):
     if model not in CLOSED[:3]:
-        return "Intercept" if model == "cure" else "treatment"
+        return "treatment" if two_arms else {"weibull": "shape"}.get(model, "Intercept")
     if not two_arms:
         return {"bernoulli": "theta", "poisson": "lambda", "gaussian": "mu"}[model]
     return "difference" if model == "gaussian" else str(rng.choice(["difference", "ratio"]))

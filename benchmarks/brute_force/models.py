@@ -81,7 +81,7 @@ def _regression(log_lik, shaped=False, timed=False):
     """With `timed`, an arm's axis is its log cumulative hazard at a typical time, and not at time 1."""
 
     def build(sets, priors):
-        intercept, slope, shape = priors["intercept"], priors["treatment"], priors.get("shape")
+        intercept, slope, shape = priors["intercept"], priors.get("treatment"), priors.get("shape")
         centre = np.mean([np.log(data.time).mean() for data in sets]) if timed else 0.0
         if timed:
             sets = [data.assign(log_time=np.log(data.time) - centre) for data in sets]
@@ -90,15 +90,22 @@ def _regression(log_lik, shaped=False, timed=False):
             placed = control + intercept.treatment * (treated - control)
             if timed:
                 placed = placed + np.exp(log_shape) * (intercept.log_time - centre)
-            value = intercept.normal(placed) + slope.normal(treated - control)
+            value = intercept.normal(placed) + (slope.normal(treated - control) if slope else 0)
             return value + shape.log_gamma(log_shape) if shaped else value
 
         location, scale = intercept.numbers
-        axes = _arm_axes(location - 5.5 * scale, location + 5.5 * scale, slope)
+        ends = location - 5.5 * scale, location + 5.5 * scale
+        axes = _arm_axes(*ends, slope) if slope else [even_axis(min(ends[0], -60), max(ends[1], 60), 3 * scale)]
         aligned = {} if timed else {"Intercept": (0, False)}
         if shaped:
             axes.append(even_axis(*np.add(shape.log_range(), [0, 1]), 4))
-            aligned["shape"] = (2, True)
+            aligned["shape"] = (len(axes) - 1, True)
+        if slope is None:
+
+            def one_arm_prior(eta, log_shape):
+                return log_prior(eta, eta, log_shape)
+
+            return Regression(Model(axes, one_arm_prior, log_lik, aligned, treatment=False), sets)
         return Regression(Model(axes, log_prior, by_arm(log_lik), aligned), sets)
 
     return build

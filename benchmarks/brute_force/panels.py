@@ -67,12 +67,18 @@ def panel_errors(log_density, log_weights):
 
 
 def refined(axes, integrands, accuracy):
-    """`integrands(axes)` yields log densities on the product grid."""
+    """`integrands(axes)` gives a function for each, which returns its log density on the product grid."""
+    smooth = set()
     for _ in range(40):
         log_weights = outer_sum([axis.log_weights for axis in axes])
-        errors = [panel_errors(each, log_weights) for each in integrands(axes)]
-        rough = [np.max(column, axis=0) > accuracy for column in zip(*errors, strict=True)]
-        if not any(each.any() for each in rough):
+        rough = [np.zeros(len(axis.left), bool) for axis in axes]
+        for number, integrand in enumerate(integrands(axes)):
+            if number not in smooth:
+                own = [errors > accuracy for errors in panel_errors(integrand(), log_weights)]
+                rough = list(map(np.logical_or, rough, own))
+                if not any(map(np.any, own)):
+                    smooth.add(number)
+        if not any(map(np.any, rough)):
             return axes
         axes = [axis.halved(chosen) for axis, chosen in zip(axes, rough, strict=True)]
     raise ArithmeticError("the quadrature did not converge")

@@ -51,7 +51,7 @@ def posterior_of_a0(shapes, sets, log_ratio, accuracy):
 
     def integrands(axes):
         latest[:] = [log_density([axis.points for axis in axes])]
-        return latest
+        return [latest[0].view]
 
     axes = [_first_axis(*pair) for pair in shapes]
     rough = special.softmax(log_density([axis.at(np.zeros(1)) for axis in axes]))

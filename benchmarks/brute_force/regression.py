@@ -13,6 +13,8 @@ from brute_force.panels import MIDPOINTS, Axis, Law, cells_cdf, moments, outer_s
 from brute_force.powers import posterior_of_a0
 
 FLOOR = -1e25
+# Three parameters are integrated this much less finely than two.
+COARSER = 15
 
 
 @dataclass(frozen=True)
@@ -44,11 +46,10 @@ class Regression:
     def _serve(self, for_c, for_z, accuracy):
         def integrands(axes):
             self._evaluate(axes)
-            both = self.prior + self.current
-            yield from (self.prior + self._historical(a0) for a0 in for_c)
-            yield from (both + self._historical(a0) for a0 in for_z)
+            for base, rows in ((self.prior, for_c), (self.prior + self.current, for_z)):
+                yield from (lambda base=base, a0=a0: base + self._historical(a0) for a0 in rows)
 
-        self.axes = refined(self.axes, integrands, accuracy)
+        self.axes = refined(self.axes, integrands, accuracy * (COARSER if len(self.axes) > 2 else 1))
 
     def _sums(self):
         """The historical log-likelihoods by cells, and the cells' log masses with the other axes summed out."""
