@@ -46,11 +46,17 @@ def _parser() -> argparse.ArgumentParser:
         "negative_binomial, gamma_regression, piecewise, weibull, cure, or a .stan file), formula, current and "
         "historical, and may have arms, priors, a0, questions and others; `powerprior example` writes one. "
     )
-    analyse = verb(_analyse, "Analyse one study and write its tables, draws and report.", keys + _EXIT_CODES)
-    analyse.add_argument("study", type=Path, metavar="STUDY.yaml", help="the study file")
-    analyse.add_argument("--out", type=Path, required=True, metavar="DIR", help="the folder for the results")
-    analyse.add_argument("--cores", type=_positive, help="default: up to 8; the numbers do not depend on it")
-    analyse.add_argument("--quiet", action="store_true", help="show no progress")
+    analyse = verb(_analyse, "Analyse a finished trial and write its tables, draws and report.", keys + _EXIT_CODES)
+    design = verb(
+        _design,
+        "Work out the power and type I error of a planned trial, and freeze its analysis.",
+        "The study has `design` in place of `current`; `powerprior example --kind design` writes one. " + _EXIT_CODES,
+    )
+    for each in (analyse, design):
+        each.add_argument("study", type=Path, metavar="STUDY.yaml", help="the study file")
+        each.add_argument("--out", type=Path, required=True, metavar="DIR", help="the folder for the results")
+        each.add_argument("--cores", type=_positive, help="default: up to 8; the numbers do not depend on it")
+        each.add_argument("--quiet", action="store_true", help="show no progress")
 
     reweight = verb(_reweight, "Give a saved analysis a new prior on a0, without refitting.", _EXIT_CODES)
     reweight.add_argument("saved", type=Path, metavar="SAVED", help="the folder of an analysis")
@@ -107,11 +113,11 @@ def main(arguments: Sequence[str] | None = None) -> int:
         return MISTAKE
 
 
-def _finish(analysis: Any, folder: Path) -> int:
-    analysis.save(folder)
-    text = f"{analysis}\n\nThe report is {folder / 'report.html'}."
+def _finish(result: Any, folder: Path) -> int:
+    result.save(folder)
+    text = f"{result}\n\nThe report is {folder / 'report.html'}."
     print(text.encode(sys.stdout.encoding or "utf-8", "replace").decode(sys.stdout.encoding or "utf-8"))
-    return UNRELIABLE if analysis.failures else 0
+    return UNRELIABLE if result.failures else 0
 
 
 def _analyse(options: argparse.Namespace) -> int:
@@ -128,10 +134,24 @@ def _analyse(options: argparse.Namespace) -> int:
     return _finish(Analysis(record), options.out)
 
 
+def _design(options: argparse.Namespace) -> int:
+    from powerprior.api.design import Design
+    from powerprior.base.processes import default_cores
+    from powerprior.planning.files import check_destination
+    from powerprior.planning.run import run_design
+    from powerprior.study.file import read_study
+
+    study = read_study(options.study)
+    check_destination(options.out)
+    with terminal_progress(quiet=options.quiet) as progress:
+        designed = run_design(study, cores=options.cores or default_cores(), progress=progress)
+    return _finish(Design(designed), options.out)
+
+
 def _reweight(options: argparse.Namespace) -> int:
     import yaml
 
-    from powerprior.api import load
+    from powerprior.api.analyse import load
 
     try:
         priors = [yaml.safe_load(text) for text in options.a0]
