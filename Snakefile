@@ -17,7 +17,7 @@ rule all:
     default_target: True
     input:
         **scope_demands(""),
-        studies=study_demands(),
+        studies=study_demands,
 
 
 include: "workflow/rules/data.smk"
@@ -25,6 +25,7 @@ include: "workflow/rules/paper.smk"
 include: "workflow/rules/pooled.smk"
 include: "workflow/rules/outputs.smk"
 include: "workflow/rules/studies.smk"
+include: "workflow/rules/designs.smk"
 include: "workflow/rules/targets.smk"
 
 

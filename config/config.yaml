@@ -3,6 +3,7 @@ results: results
 seed: 666
 engine: auto
 batch_size: 20
+design_batch: 10000
 only: []
 studies: []
 
@@ -14,20 +15,25 @@ pooled: {tolerance: 0.01, budget: 400}
 
 scenarios:
   bernoulli_1:
+    title: Bernoulli, Scenario 1
     study: {model: bernoulli, historical: [{events: 20, trials: 100}], current: {events: 20, trials: 100}}
     sensitivity: true
   bernoulli_2:
+    title: Bernoulli, Scenario 2
     study: {model: bernoulli, historical: [{events: 10, trials: 100}], current: {events: 200, trials: 1000}}
     sensitivity: true
   bernoulli_3:
+    title: Bernoulli, Scenario 3
     study: {model: bernoulli, historical: [{events: 200, trials: 1000}], current: {events: 200, trials: 1000}}
     sensitivity: true
     other_grids: {wide: {M: 10}}
   bernoulli_4:
+    title: Bernoulli, Scenario 4
     study: {model: bernoulli, historical: [{events: 100, trials: 1000}], current: {events: 200, trials: 1000}}
     sensitivity: true
 
   poisson:
+    title: Poisson
     study:
       model: poisson
       formula: y ~ 1
@@ -38,6 +44,7 @@ scenarios:
     other_grids: {wide: {M: 10}}
 
   gaussian:
+    title: Gaussian
     study:
       model: gaussian
       formula: y ~ 1
@@ -50,6 +57,7 @@ scenarios:
     other_grids: {narrow: {M: 1}, uniform: {design: uniform}}
 
   linear:
+    title: Linear regression
     study: &linear
       model: linear
       formula: y ~ 0 + .
@@ -60,15 +68,26 @@ scenarios:
     K: [50, 10000, 20000]
     other_grids: {wide: {M: 10}}
   linear_a: &scaling
+    title: Linear regression, Scenario A
     study: *linear
     simulate: {<<: &sampled {seed: 666, current: 100, beta: [-1, -0.5, 0.5, 1], sd: 2}, historical: 50, sample: 5}
     sampler: {warmup: 2500, draws: 2500, adapt_delta: 0.95, max_depth: 15}
     K: [50000, 100000]
-  linear_b: {<<: *scaling, simulate: {<<: *sampled, historical: 100, sample: 10}}
-  linear_c: {<<: *scaling, simulate: {<<: *sampled, historical: 500, sample: 50}}
-  linear_d: {<<: *scaling, simulate: {<<: *sampled, historical: 1000, sample: 100}}
+  linear_b:
+    <<: *scaling
+    title: Linear regression, Scenario B
+    simulate: {<<: *sampled, historical: 100, sample: 10}
+  linear_c:
+    <<: *scaling
+    title: Linear regression, Scenario C
+    simulate: {<<: *sampled, historical: 500, sample: 50}
+  linear_d:
+    <<: *scaling
+    title: Linear regression, Scenario D
+    simulate: {<<: *sampled, historical: 1000, sample: 100}
 
   logistic_a: &logistic
+    title: Logistic regression, moderate coefficients
     study:
       model: logistic
       formula: y ~ .
@@ -79,10 +98,12 @@ scenarios:
     sensitivity: true
   logistic_b:
     <<: *logistic
+    title: Logistic regression, large coefficients
     simulate: {seed: 6666, historical: 1000, current: 100, intercept: 0.2, beta: [-10, 1, 5, -0.5]}
     sampler: {metric: dense_e}
 
   melanoma: &melanoma
+    title: Cure rate, melanoma
     study: &cure
       model: cure
       formula: Surv(time, event) ~ age + sex + ps
@@ -92,9 +113,10 @@ scenarios:
     a0_priors: ["beta(1, 1)", "beta(50, 50)", "beta(100, 100)", "beta(200, 1)"]
     sampler: {metric: dense_e}
     sensitivity: true
-  melanoma_recoded: {<<: *melanoma, melanoma: recoded, sensitivity: false}
+  melanoma_recoded: {<<: *melanoma, title: "Cure rate, melanoma recoded", melanoma: recoded, sensitivity: false}
 
   cure_simulated:
+    title: Cure rate, simulated
     study: {<<: *cure, formula: "Surv(time, event) ~ ."}
     simulate:
       {seed: 666, historical: 400, current: 200, intercept: 0.3, beta: [0.5, -0.5], alpha: 1.2, lambda: -1, follow_up: 20}

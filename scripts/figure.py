@@ -12,8 +12,10 @@ def main(job: Any) -> None:
     scenarios = [Results(job.params.root, scenario) for scenario in job.params.scenarios]
     with styled():
         figure = OUTPUTS[job.params.name].make(scenarios)
-        save_figure(figure, job.output.pdf)
         save_figure(figure, job.output.png)
+        # The layout stands, and finding it again would take one more drawing.
+        figure.set_layout_engine("none")
+        save_figure(figure, job.output.pdf)
 
 
 if __name__ == "__main__":

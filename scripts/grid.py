@@ -16,7 +16,7 @@ def main(job: Any, warn: Warn) -> None:
     engine = open_engine(job.params.stan["engine"], Path(job.params.stan["cache"]))
     problem = store.load(job.input.problem, Problem)
     settings, effort = GridSettings(**job.params.grid), Effort.of(job.params.effort)
-    grid = start_grid(problem, settings, engine, effort, at_least=job.params.batch)
+    grid = start_grid(problem, settings, engine, effort)
     store.save(job.output.grid, grid)
     for fit in grid.fits:
         warn(f"{job.wildcards.scenario}, {fit.check.label}", fit.check.failures)

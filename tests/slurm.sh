@@ -1,9 +1,11 @@
 #!/usr/bin/env bash
 # Starts a one-node Slurm on loopback, runs `quick` on it, cancels one job on the way, and checks that the tables
-# equal those of a local run. Needs root, and Debian's slurm-wlm and munge. Run `./run reproduce -n quick` first.
+# equal those of a local run. Needs root, and Debian's slurm-wlm and munge. Run `./run reproduce -n quick` first,
+# or name the command to test in POWERPRIOR.
 set -euo pipefail
 
-powerprior=$(cd "$(dirname "${BASH_SOURCE[0]}")/.." && pwd)/.venv/bin/powerprior
+root=$(cd "$(dirname "${BASH_SOURCE[0]}")/.." && pwd)
+powerprior=${POWERPRIOR:-$root/.venv/bin/powerprior}
 for tool in munged slurmctld slurmd "$powerprior"; do
     command -v "$tool" >/dev/null || { echo "$tool is missing" >&2; exit 2; }
 done
@@ -42,7 +44,8 @@ MpiDefault=none
 SelectType=select/cons_tres
 SelectTypeParameters=CR_CPU_Memory
 SlurmdParameters=config_overrides
-MinJobAge=600
+# Far below the 180 seconds that the plugin would let pass between two questions.
+MinJobAge=20
 ReturnToService=2
 NodeName=$host NodeAddr=127.0.0.1 CPUs=$(nproc) RealMemory=8000
 PartitionName=main Nodes=$host Default=YES State=UP
@@ -66,15 +69,15 @@ run=$!
 started+=("$run")
 victim=
 for _ in {1..600}; do
-    victim=$(squeue -h -t RUNNING -o '%i %k' | awk '/fit_batch/ {print $1; exit}')
+    victim=$(squeue -h -t RUNNING -o '%i %k' | awk '/whole_grid/ {print $1; exit}')
     [[ -z $victim ]] || break
     sleep 0.5
 done
 [[ -n $victim ]] || { echo "no job ran that could be cancelled" >&2; exit 1; }
-sleep 2
+sleep 1
 scancel "$victim"
 wait "$run"
-squeue -h -t CANCELLED -o %i | grep -qx "$victim" || grep -q "'$victim' failed" "$work/cluster.log"
+grep -q "'$victim' failed" "$work/cluster.log" || { echo "the cancelled job was not reported" >&2; exit 1; }
 echo "Job $victim was cancelled, and the run completed."
 
 cd "$work/local"

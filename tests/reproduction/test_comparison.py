@@ -48,5 +48,5 @@ def test_the_headline_counts_each_verdict_apart():
     verdicts = [AGREES] * 3 + [DIFFERS] + [NOT_COMPARABLE] * 2 + [MISSING] * 4
     assert tally(pd.DataFrame({"verdict": verdicts})) == (
         "Of 10 published numbers, 3 agree with ours within Monte Carlo error, 1 differs for a stated reason, "
-        "2 are not comparable, and none is unexplained. The other 4 were not regenerated."
+        "2 are not comparable, and 0 are unexplained. The other 4 were not regenerated."
     )

@@ -11,6 +11,7 @@ from powerprior.base import store
 from powerprior.base.provenance import checksum, code_digest
 from powerprior.bundle import ROOT
 from powerprior.engines.choice import open_engine, resolve
+from powerprior.errors import PowerPriorError
 from powerprior.methods.gam.records import Grid
 from powerprior.report.html import TEMPLATES
 from powerprior.reproduction import costs, download
@@ -148,14 +149,31 @@ def compiled(wildcards):
     return LAYOUT.compiled(SCENARIOS[wildcards.scenario].model)
 
 
+def in_one_batch(scenario):
+    return all(grid["J"] <= BATCH for grid in scenario.grids.values())
+
+
+def grid_settings(wildcards):
+    return SCENARIOS[wildcards.scenario].grids[wildcards.grid]
+
+
+def grid_values(wildcards):
+    """The file that tells a batch its values of a0."""
+    if wildcards.kind == "posteriors":
+        return LAYOUT.smooth(wildcards.scenario, wildcards.grid)
+    return LAYOUT.work(wildcards.scenario, f"grid_{wildcards.grid}.npz")
+
+
 def batch_files(scenario, grid, kind):
     """The posterior is fitted at all J values. How many the prior still needs is known after the checkpoint."""
     if kind == "posteriors":
         count = math.ceil(SCENARIOS[scenario].grids[grid]["J"] / BATCH)
+    elif in_one_batch(SCENARIOS[scenario]):
+        count = 0
     else:
         chosen = checkpoints.grid.get(scenario=scenario, grid=grid).output.grid
         with plain_errors():
-            count = len(store.load(chosen, Grid).batches(BATCH))
+            count = math.ceil(len(store.load(chosen, Grid).remaining) / BATCH)
     return [LAYOUT.work(scenario, f"{kind}_{grid}/{index}_of_size_{BATCH}.npz") for index in range(count)]
 
 
@@ -175,8 +193,18 @@ def names_where(condition):
 def listed_study(name):
     from powerprior.study.file import read_study
 
-    with plain_errors():
-        return read_study(STUDIES[name])
+    return read_study(STUDIES[name])
+
+
+def has_design(name):
+    """A study that cannot be read is left to the rule `study`, which says what is wrong with it."""
+    try:
+        return "design" in listed_study(name).settings
+    except (PowerPriorError, OSError):
+        return False
+
+
+DESIGNS = [name for name in STUDIES if has_design(name)]
 
 
 @functools.cache

@@ -37,8 +37,10 @@ def scope_demands(scope, *more):
     return demands(lambda: scope_scenarios(scope), scope_kinds(scope), results)
 
 
-def study_demands():
-    return [path for study in STUDIES for path in (LAYOUT.saved_study(study), *LAYOUT.study_files(study))]
+def study_demands(wildcards):
+    analyses = [study for study in STUDIES if study not in DESIGNS]
+    files = [path for study in analyses for path in (LAYOUT.saved_study(study), *LAYOUT.study_files(study))]
+    return files + design_demands(wildcards)
 
 
 def listed_studies(wildcards):
@@ -47,4 +49,4 @@ def listed_studies(wildcards):
             "ERROR: The config lists no studies. Name them with --config 'studies=[my_study.yaml]', "
             "or under `studies` in a file that you pass with --configfile."
         )
-    return study_demands()
+    return study_demands(wildcards)

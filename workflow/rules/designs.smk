@@ -4,18 +4,6 @@ import re
 
 from powerprior.planning import files as design_files
 
-
-def has_design(name):
-    """A study that cannot be read is left to the rule `study`, which says what is wrong with it."""
-    from powerprior.study.file import read_study
-
-    try:
-        return "design" in read_study(STUDIES[name]).settings
-    except (PowerPriorError, OSError):
-        return False
-
-
-DESIGNS = [name for name in STUDIES if has_design(name)]
 DESIGN_NAMES = "|".join(map(re.escape, DESIGNS)) or "(?!)"
 SETTLED = LAYOUT.work("designs", "{study}/settled.npz")
 SHARE = LAYOUT.work("designs", "{study}/pieces_{first}_to_{stop}.npz")
@@ -41,7 +29,9 @@ def design_checksums(wildcards):
 
 def design_demands(wildcards):
     """The files on the way are asked for too; see demands.smk."""
-    return [path for name in DESIGNS for path in (*design_outputs(name), SETTLED.format(study=name), *design_shares(name))]
+    return [
+        path for name in DESIGNS for path in (*design_outputs(name), SETTLED.format(study=name), *design_shares(name))
+    ]
 
 
 ruleorder: design_report > study_files

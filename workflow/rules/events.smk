@@ -16,7 +16,7 @@ def needs_r(job):
         return listed_study(job.wildcards.study).settings.get("method") == "paper"
     if job.rule.name == "fit_batch":
         return job.wildcards.kind == "priors"
-    return job.rule.name in ("simulate", "grid", "smooth", "provenance")
+    return job.rule.name in ("simulate", "whole_grid", "grid", "smooth", "provenance")
 
 
 def expected_seconds(job):

@@ -1,8 +1,38 @@
 # The paper's method: grid, fits at fixed a0, GAM, and joint posteriors.
+#
+# A grid that fits into one batch is one job, `whole_grid`, since starting R takes as long as ten small fits. A larger
+# one is spread over `grid`, `fit_batch` and `smooth`. Both ways give the same numbers.
+
+
+rule whole_grid:
+    input:
+        problem=LAYOUT.problem("{scenario}"),
+        compiled=compiled,
+    output:
+        smooth=LAYOUT.smooth("{scenario}", "{grid}"),
+    log:
+        f"{LOGS}/whole_grid/{{scenario}}.{{grid}}.log",
+    benchmark:
+        f"{TIMES}/whole_grid/{{scenario}}.{{grid}}.tsv"
+    wildcard_constraints:
+        scenario=names_where(in_one_batch),
+    priority: longest_first
+    conda:
+        ENVIRONMENT
+    resources:
+        mem_mb=growing(1500),
+        runtime=growing(20),
+    params:
+        stan=STAN,
+        effort=setting("effort"),
+        grid=grid_settings,
+        code=code("whole_grid"),
+    script:
+        "../../scripts/whole_grid.py"
 
 
 checkpoint grid:
-    """Fits the values that the bisection needs and, as R is slow to start, the rest of a batch. Lists what is left."""
+    """Fits the values that the bisection needs, and lists the rest."""
     input:
         problem=LAYOUT.problem("{scenario}"),
         compiled=compiled,
@@ -17,12 +47,11 @@ checkpoint grid:
         ENVIRONMENT
     resources:
         mem_mb=growing(1500),
-        runtime=growing(20),
+        runtime=growing(10),
     params:
         stan=STAN,
         effort=setting("effort"),
-        grid=lambda wildcards: SCENARIOS[wildcards.scenario].grids[wildcards.grid],
-        batch=BATCH,
+        grid=grid_settings,
         code=code("grid"),
     script:
         "../../scripts/grid.py"
@@ -33,7 +62,7 @@ rule fit_batch:
     input:
         problem=LAYOUT.problem("{scenario}"),
         compiled=compiled,
-        grid=LAYOUT.work("{scenario}", "grid_{grid}.npz"),
+        grid=grid_values,
     output:
         batch=LAYOUT.work("{scenario}", "{kind}_{grid}/{batch}_of_size_{size}.npz"),
     log:
@@ -67,6 +96,8 @@ rule smooth:
         f"{LOGS}/smooth/{{scenario}}.{{grid}}.log",
     benchmark:
         f"{TIMES}/smooth/{{scenario}}.{{grid}}.tsv"
+    wildcard_constraints:
+        scenario=names_where(lambda scenario: not in_one_batch(scenario)),
     priority: longest_first
     localrule: True
     conda:
@@ -106,7 +137,7 @@ rule joint:
     input:
         problem=LAYOUT.problem("{scenario}"),
         compiled=compiled,
-        smooth=lambda wildcards: [LAYOUT.smooth(wildcards.scenario)] * wildcards.method.startswith("gam"),
+        smooth=lambda wildcards: [LAYOUT.smooth(wildcards.scenario)] if wildcards.method.startswith("gam") else [],
     output:
         joint=LAYOUT.joint("{scenario}", "{prior}", "{method}"),
     log:

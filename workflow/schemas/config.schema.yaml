@@ -7,6 +7,7 @@ properties:
   seed: {$ref: "study.schema.yaml#/$defs/seed"}
   engine: {$ref: "study.schema.yaml#/$defs/engine"}
   batch_size: {description: How many values of a0 one job fits (1 or more)., type: integer, minimum: 1}
+  design_batch: {description: How many simulated trials of a design one job analyses (250 or more)., type: integer, minimum: 250}
   only: {description: The scenarios to run; an empty list means all., type: array, items: {type: string}}
   studies: {description: Paths of study files of your own., type: array, items: {type: string}}
   sampler: {$ref: "#/$defs/sampler"}
@@ -55,6 +56,7 @@ $defs:
     required: [study]
     additionalProperties: false
     properties:
+      title: {description: What figures and tables call the scenario., type: string}
       study: {$ref: study.schema.yaml}
       melanoma: {description: Which coding of the melanoma data the study reads., enum: [as_published, recoded]}
       sampler: {$ref: "#/$defs/sampler"}

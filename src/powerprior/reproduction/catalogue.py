@@ -11,6 +11,8 @@ BERNOULLI = ("bernoulli_1", "bernoulli_2", "bernoulli_3", "bernoulli_4")
 SCALING = ("linear_a", "linear_b", "linear_c", "linear_d")
 EVERYTHING = ("truth", "grids", "joint", "sensitivity", "pooled", "closed_form")
 _POSTERIORS = ("truth", "joint", "closed_form")
+_DENSITIES = ("truth", "smooth", "joint", "reference")
+_METHODS = ("smooth", "joint", "pooled", "closed_form")
 _SENSITIVITY = ("truth", "smooth", "sensitivity")
 
 
@@ -44,36 +46,39 @@ class Output:
     def caption(self) -> str:
         return " ".join((ROOT / "workflow" / "report" / f"{self.name}.rst").read_text(encoding="utf-8").split())
 
+    @property
+    def topic(self) -> str:
+        """A caption names it before its first colon."""
+        return self.caption.partition(":")[0]
 
-OUTPUTS = {
-    output.name: output
-    for output in (
-        Output("figure_1", "figures.sensitivity:by_scenario", BERNOULLI, _SENSITIVITY),
-        Output("table_1", "tables:posteriors", BERNOULLI, _POSTERIORS),
-        Output("figure_2", "figures.posteriors:a0_by_scenario", BERNOULLI, _POSTERIORS),
-        Output("figure_3", "figures.posteriors:by_dictionary", ("poisson",), _POSTERIORS),
-        Output("figure_4", "figures.curves:non_monotone", ("gaussian",), ("smooth", *_POSTERIORS)),
-        Output("table_grid_design", "tables:grid_design", ("gaussian",), ("grids",)),
-        Output("table_2", "tables:posteriors", ("linear",), _POSTERIORS),
-        Output("table_3", "tables:scaling", (*SCALING, "linear"), ("smooth", *_POSTERIORS)),
-        Output("figure_5", "figures.posteriors:by_dictionary", ("logistic_a",), _POSTERIORS),
-        Output("table_4", "tables:posteriors", ("melanoma",), _POSTERIORS),
-        Output("table_c1", "tables:variants", ("bernoulli_3", "poisson", "linear", "gaussian"), ("grids",)),
-        Output("figure_d1", "figures.curves:by_scenario", BERNOULLI, ("smooth",)),
-        Output("figure_d2", "figures.curves:by_scenario", SCALING, ("smooth",)),
-        Output("figure_d3", "figures.posteriors:a0_by_scenario", SCALING, _POSTERIORS),
-        Output("figure_d4", "figures.sensitivity:by_parameter", ("logistic_a", "logistic_b"), _SENSITIVITY),
-        Output("figure_d5", "figures.posteriors:by_dictionary", ("logistic_b",), _POSTERIORS),
-        Output("figure_d6", "figures.sensitivity:by_parameter", ("melanoma",), _SENSITIVITY),
-        Output("table_melanoma_recoded", "tables:posteriors", ("melanoma_recoded",), _POSTERIORS),
-        Output("table_cure_simulated", "tables:posteriors", ("cure_simulated",), _POSTERIORS),
-        Output(
-            "figure_methods",
-            "figures.methods:error_and_cost",
-            (),
-            ("smooth", "joint", "pooled", "closed_form"),
-        ),
-        Output("table_methods", "tables:methods", (), ("smooth", "joint", "pooled", "closed_form")),
-    )
-}
+
+_MAIN_TEXT = (
+    Output("figure_1", "figures.sensitivity:by_scenario", BERNOULLI, _SENSITIVITY),
+    Output("table_1", "tables:posteriors", BERNOULLI, _POSTERIORS),
+    Output("figure_2", "figures.posteriors:a0_by_scenario", BERNOULLI, _DENSITIES),
+    Output("figure_3", "figures.posteriors:by_dictionary", ("poisson",), _DENSITIES),
+    Output("figure_4", "figures.curves:non_monotone", ("gaussian",), _DENSITIES),
+    Output("table_grid_design", "tables:grid_design", ("gaussian",), ("grids",)),
+    Output("table_2", "tables:posteriors", ("linear",), _POSTERIORS),
+    Output("table_3", "tables:scaling", (*SCALING, "linear"), ("smooth", *_POSTERIORS)),
+    Output("figure_5", "figures.posteriors:by_dictionary", ("logistic_a",), _DENSITIES),
+    Output("table_4", "tables:posteriors", ("melanoma",), _POSTERIORS),
+)
+_APPENDICES = (
+    Output("table_c1", "tables:variants", ("bernoulli_3", "poisson", "linear", "gaussian"), ("grids",)),
+    Output("figure_d1", "figures.curves:by_scenario", BERNOULLI, ("smooth",)),
+    Output("figure_d2", "figures.curves:by_scenario", SCALING, ("smooth",)),
+    Output("figure_d3", "figures.posteriors:a0_by_scenario", SCALING, _DENSITIES),
+    Output("figure_d4", "figures.sensitivity:by_parameter", ("logistic_a", "logistic_b"), _SENSITIVITY),
+    Output("figure_d5", "figures.posteriors:by_dictionary", ("logistic_b",), _DENSITIES),
+    Output("figure_d6", "figures.sensitivity:by_parameter", ("melanoma",), _SENSITIVITY),
+)
+_OUR_OWN = (
+    Output("table_melanoma_recoded", "tables:posteriors", ("melanoma_recoded",), _POSTERIORS),
+    Output("table_cure_simulated", "tables:posteriors", ("cure_simulated",), _POSTERIORS),
+    Output("figure_methods", "figures.methods:error_and_cost", (), _METHODS),
+    Output("table_methods", "tables:methods", (), _METHODS),
+)
+PARTS = {"The main text": _MAIN_TEXT, "The appendices": _APPENDICES, "Not in the paper": _OUR_OWN}
+OUTPUTS = {output.name: output for part in PARTS.values() for output in part}
 QUICK = tuple(name for name, output in OUTPUTS.items() if output.scenarios == BERNOULLI)

@@ -100,7 +100,7 @@ def tally(comparison: pd.DataFrame) -> str:
 
     def clause(verdict: str, one: str, several: str) -> str:
         count = counts.get(verdict, 0)
-        return f"{count or 'none'} {several if count > 1 else one}"
+        return f"{count} {one if count == 1 else several}"
 
     sentence = (
         f"Of {len(comparison)} published numbers, {clause(AGREES, 'agrees', 'agree')} with ours within Monte Carlo "

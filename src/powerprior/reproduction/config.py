@@ -72,6 +72,7 @@ def _scenario(name: str, stated: Mapping[str, Any], config: Mapping[str, Any]) -
     effort = {key: config[key] for key in ("retries", "bridge_error")}
     return Scenario(
         name=name,
+        title=stated.get("title", name),
         model=model,
         study=stated["study"],
         effort=effort

@@ -25,5 +25,5 @@ def fit_seconds(scenario: Scenario) -> float:
 
 def job_seconds(rule: str, scenario: Scenario, batch: int) -> float:
     """`batch` is the number of fits in a job that has several."""
-    fits = {"grid": batch, "fit_batch": batch, "joint": 1, "pooled": _POOLED_FITS}.get(rule, 0)
-    return START + (START_OF_R if rule in ("grid", "smooth") else 0) + fits * fit_seconds(scenario)
+    fits = {"whole_grid": batch, "grid": 2, "fit_batch": batch, "joint": 1, "pooled": _POOLED_FITS}.get(rule, 0)
+    return START + (START_OF_R if rule in ("whole_grid", "grid", "smooth") else 0) + fits * fit_seconds(scenario)

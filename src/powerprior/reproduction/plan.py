@@ -21,6 +21,7 @@ FLAT_FILES = (
 @dataclass(frozen=True)
 class Scenario:
     name: str
+    title: str
     model: str
     study: dict[str, Any]
     effort: dict[str, Any]
@@ -36,7 +37,8 @@ class Scenario:
     @property
     def methods(self) -> list[str]:
         """Those that sample the joint posterior."""
-        return ["none", *["exact"] * self.conjugate, *self.dictionaries]
+        without_dictionary = ["none", "exact"] if self.conjugate else ["none"]
+        return without_dictionary + self.dictionaries
 
     @property
     def dictionaries(self) -> list[str]:
@@ -44,9 +46,14 @@ class Scenario:
 
     def fits_behind(self, kinds: tuple[str, ...]) -> list[tuple[str, str]]:
         """The grids on which results of these kinds rest, each with `priors` or `posteriors`."""
-        grids = self.grids if "grids" in kinds else [MAIN] * ("smooth" in kinds or "joint" in kinds)
-        posteriors = self.sensitivity and "sensitivity" in kinds
-        return [(grid, "priors") for grid in grids] + [(MAIN, "posteriors")] * posteriors
+        fits = []
+        if "grids" in kinds:
+            fits += [(grid, "priors") for grid in self.grids]
+        elif "smooth" in kinds or "joint" in kinds:
+            fits.append((MAIN, "priors"))
+        if self.sensitivity and "sensitivity" in kinds:
+            fits.append((MAIN, "posteriors"))
+        return fits
 
     def grid_for(self, end: float, design: str = "adaptive") -> str | None:
         return next((name for name, g in self.grids.items() if (g["M"], g["design"]) == (end, design)), None)
@@ -85,13 +92,14 @@ class Layout:
     def needed(self, scenario: Scenario, kinds: tuple[str, ...]) -> list[str]:
         name = scenario.name
         files = {
-            "truth": [self.data(name, "truth.json")] * bool(scenario.simulate),
+            "truth": [self.data(name, "truth.json")] if scenario.simulate else [],
             "smooth": [self.smooth(name)],
             "grids": [self.smooth(name, grid) for grid in scenario.grids],
             "joint": [self.joint(name, p, method) for p in scenario.a0_priors for method in scenario.methods],
-            "sensitivity": [self.record(name, "sensitivity")] * scenario.sensitivity,
+            "sensitivity": [self.record(name, "sensitivity")] if scenario.sensitivity else [],
             "pooled": [self.record(name, "pooled")],
-            "closed_form": [self.record(name, "closed_form")] * scenario.conjugate,
+            "closed_form": [self.record(name, "closed_form")] if scenario.conjugate else [],
+            "reference": [self.record(name, "closed_form" if scenario.conjugate else "pooled")],
         }
         return list(dict.fromkeys([self.problem(name), *(path for kind in kinds for path in files[kind])]))
 

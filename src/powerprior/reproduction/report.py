@@ -7,9 +7,10 @@ import pandas as pd
 
 from powerprior.report.html import render
 from powerprior.report.style import embedded
-from powerprior.reproduction.catalogue import OUTPUTS, Output
-from powerprior.reproduction.comparison import AGREES, tally
-from powerprior.reproduction.results import Results
+from powerprior.reproduction.beside import Beside, set_beside
+from powerprior.reproduction.catalogue import OUTPUTS, PARTS, Output
+from powerprior.reproduction.comparison import AGREES, DIFFERS, MISSING, NOT_COMPARABLE, UNEXPLAINED, tally
+from powerprior.reproduction.results import Results, labels
 from powerprior.reproduction.tables import Table
 
 Shown = list[tuple[Output, Path | Table]]
@@ -54,21 +55,49 @@ def _shown(frame: pd.DataFrame) -> pd.DataFrame:
     return frame.map(cell)
 
 
+@dataclass(frozen=True)
+class Section:
+    """A figure or a table on the page."""
+
+    output: Output
+    image: str | None = None
+    table: pd.DataFrame | None = None
+    beside: Beside | None = None
+    """The table again with the published numbers, if there are any."""
+
+
+def _section(output: Output, content: Path | Table, comparison: pd.DataFrame, scenarios: list[Results]) -> Section:
+    if isinstance(content, Path):
+        return Section(output, image=embedded(content))
+    published = comparison[comparison["table"] == output.name]
+    if published.empty or content.numbers.empty:
+        return Section(output, table=content.display)
+    titles = labels([results for results in scenarios if results.name in output.scenarios])
+    return Section(output, table=content.display, beside=set_beside(content.numbers, published, titles))
+
+
 def paper_report(outcome: Outcome, shown: Shown, estimates: pd.DataFrame, scenarios: list[Results], engine: str) -> str:
-    findings = {results.name: results.problem.findings for results in scenarios}
-    comparison = _shown(outcome.comparison.drop(columns="closed_form"))
+    sections = [_section(output, content, outcome.comparison, scenarios) for output, content in shown]
+    parts = {name: [each for each in sections if each.output in outputs] for name, outputs in PARTS.items()}
+    counts = outcome.comparison["verdict"].value_counts()
+    verdicts = {
+        "agree": AGREES,
+        "differ": DIFFERS,
+        "not_comparable": NOT_COMPARABLE,
+        "unexplained": UNEXPLAINED,
+        "missing": MISSING,
+    }
     return render(
         "paper.html",
         title="On the normalized power prior, regenerated",
-        tally=outcome.tally,
+        published=len(outcome.comparison),
+        counts={name: int(counts.get(verdict, 0)) for name, verdict in verdicts.items()},
         missing=outcome.missing,
         failures=outcome.failures,
-        sections=[(o, embedded(c), None) if isinstance(c, Path) else (o, None, c.display) for o, c in shown],
-        comparison=comparison,
-        differences=comparison[(comparison["verdict"] != AGREES) & (comparison["regenerated"] != "")],
+        chapters={name: part for name, part in parts.items() if part},
         estimates=[
-            (name, findings[name], _shown(part.drop(columns="scenario")))
-            for name, part in estimates.groupby("scenario", sort=False)
+            (results, _shown(estimates[estimates["scenario"] == results.name].drop(columns="scenario")))
+            for results in scenarios
         ],
         fits=len(outcome.diagnostics),
         reruns=int((outcome.diagnostics["attempts"] > 1).sum()),

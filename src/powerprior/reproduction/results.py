@@ -1,7 +1,7 @@
 """Access to what the stages have stored."""
 
 import json
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -89,3 +89,11 @@ class Results:
         yield from (fit.check for fit in self.sensitivity.posteriors)
         for prior in self.scenario.a0_priors:
             yield from (self.joint(method, prior).check for method in self.scenario.methods)
+
+
+def labels(scenarios: Sequence[Results]) -> dict[str, str]:
+    """The scenarios' titles by name. Among those of one example, `Bernoulli, Scenario 1` is `Scenario 1`."""
+    titles = {results.name: results.scenario.title for results in scenarios}
+    if len({title.partition(", ")[0] for title in titles.values()}) > 1:
+        return titles
+    return {name: title.partition(", ")[2] or title for name, title in titles.items()}

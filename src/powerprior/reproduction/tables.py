@@ -10,12 +10,17 @@ from scipy import special
 from powerprior.inference.summary import Summary
 from powerprior.reproduction.accuracy import compare_methods, spread
 from powerprior.reproduction.plan import UNIFORM
-from powerprior.reproduction.results import Results
+from powerprior.reproduction.results import Results, labels
 
 KEYS = ["scenario", "a0_prior", "method", "parameter", "statistic"]
-_INTERVAL = ("mean", "lower", "upper")
+INTERVAL = ("mean", "lower", "upper")
 _POINTS = 20_000
-_HEADINGS = {"none": "unnormalised", "exact": "exact c", "derivative_only": "derivative only"}
+_HEADINGS = {
+    "none": "unnormalised",
+    "exact": "exact c",
+    "derivative_only": "derivative only",
+    **{name: name.upper() for name in ("mse", "mrae", "mad", "rmse")},
+}
 
 
 @dataclass(frozen=True)
@@ -25,12 +30,19 @@ class Table:
     display: pd.DataFrame
 
 
-def heading(method: str) -> str:
-    return f"GAM, K = {int(method[5:]):,}" if method.startswith("gam_K") else _HEADINGS.get(method, method)
+def heading(key: str) -> str:
+    """A method, parameter or statistic as a reader meets it."""
+    if key.startswith("gam_K"):
+        return f"GAM, K = {int(key.removeprefix('gam_K')):,}"
+    return _HEADINGS.get(key, key.replace("log_c", "log c"))
 
 
 def _numbers(rows: list[tuple[object, ...]]) -> pd.DataFrame:
     return pd.DataFrame([(*row, np.nan)[:8] for row in rows], columns=[*KEYS, "value", "mcse", "closed_form"])
+
+
+def _titled(numbers: pd.DataFrame, scenarios: list[Results]) -> pd.DataFrame:
+    return numbers.assign(scenario=numbers["scenario"].map(labels(scenarios)))
 
 
 def _spread_out(numbers: pd.DataFrame, rows: list[str], columns: list[str], digits: str = ".3g") -> pd.DataFrame:
@@ -48,25 +60,16 @@ def posteriors(scenarios: list[Results]) -> Table:
     for results in scenarios:
         for prior in results.scenario.a0_priors:
             for name in [*results.problem.parameters, "a0"]:
-                line = {"scenario": results.name, "prior on a0": prior, "parameter": name}
+                line = {"scenario": labels(scenarios)[results.name], "prior on a0": prior, "parameter": name}
                 line["true"] = f"{results.truth[name]:g}" if name in results.truth else ""
                 for method in results.scenario.methods:
                     summary, exact = results.joint(method, prior).summary, results.closed_form(method)
-                    for statistic in _INTERVAL:
+                    for statistic in INTERVAL:
                         known = exact.summaries[prior].get(name, statistic)[:1] if exact else ()
-                        rows.append(
-                            (
-                                results.name,
-                                prior,
-                                method,
-                                name,
-                                statistic,
-                                *summary.get(name, statistic),
-                                *known,
-                            )
-                        )
+                        keys = (results.name, prior, method, name, statistic)
+                        rows.append((*keys, *summary.get(name, statistic), *known))
                     line[heading(method)] = "{:z.2f} ({:z.2f}, {:z.2f})".format(
-                        *(summary.get(name, s)[0] for s in _INTERVAL)
+                        *(summary.get(name, s)[0] for s in INTERVAL)
                     )
                 lines.append(line)
     display = pd.DataFrame(lines).fillna("")
@@ -79,7 +82,7 @@ def _recovery(summary: Summary, truth: dict[str, float]) -> Iterator[tuple[str, 
     names = [name for name in truth if name != "sigma2"]
     true, count = np.array([truth[name] for name in names]), len(names)
     (mean, mean_se), (lower, lower_se), (upper, upper_se) = (
-        np.array([summary.get(name, statistic) for name in names]).T for statistic in _INTERVAL
+        np.array([summary.get(name, statistic) for name in names]).T for statistic in INTERVAL
     )
     yield "width", np.mean(upper - lower), np.sqrt(np.sum(lower_se**2 + upper_se**2)) / count
     with np.errstate(divide="ignore"):
@@ -107,7 +110,7 @@ def scaling(scenarios: list[Results]) -> Table:
     numbers = _numbers(rows)
     order = {"width": 0, "inclusion": 1, "mse": 2, "mrae": 3}
     ordered = numbers.sort_values("statistic", key=lambda column: column.map(order), kind="stable")
-    return Table(numbers, _spread_out(ordered, ["statistic", "method"], ["scenario"]))
+    return Table(numbers, _spread_out(_titled(ordered, scenarios), ["statistic", "method"], ["scenario"]))
 
 
 def _curve_errors(results: Results, grid: str, variant: str, end: float) -> dict[str, tuple[float, float]]:
@@ -145,7 +148,8 @@ def variants(scenarios: list[Results]) -> Table:
         for variant in ("direct", "derivative_only")
         if (grid := results.scenario.grid_for(end))
     ]
-    return Table(_numbers(rows), _spread_out(_numbers(rows), ["scenario", "parameter"], ["method"], ".2f"))
+    numbers = _numbers(rows)
+    return Table(numbers, _spread_out(_titled(numbers, scenarios), ["scenario", "parameter"], ["method"], ".2f"))
 
 
 def methods(scenarios: list[Results]) -> Table:
@@ -162,6 +166,7 @@ def methods(scenarios: list[Results]) -> Table:
                 (*start, "cost", "draws", found.draws, np.nan),
             ]
             errors = f"{found.rmse[0]:.3f}", f"{found.total_variation[0]:.4f}"
-            lines.append((results.name, found.method, *errors, found.against, str(found.fits), f"{found.draws:,}"))
+            costs = str(found.fits), f"{found.draws:,}"
+            lines.append((results.scenario.title, found.method, *errors, found.against, *costs))
     columns = ["scenario", "method", "RMSE of log c", "TV of a0", "against", "fits", "draws"]
     return Table(_numbers(rows), pd.DataFrame(lines, columns=columns))

@@ -11,10 +11,12 @@ from powerprior.inference.blocks import standard_error
 from powerprior.methods.gam import r
 from powerprior.methods.gam.fits import fit_prior
 from powerprior.methods.gam.grid import GridSettings, build_grid
+from powerprior.methods.gam.joint import a0_density, fit_joint
 from powerprior.methods.gam.records import Effort
 from powerprior.methods.pooled.bridge import bridge
-from powerprior.reproduction.figures.common import density
 from powerprior.reproduction.simulate import simulate
+from powerprior.reproduction.solutions import solve_closed_form
+from powerprior.study.a0 import parse_a0
 
 SUMS = {
     "poisson": (390, 209),
@@ -125,7 +127,10 @@ def test_a_study_by_the_papers_method():
         paper.with_a0("beta(2, 2)")
 
 
-def test_density_respects_bounds():
-    x, y = density(np.random.default_rng(0).exponential(0.01, 20_000), (0, 1))
-    assert x.min() > 0
-    assert y == pytest.approx(100 * np.exp(-100 * x), abs=7)
+@pytest.mark.parametrize("name", ["bernoulli_1", "linear_a"])
+def test_the_density_of_a0_from_the_draws_is_the_closed_forms_up_to_its_ends(name):
+    problem = scenario_problem(name)
+    joint = fit_joint(problem, parse_a0("beta(1, 1)", [1]).priors[0], "exact", Embedded(), Effort(Sampler(), 3))
+    true = solve_closed_form(problem, ["beta(1, 1)"], 1).normalised.curve
+    found = a0_density(joint.log_lik.ravel(), true.a0, true.log_c)
+    assert found == pytest.approx(true.density[0], abs=0.04 * true.density.max())

@@ -15,7 +15,7 @@ from powerprior.inference.summary import Summary, summarise_chains
 from powerprior.methods.gam import r
 from powerprior.methods.gam.grid import GridSettings, build_grid
 from powerprior.methods.gam.records import Effort, Grid, PosteriorFit, PriorFit
-from powerprior.methods.gam.sampling import near_mode, sample_checked
+from powerprior.methods.gam.sampling import historical_log_lik, near_mode, sample_checked
 
 
 def _powers(problem: Problem, a0: float, current: float) -> Array:
@@ -31,7 +31,7 @@ def fit_prior(problem: Problem, a0: float, engine: Engine, effort: Effort) -> Pr
     for attempt in range(1, effort.retries + 2):
         seed = seeds.derive(effort.seed, "prior", a0, attempt)
         draws = engine.sample(problem.program, data, sampler, seed, start)
-        log_lik = draws.select([f"log_lik[{h + 1}]" for h in range(problem.sets)]).sum(axis=2, keepdims=True)
+        log_lik = historical_log_lik(problem, draws)[:, :, None]
         watched = np.concatenate([draws.select(list(problem.parameters.values())), log_lik], axis=2)
         check = check_chains(f"power prior at a0 = {a0:.4g}", attempt, watched, draws.divergences)
         if not check.failures or attempt > effort.retries:
@@ -51,18 +51,15 @@ def fit_prior(problem: Problem, a0: float, engine: Engine, effort: Effort) -> Pr
     return PriorFit(a0, log_c, slope, curvature, _summary(problem, draws), check, cpu_seconds() - began)
 
 
-def start_grid(problem: Problem, settings: GridSettings, engine: Engine, effort: Effort, at_least: int = 0) -> Grid:
-    """Makes the fits that the choice of the grid needs, and further ones until there are `at_least`."""
+def start_grid(problem: Problem, settings: GridSettings, engine: Engine, effort: Effort) -> Grid:
     fits: dict[float, PriorFit] = {}
 
     def slope(a0: float) -> float:
         fits[a0] = fit_prior(problem, a0, engine, effort)
         return fits[a0].slope[0]
 
-    remaining = sorted(set(build_grid(settings, slope)) - set(fits))
-    while remaining and len(fits) < at_least:
-        slope(remaining.pop(0))
-    return Grid(tuple(fits.values()), tuple(remaining))
+    values = build_grid(settings, slope)
+    return Grid(tuple(fits.values()), tuple(sorted(set(values) - set(fits))))
 
 
 def sample_posterior(problem: Problem, a0: float, engine: Engine, effort: Effort) -> tuple[Draws, Check]:

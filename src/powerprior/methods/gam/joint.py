@@ -10,7 +10,7 @@ from powerprior.engines.problem import Form, Problem, StanData
 from powerprior.inference.a0 import A0Prior
 from powerprior.inference.summary import summarise_chains
 from powerprior.methods.gam.records import Effort, Joint, Smooth
-from powerprior.methods.gam.sampling import near_mode, sample_checked
+from powerprior.methods.gam.sampling import historical_log_lik, near_mode, sample_checked
 
 
 def fit_joint(
@@ -30,14 +30,26 @@ def fit_joint(
     if smooth is None:
         data = problem.joint({"none": Form.UNNORMALISED, "exact": Form.EXACT}[method], shapes)
     else:
-        points = np.linspace(0, smooth.a0[-1], int(method.removeprefix("gam_K")))
-        data = problem.joint(Form.DICTIONARY, shapes, np.interp(points, smooth.a0, smooth.direct[0]), points[-1])
+        points, log_c = smooth.dictionary(method)
+        data = problem.joint(Form.DICTIONARY, shapes, log_c, points[-1])
     columns = ["a0[1]", *problem.parameters.values()]
     start = None if method == "none" else _central_start(problem, data, effort)
     draws, check = sample_checked(problem, data, columns, f"joint posterior, {method}, {prior}", engine, effort, start)
     values = draws.select(columns)
     noise = None if smooth is None else dictionary_noise(smooth, values[:, :, 0].ravel())
-    return Joint(summarise_chains(["a0", *problem.parameters], values, noise), values, check, cpu_seconds() - began)
+    summary = summarise_chains(["a0", *problem.parameters], values, noise)
+    return Joint(summary, values, historical_log_lik(problem, draws), check, cpu_seconds() - began)
+
+
+def a0_density(log_lik: Array, a0: Array, log_c: Array) -> Array:
+    """The posterior density of a0 under a uniform prior, at points that cover [0, 1] closely.
+
+    Given the parameters, the density is proportional to exp(a0 * log_lik - log c). The mean of these over the draws
+    has no bandwidth, and unlike a kernel estimate it is no noisier at 0 and 1 than elsewhere.
+    """
+    exponents = np.outer(log_lik, a0) - log_c
+    given = np.exp(exponents - exponents.max(axis=1, keepdims=True))
+    return (given / np.reshape(np.trapezoid(given, a0), (-1, 1))).mean(axis=0)
 
 
 def _central_start(problem: Problem, data: StanData, effort: Effort) -> Start:

@@ -21,19 +21,16 @@ from powerprior.errors import PowerPriorError
 # bridge_sampler asks for one density at a time, and a call from R to Python costs far more than the density.
 # It asks through apply(X, 1, ...), so the first row's call sends all of X. A row that is not in X is sent alone.
 _BRIDGE = """
-function(values, shape, log_densities, seed, maxiter) {
-  draws <- array(values, shape)
-  names <- paste0("u", seq_len(shape[1]))
-  chains <- coda::mcmc.list(lapply(seq_len(shape[3]), function(chain) {
-    coda::mcmc(matrix(draws[, , chain], ncol = shape[1], byrow = TRUE, dimnames = list(NULL, names)))
-  }))
-  bound <- stats::setNames(rep(Inf, shape[1]), names)
+function(values, dimension, log_densities, seed, maxiter) {
+  names <- paste0("u", seq_len(dimension))
+  chains <- coda::mcmc.list(coda::mcmc(matrix(values, ncol = dimension, byrow = TRUE, dimnames = list(NULL, names))))
+  bound <- stats::setNames(rep(Inf, dimension), names)
   points <- known <- NULL
   asked <- 0
   log_posterior <- function(point, data) {
     if (asked == length(known)) {
       rows <- parent.frame()$X
-      points <<- unname(t(if (is.matrix(rows) && ncol(rows) == shape[1]) rows else rbind(point)))
+      points <<- unname(t(if (is.matrix(rows) && ncol(rows) == dimension) rows else rbind(point)))
       known <<- log_densities(as.numeric(points))
       asked <<- 0
     }
@@ -154,8 +151,11 @@ def bridge(points: Array, log_densities: Callable[[Array], Array], seed: int, ma
         return _vector(log_densities(np.array(rows).reshape(-1, points.shape[2])))
 
     run = _function(_BRIDGE, "bridgesampling")
+    # It fits its proposal to the first half of each chain. As one chain, with all first halves first, they are split in
+    # the same way, and it fits one autoregression for each dimension in place of one for each chain and dimension.
+    halves = np.stack(np.split(points, 2, axis=1))
     try:
-        fit = np.array(run(_vector(points), _vector(points.shape[::-1]), callback, seed, maxiter))
+        fit = np.array(run(_vector(halves), points.shape[2], callback, seed, maxiter))
     except r.embedded.RRuntimeError as error:
         return BridgeResult(math.nan, math.nan, converged=False, complaint=" ".join(str(error).split()))
     value, restarted = float(fit[0]), bool(fit[1])

@@ -54,11 +54,6 @@ class Grid:
     fits: tuple[PriorFit, ...]
     remaining: tuple[float, ...]
 
-    def batches(self, size: int, *, whole: bool = False) -> list[list[float]]:
-        """The remaining values, or all of them, in groups of at most `size`."""
-        values = sorted([*self.remaining, *(fit.a0 for fit in self.fits if whole)])
-        return [values[start : start + size] for start in range(0, len(values), size)]
-
 
 @dataclass(frozen=True)
 class Batch:
@@ -82,6 +77,11 @@ class Smooth:
     def at(self, a0: Array, variant: str = "direct") -> Array:
         return np.array([np.interp(a0, self.a0, row) for row in getattr(self, variant)])
 
+    def dictionary(self, method: str) -> tuple[Array, Array]:
+        """The evenly spaced points of `gam_K` and a size, and log c there."""
+        points = np.linspace(0, self.a0[-1], int(method.removeprefix("gam_K")))
+        return points, np.interp(points, self.a0, self.direct[0])
+
 
 @dataclass(frozen=True)
 class Joint:
@@ -90,5 +90,7 @@ class Joint:
     summary: Summary
     draws: Array
     """Chains by draws by the summary's names."""
+    log_lik: Array
+    """Of the historical data, at each draw."""
     check: Check
     seconds: float

@@ -3,12 +3,18 @@
 import numpy as np
 
 from powerprior.base import seeds
+from powerprior.base.arrays import Array
 from powerprior.engines.base import Draws, Engine, Start
 from powerprior.engines.chains import Check, check_chains, harder
 from powerprior.engines.density import Density
 from powerprior.engines.laplace import laplace
 from powerprior.engines.problem import Problem, StanData
 from powerprior.methods.gam.records import Effort
+
+
+def historical_log_lik(problem: Problem, draws: Draws) -> Array:
+    """Chains by draws, summed over the historical sets."""
+    return draws.select([f"log_lik[{h + 1}]" for h in range(problem.sets)]).sum(axis=2)
 
 
 def near_mode(density: Density, effort: Effort) -> Start:

@@ -25,7 +25,7 @@ def by_scenario(scenarios: list[Results]) -> Figure:
             bottom.plot(a0, fitted - true, color=colour, linestyle=dashes)
         top.plot(a0, true, color=style.BLACK, linestyle="--", linewidth=0.9, label="closed form")
         bottom.axhline(0, color=style.BLACK, linestyle="--", linewidth=0.9)
-        top.set_title(title(results))
+        top.set_title(title(results, scenarios))
         bottom.set_xlabel(style.A0)
     axes[0, 0].set_ylabel(r"$\log c(a_0)$")
     axes[1, 0].set_ylabel(r"error in $\log c(a_0)$")

@@ -26,7 +26,7 @@ def error_and_cost(scenarios: list[Results]) -> Figure:
             panel.plot(points[filled], rows[filled], marker, color=colour, label=label)
             panel.plot(points[~filled], rows[~filled], marker, color=colour, markerfacecolor="white")
         panel.set(title=title, xscale="log", ylim=(len(rows) - 0.5, -0.5))
-        panel.set_yticks(rows, [results.name if index == 0 else "" for results in scenarios])
+        panel.set_yticks(rows, [style.literal(results.scenario.title) if index == 0 else "" for results in scenarios])
         panel.tick_params(axis="x", which="minor", labelbottom=False)
     if not known.all():
         axes[0, 0].plot([], [], "o", color=style.GREY, markerfacecolor="white", label="no closed form: error estimated")

@@ -15,7 +15,7 @@ def a0_by_scenario(scenarios: list[Results]) -> Figure:
     for (top, bottom), results in zip(axes.T, scenarios, strict=True):
         plot_a0(top, results, results.scenario.methods[1:])
         plot_a0(bottom, results, ["none"])
-        top.set_title(title(results))
+        top.set_title(title(results, scenarios))
     axes[0, 0].set_ylabel("density, normalised")
     axes[1, 0].set_ylabel("density, unnormalised")
     return style.add_legend(figure, 6)

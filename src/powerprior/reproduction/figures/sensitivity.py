@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 
 from powerprior.report import style
 from powerprior.reproduction.figures.common import symbol, title
-from powerprior.reproduction.results import Results
+from powerprior.reproduction.results import Results, labels
 
 
 def _plot(axes: Axes, results: Results, name: str) -> None:
@@ -35,7 +35,7 @@ def by_scenario(scenarios: list[Results]) -> Figure:
         name = next(iter(results.problem.parameters))
         panel.sharey(axes[0, 0])
         _plot(panel, results, name)
-        panel.set_title(title(results))
+        panel.set_title(title(results, scenarios))
     axes[0, 0].set_ylabel(symbol(name))
     return style.add_legend(figure)
 
@@ -46,7 +46,8 @@ def by_parameter(scenarios: list[Results]) -> Figure:
     figure, axes = style.panels(2, columns, width=max(9, 2 * columns))
     for panel, (results, name) in zip(axes.ravel(), shown, strict=False):
         _plot(panel, results, name)
-        panel.set_title(f"{results.name}: {symbol(name)}" if len(scenarios) > 1 else symbol(name))
+        label = style.literal(labels(scenarios)[results.name])
+        panel.set_title(f"{label}\n{symbol(name)}" if len(scenarios) > 1 else symbol(name))
     for spare in axes.ravel()[len(shown) :]:
         spare.remove()
     return style.add_legend(figure)
