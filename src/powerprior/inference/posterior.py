@@ -2,20 +2,32 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Protocol, runtime_checkable
 
 import numpy as np
-from scipy import special
 
 from powerprior.base.arrays import Array, log_sum_exp, normalise
 from powerprior.inference.a0 import A0Model
 from powerprior.inference.blocks import standard_error
 from powerprior.inference.claims import Event
+from powerprior.inference.density import log_prior_density, smooth_density
 from powerprior.inference.nodes import SCRAMBLES, Nodes, make_nodes
-from powerprior.inference.summary import Summary, linearise
+from powerprior.inference.nodes.line import line_quantiles
+from powerprior.inference.summary import LEVELS, Summary, linearise
 from powerprior.inference.surface import Surface, common
 
 _NEGLIGIBLE = 1e-9
 _FINENESS = 4
+# A probability that rests on fewer nodes than this may owe more to where no node fell.
+_FEW_CARRIERS = 30
+
+
+@runtime_checkable
+class ClosedForm(Protocol):
+    """A surface that is cheap to ask, and that knows its tails."""
+
+    def finite_moments(self, model: A0Model) -> np.ndarray:
+        """For each parameter, how many of its first two moments are finite."""
 
 
 @dataclass(frozen=True)
@@ -31,6 +43,8 @@ class Posterior:
     """The log of the integral of prior(a0) z(a0) / c(a0)."""
     evidence_influence: Array
     normalised: bool
+    influence: Array
+    """Nodes by independent parts: how each part of c's draws, of the rule and of z's draws moves a log weight."""
 
 
 def posterior_nodes(surface: Surface, model: A0Model, fineness: int, seed: int, *, normalised: bool = True) -> Nodes:
@@ -38,7 +52,7 @@ def posterior_nodes(surface: Surface, model: A0Model, fineness: int, seed: int, 
         log_c, log_z = surface.log_constants(a0)
         return log_z - normalised * log_c
 
-    return make_nodes(model, log_ratio, fineness, seed)
+    return make_nodes(model, log_ratio, fineness, seed, thorough=isinstance(surface, ClosedForm))
 
 
 def joint_posterior(
@@ -54,41 +68,58 @@ def joint_posterior(
     nodes = posterior_nodes(surface, model, _FINENESS, seed, normalised=normalised)
     constants = surface.constants(model.powers(nodes.free))
     log_weights = nodes.log_weights + constants.log_z - normalised * constants.log_c
-    kept = normalise(log_weights) > _NEGLIGIBLE
+    # In a closed form, a node of next to no weight may still hold much of a moment.
+    kept = normalise(log_weights) > (1e-40 if isinstance(surface, ClosedForm) else _NEGLIGIBLE)
     free, weights = nodes.free[kept], normalise(log_weights[kept])
-    c_influence, z_influence = normalised * constants.c_influence[kept], constants.z_influence[kept]
-    scramble = (np.arange(len(kept)) * SCRAMBLES // len(kept))[kept]
-    membership = np.equal.outer(scramble, np.arange(SCRAMBLES * nodes.scrambled))
-
-    def errors(given: Array, z_part: Array | None = None) -> Array:
-        """Of results that move by `given` with each node's weight: from c, from z, and from the rule."""
-        terms = (given - weights @ given).T * weights
-        z_part = terms @ z_influence if z_part is None else z_part
-        return standard_error(np.hstack([terms @ c_influence, z_part, terms @ membership]))
+    c_influence, z_influence = -constants.c_influence[kept] * normalised, constants.z_influence[kept]
+    not_from_z = c_influence
+    if nodes.scramble is not None:
+        not_from_z = np.hstack([c_influence, np.equal.outer(nodes.scramble[kept], np.arange(SCRAMBLES))])
+    influence = np.hstack([not_from_z, z_influence])
 
     a0_values = np.array([[prior.fixed or 0.0, 0, *[prior.fixed or 0.0] * 3] for prior in model.priors])
     a0_errors = np.zeros_like(a0_values)
     for index, column in zip(model.free, free.T, strict=True):
         a0_values[index], functions = linearise(column, weights, np.argsort(column))
-        a0_errors[index] = errors(functions.T)
+        a0_errors[index] = standard_error(_shares(functions.T, weights, influence))
+        if nodes.cells is not None:
+            a0_values[index, 2:] = model.priors[index].upper * line_quantiles(nodes.cells, log_weights, LEVELS)
+
     mixture = surface.mix(model.powers(free), weights, events)
-    parameter_errors, event_errors = np.split(errors(mixture.given, mixture.z_influence), [mixture.values.size])
+    errors = standard_error(np.hstack([_shares(mixture.given, weights, not_from_z), mixture.z_influence]))
+    parameter_errors, event_errors = np.split(errors, [mixture.values.size])
+    if nodes.scramble is not None:
+        given = mixture.given[:, mixture.values.size :]
+        event_errors = np.hypot(event_errors, _unseen(given - weights @ given + mixture.probabilities, weights))
     summary = Summary(
         (*model.names, *names),
         np.vstack([a0_values, mixture.values.T]),
         np.vstack([a0_errors, parameter_errors.reshape(mixture.values.shape).T]),
     )
-    log_evidence = float(log_sum_exp(log_weights))
-    influence = weights @ np.hstack([-c_influence, z_influence])
+    if isinstance(surface, ClosedForm):
+        summary = summary.with_moments(np.append(np.full(len(model.names), 2), surface.finite_moments(model)))
     return Posterior(
         summary,
-        np.column_stack([mixture.probabilities, event_errors]),
+        np.column_stack([np.clip(mixture.probabilities, 0, 1), event_errors]),
         free,
         weights,
-        log_evidence,
-        influence,
+        float(log_sum_exp(log_weights)),
+        weights @ np.hstack([c_influence, z_influence]),
         normalised,
+        influence,
     )
+
+
+def _shares(given: Array, weights: Array, influence: Array) -> Array:
+    """Each part's share in the error of results that move by `given` with each node's weight."""
+    return ((given - weights @ given).T * weights) @ influence
+
+
+def _unseen(probabilities: Array, weights: Array) -> Array:
+    """From each node's probabilities. Where few nodes carry one, the next such node might have had it whole."""
+    rarer = np.where(weights @ probabilities < 0.5, probabilities, 1 - probabilities)
+    carried = normalise(np.log(np.maximum(rarer.T * weights, 1e-300)))
+    return np.where(1 / (carried**2).sum(axis=1) < _FEW_CARRIERS, carried @ weights, 0)
 
 
 @dataclass(frozen=True)
@@ -116,11 +147,8 @@ def trace_curve(surface: Surface, model: A0Model, posterior: Posterior, a0: Arra
         (index,) = model.free
         prior = model.priors[index]
         here = along if len(model.priors) == 1 else surface.constants(model.powers(a0[:, None]))
-        unit = np.minimum(a0 / prior.upper, 1)
-        log_prior = special.xlogy(prior.alpha - 1, unit) + special.xlog1py(prior.beta - 1, -unit)
-        log_prior -= special.betaln(prior.alpha, prior.beta) + np.log(prior.upper)
-        log_density = log_prior + here.log_z - posterior.normalised * here.log_c - posterior.log_evidence
-        density[index] = np.exp(np.where(a0 <= prior.upper, log_density, -np.inf))
+        log_ratio = here.log_z - posterior.normalised * here.log_c
+        density[index] = np.exp(log_prior_density(prior, a0) + log_ratio - posterior.log_evidence)
         relative = standard_error(
             np.hstack([-here.c_influence * posterior.normalised, here.z_influence]) - posterior.evidence_influence
         )
@@ -128,9 +156,9 @@ def trace_curve(surface: Surface, model: A0Model, posterior: Posterior, a0: Arra
             density_se[index] = np.where(relative > 0, density[index] * relative, 0)
     elif model.free:
         for index, column in zip(model.free, posterior.free.T, strict=True):
-            density[index], density_se[index] = histogram_density(
-                column, posterior.weights, a0, model.priors[index].upper
-            )
+            smooth = smooth_density(model.priors[index], column, posterior.weights, a0)
+            relative = standard_error(smooth.slopes @ _shares(smooth.moves, posterior.weights, posterior.influence))
+            density[index], density_se[index] = smooth.values, np.hypot(smooth.values * relative, smooth.bias)
     return Curve(a0, np.where(a0 > 0, along.log_c, 0), standard_error(along.c_influence), density, density_se)
 
 

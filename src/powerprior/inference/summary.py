@@ -26,6 +26,12 @@ class Summary:
         position = self.names.index(name), STATISTICS.index(statistic)
         return float(self.values[position]), float(self.errors[position])
 
+    def with_moments(self, finite: np.ndarray) -> "Summary":
+        """Given how many of its first two moments each name has. One that is infinite or undefined becomes inf."""
+        missing = np.zeros(self.values.shape, bool)
+        missing[:, :2] = finite[:, None] <= np.arange(2)
+        return Summary(self.names, np.where(missing, np.inf, self.values), np.where(missing, 0, self.errors))
+
 
 def weighted_quantiles(ranked: Array, weights: Array, levels: Array) -> Array:
     """Of ascending values, each at the middle of its own weight."""

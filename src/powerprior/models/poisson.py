@@ -33,4 +33,4 @@ def build(encoded: "Encoded", priors: Priors) -> Parts:
 
 def conjugate(data: StanData) -> GammaFamily:
     statistics = np.column_stack([data["events"], data["exposure"]])
-    return GammaFamily(data["lambda_prior"], statistics, data["log_base"])
+    return GammaFamily(data["lambda_prior"][None], statistics[:, None], data["log_base"])

@@ -1,4 +1,7 @@
-"""The beta and gamma families, for proportions and rates."""
+"""The beta and gamma families, for proportions and rates in one arm or two.
+
+The natural parameters are a pair for each arm, with the control first.
+"""
 
 from dataclasses import dataclass
 
@@ -6,21 +9,46 @@ import numpy as np
 from scipy import special
 
 from powerprior.base.arrays import Array
-from powerprior.methods.exact.contrasts import Arms, Contrast
-from powerprior.methods.exact.family import Conjugate
-from powerprior.methods.exact.marginals import Beta, Gamma, Marginal
+from powerprior.methods.exact.contrasts import (
+    OddsRatio,
+    ProportionDifference,
+    ProportionRatio,
+    RateDifference,
+    RateRatio,
+)
+from powerprior.methods.exact.family import Conjugate, Tail
+from powerprior.methods.exact.marginals import Beta, Gamma, Marginal, log_unit
+from powerprior.methods.exact.noise import Noise
 
 CONTRASTS = ("difference", "ratio", "odds_ratio")
 
 
+class _Counts(Conjugate):
+    @property
+    def arms(self) -> int:
+        return len(self.prior)
+
+    def _tail(self, arm: int, position: int) -> Tail:
+        return Tail(self.prior[arm, position], self.statistics[:, arm, position])
+
+    def _pairs(self, power: Array) -> Array:
+        """Arms by the two parameters by rows."""
+        return np.ascontiguousarray(self.natural(power).transpose(1, 2, 0))
+
+
 @dataclass(frozen=True)
-class BetaFamily(Conjugate):
-    """The natural parameters are the two shapes of each arm. With two arms the control comes first."""
+class BetaFamily(_Counts):
+    """An arm's pair is its two shapes."""
 
     def log_partition(self, natural: Array) -> Array:
         return special.betaln(natural[..., 0], natural[..., 1]).sum(axis=1)
 
-    def partition_derivatives(self, natural: Array, direction: Array) -> Array:
+    def log_partition_at(self, power: Array) -> Array:
+        return self.log_partition(self.natural(power))
+
+    def partition_derivatives(self, power: Array, direction: Array) -> Array:
+        natural = self.natural(power)
+
         def derivative(order: int) -> Array:
             apart = (direction**order * special.polygamma(order - 1, natural)).sum(axis=2)
             together = direction.sum(axis=1) ** order * special.polygamma(order - 1, natural.sum(axis=2))
@@ -29,43 +57,66 @@ class BetaFamily(Conjugate):
         return np.column_stack([derivative(1), derivative(2)])
 
     def marginals(self, power: Array) -> list[Marginal]:
-        arms = self._arms(power)
-        return [*arms, *self._contrasts(arms)]
+        arms = [Beta(*pair) for pair in self._pairs(power)]
+        if self.arms == 1:
+            return [*arms]
+        return [*arms, ProportionDifference(*arms), ProportionRatio(*arms), OddsRatio(*arms)]
 
-    def draw(self, power: Array, rng: np.random.Generator) -> Array:
-        arms = self._arms(power)
-        draws = [rng.beta(arm.alpha, arm.beta) for arm in arms]
-        return np.column_stack(draws + [contrast.of(draws[1], draws[0]) for contrast in self._contrasts(arms)])
+    def tails(self) -> list[list[Tail]]:
+        if self.arms == 1:
+            return [[]]
+        control_events, treated_failures = self._tail(0, 0), self._tail(1, 1)
+        return [[], [], [], [control_events], [control_events, treated_failures]]
 
-    def _arms(self, power: Array) -> list[Beta]:
-        return [Beta(*arm) for arm in self.over(power, np.asarray).transpose(1, 2, 0)]
+    @property
+    def streams(self) -> int:
+        return 2 * self.arms
 
-    @staticmethod
-    def _contrasts(arms: list[Beta]) -> list[Contrast]:
-        if len(arms) == 1:
-            return []
-        both = Arms(*arms)
-        return [Contrast(kind, both) for kind in CONTRASTS]
+    def sample(self, power: Array, noise: Noise) -> Array:
+        pairs = enumerate(self._pairs(power))
+        logits = np.array([noise.log_gamma(a, 2 * arm) - noise.log_gamma(b, 2 * arm + 1) for arm, (a, b) in pairs])
+        logs = log_unit(logits)
+        arms = np.exp(logs)
+        if self.arms == 1:
+            return arms
+        with np.errstate(over="ignore"):
+            return np.array([*arms, arms[1] - arms[0], np.exp(logs[1] - logs[0]), np.exp(logits[1] - logits[0])])
 
 
 @dataclass(frozen=True)
-class GammaFamily(Conjugate):
-    """The natural parameters are the shape and the rate."""
+class GammaFamily(_Counts):
+    """An arm's pair is its shape and its rate."""
 
     def log_partition(self, natural: Array) -> Array:
-        shape, rate = natural.T
-        return special.gammaln(shape) - shape * np.log(rate)
+        shape, rate = natural[..., 0], natural[..., 1]
+        return (special.gammaln(shape) - shape * np.log(rate)).sum(axis=1)
 
-    def partition_derivatives(self, natural: Array, direction: Array) -> Array:
-        shape, rate = natural.T
-        events, relative = direction[0], direction[1] / rate
+    def log_partition_at(self, power: Array) -> Array:
+        return self.log_partition(self.natural(power))
+
+    def partition_derivatives(self, power: Array, direction: Array) -> Array:
+        shape, rate = self.natural(power).transpose(2, 0, 1)
+        events, relative = direction[:, 0], direction[:, 1] / rate
         first = events * (special.digamma(shape) - np.log(rate)) - shape * relative
         second = events**2 * special.polygamma(1, shape) - 2 * events * relative + shape * relative**2
-        return np.column_stack([first, second])
+        return np.column_stack([first.sum(axis=1), second.sum(axis=1)])
 
     def marginals(self, power: Array) -> list[Marginal]:
-        return [Gamma(*self.over(power, np.asarray).T)]
+        arms = [Gamma(*pair) for pair in self._pairs(power)]
+        return [*arms] if self.arms == 1 else [*arms, RateDifference(*arms), RateRatio.of(*arms)]
 
-    def draw(self, power: Array, rng: np.random.Generator) -> Array:
-        shape, rate = self.over(power, np.asarray).T
-        return rng.gamma(shape, 1 / rate)[:, None]
+    def tails(self) -> list[list[Tail]]:
+        return [[]] if self.arms == 1 else [[], [], [], [self._tail(0, 0)]]
+
+    @property
+    def streams(self) -> int:
+        return self.arms
+
+    def sample(self, power: Array, noise: Noise) -> Array:
+        pairs = enumerate(self._pairs(power))
+        logs = np.array([noise.log_gamma(shape, arm) - np.log(rate)[:, None] for arm, (shape, rate) in pairs])
+        arms = np.exp(logs)
+        if self.arms == 1:
+            return arms
+        with np.errstate(over="ignore"):
+            return np.array([*arms, arms[1] - arms[0], np.exp(logs[1] - logs[0])])

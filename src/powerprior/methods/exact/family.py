@@ -7,13 +7,25 @@ log partition function A, the integral of prior * prod L ^ power is
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
+from itertools import combinations
 
 import numpy as np
 
 from powerprior.base.arrays import Array
+from powerprior.inference.a0 import A0Model
 from powerprior.methods.exact.marginals import Marginal
+from powerprior.methods.exact.noise import Independent, Noise
+
+
+@dataclass(frozen=True)
+class Tail:
+    """Moments are finite below the order `prior + power @ sets`, and have a simple pole there."""
+
+    prior: float
+    sets: Array
 
 
 @dataclass(frozen=True)
@@ -25,39 +37,75 @@ class Conjugate(ABC):
     log_base: Array
 
     @abstractmethod
-    def log_partition(self, natural: Array) -> Array: ...
+    def log_partition_at(self, power: Array) -> Array: ...
 
     @abstractmethod
-    def partition_derivatives(self, natural: Array, direction: Array) -> Array:
-        """The first two derivatives of A along a direction, as two columns."""
+    def partition_derivatives(self, power: Array, direction: Array) -> Array:
+        """The first two derivatives of A along a direction of the natural parameters, as two columns."""
 
     @abstractmethod
     def marginals(self, power: Array) -> list[Marginal]:
-        """One for each parameter."""
+        """One for each name: the parameters, then the effects."""
 
     @abstractmethod
+    def tails(self) -> list[list[Tail]]:
+        """For each name, what limits its moments."""
+
+    @property
+    @abstractmethod
+    def streams(self) -> int:
+        """How many independent variables make one draw."""
+
+    @abstractmethod
+    def sample(self, power: Array, noise: Noise) -> Array:
+        """Names by rows by draws."""
+
     def draw(self, power: Array, rng: np.random.Generator) -> Array:
-        """One draw of the parameters for each row."""
+        """One draw of all names for each row."""
+        return self.sample(power, Independent(rng, 1))[:, :, 0].T
+
+    def natural(self, power: Array) -> Array:
+        return self.prior + (power @ self.statistics.reshape(len(self.log_base), -1)).reshape(-1, *self.prior.shape)
+
+    @cached_property
+    def _at_prior(self) -> Array:
+        return self.log_partition_at(np.zeros((1, len(self.log_base))))
 
     def log_constant(self, power: Array) -> Array:
-        at_prior = self.log_partition(self.prior[None])
-        return power @ self.log_base + self.over(power, self.log_partition) - at_prior
+        return power @ self.log_base + self.log_partition_at(power) - self._at_prior
 
     def shared(self, a0: Array, current: float = 0.0) -> Array:
         """The powers when every historical set has the same a0."""
-        return np.column_stack([a0] * (len(self.log_base) - 1) + [np.full(len(a0), current)])
+        return np.column_stack([np.repeat(a0[:, None], len(self.log_base) - 1, axis=1), np.full(len(a0), current)])
 
     def log_c(self, a0: Array) -> Array:
         return self.log_constant(self.shared(a0))
 
     def log_c_derivatives(self, a0: Array) -> tuple[Array, Array]:
         """The mean and the variance of the historical log-likelihood under the power prior."""
-        direction = self.statistics[:-1].sum(axis=0)
-        both = self.over(self.shared(a0), lambda natural: self.partition_derivatives(natural, direction))
+        both = self.partition_derivatives(self.shared(a0), self.statistics[:-1].sum(axis=0))
         return both[:, 0] + self.log_base[:-1].sum(), both[:, 1]
 
-    def over(self, power: Array, function: Callable[[Array], Array]) -> Array:
-        """A function of the natural parameters, taken in pieces that keep a wide regression in memory."""
-        step = max(1, 2_000_000 // self.prior.size)
-        pieces = (power[start : start + step] for start in range(0, len(power), step))
-        return np.concatenate([function(self.prior + np.tensordot(p, self.statistics, 1)) for p in pieces])
+    def finite_moments(self, model: A0Model) -> np.ndarray:
+        """For each name, how many of its first two moments are finite under the joint posterior."""
+        return np.array([sum(_is_finite(tails, order, model) for order in (1, 2)) for tails in self.tails()])
+
+
+def _is_finite(tails: Sequence[Tail], order: int, model: A0Model) -> bool:
+    """The heaviest tails are where every free a0 is 0, and the posterior has mass wherever the prior has.
+
+    If a pole lies just there, the moment grows as one over a sum of some a0. The density near there is the product of
+    a0 ^ (alpha - 1), so the integral is finite if their alphas sum to more than the number of poles that they share.
+    """
+    least = np.append(model.powers(np.zeros((1, len(model.free)))), 1)
+    raised = model.powers(np.eye(len(model.free))) - least[:-1]
+    alphas = np.array([model.priors[index].alpha for index in model.free])
+    poles = []
+    for tail in tails:
+        limit = tail.prior + least @ tail.sets
+        if limit < order:
+            return False
+        if limit == order:
+            poles.append(raised @ tail.sets[:-1] > 0)
+    groups = (group for size in range(1, len(poles) + 1) for group in combinations(poles, size))
+    return all(alphas @ np.any(group, axis=0) > len(group) for group in groups)

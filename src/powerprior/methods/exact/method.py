@@ -14,11 +14,12 @@ class ExactMethod:
     def solve(self, task: Task) -> Solution:
         assert task.family is not None
         task.progress.stage("integrating over a0")
-        surface = ExactSurface(task.family)
-        return Solution(at_fixed_a0(surface, task), under_prior(surface, task))
+        surface = ExactSurface(task.family, task.seed)
+        return Solution(at_fixed_a0(surface, task), under_prior(surface, task), surface=surface)
 
     def revise(self, task: Task, earlier: Solution) -> Solution:
         assert task.family is not None
         if task.a0.end > earlier.fixed.sensitivity.a0[-1]:
             return self.solve(task)
-        return Solution(earlier.fixed, under_prior(ExactSurface(task.family), task))
+        surface = ExactSurface(task.family, task.seed)
+        return Solution(earlier.fixed, under_prior(surface, task), surface=surface)

@@ -1,5 +1,6 @@
 """The normal-inverse-gamma family, for linear regression and for a normal mean."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -7,8 +8,22 @@ from scipy import special
 
 from powerprior.base.arrays import Array
 from powerprior.engines.problem import StanData
-from powerprior.methods.exact.family import Conjugate
+from powerprior.methods.exact.family import Conjugate, Tail
 from powerprior.methods.exact.marginals import Gamma, InverseGamma, Marginal, StudentT
+from powerprior.methods.exact.noise import Noise
+from powerprior.methods.exact.ratio import JointRatio
+
+# Cholesky's method is trusted while no pivot has cancelled to less than this share of its diagonal entry.
+_CANCELLED = 1e-5
+_CELLS = 2_000_000
+
+
+@dataclass(frozen=True)
+class ArmMeans:
+    """The mean outcome of the control and of the treated arm is `x @ coefficients + offset`."""
+
+    x: Array
+    offset: float
 
 
 @dataclass(frozen=True)
@@ -23,61 +38,124 @@ class NormalFamily(Conjugate):
 
     location: Array
     as_precision: bool
+    roots: Array
+    """Square roots of what the prior, and then each set, adds to M."""
+    arms: ArmMeans | None = None
 
     @classmethod
-    def of(cls, data: StanData, *, as_precision: bool) -> "NormalFamily":
+    def of(cls, data: StanData, *, as_precision: bool, arms: ArmMeans | None = None) -> "NormalFamily":
         shape, rate = data["variance_prior"]
-        matrix = np.pad(data["prior_root"].T @ data["prior_root"], (0, 1))
-        matrix[-1, -1] = 2 * rate
-        statistics = [np.append(n / 2, r.T @ r) for n, r in zip(data["count"], data["R"], strict=True)]
+        prior_root = np.pad(data["prior_root"], (0, 1))
+        prior_root[-1, -1] = np.sqrt(2 * rate)
+        roots = np.concatenate([prior_root[None], data["R"]])
+        products = (roots.transpose(0, 2, 1) @ roots).reshape(len(roots), -1)
+        natural = np.column_stack([np.append(shape, data["count"] / 2), products])
         log_base = -0.5 * data["count"] * np.log(2 * np.pi)
-        return cls(np.append(shape, matrix), np.array(statistics), log_base, data["prior_location"], as_precision)
+        return cls(natural[0], natural[1:], log_base, data["prior_location"], as_precision, roots, arms)
 
     def _matrix(self, natural: Array) -> Array:
         side = len(self.location) + 1
         return natural[..., 1:].reshape(*natural.shape[:-1], side, side)
 
-    def log_partition(self, natural: Array) -> Array:
-        shape = natural[:, 0]
-        logs = np.log(np.diagonal(np.linalg.cholesky(self._matrix(natural)), axis1=1, axis2=2))
+    def _shape(self, power: Array) -> Array:
+        return self.prior[0] + power @ self.statistics[:, 0]
+
+    def _factors(self, power: Array) -> Iterator[Array]:
+        """The Cholesky factors of M, in pieces that keep a wide regression in memory."""
+        step = max(1, _CELLS // self.roots.size)
+        return (self._factor(power[start : start + step]) for start in range(0, len(power), step))
+
+    def _factor(self, power: Array) -> Array:
+        """Cross-products lose twice the digits that their roots do, which tells with outcomes far from 0."""
+        matrix = self._matrix(self.natural(power))
+        try:
+            factor = np.linalg.cholesky(matrix)
+        except np.linalg.LinAlgError:
+            factor = np.zeros(matrix.shape)
+        doubtful = (_diagonal(factor) ** 2 < _CANCELLED * _diagonal(matrix)).any(axis=1)
+        if doubtful.any():
+            scales = np.sqrt(np.column_stack([np.ones(doubtful.sum()), power[doubtful]]))
+            stacked = (scales[:, :, None, None] * self.roots).reshape(len(scales), -1, matrix.shape[-1])
+            upper = np.asarray(np.linalg.qr(stacked, mode="r"))
+            factor[doubtful] = upper.transpose(0, 2, 1) * np.sign(_diagonal(upper))[:, None]
+        return factor
+
+    def log_partition_at(self, power: Array) -> Array:
+        shape, logs = self._shape(power), np.vstack([np.log(_diagonal(each)) for each in self._factors(power)])
         return special.gammaln(shape) - shape * (2 * logs[:, -1] - np.log(2)) - logs[:, :-1].sum(axis=1)
 
-    def partition_derivatives(self, natural: Array, direction: Array) -> Array:
-        def log_det(matrix: Array, change: Array) -> Array:
-            relative = np.linalg.solve(matrix, change[None])
-            first, second = np.einsum("gii->g", relative), -np.einsum("gij,gji->g", relative, relative)
-            return np.array([np.linalg.slogdet(matrix)[1], first, second])
+    def partition_derivatives(self, power: Array, direction: Array) -> Array:
+        def log_det(factor: Array, change: Array) -> Array:
+            inverse = np.linalg.inv(factor)
+            white = inverse @ change @ inverse.transpose(0, 2, 1)
+            value = 2 * np.log(_diagonal(factor)).sum(axis=1)
+            return np.array([value, _diagonal(white).sum(axis=1), -(white**2).sum(axis=(1, 2))])
 
-        shape, step = natural[:, 0], direction[0]
-        matrix, change = self._matrix(natural), self._matrix(direction)
-        precision = log_det(matrix[:, :-1, :-1], change[:-1, :-1])
-        rate = log_det(matrix, change) - precision
+        shape, step, change = self._shape(power), direction[0], self._matrix(direction)
+        precision = np.hstack([log_det(each[:, :-1, :-1], change[:-1, :-1]) for each in self._factors(power)])
+        rate = np.hstack([log_det(each, change) for each in self._factors(power)]) - precision
         first = step * (special.digamma(shape) - rate[0] + np.log(2)) - shape * rate[1] - precision[1] / 2
         second = step**2 * special.polygamma(1, shape) - 2 * step * rate[1] - shape * rate[2] - precision[2] / 2
         return np.column_stack([first, second])
 
-    def _parts(self, natural: Array) -> tuple[Array, Array, Array, Array]:
-        """Shape, rate, mean, and a root of the inverse of Lambda."""
-        factor = np.linalg.cholesky(self._matrix(natural))
-        root = np.linalg.inv(factor[:, :-1, :-1]).transpose(0, 2, 1)
+    def _parts(self, factor: Array) -> tuple[Array, Array, Array]:
+        """Gamma; and of the coefficients, then of any arms and their difference, the means and a root of the
+        covariance over sigma^2."""
+        root = np.linalg.inv(factor[:, :-1, :-1].transpose(0, 2, 1))
         mean = self.location + np.einsum("gij,gj->gi", root, factor[:, -1, :-1])
-        return natural[:, 0], factor[:, -1, -1] ** 2 / 2, mean, root
+        if self.arms:
+            x = np.vstack([self.arms.x, self.arms.x[1] - self.arms.x[0]])
+            mean = np.hstack([mean, mean @ x.T + self.arms.offset * np.array([1, 1, 0])])
+            root = np.concatenate([root, x @ root], axis=1)
+        return factor[:, -1, -1] ** 2 / 2, mean, root
 
     def marginals(self, power: Array) -> list[Marginal]:
-        def flat(natural: Array) -> Array:
-            shape, rate, mean, root = self._parts(natural)
-            return np.column_stack([shape, rate, mean, np.sqrt((root**2).sum(axis=2) * (rate / shape)[:, None])])
+        rates, means, lengths, slopes, aparts = [], [], [], [], []
+        for rate, mean, root in map(self._parts, self._factors(power)):
+            rates.append(rate)
+            means.append(mean)
+            lengths.append(np.maximum(np.linalg.norm(root, axis=2), 1e-150))
+            if self.arms:
+                control, treated = root[:, -3], root[:, -2]
+                slopes.append((control * treated).sum(axis=1) / lengths[-1][:, -3] ** 2)
+                aparts.append(np.maximum(np.linalg.norm(treated - slopes[-1][:, None] * control, axis=1), 1e-150))
+        shape, rate, count = self._shape(power), np.concatenate(rates), len(self.location)
+        sigma = np.sqrt(rate / shape)
+        pairs = zip(np.vstack(means).T, np.vstack(lengths).T, strict=True)
+        linear = [StudentT(2 * shape, mean, sigma * length) for mean, length in pairs]
+        spread = Gamma(shape, rate) if self.as_precision else InverseGamma(shape, rate)
+        found: list[Marginal] = [*linear[:count], spread, *linear[count:]]
+        if self.arms:
+            found.append(JointRatio(linear[-3], linear[-2], np.concatenate(slopes), sigma * np.concatenate(aparts)))
+        return found
 
-        shape, rate, *rest = self.over(power, flat).T
-        means, scales = rest[: len(self.location)], rest[len(self.location) :]
-        spread: Marginal = Gamma(shape, rate) if self.as_precision else InverseGamma(shape, rate)
-        return [*(StudentT(2 * shape, m, s) for m, s in zip(means, scales, strict=True)), spread]
+    def tails(self) -> list[list[Tail]]:
+        shape, halves = self.prior[0], self.statistics[:, 0]
+        student, spread = [Tail(2 * shape, 2 * halves)], [] if self.as_precision else [Tail(shape, halves)]
+        effects = [student, student, student, [Tail(0, 0 * halves)]] if self.arms else []
+        return [*[student] * len(self.location), spread, *effects]
 
-    def draw(self, power: Array, rng: np.random.Generator) -> Array:
-        def draws(natural: Array) -> Array:
-            shape, rate, mean, root = self._parts(natural)
-            precision = rng.gamma(shape, 1 / rate)
-            noise = np.einsum("gij,gj->gi", root, rng.standard_normal(mean.shape)) / np.sqrt(precision)[:, None]
-            return np.column_stack([mean + noise, precision if self.as_precision else 1 / precision])
+    @property
+    def streams(self) -> int:
+        return len(self.location) + 1
 
-        return self.over(power, draws)
+    def sample(self, power: Array, noise: Noise) -> Array:
+        count = len(self.location)
+        rows, position = np.unique(power, axis=0, return_inverse=True)
+        log_gamma = noise.log_gamma(self._shape(power), 0)
+        normal = np.stack([noise.normal(len(power), 1 + k) for k in range(count)], axis=1)
+        # Rows that repeat are factored once.
+        rate, mean, root = (np.concatenate(each) for each in zip(*map(self._parts, self._factors(rows)), strict=True))
+        step = max(1, _CELLS // root[0].size)
+        white = np.concatenate(
+            [root[position[k : k + step]] @ normal[k : k + step] for k in range(0, len(power), step)]
+        )
+        with np.errstate(over="ignore", invalid="ignore", divide="ignore"):
+            variance = rate[position, None] * np.exp(-log_gamma)
+            linear = (mean[position, :, None] + white * np.sqrt(variance)[:, None]).transpose(1, 0, 2)
+            ratio = [linear[-2] / linear[-3]] if self.arms else []
+            return np.array([*linear[:count], 1 / variance if self.as_precision else variance, *linear[count:], *ratio])
+
+
+def _diagonal(matrices: Array) -> Array:
+    return np.diagonal(matrices, axis1=1, axis2=2)

@@ -2,23 +2,32 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
+from powerprior.base import seeds
 from powerprior.base.arrays import Array
-from powerprior.errors import InputError
+from powerprior.inference.a0 import A0Model
+from powerprior.inference.blocks import BLOCKS
 from powerprior.inference.claims import Event
 from powerprior.inference.summary import LEVELS
-from powerprior.inference.surface import Chances, Constants, Mixture, Sensitivity
+from powerprior.inference.surface import Chances, Constants, Mixture, Sensitivity, common
+from powerprior.methods.exact import simulated
 from powerprior.methods.exact.family import Conjugate
 from powerprior.methods.exact.marginals import Marginal
+from powerprior.methods.exact.noise import Common
+from powerprior.methods.exact.quantiles import mixed_quantiles
 
-_ROUGH_ROWS = 64
+# Rows of less weight than this in all cannot move a quantile or a probability.
+_NEGLIGIBLE = 1e-10
 
 
 @dataclass(frozen=True)
 class ExactSurface:
     family: Conjugate
+    seed: int = 1
+    """For the claims that have to be simulated."""
 
     def log_constants(self, a0: Array) -> tuple[Array, Array]:
         return self.family.log_constant(_powers(a0, 0)), self.family.log_constant(_powers(a0, 1))
@@ -26,88 +35,86 @@ class ExactSurface:
     def constants(self, a0: Array) -> Constants:
         return Constants(*self.log_constants(a0), np.zeros((len(a0), 0)), np.zeros((len(a0), 0)))
 
+    def finite_moments(self, model: A0Model) -> np.ndarray:
+        return self.family.finite_moments(model)
+
     def mix(self, a0: Array, weights: Array, events: Sequence[Event]) -> Mixture:
-        """A quantile is bisected on a few typical rows, then polished by Newton steps on all of them."""
-        marginals = self.family.marginals(_powers(a0, 1))
-        typical = np.searchsorted(np.cumsum(weights), (np.arange(_ROUGH_ROWS) + 0.5) / _ROUGH_ROWS)
-        values, given = [], []
-        for marginal, rough in zip(marginals, self.family.marginals(_powers(a0[typical], 1)), strict=True):
-            means, variances = marginal.moments()
-            with np.errstate(invalid="ignore"):
-                mean = weights @ means
-                squares = variances + (means - mean) ** 2
-                sd = np.sqrt(weights @ squares) if np.isfinite(mean) else np.inf
-                squares = squares / (2 * sd)
-            quantiles, slopes, below = _mixed_quantiles(marginal, rough, weights)
-            values.append([mean, sd, *quantiles])
-            given.append([means, squares, *(-below * slopes[:, None])])
-        chances = _probabilities(marginals, events, len(a0))
-        moves = np.vstack([np.array(given).transpose(1, 0, 2).reshape(-1, len(a0)), chances]).T
-        moves = np.where(np.isfinite(moves).all(axis=0), moves, 0)
-        return Mixture(np.array(values).T, chances @ weights, moves, np.zeros((moves.shape[1], 0)))
+        power = _powers(a0, 1)
+        marginals, heavy = self.family.marginals(power), np.flatnonzero(weights > _NEGLIGIBLE / len(weights))
+        values, moves = np.empty((5, len(marginals))), np.zeros((5, len(marginals), len(a0)))
+        for k, marginal in enumerate(marginals):
+            values[:2, k], moves[:2, k] = _mixed_moments(marginal, weights)
+            quantiles = mixed_quantiles(marginal.take(heavy), weights[heavy])
+            values[2:, k], moves[2:, k, heavy] = quantiles.values, quantiles.moves
+        chances, noise = _exact_chances(marginals, events, len(a0)), np.zeros(len(events))
+        if general := _general(events):
+            rng = np.random.default_rng(seeds.derive(self.seed, "claims"))
+            chances[:, general], noise[general] = simulated.over_rows(
+                self.family, power, weights, [events[k] for k in general], rng
+            )
+        given = np.hstack([moves.reshape(-1, len(a0)).T, chances])
+        # The simulation's error is known outright, and enters as one block.
+        block = np.append(np.zeros(values.size), noise * np.sqrt((BLOCKS - 1) / BLOCKS))
+        return Mixture(values, weights @ chances, np.where(np.isfinite(given).all(axis=0), given, 0), block[:, None])
 
     def along(self, a0: Array, events: Sequence[Event]) -> Sensitivity:
-        marginals = self.family.marginals(self.family.shared(a0, 1))
         rows = []
-        for marginal in marginals:
+        for marginal in self.family.marginals(self.family.shared(a0, 1)):
             mean, variance = marginal.moments()
-            rows.append([mean, np.sqrt(variance), *_solve(marginal, LEVELS[:, None], mixed=False)])
+            rows.append([mean, np.sqrt(variance), *marginal.quantile(LEVELS[:, None])])
         values = np.array(rows).transpose(2, 0, 1)
-        chances = _probabilities(marginals, events, len(a0)).T
-        return Sensitivity(a0, values, np.zeros(values.shape[:2]), chances, np.zeros_like(chances))
+        chances = self.chances(common(a0, len(self.family.log_base) - 1), events)
+        return Sensitivity(a0, values, np.zeros(values.shape[:2]), chances.values, chances.mcse)
 
     def chances(self, a0: Array, events: Sequence[Event]) -> Chances:
-        values = _probabilities(self.family.marginals(_powers(a0, 1)), events, len(a0)).T
-        return Chances(values, np.zeros_like(values))
+        power = _powers(a0, 1)
+        values = _exact_chances(self.family.marginals(power), events, len(a0))
+        mcse = np.zeros_like(values)
+        if general := _general(events):
+            found = simulated.at_rows(self.family, power, [events[k] for k in general], self._noise)
+            values[:, general], mcse[:, general] = found.values, found.mcse
+        return Chances(values, mcse)
 
     def draw(self, a0: Array, rng: np.random.Generator) -> Array:
         return self.family.draw(_powers(a0, 1), rng)
 
-
-def _probabilities(marginals: Sequence[Marginal], events: Sequence[Event], rows: int) -> Array:
-    """Events by rows."""
-    values = np.zeros((len(events), rows))
-    for row, event in zip(values, events, strict=True):
-        if event.spans is None:
-            raise InputError(f"questions: '{event.question.claim}' needs `method: pooled`.")
-        for span in event.spans:
-            low, high = (marginals[event.parameter].cdf(np.array([x])) if np.isfinite(x) else x > 0 for x in span)
-            row += high - 1.0 * low
-    return values
+    @cached_property
+    def _noise(self) -> Common:
+        return simulated.common_noise(self.family, np.random.default_rng(seeds.derive(self.seed, "fixed claims")))
 
 
 def _powers(a0: Array, current: float) -> Array:
     return np.column_stack([a0, np.full(len(a0), current)])
 
 
-def _mixed_quantiles(marginal: Marginal, rough: Marginal, weights: Array) -> tuple[Array, Array, Array]:
-    """The quantiles, the quantile function's slopes there, and each row's probability below them."""
-    quantiles, beside = _solve(rough, np.array([LEVELS, LEVELS + 1e-3])[:, :, None], mixed=True)[:, :, 0]
-    slopes = (beside - quantiles) / 1e-3
-    for _ in range(8):
-        below = marginal.cdf(quantiles[:, None])
-        missed = LEVELS - below @ weights
-        quantiles = quantiles + missed * slopes
-        if np.abs(missed).max() < 1e-4:
-            break
-    return quantiles, slopes, below
+def _general(events: Sequence[Event]) -> list[int]:
+    return [k for k, event in enumerate(events) if event.spans is None]
 
 
-def _solve(marginal: Marginal, levels: Array, *, mixed: bool) -> Array:
-    """Quantiles of each distribution, or of their equal mixture, by bisection and a last interpolation."""
-    low, high = marginal.bracket(levels)
-    if mixed:
-        low, high = low.min(axis=-1, keepdims=True), high.max(axis=-1, keepdims=True)
-    if np.array_equal(low, high):
-        return low
+def _exact_chances(marginals: Sequence[Marginal], events: Sequence[Event], rows: int) -> Array:
+    """Rows by events, with zeros for an event that is no union of intervals of one quantity."""
+    values = np.zeros((rows, len(events)))
+    for column, event in zip(values.T, events, strict=True):
+        for span in event.spans or ():
+            low, high = marginals[event.parameter].cdf(np.array(span, float)[:, None])
+            column += high - low
+    return np.clip(values, 0, 1)
 
-    def excess(x: Array) -> Array:
-        below = marginal.cdf(x)
-        return (below.mean(axis=-1, keepdims=True) if mixed else below) - levels
 
-    for _ in range(14):
-        middle = np.where(low > 0, np.sqrt(np.abs(low * high)), (low + high) / 2)
-        over = excess(middle) > 0
-        low, high = np.where(over, low, middle), np.where(over, middle, high)
-    under, above = excess(low), excess(high)
-    return low + (high - low) * np.clip(-under / np.maximum(above - under, 1e-300), 0, 1)
+def _mixed_moments(marginal: Marginal, weights: Array) -> tuple[Array, Array]:
+    """The mean and the SD, and how they move with each row's weight.
+
+    A row so near a pole that it is rounded onto it is left out. Whether the pole itself makes a moment infinite is for
+    `finite_moments` to say.
+    """
+
+    def average(values: Array) -> tuple[float, Array]:
+        finite = np.isfinite(values)
+        values = np.where(finite, values, 0)
+        return (float(weights @ values) if weights[~finite].sum() < 1e-6 else np.inf), values
+
+    means, variances = marginal.moments()
+    mean, means = average(means)
+    variance, squares = average(variances + (means - mean) ** 2)
+    sd = np.sqrt(variance)
+    return np.array([mean, sd]), np.array([means, squares / (2 * sd or 1)])

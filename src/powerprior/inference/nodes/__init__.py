@@ -1,0 +1,29 @@
+"""Integration over a0: adaptive quadrature for one free a0, and adaptive quasi-Monte Carlo for several."""
+
+import numpy as np
+
+from powerprior.base.arrays import Array
+from powerprior.inference.a0 import A0Model
+from powerprior.inference.nodes.line import line_rule
+from powerprior.inference.nodes.rule import SCRAMBLES, LogRatio, Nodes, Target
+from powerprior.inference.nodes.several import sampling_rule
+
+__all__ = ["SCRAMBLES", "Nodes", "make_nodes"]
+
+
+def make_nodes(model: A0Model, log_ratio: LogRatio, fineness: int, seed: int, *, thorough: bool = False) -> Nodes:
+    """A rule that has learnt where the posterior lies. Its size is about proportional to `fineness`, a power of 2.
+
+    `log_ratio` gives log z - log c for rows of powers. A `thorough` rule may ask for a hundred times as many rows,
+    which suits a closed form.
+    """
+
+    def of_free(free: Array) -> Array:
+        return log_ratio(model.powers(free))
+
+    if not model.free:
+        return Nodes(np.zeros((1, 0)), np.zeros(1))
+    target = Target([model.priors[index] for index in model.free], of_free)
+    if len(model.free) == 1:
+        return line_rule(target, fineness, thorough=thorough)
+    return sampling_rule(target, fineness, np.random.default_rng(seed), thorough=thorough)

@@ -1,0 +1,63 @@
+"""What a rule integrates, and what it consists of.
+
+Rules work on u = logit(a0 / upper). There a beta prior's density is bounded, smooth and log-concave whatever its
+shapes, and its logarithm keeps its digits however far into a tail the data push the posterior.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from powerprior.base.arrays import Array
+from powerprior.inference.a0 import A0Prior
+
+SCRAMBLES = 16
+# Stands for the logarithm of zero, and can still be subtracted from itself.
+_IMPOSSIBLE = -1e100
+
+LogRatio = Callable[[Array], Array]
+
+
+@dataclass(frozen=True)
+class Nodes:
+    free: Array
+    """Rows by the a0 that are not fixed."""
+    log_weights: Array
+    """Of the rule, with the prior included."""
+    scramble: np.ndarray | None = None
+    """For a random rule, which of `SCRAMBLES` independent point sets each row belongs to."""
+    cells: Array | None = None
+    """For one a0, the two ends in u of each cell. The first rows are the cells' nodes, cell by cell."""
+
+
+def log_prior(alpha: Array | float, beta: Array | float, u: Array) -> Array:
+    """The density of the logit of a beta variable."""
+    log_unit = np.minimum(u, 0) - np.log1p(np.exp(-np.abs(u)))
+    return alpha * log_unit + beta * (log_unit - u) - special.betaln(alpha, beta)
+
+
+class Target:
+    """The posterior of the free a0, up to a constant. Every `u` has a row for each point."""
+
+    def __init__(self, priors: Sequence[A0Prior], log_ratio: LogRatio) -> None:
+        self.alpha = np.array([prior.alpha for prior in priors], float)
+        self.beta = np.array([prior.beta for prior in priors], float)
+        self.upper = np.array([prior.upper for prior in priors], float)
+        self.prior_mode = np.log(self.alpha / self.beta)
+        self.dimension = len(priors)
+        self._log_ratio = log_ratio
+
+    def free(self, u: Array) -> Array:
+        return self.upper * special.expit(u)
+
+    def log_prior(self, u: Array) -> Array:
+        return log_prior(self.alpha, self.beta, u).sum(axis=-1)
+
+    def log_ratio(self, u: Array) -> Array:
+        values = self._log_ratio(self.free(u).reshape(-1, self.dimension)).reshape(u.shape[:-1])
+        return np.where(np.isfinite(values), values, _IMPOSSIBLE)
+
+    def log_density(self, u: Array) -> Array:
+        return self.log_prior(u) + self.log_ratio(u)

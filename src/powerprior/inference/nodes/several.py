@@ -1,0 +1,138 @@
+"""Several free a0: importance sampling with scrambled Sobol' points, from a mixture that starts at the modes."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from powerprior.base.arrays import Array, normalise
+from powerprior.inference.nodes.mixture import Component, Mixture
+from powerprior.inference.nodes.modes import find_modes
+from powerprior.inference.nodes.rule import SCRAMBLES, Nodes, Target
+from powerprior.inference.nodes.scores import normal_scores
+
+# Shares of effective points: one at which learning stops, and one under which the mixture gets another component.
+_GOOD, _POOR = 0.55, 0.4
+_MOST_COMPONENTS = 10
+
+
+@dataclass(frozen=True)
+class Effort:
+    starts: int
+    """Of the search for modes."""
+    rounds: int
+    pilot: int
+    """Points in each round of learning."""
+    nodes: int
+    """In the rule."""
+    most_points: int
+    """From which the nodes are chosen, if the weights are uneven."""
+
+    @classmethod
+    def of(cls, dimension: int, fineness: int, *, thorough: bool) -> "Effort":
+        if thorough:
+            return cls(2 * dimension + 1, 12, 512 * (2 + dimension // 3), 1024 * fineness, 32768 * fineness)
+        return cls(2 + fineness, 5 + fineness // 2, 128 * (2 + dimension // 4), 512 * fineness, 2048 * fineness)
+
+
+@dataclass(frozen=True)
+class Sample:
+    scores: Array
+    u: Array
+    log_rule: Array
+    """The prior over the sampling density."""
+    weights: Array
+    """Under the posterior, summing to one."""
+
+    @property
+    def effective(self) -> float:
+        return float(1 / (self.weights @ self.weights))
+
+
+class Sampler:
+    def __init__(self, target: Target, rng: np.random.Generator) -> None:
+        self.target, self.rng = target, rng
+        self.maps = [normal_scores(*shapes) for shapes in zip(target.alpha, target.beta, strict=True)]
+
+    def first_mixture(self, starts: int) -> Mixture:
+        """The prior, and a component at each mode that the prior would serve badly."""
+        dimension = self.target.dimension
+        components = [Component.normal(np.zeros(dimension), np.eye(dimension))]
+        for mode in find_modes(self.target, starts)[:_MOST_COMPONENTS]:
+            around = mode.u + np.array([[-1], [0], [1]]) * mode.width
+            low, centre, high = np.column_stack([each.of(u) for each, u in zip(self.maps, around.T, strict=True)])
+            scale = np.clip((high - low) / 2, 1e-6, 1)
+            if centre @ centre > 0.7 or scale.min() < 0.5:
+                components.append(Component(centre, 1.2 * scale, np.zeros(dimension), np.eye(dimension)))
+        return Mixture(components, np.full(len(components), 1 / len(components)))
+
+    def place(self, mixture: Mixture, uniform: Array) -> tuple[Array, Array, Array]:
+        """Scores, u, and the log of the prior over the sampling density."""
+        scores = mixture.place(uniform)
+        u, log_slopes = np.array([each.back(w) for each, w in zip(self.maps, scores.T, strict=True)]).transpose(1, 2, 0)
+        return scores, u, self.target.log_prior(u) + log_slopes.sum(axis=1) - mixture.log_density(scores)
+
+    def sample(self, mixture: Mixture, uniform: Array) -> Sample:
+        scores, u, log_rule = self.place(mixture, uniform)
+        return Sample(scores, u, log_rule, normalise(log_rule + self.target.log_ratio(u)))
+
+    def learn(self, mixture: Mixture, effort: Effort, samples: list[Sample]) -> tuple[Mixture, float]:
+        """A better mixture, and about which share of its points is effective."""
+        dimension = self.target.dimension
+        for _ in range(effort.rounds):
+            samples.append(self.sample(mixture, self.rng.random((effort.pilot, dimension + 1))))
+            share = samples[-1].effective / effort.pilot
+            if share > _GOOD:
+                break
+            # Each round counts by its effective points.
+            points = np.vstack([each.scores for each in samples[-4:]])
+            weights = np.concatenate([each.weights * each.effective for each in samples[-4:]])
+            affordable = min(_MOST_COMPONENTS, weights.sum() / (20 + 4 * dimension + dimension**2 / 2))
+            split = len(samples) > 1 and share < _POOR and len(mixture.components) + 1 <= affordable
+            mixture = mixture.refitted(points, weights, split=split).refitted(points, weights, split=False)
+        return mixture, share
+
+    def sobol(self, count: int) -> Array:
+        from scipy.stats import qmc
+
+        engines = [qmc.Sobol(self.target.dimension + 1, rng=self.rng) for _ in range(SCRAMBLES)]
+        return np.vstack([engine.random(count // SCRAMBLES) for engine in engines])
+
+
+def sampling_rule(target: Target, fineness: int, rng: np.random.Generator, *, thorough: bool) -> Nodes:
+    effort, sampler = Effort.of(target.dimension, fineness, thorough=thorough), Sampler(target, rng)
+    mixture, share = sampler.learn(sampler.first_mixture(effort.starts), effort, [])
+    count = _count(effort, share)
+    if count == effort.nodes and not thorough:
+        _, u, log_rule = sampler.place(mixture, sampler.sobol(count))
+        return Nodes(target.free(u), log_rule - np.log(count), np.arange(count) * SCRAMBLES // count)
+    sample = sampler.sample(mixture, sampler.sobol(count))
+    if thorough and sample.effective < effort.nodes / 4:
+        # So many points have found a region that the rounds of learning missed.
+        mixture = mixture.refitted(sample.scores, sample.weights, split=True)
+        mixture, share = sampler.learn(mixture, effort, [sample])
+        sample = sampler.sample(mixture, sampler.sobol(_count(effort, share / 4)))
+    return _thinned(target, sample, effort.nodes, rng)
+
+
+def _count(effort: Effort, share: float) -> int:
+    """Enough points, in a power of 2, for the effective ones to be a third as many as the nodes, or more."""
+    doublings = max(0, int(np.ceil(np.log2(0.35 / share))))
+    return min(effort.nodes * 2**doublings, effort.most_points)
+
+
+def _thinned(target: Target, sample: Sample, nodes: int, rng: np.random.Generator) -> Nodes:
+    """About so many of the points. A light one is kept by chance, and then counts for those that were not."""
+    count = len(sample.weights)
+    chance: Array = np.ones(count)
+    if count > nodes:
+        # A tenth of the nodes are spread evenly, for the sake of the tails.
+        merit = sample.weights + 0.1 / count
+        for _ in range(5):
+            chance = np.minimum(merit * nodes / merit.sum(), 1)
+            merit = chance
+    chance = chance.reshape(SCRAMBLES, -1)
+    order = np.argsort(sample.u.sum(axis=1).reshape(SCRAMBLES, -1), axis=1)
+    passed = np.floor(np.cumsum(np.take_along_axis(chance, order, axis=1), axis=1) + rng.random((SCRAMBLES, 1)))
+    scramble, position = np.nonzero(np.diff(passed, axis=1, prepend=0))
+    kept = scramble * chance.shape[1] + order[scramble, position]
+    return Nodes(target.free(sample.u[kept]), sample.log_rule[kept] - np.log(count * chance.ravel()[kept]), scramble)
