@@ -20,7 +20,7 @@ from powerprior.study.build import Built
 
 Tables = dict[str, pd.DataFrame]
 
-_OF_THE_DATA_ALONE = ("by_arm", "baseline_summary", "comparisons")
+_OF_THE_DATA_ALONE = ("by_arm", "baseline_summary", "comparisons", "cuts")
 # A check simulates about this many numbers, within the bounds on its replicates.
 _NUMBERS = 600_000
 _FEWEST_REPLICATES, _MOST_REPLICATES = 1000, 20_000
@@ -53,6 +53,7 @@ def describe(built: Built, record: Record, surface: Any) -> Tables:
         }
         simulates = hasattr(models.load(problem.model), "simulate")
         trial = builtin_trial(problem, encoded.current, groups.codes[-1], rng) if simulates else None
+        tables["cuts"] = pd.DataFrame({"time": built.frozen.get("cuts", [])}, dtype=float)
         if kind == "survival":
             effective = 1 / (1 / len(posterior.values) + largest_relative_error(record) ** 2)
             tables["survival_curves"] = survival_curves(problem, encoded, groups, posterior.values, effective)
@@ -81,7 +82,7 @@ def _prior_check(record: Record, surface: Any, trial: Trial | None, groups: Grou
         return {}
     separate = record.settings.get("separate", ())
     if trial and trial.whole and not separate:
-        count = int(np.clip(_NUMBERS / len(trial.weights), _FEWEST_REPLICATES, _MOST_REPLICATES))
+        count = int(np.clip(round(_NUMBERS / len(trial.weights), -3), _FEWEST_REPLICATES, _MOST_REPLICATES))
         drawn, route = _prior_draws(record, surface, count, rng), checks.SIMULATED
         arms = {label: rows for label, rows in _arms(trial, groups).items() if label in shared}
         statistics = checks.totals(trial, trial.replicate(drawn.values, rng), arms)

@@ -21,7 +21,7 @@ TABLES = (
 """Each is a function of `frames`, an attribute of an analysis, and a CSV file."""
 DESCRIPTIONS = ("by_arm", "baseline_summary", "comparisons", "survival_curves", "prior_check", "fit_check")
 """Each is an attribute of an analysis, and a CSV file if the record has that table."""
-FIGURES = ("forest", "survival", "a0", "sensitivity", "probability", "prior_check", "fit_check", "log_c")
+FIGURES = ("forest", "survival", "a0", "sensitivity", "probability", "prior_check", "fit_check")
 SAVED = "analysis.npz"
 NAMES = (*(f"{table}.csv" for table in TABLES), "draws.nc", "provenance.json", "report.html", SAVED)
 """What every analysis writes."""

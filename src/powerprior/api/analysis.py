@@ -1,8 +1,10 @@
 """The public face of a finished analysis."""
 
+import gc
 import os
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -153,7 +155,7 @@ class Analysis:
     def plot(self, name: str = "forest") -> "Figure":
         """One of the report's figures, as a matplotlib figure.
 
-        The names are forest, survival, a0, sensitivity, probability, prior_check, fit_check and log_c.
+        The names are forest, survival, a0, sensitivity, probability, prior_check and fit_check.
         Raises InputError for a figure that this analysis does not have.
         """
         from powerprior.report import style
@@ -172,10 +174,11 @@ class Analysis:
 
         Raises InputError if that would overwrite files that are not an earlier analysis.
         """
-        from powerprior.report.files import write_outputs
-
         check_destination(Path(folder))
-        write_outputs(self._record, Path(folder))
+        with _without_collection():
+            from powerprior.report.files import write_outputs
+
+            write_outputs(self._record, Path(folder))
 
     def __repr__(self) -> str:
         return terminal.summary(self._record)
@@ -188,3 +191,15 @@ class Analysis:
     def _description(self, name: str) -> pd.DataFrame | None:
         table = self._record.tables.get(name)
         return None if table is None else table.copy()
+
+
+@contextmanager
+def _without_collection() -> Iterator[None]:
+    """matplotlib makes many objects and little garbage. Searching them for cycles would add a fifth to the time."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()

@@ -1,11 +1,18 @@
 """Self-contained pages from the templates beside this file. Every value is escaped."""
 
+import re
 from pathlib import Path
 from typing import Any
 
 import jinja2
+from markupsafe import Markup, escape
 
 TEMPLATES = Path(__file__).parent / "templates"
+
+
+def _coded(text: str) -> Markup:
+    """A message, with what it has between backticks set as code."""
+    return Markup(re.sub(r"`([^`]+)`", r"<code>\1</code>", escape(text)))
 
 
 def render(template: str, **values: Any) -> str:
@@ -16,4 +23,5 @@ def render(template: str, **values: Any) -> str:
         trim_blocks=True,
         lstrip_blocks=True,
     )
+    environment.filters["coded"] = _coded
     return environment.get_template(template).render(values)

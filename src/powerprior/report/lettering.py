@@ -9,6 +9,8 @@ from contextvars import ContextVar
 
 import matplotlib as mpl
 from matplotlib import font_manager
+from matplotlib.figure import Figure
+from matplotlib.text import Text
 
 _USUAL = "DejaVu Sans"
 # Before 3.11, matplotlib sets letters one by one from the left, which garbles Arabic, Hebrew and the Indic scripts.
@@ -27,9 +29,12 @@ def marking() -> Iterator[dict[str, str]]:
         _marks.reset(token)
 
 
-def marks_in(texts: list[str]) -> list[str]:
+def marks_in(figure: Figure) -> list[str]:
     """The key to the marks in a figure's texts, for its caption."""
-    return [f"{mark} is {piece}" for piece, mark in _marks.get({}).items() if any(mark in text for text in texts)]
+    if not (marks := _marks.get({})):
+        return []
+    texts = [text.get_text() for text in figure.findobj(Text)]
+    return [f"{mark} is {piece}" for piece, mark in marks.items() if any(mark in text for text in texts)]
 
 
 def literal(text: str, width: int | None = None) -> str:

@@ -47,8 +47,12 @@ def _data_and_model(record: Record) -> list[str]:
     sentences = [
         f"The analysis used a Bayesian {model_name(record)}" + (f", with the formula {formula}." if formula else ".")
     ]
+    if "cuts" in record.tables:
+        cuts = numbers.listed([f"{cut:.4g}" for cut in record.tables["cuts"]["time"]], most=30)
+        sentences.append(f"The baseline hazard was constant between cuts at the times {cuts}.")
     if "arms" in record.settings:
-        sentences.append("The comparison was of {1} with {0}, the reference.".format(*words.arm_names(record)))
+        control, treated = words.arm_names(record)
+        sentences.append(f"The treated arm ({treated}) was compared with the control arm ({control}).")
     sentences.append(f"The current trial had {_contents(record, problem.sets)}.")
     if problem.sets > _MOST_SETS_NAMED:
         history = f"{problem.sets} sets with {_amount(problem.sizes[:-1].sum(), problem.unit)} in all"
@@ -72,7 +76,7 @@ def _counted(size: float, noun: str) -> str:
 
 
 def _contents(record: Record, index: int) -> str:
-    """Such as `140 patients (70 in Placebo and 70 in Drug) and 31 events`."""
+    """Such as `140 patients (70 in the control arm and 70 in the treated arm) and 31 events`."""
     problem, table = record.problem, record.tables.get("by_arm")
     text = _amount(problem.sizes[index], problem.unit)
     if table is None:
@@ -80,12 +84,19 @@ def _contents(record: Record, index: int) -> str:
     own = table[table["set"] == index + 1]
     sizes = own[problem.unit] if problem.unit == "exposure" else own["weighted_size"].fillna(own[problem.unit])
     if len(own) > 1 and sizes.notna().all():
-        text += f" [{'; '.join(f'{arm}: {numbers.count(size)}' for arm, size in zip(own['arm'], sizes, strict=True))}]"
+        parts = [f"{numbers.count(size)} {_in_arm(arm)}" for arm, size in zip(own["arm"], sizes, strict=True)]
+        text += f" ({numbers.listed(parts)})"
     elif len(own) == 1 and own["arm"].iloc[0] != ALL:
-        text += f" [all {own['arm'].iloc[0]}]"
+        text += f" (all {_in_arm(own['arm'].iloc[0])})"
     if own["events"].notna().all():
         text += f" and {_counted(own['weighted_events'].fillna(own['events']).sum(), 'event')}"
     return text
+
+
+def _in_arm(label: str) -> str:
+    if words.role(label) in ("control", "treated"):
+        return f"in the {words.role(label)} arm"
+    return f"with {label}" if " = " in label else f"in {label}"
 
 
 def _priors(record: Record) -> list[str]:
@@ -108,7 +119,8 @@ def _priors(record: Record) -> list[str]:
         if separate
         else "",
         f"The initial priors were{':' if record.problem.builtin else ''} {initial}.",
-        "The second argument of a normal prior is its standard deviation." if "normal(" in initial else "",
+        "A normal prior is given by its mean and standard deviation." if "normal(" in initial else "",
+        "A gamma prior is given by its shape and rate." if " gamma(" in initial else "",
     ]
 
 
@@ -124,7 +136,7 @@ def _inference(record: Record) -> list[str]:
         integral = f", and a0 was integrated out by {'quadrature' if free == 1 else 'quasi-Monte Carlo'}"
     end = record.fixed.sensitivity.a0[-1]
     averaged = any(words.is_averaged(record, name) for name in record.problem.effects)
-    engine = f" and Stan ({provenance['engine']})" if provenance.get("engine") else ""
+    engine = f" with the engine {provenance['engine']}" if provenance.get("engine") else ""
     return [
         "Effects are given as posterior medians with central 95% credible intervals.",
         "Outcomes under each arm were averaged over the covariates of the current trial." if averaged else "",
@@ -134,5 +146,6 @@ def _inference(record: Record) -> list[str]:
         if "prior_check" in record.tables
         else "",
         f"{_ROUTES[record.method]}{integral}.",
-        f"The software was powerprior {provenance['versions']['powerprior']}{engine}, with seed {provenance['seed']}.",
+        f"The software was powerprior {provenance['versions']['powerprior']}{engine}.",
+        f"The seed for random numbers was {provenance['seed']}.",
     ]

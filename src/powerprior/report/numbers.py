@@ -44,22 +44,37 @@ def interval(middle: float, lower: float, upper: float) -> str:
     return "{} ({}, {})".format(*alike(middle, lower, upper))
 
 
-def alike(middle: float, lower: float, upper: float) -> list[str]:
+def intervals(estimates: Sequence[Sequence[float]]) -> list[str]:
+    """Estimates of one quantity, each with its interval, to the decimals of the first where these suit."""
+    return ["{} ({}, {})".format(*alike(*each, decimals=_decimals(*estimates[0][1:]))) for each in estimates]
+
+
+def alike(middle: float, lower: float, upper: float, decimals: int | None = None) -> list[str]:
     """An estimate and the ends of its interval, with the same decimals where that suits them all."""
-    values = (middle, lower, upper)
-    size = max(abs(lower), abs(upper))
-    lopsided = 0 < _LOPSIDED * lower < upper
-    if lopsided or not (lower < upper and _SMALLEST_PLAIN <= size < _LARGEST_PLAIN):
-        return [number(value, 2 if lopsided else 3) for value in values]
-    decimals = max(0, 1 - math.floor(math.log10((upper - lower) / 2)))
-    if lower > 0:
-        decimals = max(decimals, 1 - math.floor(math.log10(lower)))
+    values, own = (middle, lower, upper), _decimals(lower, upper)
+    if own is None:
+        return [number(value, 2 if 0 < _LOPSIDED * lower < upper else 3) for value in values]
+    if decimals is None or abs(decimals - own) > 1:
+        decimals = own
+    # An end that rounds to 0 or 1 would hide on which side of no effect it lies.
+    for _ in range(2):
+        if any(round(end, decimals) in (0, 1) and abs(end - round(end)) > 1e-4 for end in (lower, upper)):
+            decimals += 1
     return [f"{value:z,.{decimals}f}" if math.isfinite(value) else number(value) for value in values]
 
 
+def _decimals(lower: float, upper: float) -> int | None:
+    """None if no one number of them serves both ends."""
+    plain = _SMALLEST_PLAIN <= max(abs(lower), abs(upper)) < _LARGEST_PLAIN
+    if not (plain and lower < upper) or 0 < _LOPSIDED * lower < upper:
+        return None
+    decimals = max(0, 1 - math.floor(math.log10((upper - lower) / 2)))
+    return max(decimals, 1 - math.floor(math.log10(lower))) if lower > 0 else decimals
+
+
 def probability(value: float, mcse: float = 0.0, threshold: float | None = None) -> str:
-    """To three decimals, or as many more as show on which side of the threshold it lies."""
-    decimals = 3
+    """To three decimals unless its error hides the third, and as many more as show its side of the threshold."""
+    decimals = 2 if mcse >= 0.005 else 3
     if threshold is not None:
         while decimals < 8 and (round(value, decimals) >= threshold) != (value >= threshold):
             decimals += 1

@@ -45,6 +45,8 @@ def study_report(record: Record, figures: Mapping[str, "Shown"]) -> str:
         methods=methods.paragraphs(record),
         estimates=tables.estimates(record, problem.names),
         moments=words.moments(record),
+        log_c=tables.log_c(record),
+        several=problem.sets > 1,
         priors=problem.priors,
         diagnostics=verdicts.diagnostics(record),
         inputs=record.provenance.get("inputs", {}),

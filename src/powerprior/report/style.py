@@ -12,7 +12,6 @@ import matplotlib as mpl
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.text import Text
 from matplotlib.transforms import Transform, blended_transform_factory
 
 from powerprior.base.store import replacing
@@ -26,7 +25,7 @@ A0 = "$a_0$"
 FIGURES = "figures"
 # A panel is this many inches wide: two fit across a page, and one can still be read on a phone.
 WIDTH = 4.4
-_PANEL_DPI = 200
+_PANEL_DPI = 180
 
 _SETTINGS: Any = {
     "font.size": 9,
@@ -120,7 +119,7 @@ def export(figure: Figure, folder: Path, name: str, caption: str) -> Shown:
     # Letters as outlines: cutting a TrueType font down to size costs eight times as much as the rest of the file.
     with mpl.rc_context({"pdf.fonttype": 3}):
         figure.savefig(picture.with_suffix(".pdf"), metadata={"CreationDate": None})
-    if key := lettering.marks_in([text.get_text() for text in figure.findobj(Text)]):
+    if key := lettering.marks_in(figure):
         caption += f" No installed font has some of the letters, so in the figure {', '.join(key)}."
     return Shown(name, embedded(picture), caption)
 

@@ -18,6 +18,7 @@ from powerprior.report import numbers, words
 MOST_SETS = 20
 _MOST_SETS_AS_COLUMNS = 2
 _MOST_TIMES = 6
+_LOG_C_AT = (0.01, 0.1, 0.25, 0.5, 0.75, 1)
 
 
 def layers(record: Record) -> dict[str, Summary]:
@@ -113,7 +114,7 @@ def effects(record: Record, names: Sequence[str]) -> pd.DataFrame:
     for name in names:
         each = scales.quantity(record, name)
         label = words.title(record, each) + (", averaged" if words.is_averaged(record, name) else "")
-        rows.append((label, *(numbers.interval(*each.estimate(summary)) for summary in layers(record).values())))
+        rows.append((label, *numbers.intervals([each.estimate(summary) for summary in layers(record).values()])))
     return pd.DataFrame(rows, columns=["", *layers(record)])
 
 
@@ -178,6 +179,15 @@ def survival(record: Record) -> pd.DataFrame:
         for row in table[table["time"].isin(wanted)].itertuples()
     ]
     return pd.DataFrame(rows, columns=["arm", "time", "at risk", "Kaplan-Meier", "model, with borrowing"])
+
+
+def log_c(record: Record) -> pd.DataFrame:
+    curve = record.borrowed.curve
+    points = np.abs(curve.a0[:, None] - _LOG_C_AT).argmin(axis=0)
+    rows = [["log c(a0)", *(f"{value:z,.2f}" for value in curve.log_c[points])]]
+    if curve.log_c_se.any():
+        rows.append(["its standard error", *map(numbers.error, curve.log_c_se[points])])
+    return pd.DataFrame(rows, columns=["a0", *(f"{a0:g}" for a0 in curve.a0[points])])
 
 
 def check(record: Record, name: str) -> pd.DataFrame:

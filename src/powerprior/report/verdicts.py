@@ -10,6 +10,10 @@ from powerprior.report import numbers, words
 
 SURPRISING = 0.05
 """The customary level below which a predictive probability deserves a look. It is divided among several."""
+_NO_SHARED_ARM = (
+    "No arm of the current trial is in the history. So conflict between the two cannot be judged, and any difference "
+    "between the trials counts as an effect of treatment."
+)
 
 
 def leading_check(record: Record) -> pd.Series:
@@ -25,7 +29,7 @@ def in_conflict(record: Record) -> bool:
 def conflict(record: Record) -> str | None:
     """One sentence for the top of the report."""
     if "prior_check" not in record.tables:
-        return None
+        return _NO_SHARED_ARM if _shares_no_arm(record) else None
     row = leading_check(record)
     shown = numbers.probability(row["probability"], row["mcse"], SURPRISING)
     verdict = "surprising" if in_conflict(record) else "not surprising"
@@ -60,8 +64,8 @@ def prior_check(record: Record) -> list[str]:
         if len(table) > 1:
             how += " Each arm that the history has was checked, and the most surprising is quoted."
     meaning = (
-        f"Under {SURPRISING:g}, the current data and the prior disagree, and the result without borrowing deserves "
-        "as much weight as the main one. A larger value is no proof that the trials are alike."
+        f"A value under {SURPRISING:g} is a sign of conflict, and a reason to look closely at the result without "
+        "borrowing. A larger value is no proof that the trials are alike."
     )
     if record.borrowed.a0.free:
         meaning += " The prior includes small values of a0, so it is less easily surprised than full pooling would be."
@@ -73,10 +77,14 @@ def _why_no_prior_check(record: Record) -> str:
         return stale
     if record.method == "paper":
         return "The paper's method keeps no draws from the power prior, so it has no such check. The others have."
-    table = record.tables["by_arm"]
-    if not set(table.loc[table["current"], "arm"]) & set(table.loc[~table["current"], "arm"]):
-        return "No arm of the current trial is in the history, so conflict between the two cannot be judged."
+    if _shares_no_arm(record):
+        return _NO_SHARED_ARM
     return "The power prior gives no usable prediction of the current data, so this check was not made."
+
+
+def _shares_no_arm(record: Record) -> bool:
+    table = record.tables.get("by_arm")
+    return table is not None and not set(table.loc[table["current"], "arm"]) & set(table.loc[~table["current"], "arm"])
 
 
 def why_left_out(record: Record) -> str | None:

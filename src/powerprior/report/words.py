@@ -80,7 +80,8 @@ def effect(record: Record) -> str:
 
 def effect_in_context(record: Record) -> str:
     each = scales.leading(record)
-    none, full = (numbers.interval(*each.estimate(s)) for s in (record.fixed.unborrowed, record.fixed.fully_pooled))
+    summaries = (record.borrowed.summary, record.fixed.unborrowed, record.fixed.fully_pooled)
+    _, none, full = numbers.intervals([each.estimate(summary) for summary in summaries])
     return f"That is the posterior median. Without borrowing it is {none}, and with full pooling {full}."
 
 
@@ -169,9 +170,9 @@ def headline(record: Record) -> str:
         if problem.unit == "patients":
             text += f" ({share})"
     text = f"The analysis {text}, beside the {numbers.count(problem.sizes[-1])} of the current trial."
-    if (events := historical_events(record)) is not None and events.any():
+    if (events := historical_events(record)) is not None and events.any() and amount <= available:
         borrowed = frames.borrowing(record)["a0"].to_numpy() @ events
-        text += f" In events, that is {about}{numbers.count(borrowed)} for the history's {numbers.count(events.sum())}."
+        text += f" In events, that is {about}{numbers.count(borrowed)} of {numbers.count(events.sum())}."
     return text
 
 
@@ -206,4 +207,15 @@ def borrowed(record: Record) -> list[str]:
 
 def group(label: str) -> str:
     """An arm of the current trial, within a sentence."""
-    return "the current trial" if label == ALL else f"the current arm {label}"
+    return (
+        "the current trial"
+        if label == ALL
+        else f"the current trial's group {label}"
+        if " = " in label
+        else f"the current {role(label)} arm"
+    )
+
+
+def role(label: str) -> str:
+    """`control` for `Placebo (control)`; any other label as it is."""
+    return next((name for name in ("control", "treated") if label.endswith(f"({name})")), label)

@@ -17,5 +17,4 @@ MAKERS: dict[str, Callable[[Record], Captioned | None]] = {
     "probability": effects.probability,
     "prior_check": predictions.prior_check,
     "fit_check": predictions.fit_check,
-    "log_c": borrowing.log_c,
 }

@@ -1,4 +1,4 @@
-"""The weight of the history: a0 before and after the data, and the normalising constant."""
+"""The weight of the history: a0 before and after the data."""
 
 import numpy as np
 from scipy import special
@@ -90,12 +90,3 @@ def _intervals(record: Record) -> Captioned:
     axes.set_yticks(rows, [style.literal(record.problem.sources[index], 20) for index in model.free], fontsize=8)
     axes.set(xlim=(0, max(model.priors[index].upper for index in model.free)), ylim=(len(rows) - 0.4, -0.6))
     return Captioned(figure, "The posterior median of each set's a0, with its 95% credible interval.")
-
-
-def log_c(record: Record) -> Captioned:
-    curve = record.borrowed.curve
-    figure, axes = style.panel("The log of the normalising constant", "a0", "log c(a0)", height=2.4, left=0.85)
-    axes.plot(curve.a0, curve.log_c, color=style.BLUE)
-    axes.set_xlim(0, curve.a0[-1])
-    common = ", where all historical sets have the same a0" if record.problem.sets > 1 else ""
-    return Captioned(figure, f"log c(a0){common}. curve.csv has it with its standard error.")

@@ -23,7 +23,7 @@ from powerprior.report.figures.parts import (
 
 _MOST_ARM_TERMS = 4
 _MOST_OTHER_TERMS = 10
-_ROW_HEIGHT = 0.22
+_ROW_HEIGHT, _DIGIT_WIDTH = 0.22, 0.054
 # An interval is cut off this many of the main one's widths beyond it, so that a vague one does not squeeze the rest.
 _REACH = 2.5
 # Tipping points below this share of the range of a0 would be lost on an even axis.
@@ -35,17 +35,17 @@ class _Row(NamedTuple):
     label: str
     estimate: Estimate | None = None
     """None for a heading."""
+    text: str = ""
     colour: str = style.BLACK
 
 
 def forest(record: Record) -> Captioned:
     main = scales.leading(record)
     rows, left_out = _forest_rows(record, main)
-    title = words.sentence(main.scale or "estimate") if rows[0].estimate is None else words.title(record, main)
+    title = "Estimates with 95% credible intervals" if rows[0].estimate is None else words.title(record, main)
     xlabel = style.literal(main.scale or main.name, 30) + (" (log scale)" if main.is_ratio else "")
-    figure, axes = style.panel(
-        style.literal(title, _TITLE_LETTERS), xlabel, height=0.85 + _ROW_HEIGHT * len(rows), left=1.1, right=1.4
-    )
+    height, right = 0.85 + _ROW_HEIGHT * len(rows), 0.15 + _DIGIT_WIDTH * max(len(row.text) for row in rows)
+    figure, axes = style.panel(style.literal(title, _TITLE_LETTERS), xlabel, height=height, left=1.15, right=right)
     marks = _marks(record, main)
     ends = [end for row in rows if row.estimate for end in row.estimate]
     low, high = _view(main, main.estimate(record.borrowed.summary), ends, marks)
@@ -63,9 +63,9 @@ def forest(record: Record) -> Captioned:
             axes.text(0.01, y, style.literal(row.label, 58), transform=beside, va="center", size=8.5, bbox=background)
             continue
         axes.text(0.03, y, style.literal(row.label, 17), transform=beside, va="center", size=8)
-        axes.text(0.99, y, numbers.interval(*row.estimate), transform=beside, va="center", ha="right", size=7.5)
+        axes.text(0.99, y, row.text, transform=beside, va="center", ha="right", size=7.5)
         _draw_interval(axes, y, row.estimate, row.colour, (low, high))
-    caption = "Posterior medians and 95% credible intervals. No borrowing is a0 = 0, and full pooling is a0 = 1."
+    caption = "Posterior medians and 95% credible intervals. No borrowing fixes a0 at 0, and full pooling at 1."
     caption += _draw_marks(axes.axvline, main, marks)
     if min(ends) < low or max(ends) > high:
         caption += " An arrow marks an interval that runs off the plot."
@@ -88,13 +88,15 @@ def _forest_rows(record: Record, main: Quantity) -> tuple[list[_Row], int]:
     for each in firsts:
         if others or len(firsts) > 1:
             rows.append(_Row(words.title(record, each)))
-        for label, summary in tables.layers(record).items():
-            rows.append(_Row(label, each.estimate(summary), style.BLUE if label == "with borrowing" else style.GREY))
+        layers = tables.layers(record)
+        estimates = [each.estimate(summary) for summary in layers.values()]
+        rows += map(_Row, layers, estimates, numbers.intervals(estimates), (style.BLUE, style.GREY, style.GREY))
     if others:
         rows.append(_Row("Other terms, with borrowing"))
     for name in others[:_MOST_OTHER_TERMS]:
         label = name.replace("[T.", ": ").removesuffix("]") if name.count("[T.") == 1 and ":" not in name else name
-        rows.append(_Row(label, scales.quantity(record, name).estimate(record.borrowed.summary)))
+        estimate = scales.quantity(record, name).estimate(record.borrowed.summary)
+        rows.append(_Row(label, estimate, numbers.interval(*estimate)))
     return rows, max(0, len(others) - _MOST_OTHER_TERMS)
 
 

@@ -28,7 +28,15 @@ def panel_with_legend(title: str, xlabel: str, ylabel: str, lines: int) -> tuple
 
 
 def add_legend(axes: Axes, columns: int = 2) -> None:
-    axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=columns, fontsize=8, borderaxespad=0.1, labelspacing=0.3)
+    axes.legend(
+        loc="lower left",
+        bbox_to_anchor=(0.1, axes.get_position().y1),
+        bbox_transform=axes.figure.transFigure,
+        ncols=columns,
+        fontsize=8,
+        borderaxespad=0.1,
+        labelspacing=0.3,
+    )
 
 
 def label_ratios(axis: Axis, low: float, high: float, most: int = 6) -> None:

@@ -2,11 +2,10 @@
 
 import numpy as np
 
-from powerprior.analysis import checks
 from powerprior.analysis.curves import round_times
 from powerprior.analysis.groups import ALL
 from powerprior.analysis.record import Record
-from powerprior.report import numbers, style, verdicts, words
+from powerprior.report import numbers, style, verdicts
 from powerprior.report.figures.parts import COLOURS, Captioned, add_legend, limits, panel_with_legend
 
 _MOST_FEATURES = 16
@@ -20,19 +19,19 @@ def survival(record: Record) -> Captioned | None:
     legend, at_risk = 0.17 * ((arms.ngroups + 1) // 2), _LINE * (arms.ngroups + 1)
     height = 3.0 + legend + at_risk
     figure, axes = style.panel(
-        "Survival in the current trial", "time", "survival", height=height, top=0.3 + legend, bottom=0.52 + at_risk
+        "Survival in the current trial", "time", "survival", height=height, top=0.3 + legend, bottom=0.42 + at_risk
     )
     end = table["time"].max()
     ticks = round_times(end, 7)
     plot_height = height * axes.get_position().height
-    figure.text(0.01, (at_risk - _LINE + 0.06) / height, "At risk", size=8)
+    figure.text(0.01, (at_risk - 1.5 * _LINE) / height, "At risk", size=8)
     for k, ((arm, own), colour) in enumerate(zip(arms, COLOURS, strict=False)):
         axes.fill_between(own["time"], own["lower"], own["upper"], color=colour, alpha=0.16, linewidth=0)
         axes.plot(
             own["time"], own["mean"], color=colour, linestyle=style.DASHES[k % 3], label=style.literal(str(arm), 26)
         )
         axes.plot(own["time"], own["kaplan_meier"], color=colour, linewidth=0.8, drawstyle="steps-post")
-        below = -(0.46 + _LINE * (k + 2)) / plot_height
+        below = -(0.42 + _LINE * (k + 1.5)) / plot_height
         for row in own[own["time"].isin(ticks)].itertuples():
             count = f"{row.at_risk:,.0f}"
             axes.text(row.time, below, count, transform=axes.get_xaxis_transform(), ha="center", size=7.5, color=colour)
@@ -51,8 +50,8 @@ def prior_check(record: Record) -> Captioned | None:
     if (bins := record.tables.get("prior_predictive")) is None:
         return None
     row = verdicts.leading_check(record)
-    subject = row["group"] if row["route"] == checks.APPROXIMATE else words.group(row["group"])
-    title = style.literal(f"What the power prior predicted for {subject}", 66)
+    subject = "the current trial" if row["group"] == ALL else style.literal(row["group"], 30)
+    title = f"The power prior's prediction for {subject}"
     figure, axes = panel_with_legend(title, row["statistic"], "share of simulated trials", lines=1)
     edges = [*bins["from"], bins["to"].iloc[-1]]
     axes.stairs(bins["share"], edges, fill=True, color=style.BLUE, alpha=0.45, label="predicted")
@@ -76,7 +75,7 @@ def fit_check(record: Record) -> Captioned | None:
     table = table[table["statistic"] == statistic].head(_MOST_FEATURES)
     rows = np.arange(len(table))
     labels = [style.literal("current trial" if label == ALL else label, 32) for label in table["group"]]
-    left = 0.25 + 0.06 * max(map(len, labels))
+    left = 0.2 + 0.056 * max(map(len, labels))
     figure, axes = style.panel(
         "The fit against the current data", statistic, height=1.2 + 0.22 * len(rows), left=left, top=0.5
     )
