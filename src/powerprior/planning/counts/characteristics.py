@@ -106,7 +106,7 @@ def effective_size(chances: Chances, patients: int, variance: Array, unborrowed:
     joint = chances.joint()
     common = joint >= min(RARE, joint.max())
     order = np.argsort(extra, axis=None)
-    percentile = order[min(np.searchsorted(np.cumsum(joint.ravel()[order]), 0.99), len(order) - 1)]
+    percentile = order[min(int(np.searchsorted(np.cumsum(joint.ravel()[order]), 0.99)), len(order) - 1)]
     return {
         "ess_mean": chances.mean(extra),
         "ess_99": Estimate(float(extra.ravel()[percentile])),

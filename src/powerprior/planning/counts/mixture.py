@@ -41,6 +41,8 @@ def mixture(a0: A0Model, prior: Array, statistics: Array, seed: int) -> Mixture:
     reached = a0.powers(np.eye(len(priors))) - a0.powers(np.zeros((1, len(priors))))
     moved = np.tensordot(reached, statistics, 1)
     amounts = np.maximum(moved[..., 0].max(axis=1, initial=0), np.minimum(moved[..., 1].max(axis=1, initial=0), 1))
+    free: Array
+    log_weights: Array
     if not priors:
         free, log_weights = np.zeros((1, 0)), np.zeros(1)
     elif len(priors) <= MOST_GAUSSIAN:

@@ -80,6 +80,11 @@ class Outcomes:
         coupled = self._control.varies and self._treated.varies
         self._dependence = self._joint(np.ones(len(prior.log_weights))) if coupled else np.ones((1, 1))
         self._evidence = self._sandwich(self._dependence)
+        if not (self._evidence > 0).all():
+            raise InputError(
+                "design: some outcomes conflict with the history's two arms beyond what can be computed under so "
+                "narrow a prior on a0. Widen that prior, or fix a0."
+            )
 
     @property
     def _panels(self) -> tuple[Panels, Panels]:
@@ -95,7 +100,8 @@ class Outcomes:
                 root = np.maximum(log_weights[part, None] / 2, np.log(_NEGLIGIBLE))
                 return _flushed(np.exp(marginal.log_shares(part) - root))
 
-            return sum((factor(control, part).T * values[part]) @ factor(treated, part) for part in control.parts)
+            terms = ((factor(control, part).T * values[part]) @ factor(treated, part) for part in control.parts)
+            return sum(terms, np.zeros((1, 1)))
         if not (control.varies or treated.varies):
             return np.full((1, 1), np.exp(log_weights) @ values)
         marginal = control if control.varies else treated

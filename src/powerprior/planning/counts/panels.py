@@ -7,6 +7,7 @@ its values at the nodes too. That keeps a probability right to about 1e-7 wherev
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.polynomial import legendre
@@ -90,7 +91,8 @@ def below_boundary(
     covered = across.sum(axis=1)[:, :, None] * (np.arange(len(treated)) < columns[:, None, None])
     whole = np.add.reduceat(covered, np.searchsorted(pieces.edges, control.edges[:-1]))
     shares = np.repeat(whole[..., None], ORDER, axis=3)
-    np.add.at(shares, (rows, slice(None), columns), across.transpose(0, 2, 1) @ up_to)
+    pairs: Any = (rows, slice(None), columns)
+    np.add.at(shares, pairs, across.transpose(0, 2, 1) @ up_to)
     return shares.reshape(len(control) * ORDER, -1)
 
 

@@ -86,7 +86,7 @@ class Truths:
         component = order[np.minimum(np.searchsorted(cumulative, levels[:, 2]), len(order) - 1)]
 
         def drawn(name: str | None, arm: int) -> Array:
-            if name not in truth.values:
+            if name is None or name not in truth.values:
                 return self.family.quantile(source.natural[component, arm], levels[:, arm])
             value = truth.values[name]
             return _quantile(value, levels[:, arm]) if isinstance(value, Law) else np.full(len(levels), value)
