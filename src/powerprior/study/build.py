@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from powerprior import models
-from powerprior.data.sets import DataSet, Encoded
+from powerprior.data.sets import Encoded, pool
 from powerprior.engines.problem import Problem
 from powerprior.errors import InputError
 from powerprior.models.priors import Priors
@@ -103,17 +103,7 @@ def _options(settings: Mapping[str, Any], taken: tuple[str, ...]) -> dict[str, A
 
 def _with_outcomes(encoded: Encoded) -> Encoded:
     """A planned trial may have covariates and no outcomes. The history then stands in for it, to scale the defaults."""
-    if not np.isnan(encoded.current.y).any():
-        return encoded
-
-    def joined(name: str, axis: int = 0) -> Any:
-        parts = [getattr(data, name) for data in encoded.historical]
-        return None if any(part is None for part in parts) else np.concatenate(parts, axis)
-
-    fields = {name: joined(name) for name in ("x", "y", "second", "offset", "weights", "strata", "arm")}
-    current = encoded.current
-    stand_in = DataSet(current.source, **fields, label=current.label, unit=current.unit, by_arm=joined("by_arm", 1))
-    return replace(encoded, current=stand_in)
+    return replace(encoded, current=pool(encoded.historical)) if np.isnan(encoded.current.y).any() else encoded
 
 
 def _require_few_sets(sets: int) -> None:
