@@ -1,5 +1,6 @@
 // Proportional hazards with a baseline that is constant within each of J intervals, in each stratum.
-// The coefficients are followed by the log hazards, stratum by stratum. There is no intercept.
+// The coefficients are followed by the log hazards, stratum by stratum. There is no intercept, and X is
+// measured from the covariates that the hazards are for.
 functions {
 #include include/functions.stan
 }

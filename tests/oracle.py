@@ -59,7 +59,7 @@ def negative_binomial(p, d):
 
 def piecewise(p, d):
     """Cut at CUT: exponential before it, and exponential afresh after it."""
-    risk = np.exp(p[:, [0]] * d.age.to_numpy() + p[:, [1]] * d.arm.to_numpy())
+    risk = np.exp(p[:, [0]] * (d.age.to_numpy() - 600) + p[:, [1]] * d.arm.to_numpy())
     early, late = stats.expon(scale=1 / (risk * p[:, [2]])), stats.expon(CUT, 1 / (risk * p[:, [3]]))
     before = np.where(d.event, early.logpdf(d.time), early.logsf(d.time))
     after = early.logsf(CUT) + np.where(d.event, late.logpdf(d.time), late.logsf(d.time))
@@ -67,12 +67,8 @@ def piecewise(p, d):
 
 
 def piecewise_prior(p):
-    hazards = stats.gamma.logpdf(p[:, 2:], 2, scale=np.exp(-600 * p[:, [0]]) / 900).sum(axis=1)
+    hazards = stats.gamma.logpdf(p[:, 2:], 2, scale=1 / 900).sum(axis=1)
     return hazards + stats.norm.logpdf(p[:, :2], 0, [0.02, 2.5]).sum(axis=1)
-
-
-def piecewise_shear(p):
-    p[:, 2:] *= np.exp(-600 * p[:, [0]])
 
 
 def cure_shear(p):
@@ -99,7 +95,7 @@ class Case:
     start: tuple
     positive: tuple = ()
     shear: object = None
-    """A map from coordinates in which the posterior is less curved. On the logs, its Jacobian is 1."""
+    """A map with unit Jacobian from coordinates in which the posterior is less curved."""
 
     def likelihood(self, p, data):
         return self.log_lik(p, data).sum(axis=1)
@@ -234,7 +230,6 @@ CASES = {
         piecewise_prior,
         (0.004, -0.5, 0.004, 0.001),
         (2, 3),
-        piecewise_shear,
     ),
 }
 

@@ -111,7 +111,9 @@ def test_rare_events_with_historical_controls():
 @pytest.mark.parametrize("model", FORMULAS)
 def test_units_and_origins_change_no_effect(model):
     def rescaled(data):
-        return data.assign(age=(data.age + 9000) / 12, cost=data.cost / 1e6, time=data.time * 86400, years=data.years * 365)
+        return data.assign(
+            age=(data.age + 900_000) / 12, cost=data.cost / 1e6, time=data.time * 86400, years=data.years * 365
+        )
 
     first, second = (
         problem_of(change(oracle.CURRENT), [change(oracle.HISTORICAL)], model=model, formula=FORMULAS[model])

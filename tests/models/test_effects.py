@@ -20,7 +20,7 @@ DRAWS = {
     "gamma_regression": [[3, 0.004, -0.5, 3], [3, -0.01, 2, 0.6]],
     "weibull": [[-6, 0.004, -0.5, 0.6], [-12, -0.01, 2, 3]],
     "cure": [[-2, 0.004, -0.5, 1.2, -7], [5, -0.01, 2, 0.5, -2]],
-    "piecewise": [[0.004, -0.5, 4e-4, 2e-4, 1e-4, 1e-5, 3e-4, 0], [-0.01, 2, 0.1, 0.9, 0.4, 2, 0.3, 0.1]],
+    "piecewise": [[0.004, -0.5, 4e-3, 2e-3, 1e-3, 1e-4, 3e-3, 0], [-0.01, 2, 1e-3, 9e-3, 4e-3, 0.02, 3e-3, 1e-3]],
 }
 SURVIVAL = ("weibull", "cure", "piecewise")
 
@@ -28,7 +28,8 @@ SURVIVAL = ("weibull", "cure", "piecewise")
 def trial(model, size, **settings):
     weights = np.random.default_rng(1).uniform(0.2, 2, size)
     rows = data_set(model, oracle.frame(size, 3, 0), weights=weights, strata=2 if model == "piecewise" else 1)
-    settings |= {"cuts": CUTS} if model == "piecewise" else {}
+    if model == "piecewise":
+        settings = {"cuts": CUTS, "priors": {"hazard": {"prior": "gamma(1, 1)", "at": {"age": 500}}}} | settings
     return rows, built(model, rows, [rows], arms=True, **settings).problem
 
 
@@ -42,7 +43,7 @@ def curve(model, p, rows, arm, time):
         cumulative = np.exp(p[0]) * (1 - np.exp(-(time ** p[3]) * np.exp(p[4])))
     else:
         spent = [min(time, 100), min(max(time - 100, 0), 300), max(time - 400, 0)]
-        cumulative = np.where(rows.strata == 0, np.dot(p[2:5], spent), np.dot(p[5:], spent))
+        cumulative = np.where(rows.strata == 0, np.dot(p[2:5], spent), np.dot(p[5:], spent)) * np.exp(-500 * p[0])
     return np.average(np.exp(-risk * cumulative), weights=rows.weights)
 
 
@@ -112,7 +113,9 @@ def test_simulated_outcomes_have_their_distribution(model):
 
 @pytest.mark.parametrize("model", OUTCOMES)
 def test_wild_draws_give_numbers(model):
-    rows, problem = trial(model, 300, priors={"coefficients": "normal(0, 1000)"}, **{"times": 50} if model in SURVIVAL else {})
+    rows, problem = trial(
+        model, 300, priors={"coefficients": "normal(0, 1000)"}, **{"times": 50} if model in SURVIVAL else {}
+    )
     regression, rng = models.regression(problem), np.random.default_rng(4)
     draws = regression.parameters(regression.prior.sample(200, rng))
     assert np.isfinite(models.effects(problem)(draws)).all()

@@ -1,5 +1,7 @@
 """Weights, `separate`, cuts, missing moments, limits and the names of models."""
 
+from pathlib import Path
+
 import numpy as np
 import oracle
 import pandas as pd
@@ -11,6 +13,8 @@ from support import CASES, problem_of
 import powerprior
 from powerprior import models
 from powerprior.errors import InputError
+from powerprior.study.build import build_problem
+from powerprior.study.file import make_study
 
 SURVIVAL = {"model": "piecewise", "formula": "Surv(time, event) ~ arm"}
 ARMS = {"column": "arm", "control": 0, "treated": 1}
@@ -29,13 +33,18 @@ def test_whole_weights_equal_repeated_rows(model):
             assert value == pytest.approx(theirs[key], rel=1e-6), key
 
 
-@pytest.mark.parametrize("name", ["logistic", "poisson_regression", "negative_binomial", "gamma_regression", "weibull", "cure", "piecewise"])
+@pytest.mark.parametrize(
+    "name", ["logistic", "poisson_regression", "negative_binomial", "gamma_regression", "weibull", "cure", "piecewise"]
+)
 def test_each_rows_likelihood_is_multiplied_by_its_weight(name):
     case, weights = oracle.CASES[name], np.random.default_rng(1).uniform(0.01, 2, len(oracle.HISTORICAL))
-    history = {"file": oracle.HISTORICAL.assign(w=weights), "weights": "w"}
-    regression = models.regression(problem_of(oracle.CURRENT, [history], **case.study))
+    settings = case.study | {"current": "now", "historical": [{"file": "then", "weights": "w"}]}
+    frames = {"now": oracle.CURRENT, "then": oracle.HISTORICAL.assign(w=weights)}
+    regression = models.regression(build_problem(make_study(settings, Path(), "test", frames)))
     p = np.array([case.start]) * [[1], [1.1]]
-    assert regression.sets[0].values(regression.points(p)) == pytest.approx(case.log_lik(p, oracle.HISTORICAL) @ weights)
+    assert regression.sets[0].values(regression.points(p)) == pytest.approx(
+        case.log_lik(p, oracle.HISTORICAL) @ weights
+    )
 
 
 def test_weights_and_a_separate_intercept_against_quadrature():
@@ -118,7 +127,9 @@ def test_moments_that_heavy_tails_leave_infinite():
     # Only the intercept and the effect together can leave: their joint tail has a mean and an SD, but no ratio has.
     assert moments([0, 5], controls, cauchy, arms=ARMS) == ({}, {"odds_ratio": 0, "ratio": 0})
     assert moments([0, 10], [0, None], cauchy)[0] == {"arm": 0, "Intercept": 1}
-    assert moments([4, 0], [3, 2], cauchy, formula="y ~ arm", model="poisson_regression", separate="arm")[0] == {"arm": 0}
+    assert moments([4, 0], [3, 2], cauchy, formula="y ~ arm", model="poisson_regression", separate="arm")[0] == {
+        "arm": 0
+    }
 
 
 def test_a_cauchy_prior_under_separation_has_no_mean():

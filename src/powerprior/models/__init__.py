@@ -88,7 +88,7 @@ def effects(
     averaged = problem.arms
     if rows is not None and arms is not None:
         trials = rows.second if module.OUTCOME is Outcome.BINARY else None
-        averaged = averaged | averaged_rows(rows, *arms, module.OUTCOME, trials, problem.data["P"])
+        averaged = averaged | averaged_rows(rows, *arms, module.OUTCOME, trials, problem.data)
     baseline = functools.partial(module.baseline, problem.data) if hasattr(module, "baseline") else None
     return Effects(problem.effects if names is None else tuple(names), module.OUTCOME, averaged, baseline)
 

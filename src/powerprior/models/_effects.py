@@ -9,8 +9,9 @@ from scipy import special
 
 from powerprior.base.arrays import Array, log_sum_exp
 from powerprior.data.sets import CONTROL, TREATED, DataSet, Encoded
+from powerprior.engines.problem import StanData
 from powerprior.errors import InputError
-from powerprior.models._likelihood import as_columns, distinct, sum_over_rows, with_ones
+from powerprior.models._likelihood import as_columns, design_of, distinct, sum_over_rows, with_ones
 from powerprior.models._survival import Baseline, Patients
 
 Times = float | Sequence[float] | None
@@ -30,7 +31,9 @@ class Outcome(Enum):
     SURVIVAL = "hazard ratio"
 
 
-def arm_rows(encoded: Encoded, outcome: Outcome, times: Times, trials: Array | None, width: int) -> dict[str, Array]:
+def arm_rows(
+    encoded: Encoded, outcome: Outcome, times: Times, trials: Array | None, data: StanData
+) -> dict[str, Array]:
     """`Problem.arms`."""
     stated = np.unique(np.atleast_1d(np.array([] if times is None else times, float)))
     if len(stated) > MOST_TIMES:
@@ -42,14 +45,14 @@ def arm_rows(encoded: Encoded, outcome: Outcome, times: Times, trials: Array | N
     control, treated = (encoded.arms.x(encoded.current, arm) for arm in (CONTROL, TREATED))
     if np.array_equal(control, treated):
         raise InputError(f"arms: no term of the formula depends on '{encoded.arms.column}'. Add it to the formula.")
-    return averaged_rows(encoded.current, control, treated, outcome, trials, width) | {"times": stated}
+    return averaged_rows(encoded.current, control, treated, outcome, trials, data) | {"times": stated}
 
 
 def averaged_rows(
-    rows: DataSet, control: Array, treated: Array, outcome: Outcome, trials: Array | None, width: int
+    rows: DataSet, control: Array, treated: Array, outcome: Outcome, trials: Array | None, data: StanData
 ) -> dict[str, Array]:
     """The distinct rows with their shares. Under a log link an offset is an exposure, and so becomes a weight."""
-    control, treated = (x[:, x.shape[1] - width :] for x in (control, treated))
+    control, treated = design_of(control, data), design_of(treated, data)
     weights, offset = rows.weights if trials is None or not trials.any() else rows.weights * trials, rows.offset
     if outcome in (Outcome.COUNT, Outcome.POSITIVE):
         weights, offset = weights * np.exp(offset - offset.max()), np.zeros(len(offset))

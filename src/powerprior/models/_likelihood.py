@@ -194,8 +194,10 @@ def bordered(value: float, gradient: Array, hessian: Array, slope: float, mixed:
 
 
 def design_of(x: Array, data: StanData) -> Array:
-    """The columns of a design matrix that have a coefficient: all, or all but the intercept's."""
-    return x[:, x.shape[1] - data["P"] :]
+    """What the coefficients multiply. A model with hazards has no intercept, and measures from their covariates."""
+    if "origin" not in data:
+        return x
+    return x[:, x.shape[1] - len(data["origin"]) :] - data["origin"]
 
 
 def predictors(draws: Array, rows: DataSet, data: StanData) -> Array:

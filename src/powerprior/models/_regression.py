@@ -92,8 +92,7 @@ class Setup:
 
     @functools.cached_property
     def likelihoods(self) -> list[Likelihood]:
-        data = self.chosen | {"P": len(self.columns)}
-        return [self.kind.of(rows, data).merged() for rows in self.encoded.sets]
+        return [self.kind.of(rows, self.chosen).merged() for rows in self.encoded.sets]
 
     @functools.cached_property
     def _covariates(self) -> Covariates:
@@ -112,7 +111,7 @@ class Setup:
     def rough(self) -> Estimate:
         """From the current data alone. Defaults are scaled by it."""
         terms = [Term(Kind.NORMAL, 0.0, _ROUGH * scale) for scale in self._scales]
-        centre = centre_of(self.places.default, self.columns)
+        centre = centre_of(self.places.default, self.columns) - self.chosen.get("origin", 0)
         others = [replace(term, centre=centre) for term in self.others] if self.intercept is None else self.others
         if self.intercept is not None and has_intercept(self.encoded):
             log_time = 0.0 if self.time is None else np.log(self.time)
@@ -148,7 +147,7 @@ class Setup:
         """`others` has the names and Stan columns of the parameters that follow the coefficients, and `data` their
         priors."""
         encoded, others, sizes = self.encoded, others or {}, sizes or amounts(self.encoded)
-        arms = arm_rows(encoded, outcome, times, self.trials, len(self.columns))
+        arms = arm_rows(encoded, outcome, times, self.trials, self.chosen)
         effects = effect_names(outcome, arms)
         coefficients = coefficient_names(self.columns, list(others), effects)
         names = [*coefficients, *others]

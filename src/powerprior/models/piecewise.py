@@ -22,12 +22,14 @@ from powerprior.models._likelihood import Bounds, GammaTerms, Likelihood, as_col
 from powerprior.models._parts import Parts, Separate, trials
 from powerprior.models._regression import INTERCEPT_SCALE, Setup
 from powerprior.models._survival import LARGEST_LOG, Baseline, positive_times
-from powerprior.models.priors import Placed, Priors
+from powerprior.models.priors import Place, Placed, Priors
 
 RESPONSE = "survival"
 OUTCOME = Outcome.SURVIVAL
 OPTIONS = ("separate", "times", "cuts")
 MOST_HAZARDS = 500
+# A vague prior may draw an infinite hazard. Cut here, its product with any time is a number.
+_LARGEST_HAZARD = 1e250
 # The default priors together hold half an event, as Jeffreys's prior on one rate does. Each has a hundredth of the
 # time that one patient spends at risk, in the shortest interval or on average if that is less.
 _PRIOR_EVENTS = 0.5
@@ -144,17 +146,32 @@ def build(
     shortest = np.diff(np.append(0.0, chosen)).min(initial=follow_up)
     default = (_PRIOR_EVENTS / len(names), _PRIOR_PATIENTS * shortest * risk)
     start = Term(Kind.NORMAL, np.log((events + 0.5) / (current.weights.sum() * follow_up * risk)), INTERCEPT_SCALE)
-    layout = {"J": len(chosen) + 1, "cuts": chosen}
-    setup = Setup(encoded, Piecewise, None, [start] * len(names), chosen=layout)
-    prior, hazards = setup.coefficient_prior(priors), _hazard_priors(priors, names, default, setup)
+    setup = Setup(encoded, Piecewise, None, [start] * len(names))
+    hazards = _hazard_priors(priors, names, default, setup)
     centres = np.array([centre_of(each.place, setup.columns) for each in hazards])
-    data = {"hazard_prior": np.array([each.law.arguments for each in hazards]), "hazard_centre": centres}
+    origin = _origin(encoded, centres[0])
+    setup = replace(setup, chosen={"J": len(chosen) + 1, "cuts": chosen, "origin": origin})
+    prior = setup.coefficient_prior(priors)
+    data = {"hazard_prior": np.array([each.law.arguments for each in hazards]), "hazard_centre": centres - origin}
     others = {name: f"hazard[{index}]" for index, name in enumerate(names, 1)}
     # The search for missing moments needs the covariates at which the hazards are held. Stan has no intercept to shift.
-    data["prior_centre"], prior = prior.centre, replace(prior, centre=centres[0])
+    data["prior_centre"], prior = prior.centre, replace(prior, centre=centres[0] - origin)
     parts = setup.parts(prior, OUTCOME, data=data, others=others, separate=separate, times=times)
-    notes = (*describe_cuts(encoded, chosen, names, stated=cuts is not None), *parts.notes)
-    return replace(parts, notes=notes, frozen={"cuts": chosen.tolist()})
+    notes = describe_cuts(encoded, chosen, names, stated=cuts is not None) + _describe_origin(setup.columns, origin)
+    return replace(parts, notes=notes + parts.notes, frozen={"cuts": chosen.tolist()})
+
+
+def _origin(encoded: Encoded, centre: Array) -> Array:
+    """The covariates that the hazards are for: where their prior applies, but 0 for an indicator. At a calendar year
+    of 0, say, a hazard would mean nothing and would underflow."""
+    x = np.vstack([data.x[:, data.x.shape[1] - len(centre) :] for data in encoded.sets])
+    return np.where(((x == 0) | (x == 1)).all(axis=0), 0.0, centre)
+
+
+def _describe_origin(columns: Sequence[str], origin: Array) -> tuple[str, ...]:
+    moved = {name: value for name, value in zip(columns, origin.tolist(), strict=True) if value}
+    others = ", and 0 for the other columns" if len(moved) < len(columns) else ""
+    return (f"The hazards are those{Place(moved).text()}{others}.",) if moved else ()
 
 
 def _require_no_constant(encoded: Encoded) -> None:
@@ -218,7 +235,7 @@ class _Steps(Baseline):
 
 
 def baseline(data: StanData, draws: Array) -> _Steps:
-    hazards = np.minimum(draws[:, data["P"] :], np.finfo(float).max)
+    hazards = np.minimum(draws[:, data["P"] :], _LARGEST_HAZARD)
     return _Steps(data["cuts"], hazards.reshape(len(draws), -1, data["J"]))
 
 
