@@ -25,3 +25,7 @@ model {
   target += lognormal_lpdf(sigma | 1, 1);
   target += dot_product(power, log_lik);
 }
+generated quantities {
+  // Optional: outcomes drawn from the model, with which the report checks the prior and the fit.
+  array[N] real change_rep = student_t_rng(df, control + effect * treatment, sigma);
+}

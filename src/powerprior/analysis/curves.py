@@ -12,7 +12,7 @@ from powerprior.data.sets import CONTROL, TREATED, DataSet, Encoded
 from powerprior.engines.problem import Problem
 
 COLUMNS = ["arm", "time", "mean", "lower", "upper", "mcse", "kaplan_meier", "at_risk"]
-_MOST_STEPS = 120
+_MOST_STEPS = 200
 # A curve is averaged over this many rows, spread evenly over the ranks of their risk. A survival probability is
 # monotone in that risk, so the average is within half of one in so many, and in practice far nearer.
 _TYPICAL_ROWS = 100

@@ -103,11 +103,19 @@ def comparisons(encoded: Encoded, coefficients: Sequence[str], groups: Groups) -
         if name not in coefficients or name == "Intercept":
             continue
         text = encoded.comparisons.get(name) or _step(name, [data.x[:, index] for data in encoded.sets])
-        factors = [other.split(":") for other in encoded.columns if other != name]
-        if any(name in parts for parts in factors):
-            text += ", where what it interacts with is 0 or at its reference level"
+        products = [other.split(":") for other in encoded.columns if other != name]
+        partners = [part for parts in products if name in parts for part in parts if part != name]
+        if partners:
+            text += f", at {' and '.join(dict.fromkeys(_at_zero(part, encoded) for part in partners))}"
         rows.append((name, text, groups.variable is not None and is_term_of(name, groups.variable)))
     return pd.DataFrame(rows, columns=["parameter", "comparison", "of_arm"])
+
+
+def _at_zero(column: str, encoded: Encoded) -> str:
+    """Where a design column is 0, which is where the main effect of its partner in an interaction holds."""
+    if column in encoded.comparisons:
+        return f"{column.partition('[')[0]} = {encoded.comparisons[column].rpartition(' against ')[2]}"
+    return f"{column} = 0"
 
 
 def _step(name: str, columns: Sequence[Array]) -> str:

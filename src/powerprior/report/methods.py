@@ -59,8 +59,7 @@ def _data_and_model(record: Record) -> list[str]:
     else:
         history = "; ".join(f"{problem.sources[h]}, with {_contents(record, h)}" for h in range(problem.sets))
     sentences.append(f"The historical data were {history}.")
-    table = record.tables.get("by_arm")
-    if table is not None and table["weighted_size"].notna().any():
+    if words.is_weighted(record):
         sentences.append("Each row's log-likelihood was multiplied by its weight, and these sizes count the weights.")
     return sentences
 

@@ -45,8 +45,10 @@ def interval(middle: float, lower: float, upper: float) -> str:
 
 
 def intervals(estimates: Sequence[Sequence[float]]) -> list[str]:
-    """Estimates of one quantity, each with its interval, to the decimals of the first where these suit."""
-    return ["{} ({}, {})".format(*alike(*each, decimals=_decimals(*estimates[0][1:]))) for each in estimates]
+    """Estimates of one quantity, each with its interval, to the same decimals if they are about as precise."""
+    own = [decimals for _, *ends in estimates if (decimals := _decimals(*ends)) is not None]
+    common = max(own) if own and max(own) - min(own) <= 1 else None
+    return ["{} ({}, {})".format(*alike(middle, lower, upper, common)) for middle, lower, upper in estimates]
 
 
 def alike(middle: float, lower: float, upper: float, decimals: int | None = None) -> list[str]:
@@ -54,13 +56,7 @@ def alike(middle: float, lower: float, upper: float, decimals: int | None = None
     values, own = (middle, lower, upper), _decimals(lower, upper)
     if own is None:
         return [number(value, 2 if 0 < _LOPSIDED * lower < upper else 3) for value in values]
-    if decimals is None or abs(decimals - own) > 1:
-        decimals = own
-    # An end that rounds to 0 or 1 would hide on which side of no effect it lies.
-    for _ in range(2):
-        if any(round(end, decimals) in (0, 1) and abs(end - round(end)) > 1e-4 for end in (lower, upper)):
-            decimals += 1
-    return [f"{value:z,.{decimals}f}" if math.isfinite(value) else number(value) for value in values]
+    return [f"{value:z,.{decimals or own}f}" if math.isfinite(value) else number(value) for value in values]
 
 
 def _decimals(lower: float, upper: float) -> int | None:
@@ -69,7 +65,13 @@ def _decimals(lower: float, upper: float) -> int | None:
     if not (plain and lower < upper) or 0 < _LOPSIDED * lower < upper:
         return None
     decimals = max(0, 1 - math.floor(math.log10((upper - lower) / 2)))
-    return max(decimals, 1 - math.floor(math.log10(lower))) if lower > 0 else decimals
+    if lower > 0:
+        decimals = max(decimals, 1 - math.floor(math.log10(lower)))
+    # An end that rounds to 0 or 1 would hide on which side of no effect it lies.
+    for _ in range(2):
+        if any(round(end, decimals) in (0, 1) and abs(end - round(end)) > _SMALLEST_PLAIN for end in (lower, upper)):
+            decimals += 1
+    return decimals
 
 
 def probability(value: float, mcse: float = 0.0, threshold: float | None = None) -> str:

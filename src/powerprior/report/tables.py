@@ -36,7 +36,8 @@ def by_arm(record: Record, most_sets: int = MOST_SETS) -> pd.DataFrame:
     if record.problem.sets > most_sets:
         table = pd.concat([table[table["current"]], _together(table[~table["current"]], record.problem.sets)])
     names = [
-        f"{row.data} (current)" if row.current and row.data != "current" else row.data for row in table.itertuples()
+        f"{row.data} (current)" if row.current and not row.data.startswith("current") else row.data
+        for row in table.itertuples()
     ]
     shown: dict[str, Sequence[str]] = {"data": names}
     if (table["arm"] != ALL).any():

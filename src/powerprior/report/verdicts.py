@@ -5,6 +5,7 @@ import pandas as pd
 
 from powerprior.analysis import checks, frames
 from powerprior.analysis.describe import largest_relative_error
+from powerprior.analysis.groups import ALL
 from powerprior.analysis.record import Record
 from powerprior.report import numbers, words
 
@@ -114,7 +115,7 @@ def fit_check(record: Record) -> list[str]:
     table, poor = record.tables["fit_check"], misfits(record)
     verdict = "The model reproduces each feature of the current data that was checked."
     if len(poor):
-        features = [f"the {row.statistic} ({row.group})" for row in poor.itertuples()]
+        features = [f"the {row.statistic} ({row.group})".removesuffix(f" ({ALL})") for row in poor.itertuples()]
         verdict = f"The model does not reproduce {numbers.listed(features, 4)} in the current data."
     sample = (
         "A random sample of the current trial's rows"

@@ -170,10 +170,16 @@ def headline(record: Record) -> str:
         if problem.unit == "patients":
             text += f" ({share})"
     text = f"The analysis {text}, beside the {numbers.count(problem.sizes[-1])} of the current trial."
+    if is_weighted(record):
+        text += " These sizes count the rows' weights."
     if (events := historical_events(record)) is not None and events.any() and amount <= available:
         borrowed = frames.borrowing(record)["a0"].to_numpy() @ events
         text += f" In events, that is {about}{numbers.count(borrowed)} of {numbers.count(events.sum())}."
     return text
+
+
+def is_weighted(record: Record) -> bool:
+    return "by_arm" in record.tables and record.tables["by_arm"]["weighted_size"].notna().any()
 
 
 def historical_events(record: Record) -> Array | None:
@@ -188,18 +194,18 @@ def historical_events(record: Record) -> Array | None:
 def _one_a0(record: Record) -> str:
     (name,), (prior,) = record.borrowed.a0.names, record.borrowed.a0.priors
     if prior.fixed is not None:
-        return f"{name} {prior}"
-    return f"{name} = {mean_and_interval(record.borrowed.summary, name)} under a {prior} prior"
+        return str(prior)
+    return f"{mean_and_interval(record.borrowed.summary, name)} under a {prior} prior"
 
 
 def borrowed(record: Record) -> list[str]:
     problem = record.problem
     if problem.sets > 1 and len(record.borrowed.a0.priors) == 1:
-        return [f"The {problem.sets} historical sets share one weight, {_one_a0(record)}."]
+        return [f"The {problem.sets} historical sets share one weight a0, which is {_one_a0(record)}."]
     if problem.sets > _MOST_SETS_NAMED:
         return [f"Each of the {problem.sets} historical sets has a weight of its own."]
     if problem.sets == 1:
-        return [f"The weight of {problem.sources[0]} is {_one_a0(record)}."]
+        return [f"The weight a0 of {problem.sources[0]} is {_one_a0(record)}."]
     weights = [f"{numbers.number(row.a0, 2)} for {row.data}" for row in frames.borrowing(record).itertuples()]
     measure = "posterior mean" if record.borrowed.a0.free else "fixed value"
     return [f"The {measure} of the weight a0 is {numbers.listed(weights, _MOST_SETS_NAMED)}."]
