@@ -15,12 +15,15 @@ from powerprior.planning.simulation.mixture import Mixture
 from powerprior.planning.simulation.verdict import Verdict, Weighted, verdict_of
 
 FIRST_DRAWS = 256
-_DRAWS_IN_DOUBT = (768, 2048)
+_DRAWS_IN_DOUBT = (384, 1152)
+# Along the claim, the proposal is wider than the posterior by these factors. A tenth of the draws then fall in each
+# tail of 2.5%, and a fifth of those that are made in doubt.
+_STRETCH, _STRETCH_IN_DOUBT = 1.25, 2.0
 _DRAWS_AFTER_REFITS = (768, 2048, 4096, 4096, 8192)
 # Weights fail if they are worth fewer draws than both of these, or if one of them is above this share of the whole.
-_LEAST_EFFECTIVE = 100.0
+_LEAST_EFFECTIVE = 85.0
 _LEAST_EFFICIENCY = 0.05
-_HEAVIEST = 0.035
+_HEAVIEST = 0.04
 # The first proposal keeps this share of a refitted one, because a refit may lose a mode.
 _GUARD = 0.15
 
@@ -63,7 +66,7 @@ class Sampling:
 
     def verdict(self, first: Mixture, rng: np.random.Generator) -> Verdict | None:
         """None if no proposal gave sound weights."""
-        proposal, draws = first, self._draw(first, FIRST_DRAWS, self.gradient, rng)
+        proposal, draws = first, self._draw(first, FIRST_DRAWS, self.gradient, _STRETCH, rng)
         draws, verdict = self._settle(proposal, draws, rng)
         if verdict:
             return verdict
@@ -71,7 +74,7 @@ class Sampling:
             if np.isfinite(draws.log_weights).sum() < FIRST_DRAWS / 8:
                 break
             proposal = _refitted(first, draws, rng)
-            draws, verdict = self._settle(proposal, self._draw(proposal, size, self.gradient, rng), rng)
+            draws, verdict = self._settle(proposal, self._draw(proposal, size, self.gradient, _STRETCH, rng), rng)
             if verdict:
                 return replace(verdict, effort=Effort.MORE)
         return None
@@ -84,12 +87,13 @@ class Sampling:
             claim = verdict.most_doubted(self.questions, self.sharp)
             if claim is None or (size := next(further, None)) is None:
                 return draws, verdict
-            gradient = _slope(draws.points, draws.quantities[:, claim], weighted.weights)
-            draws = draws.joined(self._draw(proposal, size, self.gradient if gradient is None else gradient, rng))
+            slope = _slope(draws.points, draws.quantities[:, claim], weighted.weights)
+            gradient = slope if slope.any() else self.gradient
+            draws = draws.joined(self._draw(proposal, size, gradient, _STRETCH_IN_DOUBT, rng))
         return draws, None
 
-    def _draw(self, proposal: Mixture, size: int, gradient: Array, rng: np.random.Generator) -> _Draws:
-        sample = proposal.sample(size, gradient, rng)
+    def _draw(self, proposal: Mixture, size: int, gradient: Array, stretch: float, rng: np.random.Generator) -> _Draws:
+        sample = proposal.sample(size, gradient, stretch, rng)
         found = self.evaluate(sample.points, rng)
         log_weights = np.where(found.log_density < np.inf, found.log_density - sample.log_density, -np.inf)
         return _Draws(sample.points, log_weights, found.quantities, found.powers, found.influence)
@@ -100,14 +104,13 @@ def _sound(weights: Array) -> bool:
     return bool(effective >= max(_LEAST_EFFECTIVE, _LEAST_EFFICIENCY * len(weights)) and weights.max() <= _HEAVIEST)
 
 
-def _slope(points: Array, quantity: Array, weights: Array) -> Array | None:
+def _slope(points: Array, quantity: Array, weights: Array) -> Array:
     """The direction in which the quantity's rank rises, by weighted least squares."""
     order = np.argsort(quantity)
     ranks = np.empty(len(order))
     ranks[order] = np.cumsum(weights[order])
     centred = points - weights @ points
-    slope = np.linalg.lstsq((centred.T * weights) @ centred, (centred.T * weights) @ ranks)[0]
-    return slope if slope.any() else None
+    return np.linalg.lstsq((centred.T * weights) @ centred, (centred.T * weights) @ ranks)[0]
 
 
 def _refitted(first: Mixture, draws: _Draws, rng: np.random.Generator) -> Mixture:

@@ -32,8 +32,8 @@ class Mixture:
     roots: Array
     """For each component, a square root of its scale matrix."""
 
-    def sample(self, size: int, gradient: Array, rng: np.random.Generator) -> Sample:
-        """About `size` draws. `gradient` is that of the quantity along which they are stratified."""
+    def sample(self, size: int, gradient: Array, stretch: float, rng: np.random.Generator) -> Sample:
+        """About `size` draws. `gradient` is that of the quantity along which they are stratified and stretched."""
         dimension = self.means.shape[1]
         counts = np.maximum(np.rint(self.shares * size).astype(int), _LEAST_DRAWS)
         axes = gradient @ self.roots
@@ -43,23 +43,23 @@ class Mixture:
         for count, mean, root, axis in zip(counts, self.means, self.roots, axes, strict=True):
             white = rng.standard_normal((count, dimension)) * np.sqrt(df / rng.chisquare(df, (count, 1)))
             along = _t4_quantile((np.arange(count) + rng.uniform(1e-9, 1 - 1e-9, count)) / count)
-            white += (along - white @ axis)[:, None] * axis
+            white += (stretch * along - white @ axis)[:, None] * axis
             parts.append(mean + white @ root.T)
         points = np.concatenate(parts)
-        return Sample(points, self._log_density(points, counts / len(points), axes, df))
+        return Sample(points, self._log_density(points, counts / len(points), axes, stretch, df))
 
     def leading(self, count: int) -> "Mixture":
         """The marginal of the first coordinates, if the roots are lower triangular."""
         return Mixture(self.shares, self.means[:, :count], self.roots[:, :count, :count])
 
-    def _log_density(self, points: Array, shares: Array, axes: Array, df: float) -> Array:
+    def _log_density(self, points: Array, shares: Array, axes: Array, stretch: float, df: float) -> Array:
         others = points.shape[1] - 1
         white = (points - self.means[:, None]) @ np.linalg.inv(self.roots).transpose(0, 2, 1)
         along = (white @ axes[:, :, None])[:, :, 0] ** 2
         across = np.maximum(np.einsum("knd,knd->kn", white, white) - along, 0)
         constant = math.lgamma((df + others) / 2) - math.lgamma(df / 2) - others / 2 * math.log(df * math.pi)
-        constants = _LOG_T4_CONSTANT + constant + np.log(shares) - np.linalg.slogdet(self.roots)[1]
-        terms = constants[:, None] - 2.5 * np.log1p(along / 4) - (df + others) / 2 * np.log1p(across / df)
+        constants = _LOG_T4_CONSTANT + constant + np.log(shares / stretch) - np.linalg.slogdet(self.roots)[1]
+        terms = constants[:, None] - 2.5 * np.log1p(along / (4 * stretch**2)) - (df + others) / 2 * np.log1p(across / df)
         return terms[0] if len(terms) == 1 else log_sum_exp(terms, axis=0)
 
 

@@ -17,8 +17,9 @@ _DOUBT = 3.0
 # While the threshold is yet to be chosen, the probabilities in this range are wanted to so large a share of 1 - P.
 _SHARP_RANGE = (0.8, 0.9995)
 _SHARP_ERROR = 0.05
-# With fewer draws than this on one side of a claim, their spread is no guide to the error.
-_FEW = 4
+# The error's own estimate rests on the few draws in the tail, and is too small just when they happen to be light. So
+# it is steadied with this share of the error of independent draws, and with half a draw.
+_STEADYING = 0.2
 # Draws this light count for nothing, and their quantities may be infinite.
 _WEIGHTLESS = 1e-12
 
@@ -71,9 +72,8 @@ def verdict_of(draws: Weighted, questions: Sequence[Question]) -> Verdict:
     holds = np.array([question.admits(row) for question, row in zip(questions, quantities, strict=True)])
     probability = np.minimum(holds @ weights, 1)
     terms = (holds - probability[:, None]) * weights
-    error = stratified_error(terms)
-    inside = holds.sum(axis=1)
-    error = np.where(np.minimum(inside, len(weights) - inside) < _FEW, np.maximum(error, 0.5 / len(weights)), error)
+    steadying = (_STEADYING**2 * probability * (1 - probability) + 0.25 / len(weights)) / len(weights)
+    error = np.sqrt(stratified_error(terms) ** 2 + steadying)
     with np.errstate(over="ignore", invalid="ignore"):
         mean = quantities @ weights
         variance = (quantities - mean[:, None]) ** 2 @ weights
