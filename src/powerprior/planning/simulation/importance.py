@@ -95,7 +95,9 @@ class Sampling:
     def _draw(self, proposal: Mixture, size: int, gradient: Array, stretch: float, rng: np.random.Generator) -> _Draws:
         sample = proposal.sample(size, gradient, stretch, rng)
         found = self.evaluate(sample.points, rng)
-        log_weights = np.where(found.log_density < np.inf, found.log_density - sample.log_density, -np.inf)
+        log_weights = found.log_density - sample.log_density
+        if not (possible := np.isfinite(log_weights)).all():
+            log_weights[~possible], found.powers[~possible], found.influence[~possible] = -np.inf, 0, 0
         return _Draws(sample.points, log_weights, found.quantities, found.powers, found.influence)
 
 

@@ -59,7 +59,9 @@ class Mixture:
         across = np.maximum(np.einsum("knd,knd->kn", white, white) - along, 0)
         constant = math.lgamma((df + others) / 2) - math.lgamma(df / 2) - others / 2 * math.log(df * math.pi)
         constants = _LOG_T4_CONSTANT + constant + np.log(shares / stretch) - np.linalg.slogdet(self.roots)[1]
-        terms = constants[:, None] - 2.5 * np.log1p(along / (4 * stretch**2)) - (df + others) / 2 * np.log1p(across / df)
+        terms = (
+            constants[:, None] - 2.5 * np.log1p(along / (4 * stretch**2)) - (df + others) / 2 * np.log1p(across / df)
+        )
         return terms[0] if len(terms) == 1 else log_sum_exp(terms, axis=0)
 
 

@@ -45,6 +45,9 @@ class Expansion:
     def is_finite(self) -> bool:
         return bool(np.isfinite(self.values.sum() + self.hessians.sum()))
 
+    def without_history(self) -> "Expansion":
+        return Expansion(self.point, self.values[:1], self.gradients[:1], self.hessians[:1])
+
 
 Expand = Callable[[Array, Array], Expansion]
 """From a point and the powers. Coordinates whose best values are known under those powers may be moved to them."""

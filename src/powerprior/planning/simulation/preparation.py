@@ -21,7 +21,7 @@ from powerprior.methods.pooled.surface import PooledSurface
 from powerprior.planning.records import Borrowing, Setting
 from powerprior.planning.simulation.marginal import LogConstants, Marginal, marginal_of
 from powerprior.planning.simulation.population import Population
-from powerprior.planning.simulation.sampled import historical_mode
+from powerprior.planning.simulation.target import historical_mode
 
 FORMAT = 1
 DRAWS = 8192
