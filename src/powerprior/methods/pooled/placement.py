@@ -16,6 +16,7 @@ from powerprior.methods.pooled.ladder import NEAR, SMALLEST
 from powerprior.methods.pooled.pool import Estimate
 from powerprior.methods.pooled.records import ROUGH, Fit
 from powerprior.methods.pooled.surface import PooledSurface
+from powerprior.methods.pooled.weights import inclusion, systematic
 
 TOLERANCE = 0.01
 BUDGET = 400
@@ -33,6 +34,7 @@ _PLAUSIBLE = 1e-3
 _DISAGREEMENT = 5.0
 _ALL_CORNERS = 3
 _POINTS_PER_A0 = 3
+_CHECKED_NODES = 256
 
 
 @dataclass(frozen=True)
@@ -120,11 +122,15 @@ def _fixed_a0(surface: PooledSurface, tolerance: float) -> Check:
 def _under_posterior(surface: PooledSurface, model: A0Model, tolerance: float, seed: int) -> list[Check]:
     """On average over the nodes, c and z may each bring half the variance of log(z / c)."""
     nodes = posterior_nodes(surface, model, 1, seed)
-    a0 = model.powers(nodes.free)[:, : len(surface.fits[0].a0)]
+    a0, log_weights = model.powers(nodes.free)[:, : len(surface.fits[0].a0)], nodes.log_weights
+    if len(model.free) > 1:
+        a0, log_weights = _fewer(surface, a0, log_weights, seed)
     c, z = surface.estimate(False, a0), surface.estimate(True, a0)
-    weights = normalise(nodes.log_weights + z.log_constant - c.log_constant)
+    weights = normalise(log_weights + z.log_constant - c.log_constant)
     # A node whose estimate rests on a few draws may deserve far more weight than it seems to.
     plausible = weights > _PLAUSIBLE / len(weights)
+    # With several a0 the nodes spread over more fits, whose errors then average out in every result.
+    tolerance *= max(1, len(model.free)) ** 0.25
     found = []
     for posterior, estimate in ((False, c), (True, z)):
         own = 2 * (standard_error(estimate.influence) / tolerance) ** 2
@@ -134,6 +140,14 @@ def _under_posterior(surface: PooledSurface, model: A0Model, tolerance: float, s
         excess = np.maximum(_main_causes(own, weights), gaps)
         found.append(Check(a0, posterior, estimate, excess, essential=True, weights=weights))
     return found
+
+
+def _fewer(surface: PooledSurface, a0: Array, log_weights: Array, seed: int) -> tuple[Array, Array]:
+    """Some of the nodes, with new weights. They are chosen by the root of their mass, which also serves the tails."""
+    log_c, log_z = surface.log_constants(a0)
+    chances = inclusion(normalise((log_weights + log_z - log_c) / 2) + 1e-300, min(_CHECKED_NODES, len(a0)))
+    kept = systematic(chances, np.random.default_rng(seed))
+    return a0[kept], log_weights[kept] - np.log(chances[kept])
 
 
 def _main_causes(excess: Array, weights: Array) -> Array:
@@ -148,15 +162,18 @@ def _main_causes(excess: Array, weights: Array) -> Array:
     return np.where(counted, np.minimum(excess, 2 * average), 0)
 
 
-def shortfalls(found: Sequence[Check]) -> list[Shortfall]:
+def shortfalls(surface: PooledSurface, found: Sequence[Check]) -> list[Shortfall]:
     """Places that are far enough from each other to deserve a fit each: the essential ones first, by their excess."""
     wanted = []
     for posterior in (False, True):
         own = [check for check in found if check.posterior == posterior]
-        a0, gradient = np.vstack([check.a0 for check in own]), np.vstack([check.estimate.gradient for check in own])
         excess = np.concatenate([check.excess for check in own])
-        essential = np.concatenate([np.full(len(check.a0), check.essential) for check in own])
-        remaining = excess > 1
+        short = excess > 1
+        if not short.any():
+            continue
+        a0, excess = np.vstack([check.a0 for check in own])[short], excess[short]
+        essential = np.concatenate([np.full(len(check.a0), check.essential) for check in own])[short]
+        gradient, remaining = surface.quick_pool(posterior, a0).gradient(a0), np.ones(len(a0), bool)
         while remaining.any():
             first = remaining & essential if (remaining & essential).any() else remaining
             worst = int(np.argmax(np.where(first, excess, 0)))

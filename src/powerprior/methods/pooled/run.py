@@ -175,7 +175,7 @@ class _Run:
                 self._do(requests)
                 continue
             rounds += 1
-            wanted = shortfalls(checks(surface, self.models, tolerance, self.seed))
+            wanted = shortfalls(surface, checks(surface, self.models, tolerance, self.seed))
             wanted = [each for each in wanted if each.essential or self._worth_a_fit(each, rounds)]
             if not wanted:
                 return ""

@@ -1,18 +1,20 @@
 """The surface that two pools give: one of the power prior, one of the posterior."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
 from powerprior.base.arrays import Array
 from powerprior.errors import InputError
-from powerprior.inference.blocks import standard_error
+from powerprior.inference.blocks import BLOCKS, standard_error
 from powerprior.inference.claims import Event
 from powerprior.inference.summary import LEVELS, STATISTICS, linearise
 from powerprior.inference.surface import Chances, Constants, Mixture, Sensitivity, common
 from powerprior.methods.pooled.pool import Estimate, Pool, is_common
 from powerprior.methods.pooled.records import Fit
+from powerprior.methods.pooled.weights import thin
 
 # Squares of numbers up to this are finite.
 _LARGEST = 1e150
@@ -20,6 +22,8 @@ _LARGEST = 1e150
 _FEW = 10.0
 # Quantiles are first placed among runs of this many ordered draws.
 _RUN = 128
+# The draws of a sketch: in all, and at least of each fit.
+_SKETCH, _LEAST_SKETCH = 6000, 96
 
 
 class PooledSurface:
@@ -27,11 +31,15 @@ class PooledSurface:
         self.fits = fits
         self._width = len(fits[0].a0)
         self._pools: dict[tuple[bool, bool], Pool] = {}
+        self._sketches: dict[bool, Pool] = {}
+
+    def _require_served(self, a0: Array) -> None:
+        if a0.shape[1] != self._width and not is_common(a0):
+            raise InputError("a0: these fits hold one a0 for all historical sets. Run the study again with this prior.")
 
     def pool(self, posterior: bool, a0: Array) -> Pool:
         """The pool of the posterior or of the power prior that serves these rows at the least cost."""
-        if a0.shape[1] != self._width and not is_common(a0):
-            raise InputError("a0: these fits hold one a0 for all historical sets. Run the study again with this prior.")
+        self._require_served(a0)
         fits = [fit for fit in self.fits if fit.posterior == posterior]
         key = posterior, is_common(a0) and is_common(np.array([fit.a0 for fit in fits]))
         if key not in self._pools:
@@ -51,8 +59,20 @@ class PooledSurface:
     def _orders(self) -> np.ndarray:
         return np.argsort(self.parameters, axis=1)
 
+    def quick_pool(self, posterior: bool, a0: Array) -> Pool:
+        """One that is good enough to steer by. With several a0 it has only some of the draws."""
+        if is_common(a0):
+            return self.pool(posterior, a0)
+        if posterior not in self._sketches:
+            fits = [fit for fit in self.fits if fit.posterior == posterior]
+            share = _SKETCH / sum(fit.size for fit in fits)
+            counts = [BLOCKS * max(_LEAST_SKETCH // BLOCKS, round(share * fit.size / BLOCKS)) for fit in fits]
+            self._sketches[posterior] = Pool(list(map(_sketch, fits, counts)))
+        return self._sketches[posterior]
+
     def log_constants(self, a0: Array) -> tuple[Array, Array]:
-        return self.pool(False, a0).log_constant(a0), self.pool(True, a0).log_constant(a0)
+        self._require_served(a0)
+        return self.quick_pool(False, a0).log_constant(a0), self.quick_pool(True, a0).log_constant(a0)
 
     def constants(self, a0: Array) -> Constants:
         """Dividing by the estimate of c(0) makes c(0) one, also for a prior that lacks its constant."""
@@ -83,7 +103,11 @@ class PooledSurface:
         return self.pool(True, a0).spread(self._marginal_of_cells(a0, weights))
 
     def _marginal_of_cells(self, a0: Array, weights: Array) -> Array:
-        return np.sum([weights[each.rows] @ each.values for each in self.pool(True, a0).weights(a0)], axis=0)
+        pool = self.pool(True, a0)
+        total = sum(
+            (weights[each.rows].astype(pool.precision) @ each.values).astype(float) for each in pool.weights(a0)
+        )
+        return total / np.sum(total)
 
     def mix(self, a0: Array, weights: Array, events: Sequence[Event]) -> Mixture:
         pool, cells = self.pool(True, a0), self._marginal_of_cells(a0, weights)[None]
@@ -111,7 +135,9 @@ class PooledSurface:
         for k, (held, chance) in enumerate(zip(holds, chances, strict=True)):
             # A probability is not known to within one effective draw, even if all draws agree.
             enter(values.size + k, held - chance, grain)
-        given = np.vstack([each.values @ gathered.T for each in pool.weights(a0)])
+        scales = np.abs(gathered).max(axis=1) + 1e-300
+        scaled = np.ascontiguousarray((gathered / scales[:, None]).T, pool.precision)
+        given = np.vstack([each.values @ scaled for each in pool.weights(a0)]) * scales
         return Mixture(values, chances, given, influence)
 
     def along(self, a0: Array, events: Sequence[Event]) -> Sensitivity:
@@ -138,18 +164,18 @@ class PooledSurface:
         return Chances(np.clip(values, 0, 1), errors)
 
     def draw(self, a0: Array, rng: np.random.Generator) -> Array:
-        return self.parameters[:, _choose(self.pool(True, a0), a0, rng)].T
+        return self.parameters[:, self.pool(True, a0).choose(a0, rng)].T
 
     def draw_prior(self, a0: Array, rng: np.random.Generator) -> Array:
         """One draw from the power prior for each row, without the effects that were added to the posterior's."""
         pool = self.pool(False, a0)
-        return np.vstack([fit.parameters for fit in pool.fits])[_choose(pool, a0, rng)]
+        return np.vstack([fit.parameters for fit in pool.fits])[pool.choose(a0, rng)]
 
 
 def _moments(pool: Pool, weights: Array, base: Array, function: Array) -> tuple[Array, Array, Array]:
     """For each row of weights, whose own influence is `base`: a function's mean, its SD, and the mean's error."""
     in_cells = pool.gather(function)
-    mean = weights @ in_cells
+    mean = weights @ in_cells / weights.sum(axis=1, dtype=float)
     variance = np.einsum("gn,gn->g", weights, (in_cells - mean[:, None]) ** 2)
     if pool.merged:
         variance += weights @ pool.gather((function - in_cells[pool.cell]) ** 2)
@@ -160,7 +186,7 @@ def _moments(pool: Pool, weights: Array, base: Array, function: Array) -> tuple[
 def _quantiles(pool: Pool, weights: Array, values: Array, order: np.ndarray) -> Array:
     """Rows by levels, with each draw at the middle of its own weight."""
     edges = np.append(np.arange(0, len(order), _RUN), len(order))
-    runs = pool.sums(weights, 1.0, order, edges)
+    runs = pool.run_sums(weights, pool.share[order], pool.cell[order], edges)
     before = np.cumsum(runs, axis=1) - runs
     found = np.empty((len(weights), len(LEVELS)))
     for row, cells in enumerate(weights):
@@ -171,17 +197,8 @@ def _quantiles(pool: Pool, weights: Array, values: Array, order: np.ndarray) -> 
     return found
 
 
-def _choose(pool: Pool, a0: Array, rng: np.random.Generator) -> np.ndarray:
-    """A cell for each row, and then a draw within it."""
-    rows, position = np.unique(a0, axis=0, return_inverse=True)
-    levels, cells = rng.random(len(a0)), np.empty(len(a0), int)
-    for each in pool.weights(rows):
-        for row, cumulative in enumerate(np.cumsum(each.values, axis=1), each.rows.start):
-            wanted = position == row
-            cells[wanted] = np.searchsorted(cumulative, levels[wanted] * cumulative[-1])
-    if not pool.merged:
-        return cells
-    # The shares in each cell sum to one.
-    order = np.argsort(pool.cell, kind="stable")
-    within = np.searchsorted(np.cumsum(pool.share[order]), cells + rng.uniform(1e-6, 1 - 1e-6, len(a0)))
-    return order[within]
+def _sketch(fit: Fit, count: int) -> Fit:
+    """The same fit with few draws, whose blocks no longer tell its error."""
+    order = np.argsort(fit.log_lik @ fit.a0)
+    kept, weights = thin(fit.weights[order], count, np.random.default_rng(0))
+    return replace(fit, weights=weights, log_lik=fit.log_lik[order[kept]])
