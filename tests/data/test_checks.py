@@ -60,6 +60,15 @@ def test_each_mismatch_gives_one_finding(change, message):
     assert message in finding
 
 
+def test_a_column_whose_type_may_not_be_meant_is_a_finding():
+    codes = {"site": lambda d: d.site.map({"north": 701, "south": 702, "west": 710})}
+    (finding,) = findings(trial(1).assign(**codes), trial(2).assign(**codes))
+    assert "write factor(site)" in finding
+    text = {"age": lambda d: (30 + d.index % 12).astype(str), "y": lambda d: d.time**2}
+    (finding,) = findings(trial(1).assign(**text), trial(2).assign(**text), "real")
+    assert "write as.numeric(age)" in finding
+
+
 def test_numbers_against_text_is_an_error():
     with pytest.raises(InputError, match="numbers in new but text in old"):
         findings(trial(1), trial(2).assign(sex="male"))

@@ -82,8 +82,10 @@ def test_counts_are_patients_only_with_an_identifier():
     ("formula", "response"),
     [("r | trials(n) ~ trt + age", "binomial"), ("r ~ trt + age + offset(log(n))", "count")],
 )
-def test_grouped_counts_raise_no_alarm(formula, response):
+def test_grouped_counts_raise_no_alarm_unless_repeated(formula, response):
     new = pd.DataFrame({"r": [4, 9, 5, 7], "n": [40, 41, 40, 41], "trt": [0, 1, 0, 1], "age": [50, 50, 60, 60]})
     old = pd.DataFrame({"r": [99, 130], "n": [999, 900], "trt": [0, 0], "age": [52, 57]})
+    again = encode(formula, from_frame(new, "new"), [from_frame(new[::-1], "old")], response=response)
+    assert "counted twice" in again.findings[0]
     for history in (old, old[:1]):
         assert encode(formula, from_frame(new, "new"), [from_frame(history, "old")], response=response).findings == ()

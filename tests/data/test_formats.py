@@ -109,7 +109,7 @@ def test_value_labels_name_the_levels_and_keep_the_codes(tmp_path):
         assert encode("y ~ arm", new, [], response="real", arms=arms).columns[1] == "arm[T.Placebo]"
 
 
-@pytest.mark.parametrize("units", ["-,years,", ",(years),0=no", "10^9/L,Age at entry,Sex"])
+@pytest.mark.parametrize("units", ["-,years,", "-,-,", ",(years),0=no", "10^9/L,Age at entry,Sex"])
 def test_a_row_of_units_is_skipped_and_said(tmp_path, units):
     (tmp_path / "a.csv").write_text(f"y,age,sex\n{units}\n1,50,M\n2,60,F\n4,55,M\n")
     encoded = encode("y ~ age", read_table(tmp_path / "a.csv", wanted=["y", "age"]), [], response="real")

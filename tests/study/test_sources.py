@@ -30,7 +30,7 @@ EARLIER = {"file": "trials.csv", "where": 'study != "B"'}
 def study(tmp_path):
     def study(files=None, **settings):
         for name, text in {"trials.csv": TRIALS, **(files or {})}.items():
-            (tmp_path / name).write_text(text)
+            (tmp_path / name).write_text(text, encoding="utf-8")
         settings = {"model": "linear", "formula": "y ~ 1", "current": CURRENT, "historical": [EARLIER]} | settings
         return make_study({key: value for key, value in settings.items() if value is not None}, tmp_path, "study")
 
@@ -87,7 +87,7 @@ def test_rows_that_where_leaves_out_may_hold_anything(encoded):
         encoded(files=files, historical={"file": "trials.csv", "where": 'study == "A"'})
     result = encoded(files=files, historical={"file": "trials.csv", "where": 'study == "A"'}, missing="drop")
     assert [data.y.tolist() for data in result.sets] == [[3], [1.5, 2]]
-    assert result.labels == ("trials.csv (historical 1)", "trials.csv (current)")
+    assert result.labels == ("trials.csv (historical 1)", "trials.csv")
 
 
 @pytest.mark.parametrize(
@@ -192,6 +192,10 @@ def test_the_treated_arm_is_always_the_ones(encoded, codes, control, treated, co
 def test_a_history_that_spells_its_arm_otherwise_is_a_finding(encoded):
     result = encoded(files={"old.csv": "y,arm\n1,PBO\n"}, historical="old.csv", formula="y ~ arm", arms=ARMS)
     assert "neither of the two `arms`" in result.findings[0]
+    for slip in ("Placebo.", "Ｐｌａｃｅｂｏ", "Palcebo"):
+        files = {"old.csv": "y,arm\n" + "1,Placebo\n" * 9 + f"2,{slip}\n"}
+        (finding,) = encoded(files=files, historical="old.csv", model="gaussian", arms=ARMS).findings
+        assert f"'{slip}' (1 row) is taken as a further arm" in finding
 
 
 @pytest.mark.parametrize("formula", ["y ~ 1", "y ~ ARM", "y ~ 0 + factor(arm)"])

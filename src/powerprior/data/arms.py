@@ -2,16 +2,20 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from difflib import SequenceMatcher
 
 import numpy as np
 
-from powerprior.data.cells import clean, number_label
+from powerprior.data.cells import clean, likeness, number_label
 from powerprior.data.columns import Column
 from powerprior.data.evaluate import no_such_value
 from powerprior.data.remarks import Remarks, counted, listed
 from powerprior.data.sets import CONTROL, OTHER_ARM, TREATED, Arms, DataSet
 from powerprior.data.stack import Stack
 from powerprior.errors import InputError
+
+_STRAY_SHARE = 0.2
+_SIMILAR = 0.7
 
 
 @dataclass(frozen=True)
@@ -89,6 +93,7 @@ def describe_further_arms(stack: Stack, column: Column, *, kept: bool, remarks: 
         ]
         if not further:
             continue
+        remarks.findings += _misspelt_arms(part.source, column.levels or (), counts)
         if counts[CONTROL] or counts[TREATED]:
             fate = "They are in the model, but not in the comparison." if kept else "They were left out."
             remarks.notes.append(f"{part.source} has further arms in '{column.name}': {listed(further)}. {fate}")
@@ -100,6 +105,16 @@ def describe_further_arms(stack: Stack, column: Column, *, kept: bool, remarks: 
         if not kept:
             raise InputError(sentence)
         remarks.findings.append(sentence)
+
+
+def _misspelt_arms(source: str, levels: Sequence[str], counts: np.ndarray) -> Iterator[str]:
+    """A real further arm may have a similar name too, such as another dose, but it has its share of the rows."""
+    for level, count in zip(levels[2:], counts[2:], strict=False):
+        for arm in (CONTROL, TREATED):
+            one, other = likeness(level), likeness(levels[arm])
+            is_stray = count < _STRAY_SHARE * counts[arm] and SequenceMatcher(None, one, other).ratio() > _SIMILAR
+            if count and (one == other or is_stray):
+                yield f"{source}: '{level}' ({counted(count, 'row')}) is taken as a further arm. Is it '{levels[arm]}'?"
 
 
 def describe_design(historical: Sequence[DataSet], current: DataSet | None) -> Iterator[str]:

@@ -42,7 +42,8 @@ def audit_rows(
             units.append("rows")
         else:
             units.append("rows" if counts and not _identifies_patients(subjects) else "patients")
-        compared.append(duplicates.Rows(part, part.table.positions(rows), values[part.span], subjects))
+        totals = trials or (counts and subjects is None and values.shape[1] > 1)
+        compared.append(duplicates.Rows(part, part.table.positions(rows), values[part.span], subjects, totals))
     remarks.findings += duplicates.repeated_rows(compared)
     return units
 

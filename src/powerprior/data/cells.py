@@ -13,6 +13,7 @@ FLAGS = dict.fromkeys(("yes", "y", "true", "t"), 1.0) | dict.fromkeys(("no", "n"
 AMBIGUOUS = re.compile(r"[-+−]?[1-9]\d{0,2}[.,]\d{3}")
 
 _INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200c\u200d\u200e\u200f\u2060\ufeff\u00ad"))
+_JOINTS = re.compile(r"[\s_]|(?<=\w)-(?=\w)|[.,;]$")
 _FULL_WIDTH = str.maketrans("０１２３４５６７８９．－＋", "0123456789.-+")
 
 
@@ -38,6 +39,11 @@ def clean(text: str) -> str:
 def fold(name: str) -> str:
     """The form in which column names are compared."""
     return clean(name).casefold()
+
+
+def likeness(text: str) -> str:
+    """The same for texts that differ only in case, letter width, spaces, joining marks or a full stop."""
+    return _JOINTS.sub("", unicodedata.normalize("NFKC", text).casefold())
 
 
 def is_number(text: str) -> bool:

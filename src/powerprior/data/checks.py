@@ -18,9 +18,11 @@ _SIZE_RATIO = 3.0
 _SHIFT_IN_SDS = 3.0
 _MISSING_CODES = (-9999, -999, -99, -9, 99, 999, 9999, 99999)
 _MOST_CODES = 6
+_MOST_ARMS = 4
 _MANY_LEVELS = 10
 _NAME_OF_A_CODE = re.compile(
-    r"(site|study|trial|cent(re|er)|country|region|race|inv|hospital|clinic|stratum)[_. ]?(id|n|no|num|code|gr\d)?",
+    r"(site|study|trial|cent(re|er)|country|region|race|inv|hospital|clinic|stratum)[_. ]?(id|n|no|num|gr\d)?"
+    r"|.*code|.*[_. ]id",
     re.IGNORECASE,
 )
 
@@ -44,19 +46,22 @@ def compare_levels(stack: Stack, values: Mapping[Expression, Column], arm: str |
                 )
                 pronoun = "them" if len(lacking) > 1 else "it"
                 remarks.findings.append(f"'{expression.text}' is never {names} in {part.source}, {effect} {pronoun}.")
+        could_be_the_arm = bool(constant) and arm is None and len(column.distinct()) <= _MOST_ARMS
         for value, parts in constant.items():
             shown = f"'{column.levels[int(value)]}'" if column.levels else f"{value:g}"
             start = f"'{expression.text}' is {shown} in every row of"
-            if earlier := [part.source for part in parts if part in stack.historical]:
-                like = "" if arm else ", as an arm is in data on controls alone"
-                remarks.notes.append(
-                    f"{start} {listed(earlier)}{like}. Such data inform its effect only through the other parameters."
-                )
-            if parts[0] not in stack.historical:
-                meaning = (
-                    "" if arm else " If it is the arm, there is no concurrent control, and conflict cannot be judged."
-                )
-                remarks.notes.append(f"{start} {parts[0].source}, so its effect rests on the history.{meaning}")
+            remarks.notes += _constant_in(start, parts, stack, could_be_the_arm)
+
+
+def _constant_in(start: str, parts: list[Part], stack: Stack, could_be_the_arm: bool) -> Iterator[str]:
+    if earlier := [part.source for part in parts if part in stack.historical]:
+        like = ", as an arm is in data on controls alone" if could_be_the_arm else ""
+        yield f"{start} {listed(earlier)}{like}. Such data inform its effect only through the other parameters."
+    if parts[0] not in stack.historical:
+        sentence = f"{start} {parts[0].source}, so its effect rests on the history."
+        if could_be_the_arm:
+            sentence += " If it is the arm, there is no concurrent control, and conflict cannot be judged."
+        yield sentence
 
 
 def check_types(values: Mapping[Expression, Column], arm: str | None, remarks: Remarks) -> None:

@@ -13,7 +13,7 @@ from powerprior.data.sets import DataSet
 from powerprior.data.stack import Part
 from powerprior.data.subjects import Subjects
 
-_TWICE = "The same patients are counted twice, which overstates the precision."
+_TWICE = "If these are the same patients, they are counted twice, which overstates the precision."
 # How seldom chance may give as many equal rows, for one pair of data sets.
 _CHANCE = 1e-6
 # Values that both sets are likely to have say nothing about copying.
@@ -21,6 +21,7 @@ _LIKELY = 0.8
 # Numbers that need this many digits are measurements, which do not recur by chance.
 _DIGITS = 6
 _MATCHES_FOR_EACH_TIE = 5
+_FEWEST_ROWS_ALIKE = 20
 _MOST_SETS_IN_PAIRS = 21
 _MOST_FINDINGS = 5
 # Among more than a few small studies, two often have the same number of events.
@@ -38,6 +39,8 @@ class Rows:
     values: np.ndarray
     """The columns that the study uses."""
     subjects: Subjects | None
+    totals: bool
+    """Whether a row stands for many patients."""
 
     @cached_property
     def hashes(self) -> np.ndarray:
@@ -64,7 +67,7 @@ def repeated_rows(sets: Sequence[Rows]) -> list[str]:
     for first, second in combinations(sets, 2):
         evidence = _same_file(first, second)
         if not evidence and (first is sets[0] or len(sets) <= _MOST_SETS_IN_PAIRS):
-            evidence = _same_subjects(first, second) or _same_values(first, second)
+            evidence = _same_subjects(first, second) or _same_values(first, second, len(sets))
         if evidence:
             findings.append(f"{_pair(first.part, second.part)} {evidence}. {_TWICE}")
         if len(findings) == _MOST_FINDINGS:
@@ -108,11 +111,15 @@ def _same_subjects(first: Rows, second: Rows) -> str | None:
     return f"{evidence}, with the same values" if agree else None
 
 
-def _same_values(first: Rows, second: Rows) -> str | None:
+def _same_values(first: Rows, second: Rows, sets: int) -> str | None:
     distinct = np.sort(pd.unique(np.concatenate([first.tally[0], second.tally[0]])))
     one, other = first.count(distinct), second.count(distinct)
     shared = (one > 0) & (other > 0)
-    if (one == other).all() and (len(distinct) > 2 or (one.max() == 1 and first.values.shape[1] > 1)):
+    if first.totals:
+        telling = sets <= _FEW_SETS or len(distinct) > 1
+    else:
+        telling = len(distinct) > 2 and one.sum() >= _FEWEST_ROWS_ALIKE
+    if telling and (one == other).all():
         return "have the same values in every column that the study uses"
     matched = np.isin(first.hashes, distinct[(one == 1) & (other == 1)])
     if _share_measurements(first, second, matched) or _more_shared_than_by_chance(one + other, shared, one.sum()):
@@ -168,4 +175,4 @@ def repeated_totals(sets: Sequence[DataSet]) -> Iterator[tuple[str, bool]]:
         if len(members) > 1 and any(data.summary for data in members.values()):
             labels = listed((data.label for data in members.values()), " and ")
             by_chance = len(sets) > _FEW_SETS and float(squares) == 0 and float(size) < _FEW_PATIENTS
-            yield f"{labels} have the same totals. If they are the same patients, they are counted twice.", by_chance
+            yield f"{labels} have the same totals. {_TWICE}", by_chance

@@ -7,7 +7,7 @@ from functools import reduce
 import numpy as np
 
 from powerprior.data import transforms
-from powerprior.data.cells import MISSING, clean, number_label
+from powerprior.data.cells import MISSING, clean, likeness, number_label
 from powerprior.data.columns import Column
 from powerprior.data.expressions import FORMULA, Call, Literal, Node, Variable, names_in
 from powerprior.data.remarks import quoted
@@ -165,7 +165,7 @@ class Evaluator:
     def _equal_text(self, column: Column, text: str) -> np.ndarray:
         found = column.spellings(text)
         if self.doubts is not None:
-            others = [level for level in column.levels or () if level.casefold() == text.casefold()]
+            others = [level for level in column.levels or () if likeness(level) == likeness(text)]
             if others := [level for level in others if level not in found]:
                 self.doubts.append(f"'{column.name}' also holds {quoted(others)}, which is not '{text}'.")
         if not found and not column.could_be(text):

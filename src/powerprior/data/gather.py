@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from powerprior.data import limits
-from powerprior.data.cells import fold, is_number
+from powerprior.data.cells import fold, is_number, likeness
 from powerprior.data.columns import Column
 from powerprior.data.gaps import Missing, complete_rows, excuse_blank_flags
 from powerprior.data.interpret import read_column
@@ -109,18 +109,22 @@ def _groups(selection: Selection, by: Column, usable: np.ndarray, remarks: Remar
             f"{source}: `by: {by.name}` gives {len(levels):,} data sets, and the limit is {limits.SETS}. "
             "It should name the column that tells the studies apart."
         )
-    plain = ["".join(filter(str.isalnum, level.casefold())) for level in levels]
-    if alike := [level for level, key in zip(levels, plain, strict=True) if plain.count(key) > 1]:
-        remarks.findings.append(
-            f"{source}: `by: {by.name}` makes separate data sets of {quoted(alike)}, which differ only in case, "
-            "spaces or punctuation. If they are one study, spell it in one way."
-        )
+    remarks.findings += _lookalikes(source, by)
     for code, level in enumerate(levels):
         rows = np.flatnonzero(usable & (by.values == code))
         if rows.size:
             yield Group(rows, f"{source} ({by.name} {level})", selection.group_label(level))
         else:
             remarks.findings.append(f"{source}: no row with {by.name} '{level}' can be used, so it is no data set.")
+
+
+def _lookalikes(source: str, by: Column) -> Iterator[str]:
+    keys = list(map(likeness, by.levels or ()))
+    if alike := [level for level, key in zip(by.levels or (), keys, strict=True) if keys.count(key) > 1]:
+        yield (
+            f"{source}: '{by.name}' makes separate data sets of {quoted(alike)}, which differ only in case, "
+            "spaces or punctuation. If they are one study, spell it in one way."
+        )
 
 
 def _require_known(selection: Selection, needs: Needs, current: Selection | None) -> None:

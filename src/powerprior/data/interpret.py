@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -43,8 +44,24 @@ def read_column(series: pd.Series, name: str, table: Table) -> Column:
 
 def read_text(series: pd.Series, name: str, table: Table) -> Column:
     """Each distinct cell as a level, without those that the table counts as missing."""
-    codes, distinct = _distinct_texts(series, name, table)
-    return _from_labels(name, codes, [cells.clean(text) for text in distinct], table.missing_words(name))
+    return _as_text(name, *_distinct_texts(series, name, table), table)
+
+
+def _as_text(name: str, codes: np.ndarray, distinct: np.ndarray, table: Table) -> Column:
+    column = _from_labels(name, codes, [cells.clean(text) for text in distinct], table.missing_words(name))
+    if any(UNREADABLE in level for level in column.levels or ()):
+        raise InputError(
+            f"{_first(column, table, lambda level: UNREADABLE in level)} holds a byte that does not fit the encoding "
+            "of the rest. Retype the value, or set `encoding:`."
+        )
+    return column
+
+
+def _first(column: Column, table: Table, test: Callable[[str], object]) -> str:
+    """The place and text of the first level that passes a test."""
+    index, level = next((index, level) for index, level in enumerate(column.levels or ()) if test(level))
+    row = np.flatnonzero(column.values == index)[:1]
+    return f"{table.place(row)}, column '{column.name}': '{level[:60]}'"
 
 
 def _read_categories(series: pd.Series, name: str, table: Table) -> Column:
@@ -76,8 +93,7 @@ def _read_cells(series: pd.Series, name: str, table: Table) -> Column:
     codes, distinct = _distinct_texts(series, name, table)
     if (numbers := _plain_numbers(distinct, table)) is not None:
         return Column(name, np.append(numbers, np.nan)[codes])
-    text = _from_labels(name, codes, [cells.clean(text) for text in distinct], table.missing_words(name))
-    return _interpret(_without_markers(text), table)
+    return _interpret(_without_markers(_as_text(name, codes, distinct, table)), table)
 
 
 def _stated_text(series: pd.Series, name: str, table: Table) -> Column | None:
@@ -85,6 +101,9 @@ def _stated_text(series: pd.Series, name: str, table: Table) -> Column | None:
     if not table.typed or (kind := _kind(series)) not in ("string", "bytes"):
         return None
     text = read_text(series, name, table)
+    if set(text.levels or ()) <= {"0", "1"}:
+        # As numbers they give the same model, under the column's plain name.
+        return None
     return text if table.format != "frame" or kind == "bytes" or _is_meant_as_text(text.levels or ()) else None
 
 
@@ -135,17 +154,7 @@ def _from_labels(name: str, codes: np.ndarray, labels: Sequence[str], missing: C
 
 def _interpret(column: Column, table: Table) -> Column:
     levels = column.levels or ()
-
-    def first(test: Callable[[str], object]) -> str:
-        index = next(index for index, level in enumerate(levels) if test(level))
-        row = int(np.argmax(column.values == index))
-        return f"{table.place(np.array([row]))}, column '{column.name}': '{levels[index][:60]}'"
-
-    if any(UNREADABLE in level for level in levels):
-        raise InputError(
-            f"{first(lambda level: UNREADABLE in level)} holds a byte that does not fit the encoding of the "
-            "rest. Retype the value, or set `encoding:`."
-        )
+    first = partial(_first, column, table)
     numbers = {level for level in levels if cells.is_number(level)}
     words = {level for level in levels if level not in numbers}
     strays = {word for word in words if not cells.MISSING_AMONG_NUMBERS.fullmatch(word)}

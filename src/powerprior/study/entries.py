@@ -60,7 +60,7 @@ def list_sources(settings: Mapping[str, Any]) -> list[Source]:
     sources = {short: _source(short.replace(" ", ": entry "), short, entry) for short, entry in stated.items()}
     uses = Counter(source.keys.get("file") for source in sources.values())
     for short, source in sources.items():
-        if "where" in source.keys and uses[source.keys["file"]] > 1:
+        if "where" in source.keys and uses[source.keys["file"]] > 1 and not source.is_current:
             label = source.label if source.named else f"{source.label} ({short})"
             sources[short] = replace(source, label=label, suffix=f" ({source.label if source.named else short})")
     if _CURRENT in sources and sources[_CURRENT].absent:

@@ -35,7 +35,7 @@ def encode_closed_form(
     remarks = Remarks()
     sets: dict[str, list[DataSet]] = {}
     patients: dict[str, Selection] = {}
-    reader = Reader(study, [*wanted, *Layout(model, {}).names()])
+    reader = Reader(study, wanted if formula else [*wanted, *Layout(model, {}).names()])
     for source in sources:
         if "file" not in source.keys:
             sets[source.place] = [_from_counts(source, model, two_arms)]

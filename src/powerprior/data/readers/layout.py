@@ -153,7 +153,9 @@ def refuse_summary_row(frame: pd.DataFrame, lines: np.ndarray, place: str) -> No
 
 
 def _is_units_row(rows: np.ndarray) -> bool:
-    """Whether the first of these rows has words above columns of numbers, and nothing that a subject would have."""
+    """Whether the first of these rows has dashes alone, or words above numbers and nothing that a subject has."""
+    if len(rows) > 1 and rows.shape[1] > 1 and not "".join(map(clean, rows[0])).strip("-–—"):
+        return True
     words_above_numbers = 0
     for first, *others in ([clean(cell) for cell in column] for column in rows.T):
         others = [cell for cell in others if not marks_a_gap(cell)]

@@ -87,8 +87,9 @@ def _choose(frames: dict[str, list[str]], source: str, name: str | None, wanted:
         if name not in frames:
             raise InputError(f"{source} has no data frame '{name}', which `object` names. {suggest(name, frames)}")
         return name
-    fitting = [key for key, names in frames.items() if set(map(fold, wanted)) <= set(map(fold, names))]
-    if len(candidates := fitting or list(frames)) > 1:
+    matches = {key: len(set(map(fold, wanted)) & set(map(fold, names))) for key, names in frames.items()}
+    candidates = [key for key, count in matches.items() if count == max(matches.values())]
+    if len(candidates) > 1:
         raise InputError(f"{source} has several data frames: {quoted(candidates)}. Name one with `object:`.")
     return candidates[0]
 
