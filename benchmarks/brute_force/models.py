@@ -4,7 +4,7 @@ import re
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import special, stats
+from scipy import special
 
 from brute_force.conjugate import Counts, Normal, Proportion, Rate, TwoMeans
 from brute_force.regression import Model, Regression, by_arm, even_axis
@@ -27,7 +27,8 @@ class Prior:
         return cls(numbers, entry.get("at", {}).get("treatment", 0.0), np.log(entry.get("time", 1.0)))
 
     def normal(self, x):
-        return stats.norm.logpdf(x, *self.numbers)
+        location, scale = self.numbers
+        return -0.5 * ((x - location) / scale) ** 2
 
     def log_gamma(self, u):
         """The density of a gamma variable's log."""
@@ -134,7 +135,9 @@ def _negative_binomial(rows, eta, log_shape):
 
 def _weibull(rows, eta, log_shape):
     shape, log_time = np.exp(log_shape), rows.log_time.to_numpy()
-    exposure = np.array([special.logsumexp(k * log_time) for k in shape.ravel()]).reshape(shape.shape)
+    longest = log_time.max()
+    exposure = np.array([np.exp(k * (log_time - longest)).sum() for k in shape.ravel()]).reshape(shape.shape)
+    exposure = np.log(exposure) + shape * longest
     return rows.event.sum() * (eta + log_shape) + shape * (rows.event @ log_time) - np.exp(eta + exposure)
 
 

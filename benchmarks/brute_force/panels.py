@@ -42,6 +42,12 @@ class Axis:
     def steps(self):
         return np.repeat((self.right - self.left) / FINE, FINE)
 
+    @property
+    def abrupt(self):
+        """Panels so much wider than a neighbour that they could hide the other half of its peak."""
+        widths = np.pad(self.right - self.left, 1, constant_values=np.inf)
+        return widths[1:-1] > 9 * np.minimum(widths[:-2], widths[2:])
+
     def halved(self, chosen):
         middles = ((self.left + self.right) / 2)[chosen]
         return Axis(np.sort(np.append(self.left, middles)), np.sort(np.append(self.right, middles)))
@@ -51,30 +57,38 @@ def outer_sum(vectors):
     return reduce(np.add, np.ix_(*vectors))
 
 
-def panel_errors(log_density, log_weights):
+def panel_errors(log_density, weights):
     """For each axis, a guess at the relative error of the integral that each of its panels causes."""
-    log_mass = log_density + log_weights
-    mass = np.exp(np.maximum(log_mass - log_mass.max(), -80), dtype=np.float32)
+    relative = np.maximum(log_density - log_density.max(), -60).astype(np.float32)
+    # Only the panels that come near the peak need a look.
+    spans = []
+    for axis in range(relative.ndim):
+        live = np.flatnonzero(relative.max(axis=tuple(set(range(relative.ndim)) - {axis})) > -30) // ORDER
+        spans.append(slice(ORDER * live[0], ORDER * (live[-1] + 1)))
+    relative = relative[tuple(spans)]
+    mass = np.exp(relative) * weights[tuple(spans)]
     mass /= mass.sum()
-    errors = []
-    for axis in range(mass.ndim):
-        masses, logs = (np.moveaxis(each, axis, 0) for each in (mass, log_density))
+    errors = [np.zeros(length // ORDER) for length in log_density.shape]
+    for axis, span in enumerate(spans):
+        masses, logs = (np.moveaxis(each, axis, 0) for each in (mass, relative))
         nodes = [logs[k::ORDER] for k in range(ORDER)]
-        change = np.minimum((reduce(np.maximum, nodes) - reduce(np.minimum, nodes)) / HOPELESS, 1).astype(np.float32)
-        local = sum(masses[k::ORDER] for k in range(ORDER)) * np.maximum(change, 0.01) ** 8
-        errors.append(local.reshape(len(local), -1).sum(axis=1))
+        change = np.clip((reduce(np.maximum, nodes) - reduce(np.minimum, nodes)) / HOPELESS, 0.1, 1)
+        local = sum(masses[k::ORDER] for k in range(ORDER)) * np.square(np.square(np.square(change)))
+        errors[axis][span.start // ORDER : span.stop // ORDER] = local.reshape(len(local), -1).sum(axis=1)
     return errors
 
 
 def refined(axes, integrands, accuracy):
     """`integrands(axes)` gives a function for each, which returns its log density on the product grid."""
     smooth = set()
-    for _ in range(40):
-        log_weights = outer_sum([axis.log_weights for axis in axes])
-        rough = [np.zeros(len(axis.left), bool) for axis in axes]
+    for _ in range(60):
+        weights = reduce(np.multiply, np.ix_(*(np.exp(axis.log_weights).astype(np.float32) for axis in axes)))
+        rough = [axis.abrupt for axis in axes]
+        if any(map(np.any, rough)):
+            smooth.clear()
         for number, integrand in enumerate(integrands(axes)):
             if number not in smooth:
-                own = [errors > accuracy for errors in panel_errors(integrand(), log_weights)]
+                own = [errors > accuracy for errors in panel_errors(integrand(), weights)]
                 rough = list(map(np.logical_or, rough, own))
                 if not any(map(np.any, own)):
                     smooth.add(number)

@@ -29,6 +29,36 @@ class Model:
     treatment: bool = True
 
 
+@dataclass(frozen=True)
+class Cells:
+    log_lik: np.ndarray
+    """Historical sets by cells."""
+    log_mass: np.ndarray
+
+    def log_integrals(self, a0):
+        """The log of the sum of mass * exp(a0 . log_lik), for each row."""
+        results = []
+        for part in np.array_split(a0, min(len(a0), 1 + len(a0) * len(self.log_mass) // 200_000)):
+            terms = np.dot(part, self.log_lik)
+            terms += self.log_mass
+            top = terms.max(axis=1, keepdims=True)
+            terms -= top
+            results.append(top[:, 0] + np.log(np.exp(np.maximum(terms, -80, out=terms), out=terms).sum(axis=1)))
+        return np.concatenate(results)
+
+    def binned(self):
+        """Cells with nearly the same single log-likelihood as one, in falling order. Wherever an a0 gives a bin
+        weight, a0 times the bin's width is small."""
+        (log_lik,) = self.log_lik
+        bins = (np.log1p(np.sqrt(log_lik.max() - log_lik) / 50) / 5e-5).astype(int)
+        top = np.full(bins.max() + 1, -np.inf)
+        np.maximum.at(top, bins, self.log_mass)
+        mass = np.exp(np.maximum(self.log_mass - top[bins], -80))
+        used = np.isfinite(top)
+        total = np.bincount(bins, mass)[used]
+        return Cells((np.bincount(bins, mass * log_lik)[used] / total)[None], top[used] + np.log(total))
+
+
 class Regression:
     def __init__(self, model, sets):
         self.model, self.sets, self.axes = model, sets, model.axes
@@ -51,38 +81,43 @@ class Regression:
 
         self.axes = refined(self.axes, integrands, accuracy * (COARSER if len(self.axes) > 2 else 1))
 
-    def _sums(self):
-        """The historical log-likelihoods by cells, and the cells' log masses with the other axes summed out."""
-        shape = np.broadcast_shapes(*(each.shape for each in self.history))
-        idle = tuple(index for index, length in enumerate(shape) if length == 1)
-        logs = [special.logsumexp(self.prior + self.log_weights + more, idle) for more in (0, self.current)]
-        return np.array([np.broadcast_to(each, shape).ravel() for each in self.history]), shape, *map(np.ravel, logs)
+    def _cells(self, common):
+        """For c and for z, the cells with the axes that the history ignores summed out; and their log-likelihoods."""
+        history = np.array(np.broadcast_arrays(*([sum(self.history)] if common else self.history)))
+        idle = tuple(index for index, length in enumerate(history.shape[1:]) if length == 1)
+        logs = (self.prior + self.log_weights + more for more in (0, self.current))
+        flat = history.reshape(len(history), -1)
+        cells = [Cells(flat, (special.logsumexp(each, idle) if idle else each).ravel()) for each in logs]
+        return *(each.binned() if common else each for each in cells), history
 
     def prepare(self, accuracy):
         """Make `at_fixed` roughly right."""
-        self._serve([], np.outer([0, 1e-4, 1e-2, 1], np.ones(len(self.sets) - 1)), 30 * accuracy)
+        self._serve([], np.outer([0, 1e-4, 1e-2, 1], np.ones(len(self.sets) - 1)), 3 * accuracy)
 
     def posterior(self, shapes, sets, accuracy, fixed):
         path = np.outer(np.append(0, np.geomspace(1e-7, 1, 9)), np.ones(sets))
         first = np.vstack([path, np.eye(sets)]) if len(shapes) > 1 else path
         self._serve(first, np.vstack([first, np.outer(fixed, np.ones(sets))]), accuracy)
-        for _ in range(4):
-            history, shape, for_c, for_z = self._sums()
+        for _ in range(5):
+            c, z, history = self._cells(common=len(shapes) == 1)
 
-            def log_ratio(a0, history=history, for_c=for_c, for_z=for_z):
-                return _log_integrals(a0, history, for_z) - _log_integrals(a0, history, for_c)
+            def log_ratio(a0, c=c, z=z):
+                return z.log_integrals(a0) - c.log_integrals(a0)
 
-            powers, before = posterior_of_a0(shapes, sets, log_ratio, accuracy), self.axes
+            powers, before = posterior_of_a0(shapes, len(shapes), log_ratio, accuracy), self.axes
             levels = special.ndtr(np.linspace(-3, 3, 9))
             typical = powers.nodes[np.unique(np.searchsorted(np.cumsum(powers.weights), levels))]
+            typical = np.repeat(typical, sets // len(shapes), axis=1)
             self._serve(typical, typical, accuracy)
             if self.axes is before:
                 break
         else:
             raise ArithmeticError("the quadrature did not converge")
-        log_shares = np.log(powers.weights) - _log_integrals(powers.nodes, history, for_z)
-        marginal = _log_integrals(history.T, powers.nodes.T, log_shares).reshape(shape)
-        return powers.laws, self._laws(marginal)
+        mixture = Cells(powers.nodes.T, np.log(powers.weights) - z.log_integrals(powers.nodes))
+        factor = mixture.log_integrals(z.log_lik.T)
+        if len(shapes) == 1:
+            return powers.laws, self._laws(np.interp(-history[0], -z.log_lik[0], factor))
+        return powers.laws, self._laws(factor.reshape(history.shape[1:]))
 
     def at_fixed(self, a0, sets):
         return self._laws(self._historical([a0] * sets))
@@ -105,18 +140,6 @@ class Regression:
         if logged:
             return Law(*moments(mass, np.exp(axis.points)), lambda x: cdf(np.log(x)) if x > 0 else 0.0)
         return Law(*moments(mass, axis.points), cdf)
-
-
-def _log_integrals(rows, columns, log_masses):
-    """log sum_j exp(row . column_j + log_mass_j) for each row."""
-    results = []
-    for part in np.array_split(rows, min(len(rows), 1 + len(rows) * len(log_masses) // 200_000)):
-        terms = np.dot(part, columns)
-        terms += log_masses
-        top = terms.max(axis=1, keepdims=True)
-        terms -= top
-        results.append(top[:, 0] + np.log(np.exp(np.maximum(terms, -80, out=terms), out=terms).sum(axis=1)))
-    return np.concatenate(results)
 
 
 def by_arm(function):
