@@ -16,6 +16,8 @@ from powerprior.engines.problem import Problem
 MOST_ROWS = 3000
 # A user's program works through every set's rows for each replicate.
 _MOST_PROGRAM_ROWS = 10_000
+# Drawing from a table of this many quantiles is quicker than a search for each draw.
+_QUANTILES = 10_000
 
 
 @dataclass(frozen=True)
@@ -106,4 +108,5 @@ def _censoring_times(observed: Outcomes, count: int, rng: np.random.Generator) -
     """From the Kaplan-Meier estimate with events and censoring swapped. Follow-up ends with the longest observed."""
     times = np.unique(observed.base)
     followed, _ = kaplan_meier(observed.base[0], 1 - observed.y[0], np.ones(observed.y.shape[1]), times)
-    return times[np.searchsorted(1 - followed[:-1], rng.random((count, observed.y.shape[1])))]
+    quantiles = times[np.searchsorted(1 - followed[:-1], (np.arange(_QUANTILES) + 0.5) / _QUANTILES)]
+    return rng.choice(quantiles, (count, observed.y.shape[1]))

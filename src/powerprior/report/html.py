@@ -15,6 +15,11 @@ def _coded(text: str) -> Markup:
     return Markup(re.sub(r"`([^`]+)`", r"<code>\1</code>", escape(text)))
 
 
+def _unbroken(cell: object) -> Markup:
+    """A table's cell, whose intervals stay on one line however narrow the column."""
+    return Markup(re.sub(r"\([-\d.,e+]+, [-\d.,e+]+\)", r'<span class="whole">\g<0></span>', escape(cell)))
+
+
 def render(template: str, **values: Any) -> str:
     environment = jinja2.Environment(
         loader=jinja2.FileSystemLoader(TEMPLATES),
@@ -23,5 +28,5 @@ def render(template: str, **values: Any) -> str:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters["coded"] = _coded
+    environment.filters |= {"coded": _coded, "unbroken": _unbroken}
     return environment.get_template(template).render(values)

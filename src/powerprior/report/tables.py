@@ -101,7 +101,7 @@ def baseline(record: Record) -> pd.DataFrame:
         cells += [(row.data, _cell(row.mean, row.sd, level)) for row in earlier.itertuples()]
         if len(earlier):
             apart = earlier["standardised_difference"].iloc[-1]
-            cells.append(("standardised difference", f"{apart:z.2f}" if math.isfinite(apart) else "undefined"))
+            cells.append(("std. difference", f"{apart:z.2f}" if math.isfinite(apart) else "undefined"))
         rows.append(cells)
     return pd.DataFrame([[text for _, text in cells] for cells in rows], columns=[name for name, _ in rows[0]])
 
