@@ -91,7 +91,7 @@ $defs:
       events: {$ref: "#/$defs/events"}
   truth:
     properties:
-      name: {description: What the tables call this truth., type: [string, number]}
+      name: {description: A name is text; put yes or no in quotes., type: [string, number, "null"]}
       from: {description: Where the parameters that are left out come from., enum: [estimates, posterior, prior]}
     additionalProperties:
       description: A number, or a distribution such as normal(-0.3, 0.1).

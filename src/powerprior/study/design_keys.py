@@ -71,7 +71,9 @@ def _size(entry: Any, number: int, two_arms: bool) -> Size:
 def _truth(entry: Mapping[str, Any], number: int) -> Truth:
     place = f"design: truths: entry {number}"
     values = {key: _value(value, f"{place}: {key}") for key, value in entry.items() if key not in ("name", "from")}
-    return Truth(str(entry.get("name", f"truth {number}")), values, Rest(entry.get("from", "estimates")))
+    # YAML reads `name: null` as no value, but it is what people call the null hypothesis.
+    name = entry.get("name", f"truth {number}")
+    return Truth("null" if name is None else str(name), values, Rest(entry.get("from", "estimates")))
 
 
 def _value(stated: float | str, place: str) -> float | Law:
