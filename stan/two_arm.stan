@@ -1,4 +1,4 @@
-// Events out of trials in two arms. Only the control arm has historical data.
+// Events out of trials in two arms.
 functions {
 #include include/functions.stan
 }
@@ -6,7 +6,7 @@ data {
 #include include/data.stan
   vector<lower=0>[S] events;             // of the controls
   vector<lower=0>[S] failures;
-  vector<lower=0>[2] treated_counts;     // events and failures
+  matrix<lower=0>[S, 2] treated_counts;  // events and failures
   vector<lower=0>[2] theta_prior;
 }
 parameters {
@@ -19,7 +19,7 @@ transformed parameters {
   for (s in 1:S) {
     if (used[s]) {
       log_lik[s] = events[s] * log(control) + failures[s] * log1m(control);
-      if (s == S) log_lik[s] += treated_counts[1] * log(treated) + treated_counts[2] * log1m(treated);
+      log_lik[s] += treated_counts[s, 1] * log(treated) + treated_counts[s, 2] * log1m(treated);
     }
   }
 }
@@ -28,6 +28,11 @@ model {
   target += beta_lpdf(treated | theta_prior[1], theta_prior[2]);
 #include include/power.stan
 #include include/beta_exact.stan
+  if (form == 2) {
+    target += lbeta(theta_prior[1], theta_prior[2])
+              - lbeta(theta_prior[1] + a0[1] * sum(treated_counts[1:(S - 1), 1]),
+                      theta_prior[2] + a0[1] * sum(treated_counts[1:(S - 1), 2]));
+  }
 }
 generated quantities {
   real difference = treated - control;

@@ -4,5 +4,5 @@
   vector<lower=0>[S] count;
   array[S] matrix[P + 1, P + 1] R;
   vector[P] prior_location;
-  matrix[P, P] prior_root;               // diagonal but for row 1; its cross-product is the precision, times sigma^2
+  matrix[P, P] prior_root;               // triangular in some order; its cross-product is the precision, times sigma^2
   vector<lower=0>[2] variance_prior;     // shape and rate of 1 / sigma^2

@@ -1,29 +1,28 @@
 """Normal observations with mean mu and precision tau, and a normal-gamma prior."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 
+from powerprior.base.arrays import Array
+from powerprior.data.sets import DataSet, Encoded
 from powerprior.engines.problem import StanData
 from powerprior.methods.exact.normal import NormalFamily
-from powerprior.models._normal import UNIT, normal_data, response_moments
-from powerprior.models._parts import Parts, require_plain, rows
+from powerprior.models._normal import defaults_for, mean_data
+from powerprior.models._parts import Parts, require_plain
 from powerprior.models.priors import Priors
-
-if TYPE_CHECKING:
-    from powerprior.data.formula import Encoded
 
 RESPONSE = "real"
 
 
-def build(encoded: "Encoded", priors: Priors) -> Parts:
+def build(encoded: Encoded, priors: Priors) -> Parts:
     require_plain(encoded, "linear", offset=True)
-    mean, variance = response_moments(encoded)
-    location, scale = priors.take("mu", ("mu",), ("normal",), (mean, 2.5), unit=UNIT).arguments
-    precision = priors.gamma("tau", (0.5, variance / 2))
-    data = normal_data(encoded, np.array([location]), np.array([[1 / scale]]), precision)
-    return Parts(data, {"mu": "mu", "tau": "tau"}, rows(encoded))
+    defaults = defaults_for([encoded.current, *encoded.historical])
+    data = mean_data(encoded.sets, priors, defaults, ("mu",), ("tau",))
+    return Parts(data, {"mu": "mu", "tau": "tau"}, data["count"])
 
 
 def conjugate(data: StanData) -> NormalFamily:
     return NormalFamily.of(data, as_precision=True)
+
+
+def simulate(draws: Array, rows: DataSet, data: StanData, rng: np.random.Generator) -> Array:
+    return rng.normal(draws[:, :1] + rows.offset, draws[:, 1:2] ** -0.5)

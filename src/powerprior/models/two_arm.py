@@ -1,39 +1,39 @@
-"""Events out of trials in a control and a treated arm, with historical data on controls."""
-
-from typing import TYPE_CHECKING
+"""Events out of trials in a control and a treated arm, each with the same beta prior."""
 
 import numpy as np
 
+from powerprior.base.arrays import Array
+from powerprior.data.sets import CONTROL, TREATED, DataSet, Encoded
 from powerprior.engines.problem import StanData
 from powerprior.methods.exact.counts import CONTRASTS, BetaFamily
-from powerprior.models._parts import Parts, designs, trials
+from powerprior.models._arms import arm_totals, arms_of, totals
+from powerprior.models._parts import Parts, require_plain, trials
 from powerprior.models.priors import Priors
-
-if TYPE_CHECKING:
-    from powerprior.data.formula import Encoded
 
 RESPONSE = "binomial"
 
 
-def build(encoded: "Encoded", priors: Priors) -> Parts:
-    """The current design has two rows: the control arm, then the treated one."""
-    sizes = np.array([trials(design).sum() for design in designs(encoded)])
-    events = np.array([design.y.sum() for design in designs(encoded)])
-    failures = sizes - events
-    treated = np.array([encoded.current.y[1], trials(encoded.current)[1] - encoded.current.y[1]])
-    events[-1] -= treated[0]
-    failures[-1] -= treated[1]
+def build(encoded: Encoded, priors: Priors) -> Parts:
+    require_plain(encoded, "logistic")
+    events = arm_totals(encoded, lambda rows: rows.y)
+    failures = arm_totals(encoded, lambda rows: trials(rows) - rows.y)
     data = {
-        "events": events,
-        "failures": failures,
-        "treated_counts": treated,
+        "events": events[:, CONTROL],
+        "failures": failures[:, CONTROL],
+        "treated_counts": np.column_stack([events[:, TREATED], failures[:, TREATED]]),
         "theta_prior": priors.beta("theta"),
     }
-    return Parts(data, {name: name for name in ("control", "treated", *CONTRASTS)}, sizes)
+    return Parts(data, {name: name for name in ("control", "treated", *CONTRASTS)}, totals(encoded, trials))
 
 
 def conjugate(data: StanData) -> BetaFamily:
     counts = np.zeros((len(data["events"]), 2, 2))
-    counts[:, 0] = np.column_stack([data["events"], data["failures"]])
-    counts[-1, 1] = data["treated_counts"]
+    counts[:, CONTROL] = np.column_stack([data["events"], data["failures"]])
+    # An analysis of format 1 has the treated counts of the current trial alone.
+    treated = np.atleast_2d(data["treated_counts"])
+    counts[-len(treated) :, TREATED] = treated
     return BetaFamily(np.tile(data["theta_prior"], (2, 1)), counts, np.zeros(len(counts)))
+
+
+def simulate(draws: Array, rows: DataSet, data: StanData, rng: np.random.Generator) -> Array:
+    return rng.binomial(trials(rows).astype(int), draws[:, arms_of(rows)]).astype(float)

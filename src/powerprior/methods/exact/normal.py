@@ -40,6 +40,8 @@ class NormalFamily(Conjugate):
     as_precision: bool
     roots: Array
     """Square roots of what the prior, and then each set, adds to M."""
+    reported: int
+    """The number of the current trial's coefficients. Any others are the historical sets' own."""
     arms: ArmMeans | None = None
 
     @classmethod
@@ -51,7 +53,9 @@ class NormalFamily(Conjugate):
         products = (roots.transpose(0, 2, 1) @ roots).reshape(len(roots), -1)
         natural = np.column_stack([np.append(shape, data["count"] / 2), products])
         log_base = -0.5 * data["count"] * np.log(2 * np.pi)
-        return cls(natural[0], natural[1:], log_base, data["prior_location"], as_precision, roots, arms)
+        location = data["prior_location"]
+        reported = int(data.get("reported", len(location)))
+        return cls(natural[0], natural[1:], log_base, location, as_precision, roots, reported, arms)
 
     def _matrix(self, natural: Array) -> Array:
         side = len(self.location) + 1
@@ -103,6 +107,7 @@ class NormalFamily(Conjugate):
         covariance over sigma^2."""
         root = np.linalg.inv(factor[:, :-1, :-1].transpose(0, 2, 1))
         mean = self.location + np.einsum("gij,gj->gi", root, factor[:, -1, :-1])
+        mean, root = mean[:, : self.reported], root[:, : self.reported]
         if self.arms:
             x = np.vstack([self.arms.x, self.arms.x[1] - self.arms.x[0]])
             mean = np.hstack([mean, mean @ x.T + self.arms.offset * np.array([1, 1, 0])])
@@ -119,7 +124,7 @@ class NormalFamily(Conjugate):
                 control, treated = root[:, -3], root[:, -2]
                 slopes.append((control * treated).sum(axis=1) / lengths[-1][:, -3] ** 2)
                 aparts.append(np.maximum(np.linalg.norm(treated - slopes[-1][:, None] * control, axis=1), 1e-150))
-        shape, rate, count = self._shape(power), np.concatenate(rates), len(self.location)
+        shape, rate, count = self._shape(power), np.concatenate(rates), self.reported
         sigma = np.sqrt(rate / shape)
         pairs = zip(np.vstack(means).T, np.vstack(lengths).T, strict=True)
         linear = [StudentT(2 * shape, mean, sigma * length) for mean, length in pairs]
@@ -133,17 +138,17 @@ class NormalFamily(Conjugate):
         shape, halves = self.prior[0], self.statistics[:, 0]
         student, spread = [Tail(2 * shape, 2 * halves)], [] if self.as_precision else [Tail(shape, halves)]
         effects = [student, student, student, [Tail(0, 0 * halves)]] if self.arms else []
-        return [*[student] * len(self.location), spread, *effects]
+        return [*[student] * self.reported, spread, *effects]
 
     @property
     def streams(self) -> int:
         return len(self.location) + 1
 
     def sample(self, power: Array, noise: Noise) -> Array:
-        count = len(self.location)
+        count = self.reported
         rows, position = np.unique(power, axis=0, return_inverse=True)
         log_gamma = noise.log_gamma(self._shape(power), 0)
-        normal = np.stack([noise.normal(len(power), 1 + k) for k in range(count)], axis=1)
+        normal = np.stack([noise.normal(len(power), 1 + k) for k in range(len(self.location))], axis=1)
         # Rows that repeat are factored once.
         rate, mean, root = (np.concatenate(each) for each in zip(*map(self._parts, self._factors(rows)), strict=True))
         step = max(1, _CELLS // root[0].size)

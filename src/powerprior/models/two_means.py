@@ -1,0 +1,41 @@
+"""Normal observations in a control and a treated arm, each with its own mean, precision and normal-gamma prior."""
+
+import numpy as np
+
+from powerprior.base.arrays import Array
+from powerprior.data.sets import CONTROL, TREATED, DataSet, Encoded
+from powerprior.engines.problem import StanData
+from powerprior.methods.exact.means import TwoMeans
+from powerprior.methods.exact.normal import NormalFamily
+from powerprior.models._arms import arms_of
+from powerprior.models._normal import defaults_for, mean_data
+from powerprior.models._parts import Parts, require_plain
+from powerprior.models.priors import Priors
+
+RESPONSE = "real"
+
+_NAMES = ("control", "treated", "difference", "ratio", "tau_control", "tau_treated")
+_BY_ARM = ("count", "R", "prior_location", "prior_root", "variance_prior")
+
+
+def build(encoded: Encoded, priors: Priors) -> Parts:
+    require_plain(encoded, "linear", offset=True)
+    by_arm = [[rows.take(np.flatnonzero(arms_of(rows) == arm)) for rows in encoded.sets] for arm in (CONTROL, TREATED)]
+    arms = []
+    for name, own, other in zip(_NAMES[:2], by_arm, by_arm[::-1], strict=True):
+        # The defaults follow the arm's own current rows, if there are any.
+        candidates = [own[-1], *own[:-1], other[-1], *other[:-1]]
+        defaults = defaults_for([rows for rows in candidates if len(rows.y)])
+        arms.append(mean_data(own, priors, defaults, (name, "mu"), (f"tau_{name}", "tau")))
+    data = {key: np.array([arm[key] for arm in arms]) for key in _BY_ARM}
+    return Parts(data, {name: name for name in _NAMES}, data["count"].sum(axis=0), moments={"ratio": 0})
+
+
+def conjugate(data: StanData) -> TwoMeans:
+    arms = [{key: data[key][arm] for key in _BY_ARM} for arm in (CONTROL, TREATED)]
+    return TwoMeans.of(*(NormalFamily.of(arm, as_precision=True) for arm in arms))
+
+
+def simulate(draws: Array, rows: DataSet, data: StanData, rng: np.random.Generator) -> Array:
+    arms = arms_of(rows)
+    return rng.normal(draws[:, arms] + rows.offset, draws[:, _NAMES.index("tau_control") + arms] ** -0.5)
