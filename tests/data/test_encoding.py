@@ -176,5 +176,6 @@ def test_a_blank_is_unequal_only_in_a_flag():
     with pytest.raises(InputError, match="missing values in 'best'"):
         encoded('I(best == "CR") ~ 1', frame)
     assert encoded('I(!is.na(best) & best == "CR") ~ 1', frame).current.y.tolist() == [1, 0, 0]
-    assert "not unknown" in encoded('I(seen == "Y") ~ 1', frame).findings[0]
+    assert "mean unknown" in encoded('I(seen == "Y") ~ 1', frame).findings[0]
+    assert "mean unknown" in encoded('I(best == "CR") ~ 1', frame[:2], frame.assign(best=np.nan)).findings[0]
     assert encoded('I(seen == "Y") ~ 1', frame, missing="drop").current.y.tolist() == [1, 0]

@@ -76,6 +76,13 @@ def test_files_that_r_wrote(tmp_path):
         read_table(tmp_path / "long.rds")
 
 
+def test_a_transport_file_that_ends_within_a_row_is_refused(tmp_path):
+    pyreadstat.write_xport(pd.concat([FRAME] * 20), tmp_path / "a.xpt")
+    (tmp_path / "b.xpt").write_bytes((tmp_path / "a.xpt").read_bytes()[:-160])
+    with pytest.raises(InputError, match="middle of a row"):
+        read_table(tmp_path / "b.xpt")
+
+
 def test_polars_frames():
     polars = pytest.importorskip("polars")
     frame = polars.from_pandas(FRAME)

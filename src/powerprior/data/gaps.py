@@ -63,16 +63,15 @@ def excuse_blank_flags(table: Table, columns: Sequence[Column], missing: Missing
             f"{table.source}: '{column.name}' is blank in {blank.sum():,} of {counted(len(blank), 'row')}. "
             "They are kept, and a blank is unequal to any text."
         )
-        has_no = any(FLAGS.get(level.casefold()) == 0 for level in column.levels or ())
-        if blank.all() or _is_set_or_blank(column):
-            remarks.notes.append(sentence)
-        elif column.name.upper().endswith("FL") or (column.is_flag and missing == "error"):
-            if has_no:
-                remarks.findings.append(f"{sentence} The column also says no, so check that a blank is not unknown.")
-            else:
-                remarks.notes.append(sentence)
-        else:
+        named_as_flag = column.name.upper().endswith("FL")
+        says_yes_or_no = column.is_flag and missing == "error"
+        if not (named_as_flag or says_yes_or_no or blank.all() or _is_set_or_blank(column)):
             continue
+        says_no = any(FLAGS.get(level.casefold()) == 0 for level in column.levels or ())
+        if (named_as_flag or column.is_flag) and not says_no:
+            remarks.notes.append(sentence)
+        else:
+            remarks.findings.append(f"{sentence} Check that a blank does not mean unknown.")
         excused.append(column.name)
     return excused
 

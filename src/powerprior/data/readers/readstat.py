@@ -56,6 +56,8 @@ def read(raw: bytes, source: str, encoding: str | None) -> Typed:
         most = min(limits.ROWS, limits.FILE_CELLS // columns)
         frame, meta = reader(io.BytesIO(raw), encoding=encoding, disable_datetime_conversion=True, row_limit=most + 1)
         limits.require_shape(len(frame), columns, source)
+        if raw.startswith(_TRANSPORT):
+            _require_whole_rows(raw, len(frame) * sum(meta.variable_storage_width.values()), source)
         labels = {name: _numeric_labels(codes) for name, codes in meta.variable_value_labels.items()}
         return Typed(source, pd.DataFrame(frame), labels)
 
@@ -77,6 +79,13 @@ def _require_one_whole_member(raw: bytes, source: str) -> None:
         raise InputError(f"{source} holds several SAS data sets. Export one to a file.")
     if len(raw) % _TRANSPORT_RECORD:
         raise InputError(f"{source} is cut short or damaged: it does not end on a full 80-byte record.")
+
+
+def _require_whole_rows(raw: bytes, row_bytes: int, source: str) -> None:
+    """A transport file does not state its rows, so a cut shows only as part of a row where blanks should be."""
+    start = raw.find(_TRANSPORT + b"OBS") + _TRANSPORT_RECORD
+    if raw[start + row_bytes :].strip(b" \x00"):
+        raise InputError(f"{source} is cut short or damaged: it ends in the middle of a row.")
 
 
 def _numeric_labels(labels: Mapping[Any, str]) -> dict[float, str]:
