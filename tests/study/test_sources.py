@@ -97,6 +97,7 @@ def test_rows_that_where_leaves_out_may_hold_anything(encoded):
         ({"current": CURRENT | {"where": 'study = "B"'}}, "in `where`.*Write == for `=`"),
         ({"current": CURRENT | {"where": 'study == "B" AND y > 1'}}, "Write & for `AND`"),
         ({"current": CURRENT | {"where": "study == B"}}, "no column 'B', which `where` names.*quotes"),
+        ({"current": CURRENT | {"where": 'study <> "A2"'}}, "Write != for `<>`"),
         ({"current": CURRENT | {"where": "age"}}, "`where: age` gives numbers"),
         ({"current": CURRENT | {"where": "1 < y < 3"}}, "`where`.*join comparisons"),
         ({"current": CURRENT | {"where": "age != NA"}}, r"is\.na"),

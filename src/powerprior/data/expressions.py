@@ -4,6 +4,7 @@ import ast
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 
 from powerprior.data import limits
 from powerprior.errors import InputError
@@ -64,7 +65,7 @@ _TOKEN = re.compile(
 # Python's `and`, `or` and `not` bind as R's &, | and ! do.
 _PYTHON = {"^": "**", "&": "and", "&&": "and", "|": "or", "||": "or", "!": "not", "%in%": "in"}
 # What SAS and SQL write, and what R writes for it.
-_FOREIGN = {"=": "==", "and": "&", "or": "|", "not": "!", "in": "%in% c(...)", "eq": "==", "ne": "!="}
+_FOREIGN = {"=": "==", "and": "&", "or": "|", "not": "!", "in": "%in% c(...)", "eq": "==", "ne": "!=", "<>": "!="}
 
 
 @dataclass(frozen=True)
@@ -171,7 +172,8 @@ def parse_expression(tokens: Sequence[Token], formula: str, place: str = FORMULA
 
 
 def _foreign_hint(tokens: Sequence[Token]) -> str:
-    found = dict.fromkeys(token.text for token in tokens if token.text.lower() in _FOREIGN)
+    words = [token.text for token in tokens] + [a.text + b.text for a, b in pairwise(tokens) if a.kind == "symbol"]
+    found = dict.fromkeys(word for word in words if word.lower() in _FOREIGN)
     if not found:
         return ""
     return " Write " + ", and ".join(f"{_FOREIGN[word.lower()]} for `{word}`" for word in found) + "."

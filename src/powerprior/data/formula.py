@@ -171,7 +171,8 @@ def _needs(model: Model, missing: Missing, arms: ArmChoice | None, planned: bool
     unobserved = [*(name for name in columns_of(model.outcomes) if name not in right), *controls] if planned else []
     compared = only_compared(model.expressions) - set(controls)
     optional = tested_for_gaps(model.expressions) - set(controls)
-    return Needs(once([*model.names, *controls]), missing, compared, optional, unobserved, controls)
+    names = once([*model.names, *controls])
+    return Needs(names, missing, compared, optional, unobserved, columns_of(model.outcomes), controls)
 
 
 def _whole(

@@ -31,6 +31,7 @@ class Needs:
     """Those whose missing values the formula deals with, through is.na()."""
     unobserved: Collection[str] = ()
     """Those that the first table cannot have, as its trial is only planned."""
+    outcomes: Collection[str] = ()
     controls: Mapping[str, float | str] = field(default_factory=dict)
     """The arms' column, and its value in the control arm."""
 
@@ -159,7 +160,7 @@ def _no_column(table: Table, name: str, needs: Needs, historical: bool) -> str:
         return f"{message} The file needs a header row that names its columns."
     if table.guessed_encoding and not name.isascii():
         return f"{message} Its encoding was guessed as {table.guessed_encoding}; set `encoding:` if that is wrong."
-    if not historical:
+    if not historical or name in needs.outcomes:
         return message
     condition = "are controls" if name in needs.controls else "share one value"
     entry = f"{{file: {table.file or table.source}, absent: {{{name}: {spell_value(needs.controls.get(name, 0))}}}}}"

@@ -74,7 +74,11 @@ def _as_identifiers(series: pd.Series) -> pd.Series:
 
 def _refined(codes: np.ndarray, series: pd.Series) -> np.ndarray:
     """A number for each pair of a code and a value."""
-    values, distinct = pd.factorize(series, use_na_sentinel=False)
+    try:
+        values, distinct = pd.factorize(series, use_na_sentinel=False)
+    except (TypeError, NotImplementedError):
+        # A column of lists tells nothing apart.
+        return codes
     return pd.factorize(codes * len(distinct) + values)[0]
 
 
