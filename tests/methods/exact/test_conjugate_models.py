@@ -50,7 +50,7 @@ def test_ratio_infinite_mean():
 
 @pytest.mark.parametrize("shape", [1.05, 1.5, 3])
 def test_a_prior_that_avoids_zero_makes_that_mean_finite(shape):
-    """The control arm's E[1 / p] is 1 + (51 + 194 a0) / (6 a0). The sum is over a0 ^ (shape - 1), where it is smooth."""
+    """The control arm's E[1 / p] is 1 + (51 + 194 a0) / (6 a0). The sum is even in a0 ^ (shape - 1)."""
     a0 = ((np.arange(200_000) + 0.5) / 200_000) ** (1 / (shape - 1))
     ratio = np.exp(special.betaln(1 + 6 * a0, 51 + 194 * a0) - special.betaln(1 + 6 * a0, 1 + 194 * a0))
     expected = 5 / 52 * (ratio @ (a0 + (51 + 194 * a0) / 6)) / (ratio @ a0)
