@@ -1,9 +1,11 @@
 """The keys that say what a study's data are: where, by, weights, arms, na, and published summaries."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
+import powerprior
 from powerprior.data.sets import CONTROL, TREATED
 from powerprior.errors import InputError
 from powerprior.study.file import make_study
@@ -288,3 +290,28 @@ def test_a_users_program_gets_the_selected_rows(study):
     made = study(historical=EARLIER | {"weights": "w"})
     with pytest.raises(InputError, match="weights: a Stan program"):
         plain_sources(made, list_sources(made.settings), ["y"])
+
+
+@pytest.mark.parametrize("model", ["bernoulli", "poisson", "gaussian"])
+def test_patients_tables_and_counts_give_one_problem(model):
+    random = np.random.default_rng(3)
+    rows = pd.DataFrame({"study": list("AB") * 20, "arm": ["Placebo"] * 24 + ["Drug"] * 16})
+    rows = rows.assign(y=random.integers(0, 2, 40), w=random.integers(1, 4, 40))
+    repeated = rows.loc[rows.index.repeat(rows.w)]
+    names = {"bernoulli": ("events", "trials"), "poisson": ("events", "exposure"), "gaussian": ("mean", "sd", "n")}
+    how = {"events": "sum", "trials": "size", "exposure": "size", "mean": "mean", "sd": "std", "n": "size"}
+    table = repeated.groupby(["study", "arm"]).y.agg(**{name: how[name] for name in names[model]})
+    figures = table.to_dict("index")
+
+    def summary(entry, **settings):
+        current, earlier = (entry(study) for study in "AB")
+        analysis = powerprior.analyse(model=model, current=current, historical=[earlier], a0=0.5, **settings)
+        return analysis.summary.set_index("parameter").loc[["control", "treated"], ["mean", "sd"]]
+
+    counts = summary(lambda study: {"control": figures[study, "Placebo"], "treated": figures[study, "Drug"]})
+    flat = table.reset_index()
+    assert_allclose(summary(lambda study: flat[flat.study == study], arms=ARMS), counts)
+    weighted = summary(
+        lambda study: {"file": rows, "where": f"study == '{study}'", "weights": "w"}, arms=ARMS, formula="y ~ arm"
+    )
+    assert_allclose(weighted, counts)

@@ -1,12 +1,13 @@
 """The checks of an encoded study: what its rows are, and what each set can and cannot determine."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from powerprior.data import checks, duplicates, identifiability
 from powerprior.data.covariates import Covariates
-from powerprior.data.remarks import Remarks
+from powerprior.data.remarks import Remarks, counted, quoted
 from powerprior.data.response import Kind
 from powerprior.data.sets import DataSet, Unit
 from powerprior.data.stack import Part, Stack
@@ -19,7 +20,7 @@ _FEWEST_PATIENTS_BY_ID = 20
 _RATE_RATIO = 3.0
 
 
-def has_trials(model: Model) -> bool:
+def _has_trials(model: Model) -> bool:
     return model.trials is not None or model.response.function == "cbind"
 
 
@@ -52,7 +53,7 @@ def _identifies_patients(subjects: Subjects | None) -> bool:
     return subjects is not None and (subjects.column.casefold() != "id" or subjects.count >= _FEWEST_PATIENTS_BY_ID)
 
 
-def summary_columns(part: Part, model: Model) -> list[str]:
+def _summary_columns(part: Part, model: Model) -> list[str]:
     """The columns n and sd (or se), if they stand beside a response that is called a mean."""
     spread = next((name for name in ("sd", "se", "sem", "std") if part.table.has(name)), None)
     is_mean = any(word in name.casefold() for name in columns_of(model.outcomes) for word in ("mean", "average"))
@@ -61,10 +62,10 @@ def summary_columns(part: Part, model: Model) -> list[str]:
     return []
 
 
-def audit_columns(model: Model, stack: Stack, sets: Sequence[DataSet], kind: Kind, remarks: Remarks) -> None:
+def _audit_columns(model: Model, stack: Stack, sets: Sequence[DataSet], kind: Kind, remarks: Remarks) -> None:
     """Compare the codes and units of the sets, but not the sizes of groups."""
     outcomes = columns_of([*model.outcomes, *model.offsets])
-    totals = columns_of(model.outcomes) if has_trials(model) else []
+    totals = columns_of(model.outcomes) if _has_trials(model) else []
     if kind == "count" and model.offsets:
         rates = [(data.y.sum() + 1) / np.exp(data.offset).sum() for data in sets]
         if max(rates) < _RATE_RATIO * min(rates):
@@ -72,7 +73,26 @@ def audit_columns(model: Model, stack: Stack, sets: Sequence[DataSet], kind: Kin
     remarks.findings += checks.compare_numbers(stack, outcomes, totals)
 
 
-def audit_set(data: DataSet, part: Part, stack: Stack, covariates: Covariates, kind: Kind, grouped: bool) -> list[str]:
+def audit_terms(
+    model: Model,
+    stack: Stack,
+    sets: Sequence[DataSet],
+    covariates: Covariates,
+    kind: Kind,
+    arm: str | None,
+    remarks: Remarks,
+) -> None:
+    """Check what each set says about the formula's terms, and name the reference levels."""
+    for data, part in zip(sets, stack.parts, strict=True):
+        if not np.isnan(data.y).any():
+            grouped = _has_trials(model) or (kind == "count" and data.unit == "rows")
+            remarks.findings += _audit_set(data, part, stack, covariates, kind, grouped)
+    checks.compare_levels(stack, covariates.values, arm, remarks)
+    checks.check_types(covariates.values, arm, remarks)
+    remarks.notes += _reference_levels(covariates)
+
+
+def _audit_set(data: DataSet, part: Part, stack: Stack, covariates: Covariates, kind: Kind, grouped: bool) -> list[str]:
     """What one set cannot determine, beyond what the levels that it lacks already explain."""
     historical = part in stack.historical
     names = list(covariates.columns)
@@ -99,3 +119,30 @@ def audit_set(data: DataSet, part: Part, stack: Stack, covariates: Covariates, k
     elif kind == "survival" and data.second is not None and not data.second.any():
         findings.append(f"{data.source} has no events: every time is censored.")
     return findings
+
+
+def audit_observed(model: Model, stack: Stack, sets: list[DataSet], response: Kind, remarks: Remarks) -> list[DataSet]:
+    """Check what the rows are, and compare the sets' columns. Returns the sets with their units."""
+    units = audit_rows(stack, remarks, counts=response == "count", trials=_has_trials(model))
+    for index, part in enumerate(stack.parts):
+        if response in ("real", "positive") and (names := _summary_columns(part, model)):
+            units[index] = "rows"
+            remarks.findings.append(
+                f"{part.source} has {quoted(names, ' and ')} beside the response, so its rows look like summaries of "
+                f"studies. They were analysed as {counted(len(sets[index].y), 'single observation')}. "
+                "`model: gaussian` reads a table of n, mean and sd as summaries, without a formula."
+            )
+    _audit_columns(model, stack, sets, response, remarks)
+    return [replace(data, unit=unit) for data, unit in zip(sets, units, strict=True)]
+
+
+def _reference_levels(covariates: Covariates) -> list[str]:
+    contrasts = dict.fromkeys(p.part for column in covariates.columns.values() for p in column if p.contrast)
+    notes = []
+    for part in contrasts:
+        reference, *others = covariates.values[part].levels or ()
+        if len(others) == 1:
+            notes.append(f"'{part.text}[T.{others[0]}]' compares {others[0]} with {reference}, the reference level.")
+        else:
+            notes.append(f"The levels of '{part.text}' are compared with {reference}, the reference level.")
+    return notes

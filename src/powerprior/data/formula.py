@@ -14,8 +14,8 @@ from powerprior.data.evaluate import FACTORS, Evaluator
 from powerprior.data.expressions import Call, Variable
 from powerprior.data.gaps import Missing, only_compared, tested_for_gaps
 from powerprior.data.gather import Needs, gather
-from powerprior.data.remarks import Remarks, counted, once, quoted
-from powerprior.data.response import Kind, read_response
+from powerprior.data.remarks import Remarks, once
+from powerprior.data.response import Kind, Response, read_response
 from powerprior.data.selection import Selection
 from powerprior.data.sets import OTHER_ARM, Arms, DataSet, Encoded, Unit, pool
 from powerprior.data.spelling import spell_formula, spell_name
@@ -60,37 +60,36 @@ def encode(
     It is learnt from `current`, or from the history without one. If the trial is only `planned`, `current` holds
     covariates alone. With `two_groups` the arms are no term of the formula, and rows of further arms are left out.
     """
-    first, earlier = _selection(current) if current else None, _selections(historical, absent)
+    first = _selection(current) if current else None
+    earlier = _selections(historical, absent)
+    has_outcomes = first is not None and not planned
     model = _model(formula, first or earlier[0])
     if arms:
         arms = replace(arms, column=next((n for n in model.names if fold(n) == fold(arms.column)), arms.column))
         model = _without_arm(model, arms.column) if two_groups else _require_arm(model, arms.column)
     remarks = Remarks()
     stack = gather(_needs(model, missing, arms, planned), first, earlier, remarks)
-    # The covariates of a planned trial have no outcomes to check.
-    observed = stack.history() if planned and first else stack
+    observed = stack if has_outcomes else stack.history()
     settled = None
     if arms:
-        column, settled = settle_arms(stack, arms, remarks, current=bool(first) and not planned, both=not two_groups)
+        column, settled = settle_arms(stack, arms, remarks, current=has_outcomes, both=not two_groups)
         stack = stack.with_column(column)
         describe_further_arms(stack, column, kept=not two_groups, remarks=remarks)
+
     evaluator = Evaluator(observed, model.response_text)
     outcome = read_response(model, evaluator, response)
     remarks.findings += outcome.findings
     covariates = read_covariates(model, stack)
-    whole = _whole(model, stack, covariates, outcome.y, outcome.second, settled)
+    whole = _whole(model, stack, covariates, outcome, settled)
     sets = [_one_set(whole, part, model, response, two_groups, remarks) for part in stack.parts]
-    checked = len(sets) - len(observed.parts)
-    sets[checked:] = _audited(model, observed, sets[checked:], response, remarks)
-    for data, part in zip(sets[checked:], stack.parts[checked:], strict=True):
-        grouped = audit.has_trials(model) or (response == "count" and data.unit == "rows")
-        remarks.findings += audit.audit_set(data, part, stack, covariates, response, grouped)
-    checks.compare_levels(stack, covariates.values, arms.column if arms else None, remarks)
-    checks.check_types(covariates.values, arms.column if arms else None, remarks)
-    remarks.notes += _reference_levels(covariates)
+
+    # A planned trial's covariates have no outcomes to check.
+    unchecked = len(sets) - len(observed.parts)
+    sets[unchecked:] = audit.audit_observed(model, observed, sets[unchecked:], response, remarks)
+    audit.audit_terms(model, stack, sets, covariates, response, arms.column if arms else None, remarks)
     history = tuple(sets[1:] if first else sets)
     if settled and not two_groups:
-        remarks.notes += describe_design(history, sets[0] if first and not planned else None)
+        remarks.notes += describe_design(history, sets[0] if has_outcomes else None)
     frozen = {**covariates.frozen, **{part: evaluator.frozen(part.node) for part in model.outcomes}}
     return Encoded(
         columns=tuple(covariates.columns),
@@ -175,17 +174,15 @@ def _needs(model: Model, missing: Missing, arms: ArmChoice | None, planned: bool
     return Needs(names, missing, compared, optional, unobserved, columns_of(model.outcomes), controls)
 
 
-def _whole(
-    model: Model, stack: Stack, covariates: Covariates, y: np.ndarray, second: np.ndarray | None, arms: Arms | None
-) -> DataSet:
+def _whole(model: Model, stack: Stack, covariates: Covariates, outcome: Response, arms: Arms | None) -> DataSet:
     """All the stack's rows as one set. Those of a planned trial come first, and have NaN for their outcomes."""
-    unobserved = np.full(len(stack.rows) - len(y), np.nan)
+    unobserved = np.full(len(stack.rows) - len(outcome.y), np.nan)
     arm = stack.columns[arms.column] if arms else None
     return DataSet(
         source="",
         x=covariates.x,
-        y=np.concatenate([unobserved, y]),
-        second=None if second is None else np.concatenate([unobserved, second]),
+        y=np.concatenate([unobserved, outcome.y]),
+        second=None if outcome.second is None else np.concatenate([unobserved, outcome.second]),
         offset=covariates.offset,
         weights=stack.weights,
         strata=covariates.strata.codes() if covariates.strata else np.zeros(len(stack.rows), int),
@@ -206,30 +203,3 @@ def _one_set(whole: DataSet, part: Part, model: Model, response: Kind, two_group
         remarks.findings.append(f"{part.source}: rows censored at time 0 add nothing; {idle.sum()} were left out.")
         data = data.take(np.flatnonzero(~idle))
     return data
-
-
-def _audited(model: Model, stack: Stack, sets: list[DataSet], response: Kind, remarks: Remarks) -> list[DataSet]:
-    """The sets with their units."""
-    units = audit.audit_rows(stack, remarks, counts=response == "count", trials=audit.has_trials(model))
-    for index, part in enumerate(stack.parts):
-        if response in ("real", "positive") and (names := audit.summary_columns(part, model)):
-            units[index] = "rows"
-            remarks.findings.append(
-                f"{part.source} has {quoted(names, ' and ')} beside the response, so its rows look like summaries of "
-                f"studies. They were analysed as {counted(len(sets[index].y), 'single observation')}. "
-                "`model: gaussian` reads a table of n, mean and sd as summaries, without a formula."
-            )
-    audit.audit_columns(model, stack, sets, response, remarks)
-    return [replace(data, unit=unit) for data, unit in zip(sets, units, strict=True)]
-
-
-def _reference_levels(covariates: Covariates) -> list[str]:
-    contrasts = dict.fromkeys(p.part for column in covariates.columns.values() for p in column if p.contrast)
-    notes = []
-    for part in contrasts:
-        reference, *others = covariates.values[part].levels or ()
-        if len(others) == 1:
-            notes.append(f"'{part.text}[T.{others[0]}]' compares {others[0]} with {reference}, the reference level.")
-        else:
-            notes.append(f"The levels of '{part.text}' are compared with {reference}, the reference level.")
-    return notes
