@@ -1,7 +1,7 @@
 #!/usr/bin/env bash
-# Starts a one-node Slurm on loopback, runs `quick` on it, cancels one job on the way, and checks that the tables
-# equal those of a local run. Needs root, and Debian's slurm-wlm and munge. Run `./run reproduce -n quick` first,
-# or name the command to test in POWERPRIOR.
+# Starts a one-node Slurm on loopback, runs a Bernoulli scenario and a design on it, cancels one job on the way, and
+# checks that the tables equal those of a local run. Needs root, and Debian's slurm-wlm and munge.
+# Run `./run reproduce -n quick` first, or name the command to test in POWERPRIOR.
 set -euo pipefail
 
 root=$(cd "$(dirname "${BASH_SOURCE[0]}")/.." && pwd)
@@ -63,13 +63,24 @@ started+=($!)
 for _ in {1..60}; do [[ $(sinfo -h -o %t 2>/dev/null) == idle ]] || sleep 0.5; done
 [[ $(sinfo -h -o %t) == idle ]] || { echo "the node did not come up" >&2; exit 1; }
 
+for place in cluster local; do
+    cat >"$work/$place/planned.yaml" <<STUDY
+model: gaussian
+historical: [{mean: 0.3, sd: 1, n: 60}]
+questions: [mu > 0]
+design: {sizes: [40], truths: [{mu: 0.4}], trials: 500, drift: {points: 2, trials: 250}}
+STUDY
+    echo "{only: [bernoulli_2], batch_size: 10, studies: [planned.yaml], design_batch: 250}" >"$work/$place/test.yaml"
+done
+targets=(quick studies --configfile test.yaml)
+
 cd "$work/cluster"
-"$powerprior" reproduce quick --profile slurm >"$work/cluster.log" 2>&1 &
+"$powerprior" reproduce "${targets[@]}" --profile slurm >"$work/cluster.log" 2>&1 &
 run=$!
 started+=("$run")
 victim=
-for _ in {1..600}; do
-    victim=$(squeue -h -t RUNNING -o '%i %k' | awk '/whole_grid/ {print $1; exit}')
+for _ in {1..1200}; do
+    victim=$(squeue -h -t RUNNING -o '%i %k' | awk '/fit_batch|design_share/ {print $1; exit}')
     [[ -z $victim ]] || break
     sleep 0.5
 done
@@ -81,8 +92,8 @@ grep -q "'$victim' failed" "$work/cluster.log" || { echo "the cancelled job was 
 echo "Job $victim was cancelled, and the run completed."
 
 cd "$work/local"
-"$powerprior" reproduce quick >"$work/local.log" 2>&1
-for part in tables curves quick/estimates.csv quick/comparison.csv; do
+"$powerprior" reproduce "${targets[@]}" >"$work/local.log" 2>&1
+for part in tables curves quick/estimates.csv quick/comparison.csv studies/planned/{characteristics,drift,worst}.csv; do
     diff -r "$work/cluster/results/$part" "$work/local/results/$part"
 done
 echo "Slurm and the local run gave the same tables."

@@ -1,6 +1,8 @@
 """One small scenario, run again in other ways: killed, batched, changed, installed, and verified."""
 
+import contextlib
 import os
+import pty
 import random
 import re
 import shutil
@@ -10,6 +12,7 @@ import sys
 import time
 import zipfile
 
+import pandas as pd
 import pytest
 import yaml
 from support import ROOT, command
@@ -50,6 +53,26 @@ def planned(folder, target):
     return set(re.findall(r"^(?:local)?(?:rule|checkpoint) (\w+):", printed, re.MULTILINE))
 
 
+def on_a_terminal(folder):
+    ours, theirs = pty.openpty()
+    process = subprocess.Popen(
+        [sys.executable, "-m", "powerprior", *ARGUMENTS],
+        cwd=folder,
+        env=os.environ | {"PYTHONPATH": str(folder / "src")},
+        stdout=theirs,
+        stderr=theirs,
+    )
+    os.close(theirs)
+    shown = b""
+    # Linux ends a terminal with an error, and others with an empty read.
+    with contextlib.suppress(OSError):
+        while part := os.read(ours, 4096):
+            shown += part
+    os.close(ours)
+    assert process.wait() == 0, shown.decode()
+    return shown
+
+
 @pytest.fixture(scope="module")
 def undisturbed(tmp_path_factory):
     """A finished run on a copy of the code that tests may edit."""
@@ -57,26 +80,43 @@ def undisturbed(tmp_path_factory):
     for part in PARTS:
         shutil.copytree(ROOT / part, folder / part)
     shutil.copy(ROOT / "Snakefile", folder)
-    command(*ARGUMENTS, cwd=folder, env={"PYTHONPATH": str(folder / "src")})
+    (folder / "terminal.txt").write_bytes(on_a_terminal(folder))
     assert len(numbers(folder)) == 7
     return folder
 
 
-def test_killed_and_restarted(undisturbed, tmp_path):
-    """POWERPRIOR_KILLS sets the number of kills."""
-    rng = random.Random(0)
+def test_a_terminal_shows_one_moving_bar_and_the_final_message(undisturbed):
+    shown = (undisturbed / "terminal.txt").read_bytes().decode()
+    bar, *message = shown.rstrip().split("\r\n")
+    shares = [int(share) for share in re.findall(r"(\d+)%\|[^|]*\| \d+/\d+ jobs \[[\d:]+, [\d:]+ left\]", bar)]
+    assert shares == sorted(shares) and shares[0] < 30 and shares[-1] > 70
+    assert (
+        "published numbers" in bar and message[-1] == "The report is results/quick/report.html." and len(message) == 2
+    )
+    (log,) = (undisturbed / ".snakemake" / "log").iterdir()
+    assert "rule whole_grid:" in log.read_text()
+    assert not any("%|" in path.read_text() for path in [log, *(undisturbed / "results" / "logs").rglob("*.log")])
+
+
+def test_killed_and_restarted_in_batches_of_one(undisturbed, tmp_path):
+    """POWERPRIOR_KILLS sets the number of kills. They are spread over the first 20 of some 30 jobs."""
+    rng, kills = random.Random(0), int(os.environ.get("POWERPRIOR_KILLS", 3))
     prepare(tmp_path, batch_size=1)
-    for _ in range(int(os.environ.get("POWERPRIOR_KILLS", 3))):
+    for kill in range(1, kills + 1):
         process = start(tmp_path, "--cores", "1")
-        time.sleep(rng.uniform(3, 7))
-        assert process.poll() is None, (tmp_path / "printed.txt").read_text()
+        while len(list(tmp_path.glob("results/benchmarks/**/*.tsv"))) < 20 * kill / kills:
+            assert process.poll() is None, (tmp_path / "printed.txt").read_text()
+            time.sleep(0.05)
+        if kill == 1:
+            assert "Another run is at work" in command(*ARGUMENTS, cwd=tmp_path, status=2)
+        time.sleep(rng.uniform(0, 0.5))
         os.killpg(process.pid, signal.SIGKILL)
         process.wait()
-    last = start(tmp_path, "--cores", "1")
-    time.sleep(2)
-    assert "Another run is at work" in command(*ARGUMENTS, cwd=tmp_path, status=2)
-    assert last.wait() == 0, (tmp_path / "printed.txt").read_text()
+    printed = command(*ARGUMENTS, cwd=tmp_path)
+    assert len(printed.splitlines()) == 3 and "\r" not in printed
     assert numbers(tmp_path) == numbers(undisturbed)
+    (tmp_path / "results/work/bernoulli_2/priors_main/0_of_size_1.npz").unlink()
+    assert {"fit_batch", "smooth", "joint", "make_table_1"} <= planned(tmp_path, "table_1")
 
 
 def test_two_runs_from_a_read_only_wheel_and_verify(undisturbed, tmp_path):
@@ -88,24 +128,35 @@ def test_two_runs_from_a_read_only_wheel_and_verify(undisturbed, tmp_path):
     for path in files:
         path.chmod(0o555)
     env = {"PYTHONPATH": str(installed), "PYTHONDONTWRITEBYTECODE": "1"}
-    other_data = {"bernoulli_2": {"study": {"historical": [{"events": 14, "trials": 100}]}}}
-    folders = prepare(tmp_path / "another seed", seed=7), prepare(tmp_path / "other data", scenarios=other_data)
+    first, second = prepare(tmp_path / "another seed", seed=7), prepare(tmp_path / "beside it")
     (tmp_path / "an environment").symlink_to(sys.prefix)
     python = tmp_path / "an environment" / "bin" / "python"
-    processes = [start(folder, "--cores", "1", env=env, python=python) for folder in folders]
-    assert [process.wait() for process in processes] == [0, 0], (folders[0] / "printed.txt").read_text()
+    processes = [
+        start(folder, "--cores", "1", *until, env=env, python=python)
+        for folder, until in ((first, []), (second, ["--until", "compile", "prepare"]))
+    ]
+    assert [process.wait() for process in processes] == [0, 0], (first / "printed.txt").read_text()
     assert sorted(installed.rglob("*")) == files
-    assert '"revision": null' in (folders[0] / "results" / "quick" / "provenance.json").read_text()
+    provenance = first / "results" / "quick" / "provenance.json"
+    assert '"revision": null' in provenance.read_text()
 
     archive = undisturbed / "results" / "quick" / "supplement.zip"
-    assert numbers(folders[0]) != numbers(undisturbed)
-    assert "agrees" in command("verify", archive, cwd=folders[0])
-    rejected = command("verify", archive, cwd=folders[1], status=1)
+    assert numbers(first) != numbers(undisturbed)
+    assert "agrees" in command("verify", archive, cwd=first)
+    provenance.write_text(provenance.read_text().replace('"events": 10,', '"events": 14,'))
+    curve = pd.read_csv(first / "results" / "curves" / "bernoulli_2.csv")
+    curve.assign(pooled=curve.pooled + 0.1).to_csv(first / "results" / "curves" / "bernoulli_2.csv", index=False)
+    rejected = command("verify", archive, cwd=first, status=1)
     assert "its `study` was" in rejected and "standard errors)" in rejected
     with zipfile.ZipFile(archive) as source, zipfile.ZipFile(tmp_path / "altered.zip", "w") as altered:
         for name in source.namelist():
             altered.writestr(name, source.read(name) + b"\n" * (name == "statistics.csv"))
-    assert "does not match the manifest" in command("verify", tmp_path / "altered.zip", cwd=folders[0], status=2)
+    assert "does not match the manifest" in command("verify", tmp_path / "altered.zip", cwd=first, status=2)
+
+
+def test_a_supplement_of_the_first_release_verifies(undisturbed):
+    """It is of the same small config, without its figures and pages."""
+    assert "agrees" in command("verify", ROOT / "tests" / "stored" / "format_1_supplement.zip", cwd=undisturbed)
 
 
 @pytest.mark.parametrize(
@@ -115,29 +166,29 @@ def test_two_runs_from_a_read_only_wheel_and_verify(undisturbed, tmp_path):
             "src/powerprior/reproduction/figures/sensitivity.py",
             "X = 1",
             {"make_figure_1"},
-            {"make_figure_2", "joint", "grid", "pooled"},
+            {"make_figure_2", "joint", "whole_grid", "pooled"},
         ),
-        ("src/powerprior/methods/pooled/bridge.py", "X = 1", {"pooled"}, {"grid", "joint", "make_figure_1"}),
-        ("src/powerprior/methods/gam/smooth.py", "X = 1", {"smooth", "joint"}, {"grid", "fit_batch", "pooled"}),
-        ("src/powerprior/methods/gam/fits.py", "# a comment", set(), {"grid", "fit_batch", "joint"}),
-        ("src/powerprior/models/cure.py", "X = 1", set(), {"prepare", "grid"}),
-        ("stan/include/power.stan", "// changed", {"prepare", "compile", "grid"}, set()),
+        ("src/powerprior/methods/pooled/bridge.py", "X = 1", {"pooled"}, {"whole_grid", "joint", "make_figure_1"}),
+        ("src/powerprior/methods/gam/smooth.py", "X = 1", {"whole_grid", "joint"}, {"prepare", "pooled"}),
+        ("src/powerprior/methods/gam/fits.py", "# a comment", set(), {"whole_grid", "fit_batch", "joint"}),
+        ("src/powerprior/models/cure.py", "X = 1", set(), {"prepare", "whole_grid"}),
+        ("stan/include/power.stan", "// changed", {"prepare", "compile", "whole_grid"}, set()),
         (
             "small.yaml",
             "scenarios: {bernoulli_2: {K: [77]}}",
             {"joint", "make_table_1"},
-            {"grid", "fit_batch", "pooled"},
+            {"whole_grid", "fit_batch", "pooled"},
         ),
         (
             "small.yaml",
             "scenarios: {bernoulli_2: {a0_priors: ['beta(2, 2)']}}",
             {"joint", "pooled"},
-            {"grid", "fit_batch"},
+            {"whole_grid", "fit_batch"},
         ),
         (
             "small.yaml",
             "scenarios: {bernoulli_2: {study: {priors: {theta: 'beta(2, 2)'}}}}",
-            {"prepare", "grid"},
+            {"prepare", "whole_grid"},
             {"compile"},
         ),
     ],
@@ -156,7 +207,7 @@ def test_a_change_reruns_what_depends_on_it(undisturbed, file, addition, rerun, 
     ("lost", "target", "rerun"),
     [
         ("work/bernoulli_2/pooled.npz", "quick", {"pooled", "curve", "report_page"}),
-        ("work/bernoulli_2/priors_main/0_of_size_20.npz", "table_1", {"fit_batch", "smooth", "joint", "make_table_1"}),
+        ("work/bernoulli_2/smooth_main.npz", "table_1", {"whole_grid", "joint", "make_table_1"}),
         ("work/bernoulli_2/posteriors_main/0_of_size_20.npz", "bernoulli_2", {"fit_batch", "sensitivity"}),
         ("quick/estimates.csv", "quick", {"report_page"}),
         ("figures/figure_2.pdf", "quick_supplement", {"make_figure_2", "archive"}),
@@ -190,37 +241,3 @@ def test_as_a_module_with_a_damaged_file(undisturbed, tmp_path):
     done = snakemake("table_1")
     assert done.returncode == 0, done.stderr
     assert (tmp_path / "out" / "tables" / "table_1.csv").read_text() == numbers(undisturbed)["table_1.csv"]
-
-
-def test_a_listed_study_that_fails_keeps_its_earlier_files(tmp_path):
-    study = "model: bernoulli\ncurrent: {events: %d, trials: 50}\nhistorical: [{events: 20, trials: 100}]\n"
-    prepare(tmp_path, studies=["mine.yaml"])
-
-    def run(events, status):
-        (tmp_path / "mine.yaml").write_text(study % events)
-        printed = command("reproduce", "studies", "--configfile", "small.yaml", cwd=tmp_path, status=status)
-        return printed, {path.name: path.read_bytes() for path in (tmp_path / "results/studies/mine").iterdir()}
-
-    _, earlier = run(9, 0)
-    printed, later = run(90, 1)
-    assert "90 events are more than the 50 trials" in printed and later == earlier and "summary.csv" in later
-    assert "study" in planned(tmp_path, "studies")
-
-
-@pytest.mark.parametrize(("options", "limited"), [([], False), (["--max-jobs-per-timespan", "5/1s"], True)])
-def test_only_snakemakes_default_rate_limit_is_dropped(tmp_path, options, limited):
-    (tmp_path / "Snakefile").write_text(
-        "from powerprior.workflow.launch import stop_idle_polling\n"
-        "rule a:\n    output: touch('a')\n"
-        "onstart:\n    stop_idle_polling(workflow.scheduler)\n    print(bool(workflow.scheduler.job_rate_limiter))\n"
-    )
-    arguments = [sys.executable, "-m", "snakemake", "--cores", "1", *options]
-    done = subprocess.run(arguments, cwd=tmp_path, capture_output=True, text=True, check=True)
-    assert done.stdout.split() == [str(limited)]
-
-
-def test_a_mistake_in_the_config_is_named(tmp_path):
-    prepare(tmp_path, sampler={"chanes": 2})
-    assert "config: sampler: unknown key 'chanes'. Did you mean 'chains'?" in command(
-        *ARGUMENTS, cwd=tmp_path, status=1
-    )

@@ -1,6 +1,7 @@
 """The whole workflow at a small size, through real Stan and real R."""
 
 import json
+import re
 import subprocess
 import zipfile
 
@@ -11,7 +12,7 @@ from support import EXAMPLES, ROOT, command, material
 
 import powerprior
 from powerprior.reproduction.catalogue import OUTPUTS
-from powerprior.reproduction.comparison import MISSING
+from powerprior.reproduction.comparison import AGREES, MISSING, NOT_COMPARABLE
 
 SHORT = {"warmup": 200, "draws": 200}
 CONFIG = {
@@ -64,6 +65,7 @@ def test_every_output_that_has_data_is_written(run):
     written = [path.stem for kind in ("figures", "tables") for path in (folder / "results" / kind).iterdir()]
     assert sorted(written) == sorted(2 * list(set(OUTPUTS) - NEED_DATA))
     assert "Missing: table_4, figure_d6" in printed and "set POWERPRIOR_DATA" in printed
+    assert "data check" not in printed
     assert "Nothing to be done" in reproduce(folder)
 
 
@@ -96,6 +98,18 @@ def test_chains_this_short_fail_aloud(run):
         assert f"{failed.scenario}, {failed.fit}: {failed.failures}" in text
 
 
+def test_the_report_has_contents_and_each_published_number_beside_ours(run):
+    results = run[0] / "results"
+    page = (results / "report.html").read_text()
+    assert set(re.findall(r'href="#([^"]+)"', page)) <= set(re.findall(r'id="([^"]+)"', page))
+    comparison = pd.read_csv(results / "comparison.csv", dtype={"published": str}).dropna(subset="regenerated")
+    cells = re.findall(r'<span class="paper">(.*?)</span>', re.sub("<sup>.*?</sup>", "", page))
+    assert sorted(re.findall(r"-?\d[\d.e-]*", " ".join(cells))) == sorted(comparison.published)
+    assert page.count("<b>") == (comparison.verdict != AGREES).sum()
+    apart = (comparison.verdict == NOT_COMPARABLE).sum()
+    assert apart > 1 and f"{apart} are not comparable" in run[1] and f"done for them: {apart}." in page
+
+
 def test_a_listed_study_has_the_numbers_of_the_api(run):
     from_rule = powerprior.load(run[0] / "results" / "studies" / "vaccine").summary
     pd.testing.assert_frame_equal(from_rule, powerprior.analyse(CONFIG["studies"][0]).summary, check_exact=True)
@@ -121,7 +135,7 @@ def test_snakemakes_own_lint_and_report(run):
 
 def test_missing_outputs_appear_once_the_data_do(run):
     folder, _ = run
-    printed = reproduce(folder, data=material("data/melanoma"))
+    printed = reproduce(folder, "--snakemake-output", data=material("data/melanoma"))
     assert "Missing:" not in printed and "scenario=poisson" not in printed
     assert (folder / "results" / "figures" / "figure_d6.png").is_file()
     assert "melanoma" in set(pd.read_csv(folder / "results" / "estimates.csv").scenario)
