@@ -16,6 +16,7 @@ pooled: {tolerance: 0.01, budget: 400}
 scenarios:
   bernoulli_1:
     title: Bernoulli, Scenario 1
+    intended: [same totals]
     study: {model: bernoulli, historical: [{events: 20, trials: 100}], current: {events: 20, trials: 100}}
     sensitivity: true
   bernoulli_2:
@@ -24,6 +25,7 @@ scenarios:
     sensitivity: true
   bernoulli_3:
     title: Bernoulli, Scenario 3
+    intended: [same totals]
     study: {model: bernoulli, historical: [{events: 200, trials: 1000}], current: {events: 200, trials: 1000}}
     sensitivity: true
     other_grids: {wide: {M: 10}}

@@ -1,5 +1,6 @@
 """A scenario's study as Stan data."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -12,8 +13,9 @@ from powerprior.workflow.job import Warn, logged
 def main(job: Any, warn: Warn) -> None:
     folder = Path(job.input.data[0]).parent if job.params.generated else Path()
     problem = build_problem(make_study(job.params.study, folder, f"config: scenarios: {job.wildcards.scenario}"))
-    store.save(job.output.problem, problem)
-    warn(f"{job.wildcards.scenario}, data check", problem.findings)
+    findings = tuple(each for each in problem.findings if not any(phrase in each for phrase in job.params.intended))
+    store.save(job.output.problem, replace(problem, findings=findings))
+    warn(f"{job.wildcards.scenario}, data check", findings)
 
 
 if __name__ == "__main__":

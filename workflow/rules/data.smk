@@ -70,6 +70,7 @@ rule prepare:
         runtime=growing(5),
     params:
         study=setting("study"),
+        intended=lambda wildcards: SETTINGS["scenarios"][wildcards.scenario].get("intended", []),
         generated=lambda wildcards: bool(setting("simulate")(wildcards) or setting("melanoma")(wildcards)),
         program=lambda wildcards: program_digest(setting("model")(wildcards)),
         code=lambda wildcards: code("prepare", f"powerprior.models.{SCENARIOS[wildcards.scenario].model}"),

@@ -58,6 +58,7 @@ $defs:
     properties:
       title: {description: What figures and tables call the scenario., type: string}
       study: {$ref: study.schema.yaml}
+      intended: {description: Phrases of those findings of the data check that are no mistake., type: array, items: {type: string, minLength: 1}}
       melanoma: {description: Which coding of the melanoma data the study reads., enum: [as_published, recoded]}
       sampler: {$ref: "#/$defs/sampler"}
       grid: {$ref: "#/$defs/grid"}

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -23,10 +24,23 @@ _HEADINGS = {
 }
 
 
+class Number(NamedTuple):
+    """A row of a table's CSV file."""
+
+    scenario: str
+    a0_prior: str
+    method: str
+    parameter: str
+    statistic: str
+    value: float
+    mcse: float = np.nan
+    closed_form: float = np.nan
+
+
 @dataclass(frozen=True)
 class Table:
     numbers: pd.DataFrame
-    """One row per number: the keys, `value`, `mcse`, and `closed_form` where it is known."""
+    """One `Number` in each row."""
     display: pd.DataFrame
 
 
@@ -37,8 +51,8 @@ def heading(key: str) -> str:
     return _HEADINGS.get(key, key.replace("log_c", "log c"))
 
 
-def _numbers(rows: list[tuple[object, ...]]) -> pd.DataFrame:
-    return pd.DataFrame([(*row, np.nan)[:8] for row in rows], columns=[*KEYS, "value", "mcse", "closed_form"])
+def _numbers(rows: list[Number]) -> pd.DataFrame:
+    return pd.DataFrame(rows, columns=Number._fields)
 
 
 def _titled(numbers: pd.DataFrame, scenarios: list[Results]) -> pd.DataFrame:
@@ -53,24 +67,27 @@ def _spread_out(numbers: pd.DataFrame, rows: list[str], columns: list[str], digi
     return pd.DataFrame([dict(zip(rows, key, strict=True)) | row for key, row in cells.items()]).fillna("")
 
 
+def _interval(results: Results, prior: str, method: str, name: str) -> list[Number]:
+    summary, exact = results.joint(method, prior).summary, results.closed_form(method)
+    numbers = []
+    for statistic in INTERVAL:
+        known = exact.summaries[prior].get(name, statistic)[0] if exact else np.nan
+        numbers.append(Number(results.name, prior, method, name, statistic, *summary.get(name, statistic), known))
+    return numbers
+
+
 def posteriors(scenarios: list[Results]) -> Table:
     """Means and central 95% intervals."""
-    rows: list[tuple[object, ...]] = []
-    lines = []
+    rows, lines = [], []
     for results in scenarios:
         for prior in results.scenario.a0_priors:
             for name in [*results.problem.parameters, "a0"]:
                 line = {"scenario": labels(scenarios)[results.name], "prior on a0": prior, "parameter": name}
                 line["true"] = f"{results.truth[name]:g}" if name in results.truth else ""
                 for method in results.scenario.methods:
-                    summary, exact = results.joint(method, prior).summary, results.closed_form(method)
-                    for statistic in INTERVAL:
-                        known = exact.summaries[prior].get(name, statistic)[:1] if exact else ()
-                        keys = (results.name, prior, method, name, statistic)
-                        rows.append((*keys, *summary.get(name, statistic), *known))
-                    line[heading(method)] = "{:z.2f} ({:z.2f}, {:z.2f})".format(
-                        *(summary.get(name, s)[0] for s in INTERVAL)
-                    )
+                    mean, lower, upper = _interval(results, prior, method, name)
+                    rows += [mean, lower, upper]
+                    line[heading(method)] = f"{mean.value:z.2f} ({lower.value:z.2f}, {upper.value:z.2f})"
                 lines.append(line)
     display = pd.DataFrame(lines).fillna("")
     constant = [key for key in ("scenario", "prior on a0", "true") if display[key].nunique() == 1]
@@ -93,20 +110,21 @@ def _recovery(summary: Summary, truth: dict[str, float]) -> Iterator[tuple[str, 
 
 def scaling(scenarios: list[Results]) -> Table:
     """Recovery of the coefficients, and the mean relative absolute error of the bridge estimates."""
-    rows: list[tuple[object, ...]] = []
+    rows: list[Number] = []
     for results in scenarios:
         sampled = "sample" in (results.scenario.simulate or {})
         for method in ["none", results.scenario.dictionaries[-1], "exact"] if sampled else []:
             exact = results.closed_form(method)
             assert exact is not None
             found = _recovery(results.joint(method).summary, results.truth)
-            for number, known in zip(found, _recovery(exact.summaries[UNIFORM], results.truth), strict=True):
-                rows.append((results.name, UNIFORM, method, "beta", *number, known[1]))
+            known = {name: value for name, value, _ in _recovery(exact.summaries[UNIFORM], results.truth)}
+            for name, estimate, mcse in found:
+                rows.append(Number(results.name, UNIFORM, method, "beta", name, estimate, mcse, known[name]))
         fits = results.smooth().fits
         true = results.family.log_c(np.array([fit.a0 for fit in fits]))
         value, error = np.array([fit.log_c for fit in fits]).T
         noise = np.sqrt(1 - 2 / np.pi) * np.linalg.norm(error / true) / len(fits)
-        rows.append((results.name, "", "bridge", "log_c", "mrae", np.abs(value / true - 1).mean(), noise))
+        rows.append(Number(results.name, "", "bridge", "log_c", "mrae", np.abs(value / true - 1).mean(), noise))
     numbers = _numbers(rows)
     order = {"width": 0, "inclusion": 1, "mse": 2, "mrae": 3}
     ordered = numbers.sort_values("statistic", key=lambda column: column.map(order), kind="stable")
@@ -122,8 +140,8 @@ def _curve_errors(results: Results, grid: str, variant: str, end: float) -> dict
 
 
 def grid_design(scenarios: list[Results]) -> Table:
-    rows: list[tuple[object, ...]] = [
-        (results.name, "", design, f"log_c on [0, {end}]", statistic, *error)
+    rows = [
+        Number(results.name, "", design, f"log_c on [0, {end}]", statistic, *error)
         for results in scenarios
         for end in (10, 1)
         for design in ("uniform", "adaptive")
@@ -134,19 +152,12 @@ def grid_design(scenarios: list[Results]) -> Table:
 
 
 def variants(scenarios: list[Results]) -> Table:
-    rows: list[tuple[object, ...]] = [
-        (
-            results.name,
-            "",
-            variant,
-            f"log_c on [0, {end}]",
-            "rmse",
-            *_curve_errors(results, grid, variant, end)["rmse"],
-        )
+    rows = [
+        Number(results.name, "", variant, f"log_c on [0, {end}]", "rmse", *errors["rmse"])
         for results in scenarios
         for end in (1, 10)
         for variant in ("direct", "derivative_only")
-        if (grid := results.scenario.grid_for(end))
+        if (grid := results.scenario.grid_for(end)) and (errors := _curve_errors(results, grid, variant, end))
     ]
     numbers = _numbers(rows)
     return Table(numbers, _spread_out(_titled(numbers, scenarios), ["scenario", "parameter"], ["method"], ".2f"))
@@ -154,16 +165,16 @@ def variants(scenarios: list[Results]) -> Table:
 
 def methods(scenarios: list[Results]) -> Table:
     """CPU time stays out of this table, which would otherwise differ from run to run."""
-    rows: list[tuple[object, ...]] = []
+    rows: list[Number] = []
     lines = []
     for results in scenarios:
         for found in compare_methods(results):
             start = (results.name, UNIFORM, found.method)
             rows += [
-                (*start, "log_c", "rmse", *found.rmse),
-                (*start, "a0", "total_variation", *found.total_variation),
-                (*start, "cost", "fits", found.fits, np.nan),
-                (*start, "cost", "draws", found.draws, np.nan),
+                Number(*start, "log_c", "rmse", *found.rmse),
+                Number(*start, "a0", "total_variation", *found.total_variation),
+                Number(*start, "cost", "fits", found.fits),
+                Number(*start, "cost", "draws", found.draws),
             ]
             errors = f"{found.rmse[0]:.3f}", f"{found.total_variation[0]:.4f}"
             costs = str(found.fits), f"{found.draws:,}"

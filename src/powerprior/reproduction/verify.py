@@ -33,8 +33,10 @@ class Verdict:
                 f"The rerun agrees with the archive in all {self.compared:,} numbers. "
                 f"The largest gap is {self.largest:.1f} standard errors, of {Z:g} allowed."
             )
-        more = [f"... and {len(self.differences) - _SHOWN:,} more."] * (len(self.differences) > _SHOWN)
-        return "\n".join(["The rerun differs from the archive:", *self.differences[:_SHOWN], *more])
+        lines = ["The rerun differs from the archive:", *self.differences[:_SHOWN]]
+        if len(self.differences) > _SHOWN:
+            lines.append(f"... and {len(self.differences) - _SHOWN:,} more.")
+        return "\n".join(lines)
 
 
 def verify(archive: Path, results: Path) -> Verdict:

@@ -36,12 +36,7 @@ def fit_prior(problem: Problem, a0: float, engine: Engine, effort: Effort) -> Pr
         check = check_chains(f"power prior at a0 = {a0:.4g}", attempt, watched, draws.divergences)
         if not check.failures or attempt > effort.retries:
             bridge = r.bridge(density.unconstrain(draws), density.at, seed)
-            if bridge.complaint:
-                check = replace(check, failures=(*check.failures, f"the bridge sampler stopped ({bridge.complaint})"))
-            elif not bridge.converged:
-                check = replace(check, failures=(*check.failures, "the bridge sampler did not converge"))
-            elif bridge.error > effort.bridge_error:
-                check = replace(check, failures=(*check.failures, f"the bridge error is {bridge.error:.2g}"))
+            check = replace(check, failures=check.failures + _bridge_failures(bridge, effort))
         if not check.failures:
             break
         sampler = harder(sampler, check)
@@ -49,6 +44,16 @@ def fit_prior(problem: Problem, a0: float, engine: Engine, effort: Effort) -> Pr
     slope, curvature = zip(moments.mean(axis=(0, 1)).tolist(), mean_error(moments).tolist(), strict=True)
     log_c = (bridge.log_constant, bridge.error)
     return PriorFit(a0, log_c, slope, curvature, _summary(problem, draws), check, cpu_seconds() - began)
+
+
+def _bridge_failures(bridge: r.BridgeResult, effort: Effort) -> tuple[str, ...]:
+    if bridge.complaint:
+        return (f"the bridge sampler stopped ({bridge.complaint})",)
+    if not bridge.converged:
+        return ("the bridge sampler did not converge",)
+    if bridge.error > effort.bridge_error:
+        return (f"the bridge error is {bridge.error:.2g}",)
+    return ()
 
 
 def start_grid(problem: Problem, settings: GridSettings, engine: Engine, effort: Effort) -> Grid:

@@ -12,6 +12,8 @@ from powerprior.report import style
 from powerprior.reproduction.results import Results, labels
 
 _SYMBOLS = {name: rf"$\{name}$" for name in ("theta", "lambda", "mu", "tau", "alpha")} | {"sigma2": r"$\sigma^2$"}
+# Dashed, so that a sampler's curve can be seen where it lies on the truth.
+REFERENCE: dict[str, Any] = {"color": style.BLACK, "linestyle": (0, (4, 4)), "linewidth": 0.9}
 _BINS = 512
 # Without c(a0), the posterior of a0 can lie within 1e-5 of either end.
 _NEAR = np.geomspace(1e-8, 0.02, 150)
@@ -68,12 +70,12 @@ def plot_a0(axes: Axes, results: Results, methods: list[str]) -> None:
         axes.plot(_A0, found, **look(results, method))
     normalised = methods != ["none"]
     if exact := results.closed_form(methods[0]):
-        axes.plot(exact.curve.a0, exact.curve.density[0], color=style.BLACK, linewidth=0.8, label="closed form")
+        axes.plot(exact.curve.a0, exact.curve.density[0], label="closed form", **REFERENCE)
     elif normalised:
         curve = results.pooled.solution.curve
-        axes.plot(curve.a0, curve.density[0], color=style.BLACK, linewidth=0.8, label="pooled method")
+        axes.plot(curve.a0, curve.density[0], label="pooled method", **REFERENCE)
     if normalised:
-        axes.axhline(1, color=style.GREY, linestyle=":", linewidth=0.8, label="prior")
+        axes.axhline(1, color=style.GREY, linewidth=0.5, label="prior")
     low, high = np.quantile(np.concatenate([results.joint(m).draws[:, :, 0].ravel() for m in methods]), [0.0005, 0.999])
     # An axis that comes near an end of [0, 1] runs to that end.
     limits = (0 if low < 0.3 * high else low, 1 if high > 0.7 else high)
@@ -87,6 +89,6 @@ def plot_parameter(axes: Axes, results: Results, name: str) -> None:
         axes.plot(*density(joint.draws[:, :, joint.summary.names.index(name)]), **look(results, method))
     low, high = axes.get_xlim()
     if name in results.truth and abs(results.truth[name] - (low + high) / 2) < 2 * (high - low):
-        axes.axvline(results.truth[name], color=style.BLACK, linestyle="--", linewidth=0.8, label="true value")
+        axes.axvline(results.truth[name], color=style.BLACK, linestyle=":", linewidth=0.9, label="true value")
     axes.set(xlabel=symbol(name), ylim=(0, None))
     axes.locator_params(axis="x", nbins=4)

@@ -5,7 +5,7 @@ from matplotlib.figure import Figure
 
 from powerprior.inference.surface import dense_near_zero
 from powerprior.report import style
-from powerprior.reproduction.figures.common import title
+from powerprior.reproduction.figures.common import REFERENCE, title
 from powerprior.reproduction.figures.posteriors import fill_posteriors
 from powerprior.reproduction.results import Results
 
@@ -46,7 +46,7 @@ def non_monotone(scenarios: list[Results]) -> Figure:
         (curvature, "curvature", "$l''$", grid[-1]),
     )
     for panel, (true, field, label, end) in zip(axes[0], views, strict=True):
-        panel.plot(a0[a0 <= end], true[a0 <= end], color=style.BLACK, linewidth=0.8, label="closed form")
+        panel.plot(a0[a0 <= end], true[a0 <= end], label="closed form", **REFERENCE)
         shown = np.array([(fit.a0, getattr(fit, field)[0]) for fit in fits if fit.a0 <= end])
         panel.plot(*shown.T, "o", color=style.BLUE, markersize=3, label="estimates on the grid")
         panel.set(title=label, xlabel=style.A0)
