@@ -13,15 +13,15 @@ def _with(a0, current):
     return np.column_stack([a0, np.full(len(a0), current)])
 
 
-def _merged(a0, weights, mean, variance):
+def _merged(rows, weights, mean, variance):
     """Nodes whose posteriors are all but the same, as one node at their mean."""
     if len(weights) < 300:
-        return a0, weights
+        return rows, weights
     log_sd = np.round(np.log(variance) / 0.1)
     position = np.round((mean - weights @ mean) / np.exp(log_sd * 0.05) / 0.05)
     group = np.unique(position * 1e4 + log_sd, return_inverse=True)[1]
     total = np.bincount(group, weights)
-    return np.column_stack([np.bincount(group, weights * column) / total for column in a0.T]), total
+    return np.column_stack([np.bincount(group, weights * column) / total for column in rows.T]), total
 
 
 def _mixed(weights, means, variances, cdf):
@@ -208,9 +208,13 @@ class Normal(Conjugate):
     def laws(self, a0, weights, free=True):
         return {name: self._law(a0, weights, np.array(each, float)) for name, each in self.contrasts.items()}
 
-    def _law(self, a0, weights, contrast):
-        a0, weights = _merged(a0, weights, *self._student(a0, contrast)[1:])
+    def _students(self, a0, weights, contrast):
         df, centre, square = self._student(a0, contrast)
+        rows, weights = _merged(np.column_stack([1 / df, centre, square]), weights, centre, square)
+        return weights, 1 / rows[:, 0], rows[:, 1], rows[:, 2]
+
+    def _law(self, a0, weights, contrast):
+        weights, df, centre, square = self._students(a0, weights, contrast)
         return _mixed(
             weights, centre, square * df / (df - 2), lambda x: weights @ stats.t.cdf((x - centre) / square**0.5, df)
         )
@@ -226,8 +230,7 @@ class TwoMeans(Normal):
 
     def laws(self, a0, weights, free=True):
         control = self._law(a0, weights, np.ones(1))
-        a0, weights = _merged(a0, weights, *self._student(a0, np.ones(1))[1:])
-        df, centre, square = self._student(a0, np.ones(1))
+        weights, df, centre, square = self._students(a0, weights, np.ones(1))
         law, order = stats.t(df, centre, np.sqrt(square)), np.argsort(centre)
         typical = np.unique(order[np.searchsorted(np.cumsum(weights[order]), LEVELS[1:-1] * weights.sum())])
         own = stats.t.ppf(LEVELS[:, None], df[typical], centre[typical], np.sqrt(square[typical])).ravel()

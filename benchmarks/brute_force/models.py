@@ -54,14 +54,16 @@ def _counts(kind, name, totals):
 
 
 def _gaussian(sets, priors):
-    def arguments(location, scale, arms):
+    def arguments(mean, precision, arms):
+        location, scale = priors[mean].numbers
         pairs = [(np.ones((len(rows), 1)), rows.y.to_numpy()) for rows in arms]
-        return np.array([location]), np.array([[scale**-2.0]]), priors["tau"].numbers, pairs
+        return np.array([location]), np.array([[scale**-2.0]]), priors[precision].numbers, pairs
 
-    control = arguments(*priors["mu"].numbers, [data[data.treatment == 0] for data in sets])
+    controls = [data[data.treatment == 0] for data in sets]
     if not len(treated := sets[-1][sets[-1].treatment == 1]):
-        return Normal({"mu": [1]}, *control)
-    return TwoMeans(Normal({}, *arguments(*priors["mu"].numbers, [treated])), *control)
+        return Normal({"mu": [1]}, *arguments("mu", "tau", controls))
+    alone = Normal({}, *arguments("treated", "tau_treated", [treated]))
+    return TwoMeans(alone, *arguments("control", "tau_control", controls))
 
 
 def _linear(sets, priors):

@@ -1,6 +1,8 @@
 """The `powerprior` command. Each verb imports what it needs, so that `--help` answers at once."""
 
 import argparse
+import atexit
+import gc
 import os
 import shlex
 import shutil
@@ -82,7 +84,8 @@ def _parser() -> argparse.ArgumentParser:
         _reproduce,
         "Regenerate the paper into ./results (needs R).",
         "Name targets such as quick, figure_2, table_4, melanoma, studies or supplement, or none for the whole paper. "
-        "Options after them go to Snakemake, such as --cores 4, --configfile my.yaml or --profile slurm.",
+        "Options after them go to Snakemake, such as --cores 4, --configfile my.yaml or --profile slurm. "
+        "--snakemake-output shows Snakemake's own output in place of the progress bar.",
     )
 
     verify = verb(_verify, "Compare a rerun with a supplement archive.", "Exit status: 0 they agree; 1 they differ.")
@@ -98,6 +101,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         parser.error(f"unrecognized arguments: {' '.join(rest)}")
     options.rest = rest
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    _collect_less()
     try:
         return options.run(options)
     except BrokenPipeError:
@@ -111,6 +115,12 @@ def main(arguments: Sequence[str] | None = None) -> int:
             raise
         print(f"powerprior: {message}", file=sys.stderr)
         return MISTAKE
+
+
+def _collect_less() -> None:
+    """The imports make a million objects that live to the end, which the collector would search again and again."""
+    gc.set_threshold(200_000, 50, 100)
+    atexit.register(gc.freeze)
 
 
 def _finish(result: Any, folder: Path) -> int:

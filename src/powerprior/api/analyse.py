@@ -33,7 +33,7 @@ def analyse(
     questions: Sequence[str | Mapping[str, Any]] | None = None,
     constants: Mapping[str, Any] | None = None,
     missing: Literal["error", "drop"] | None = None,
-    na: str | float | Sequence[str | float] | None = None,
+    na: str | float | Sequence[str | float] | Mapping[str, Any] | None = None,
     method: Literal["auto", "exact", "pooled", "paper"] | None = None,
     tolerance: float | None = None,
     budget: int | None = None,
