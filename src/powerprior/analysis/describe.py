@@ -51,8 +51,7 @@ def describe(built: Built, record: Record, surface: Any) -> Tables:
             "by_arm": tallies.by_arm(encoded, kind, groups),
             "comparisons": tallies.comparisons(encoded, list(problem.parameters), groups),
         }
-        simulates = hasattr(models.load(problem.model), "simulate")
-        trial = builtin_trial(problem, encoded.current, groups.codes[-1], rng) if simulates else None
+        trial = builtin_trial(problem, encoded.current, groups.codes[-1], rng)
         tables["cuts"] = pd.DataFrame({"time": built.frozen.get("cuts", [])}, dtype=float)
         if kind == "survival":
             effective = 1 / (1 / len(posterior.values) + largest_relative_error(record) ** 2)

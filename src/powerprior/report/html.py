@@ -12,12 +12,12 @@ TEMPLATES = Path(__file__).parent / "templates"
 
 def _coded(text: str) -> Markup:
     """A message, with what it has between backticks set as code."""
-    return Markup(re.sub(r"`([^`]+)`", r"<code>\1</code>", escape(text)))
+    return Markup(re.sub(r"`([^`]+)`", r"<code>\1</code>", str(escape(text))))
 
 
 def _unbroken(cell: object) -> Markup:
     """A table's cell, whose intervals stay on one line however narrow the column."""
-    return Markup(re.sub(r"\([-\d.,e+]+, [-\d.,e+]+\)", r'<span class="whole">\g<0></span>', escape(cell)))
+    return Markup(re.sub(r"\([-\d.,e+]+, [-\d.,e+]+\)", r'<span class="whole">\g<0></span>', str(escape(cell))))
 
 
 def render(template: str, **values: Any) -> str:

@@ -27,6 +27,7 @@ _ROUTES = {
     "additive model, and the posterior was sampled by Hamiltonian Monte Carlo",
 }
 _MOST_SETS_NAMED = 5
+_MOST_PRIORS_NAMED = 15
 
 
 def model_name(record: Record) -> str:
@@ -111,13 +112,15 @@ def _priors(record: Record) -> list[str]:
         each = "; ".join(f"that of {name} {text}" for name, text in zip(record.problem.sources, stated, strict=False))
         powers = f"Each historical likelihood was raised to a power a0 of its own: {each}."
     initial = "; ".join(prior.removesuffix(", by default") for prior in record.problem.priors)
+    if len(record.problem.priors) > _MOST_PRIORS_NAMED:
+        initial = "those that the appendix lists"
     return [
         "Information was borrowed through a normalised power prior (Carvalho and Ibrahim, arXiv:2004.14912).",
         powers,
         f"Each historical set had its own {numbers.listed(separate)}, so only the other parameters were borrowed."
         if separate
         else "",
-        f"The initial priors were{':' if record.problem.builtin else ''} {initial}.",
+        f"The initial priors were{':' if '~' in initial else ''} {initial}.",
         "A normal prior is given by its mean and standard deviation." if "normal(" in initial else "",
         "A gamma prior is given by its shape and rate." if " gamma(" in initial else "",
     ]

@@ -36,7 +36,7 @@ def percent(share: float) -> str:
 
 
 def error(mcse: float) -> str:
-    return number(mcse, 1)
+    return number(float(f"{mcse:.0e}"), 1)
 
 
 def interval(middle: float, lower: float, upper: float) -> str:

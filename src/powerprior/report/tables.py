@@ -78,7 +78,7 @@ def _each(values: pd.Series, form: Callable[[float], str]) -> list[str]:
 def _mean_and_sd(mean: float, sd: float) -> str:
     if not sd > 0:
         return numbers.number(mean)
-    decimals = max(0, 2 - math.floor(math.log10(sd)) - (sd < 10))
+    decimals = max(0, 1 - math.floor(math.log10(sd / 3)))
     return f"{mean:z,.{decimals}f} ({sd:,.{decimals}f})" if decimals < 7 else f"{mean:.4g} ({sd:.2g})"
 
 

@@ -1,12 +1,14 @@
 """What a run prints."""
 
+from collections.abc import Sequence
+
 import pandas as pd
 
 from powerprior.analysis import scales
 from powerprior.analysis.record import Record
 from powerprior.report import numbers, tables, verdicts, words
 
-_MOST_ROWS = 30
+_MOST_ROWS = 25
 
 
 def summary(record: Record) -> str:
@@ -14,15 +16,15 @@ def summary(record: Record) -> str:
     blocks = [
         [words.effect(record), *words.decisions(record), *words.tipping(record)],
         [words.headline(record), *words.borrowed(record), *filter(None, [verdicts.conflict(record)])],
-        _table("The data:", tables.by_arm(record), "by_arm.csv") if "by_arm" in record.tables else [],
-        list(problem.notes),
+        _table("The data:", tables.by_arm(record), "by_arm.csv", most=None) if "by_arm" in record.tables else [],
+        _lines(problem.notes),
         _table("What was borrowed:", tables.borrowing(record), "borrowing.csv") if problem.sets > 1 else [],
         _effects(record),
         _table("Posterior means and 95% intervals:", tables.estimates(record, problem.names), "summary.csv"),
         words.moments(record),
         _table("Each set's own tipping points:", tables.set_tipping(record), "tipping.csv"),
-        ["Initial priors:", *(f"  {prior}" for prior in problem.priors)],
-        [f"CHECK THE DATA: {finding}" for finding in problem.findings],
+        ["Initial priors:", *(f"  {line}" for line in _lines(problem.priors))],
+        [f"CHECK THE DATA: {line}" for line in _lines(problem.findings)],
         verdicts.fit_check(record)[:1] if len(verdicts.misfits(record)) else [],
         [f"FAILED: {failure}" for failure in record.borrowed.failures] or verdicts.diagnostics(record)[:1],
     ]
@@ -37,12 +39,18 @@ def _effects(record: Record) -> list[str]:
     return _table("Effects, as posterior medians and 95% intervals:", table, "effects.csv")
 
 
-def _table(heading: str, frame: pd.DataFrame, file: str) -> list[str]:
+def _lines(items: Sequence[str]) -> list[str]:
+    if len(items) <= _MOST_ROWS:
+        return list(items)
+    return [*items[:_MOST_ROWS], f"... and {len(items) - _MOST_ROWS} more in the report"]
+
+
+def _table(heading: str, frame: pd.DataFrame, file: str, most: int | None = _MOST_ROWS) -> list[str]:
     if frame.empty:
         return []
-    cells = [list(frame.columns), *frame.head(_MOST_ROWS).to_numpy().tolist()]
+    cells = [list(frame.columns), *frame[:most].to_numpy().tolist()]
     widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
     lines = ["  " + "  ".join(map(str.ljust, row, widths)).rstrip() for row in cells]
-    if len(frame) > _MOST_ROWS:
-        lines.append(f"  ... and {len(frame) - _MOST_ROWS} more in {file}")
+    if most and len(frame) > most:
+        lines.append(f"  ... and {len(frame) - most} more in {file}")
     return [heading, *lines]

@@ -13,6 +13,8 @@ from powerprior.report.figures.parts import COLOURS, Captioned, add_legend, pane
 _PEAK = 3
 # If every posterior ends below this share of the prior's range, the plot shows only the part near zero.
 _CROWDED = 0.1
+# Densities whose heights differ by more than this factor cannot share an axis.
+_UNLIKE = 20
 _SMOOTHED_BINS = 1.2
 
 
@@ -40,6 +42,8 @@ def a0(record: Record) -> Captioned | None:
         central = np.linspace(summary.get(name, "lower")[0], summary.get(name, "upper")[0], 50)
         usual = np.interp([*central, summary.get(name, "median")[0]], at, density)
         heights.append(min(density.max(), _PEAK * max(np.median(usual), usual[-1])))
+    if max(heights) > _UNLIKE * min(heights):
+        return _intervals(record)
     at = np.linspace(0, end, 402)[1:-1]
     for number, prior in enumerate(priors):
         density = _prior_density(prior, at)
@@ -77,7 +81,7 @@ def _prior_density(prior: A0Prior, at: Array) -> Array:
 
 
 def _intervals(record: Record) -> Captioned:
-    """Too many densities cannot be told apart."""
+    """For densities that are too many, or too unlike, for one plot."""
     model, summary = record.borrowed.a0, record.borrowed.summary
     rows = np.arange(len(model.free))
     figure, axes = style.panel("The weight of each historical set", "a0", height=0.9 + 0.19 * len(rows), left=1.5)
@@ -86,7 +90,7 @@ def _intervals(record: Record) -> Captioned:
         for statistic in ("lower", "median", "upper")
     )
     axes.hlines(rows, lower, upper, color=style.BLUE)
-    axes.plot(median, rows, "s", color=style.BLUE, markersize=4)
+    axes.plot(median, rows, "s", color=style.BLUE, markersize=4, clip_on=False)
     axes.set_yticks(rows, [style.literal(record.problem.sources[index], 20) for index in model.free], fontsize=8)
     axes.set(xlim=(0, max(model.priors[index].upper for index in model.free)), ylim=(len(rows) - 0.4, -0.6))
     return Captioned(figure, "The posterior median of each set's a0, with its 95% credible interval.")

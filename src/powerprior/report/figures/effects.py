@@ -10,6 +10,7 @@ from matplotlib.ticker import FixedLocator
 from powerprior.analysis import scales
 from powerprior.analysis.record import Record
 from powerprior.analysis.scales import Estimate, Quantity
+from powerprior.base.arrays import Array
 from powerprior.inference.summary import STATISTICS
 from powerprior.report import numbers, style, tables, words
 from powerprior.report.figures.parts import (
@@ -24,8 +25,9 @@ from powerprior.report.figures.parts import (
 _MOST_ARM_TERMS = 4
 _MOST_OTHER_TERMS = 10
 _ROW_HEIGHT, _DIGIT_WIDTH = 0.22, 0.054
-# An interval is cut off this many of the main one's widths beyond it, so that a vague one does not squeeze the rest.
+# An interval is cut off this many of the main one's widths beyond the medians, lest a vague one squeeze the rest.
 _REACH = 2.5
+_LARGEST_RATIO = 1e8
 # Tipping points below this share of the range of a0 would be lost on an even axis.
 _NEAR_ZERO = 0.02
 _TITLE_LETTERS = 62
@@ -47,7 +49,7 @@ def forest(record: Record) -> Captioned:
     height, right = 0.85 + _ROW_HEIGHT * len(rows), 0.15 + _DIGIT_WIDTH * max(len(row.text) for row in rows)
     figure, axes = style.panel(style.literal(title, _TITLE_LETTERS), xlabel, height=height, left=1.15, right=right)
     marks = _marks(record, main)
-    ends = [end for row in rows if row.estimate for end in row.estimate]
+    ends = np.array([row.estimate for row in rows if row.estimate])
     low, high = _view(main, main.estimate(record.borrowed.summary), ends, marks)
     if main.is_ratio:
         axes.set_xscale("log")
@@ -67,7 +69,7 @@ def forest(record: Record) -> Captioned:
         _draw_interval(axes, y, row.estimate, row.colour, (low, high))
     caption = "Posterior medians and 95% credible intervals. No borrowing fixes a0 at 0, and full pooling at 1."
     caption += _draw_marks(axes.axvline, main, marks)
-    if min(ends) < low or max(ends) > high:
+    if ends.min() < low or ends.max() > high:
         caption += " An arrow marks an interval that runs off the plot."
     if left_out:
         caption += f" The plot leaves out {left_out} more coefficients, which effects.csv has."
@@ -125,12 +127,16 @@ def _draw_marks(line: Callable[..., object], each: Quantity, marks: list[float])
     return null + (" A dotted line is a bound of a claim." if marks else "")
 
 
-def _view(each: Quantity, main: Estimate, ends: list[float], marks: list[float]) -> tuple[float, float]:
-    there, back = (np.log, np.exp) if each.is_ratio else (np.asarray, np.asarray)
-    with np.errstate(all="ignore"):
-        lower, upper = np.clip(there(main[1:]), -200, 200) if each.is_ratio else main[1:]
-        near = back(np.clip(there(ends), lower - _REACH * (upper - lower), upper + _REACH * (upper - lower)))
-    return limits([*near, *marks, *([] if each.null is None else [each.null])], ratio=each.is_ratio)
+def _view(each: Quantity, main: Estimate, others: Array, marks: list[float]) -> tuple[float, float]:
+    """Limits that show every median and mark. `others` has rows of a median and its interval."""
+    values = np.vstack([main, others])
+    if each.is_ratio:
+        values = np.log(np.clip(values, 1 / _LARGEST_RATIO, _LARGEST_RATIO))
+    values = np.clip(values, -1e100, 1e100)
+    reach = _REACH * (values[0, 2] - values[0, 1])
+    near = np.clip(values, values[:, 0].min() - reach, values[:, 0].max() + reach).ravel()
+    lines = marks if each.null is None else [*marks, each.null]
+    return limits([*(np.exp(near) if each.is_ratio else near), *lines], ratio=each.is_ratio)
 
 
 def sensitivity(record: Record) -> Captioned:
@@ -140,7 +146,7 @@ def sensitivity(record: Record) -> Captioned:
     ylabel = style.literal(main.scale or main.name, 28) + (" (log scale)" if main.is_ratio else "")
     figure, axes = panel_with_legend(style.literal(words.title(record, main), _TITLE_LETTERS), "a0", ylabel, lines=1)
     marks = _marks(record, main)
-    low, high = _view(main, main.estimate(record.borrowed.summary), [*lower, *upper], marks)
+    low, high = _view(main, main.estimate(record.borrowed.summary), np.column_stack([median, lower, upper]), marks)
     if main.is_ratio:
         axes.set_yscale("log")
         label_ratios(axes.yaxis, low, high)

@@ -24,7 +24,10 @@ class Captioned(NamedTuple):
 def panel_with_legend(title: str, xlabel: str, ylabel: str, lines: int) -> tuple[Figure, Axes]:
     """With room for so many lines of a legend between the title and the plot, where it hides nothing."""
     room = _LEGEND_LINE * lines
-    return style.panel(title, xlabel, ylabel, height=2.8 + room, top=0.3 + room)
+    figure, axes = style.panel(title, xlabel, ylabel, height=2.8 + room, top=0.3 + room)
+    # A power of ten above the axis would run into the legend.
+    axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:z,.6g}"))
+    return figure, axes
 
 
 def add_legend(axes: Axes, columns: int = 2) -> None:

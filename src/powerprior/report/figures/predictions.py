@@ -59,6 +59,7 @@ def prior_check(record: Record) -> Captioned | None:
     axes.axvline(row["observed"], color=style.VERMILION, label=f"observed, {observed}")
     axes.set_xlim(*limits(edges))
     if row["statistic"] == "events":
+        axes.set_xlim(*limits([*edges, edges[0] + 4]))
         axes.locator_params(axis="x", integer=True)
     add_legend(axes)
     caption = "The prior predictive distribution, made without the current outcomes, and the value that was observed."
