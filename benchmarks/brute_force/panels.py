@@ -12,7 +12,7 @@ MIDPOINTS = (2 * np.arange(FINE) + 1) / FINE - 1
 # From values at a panel's nodes to the cubic through them at its fine midpoints.
 TO_FINE = np.vander(MIDPOINTS, ORDER) @ np.linalg.inv(np.vander(NODES, ORDER))
 # The rule has degree 7, and is useless where the log integrand changes by about this much within a panel.
-HOPELESS = 8.0
+HOPELESS = 10.0
 
 
 @dataclass(frozen=True)
@@ -72,7 +72,9 @@ def panel_errors(log_density, weights):
     for axis, span in enumerate(spans):
         masses, logs = (np.moveaxis(each, axis, 0) for each in (mass, relative))
         nodes = [logs[k::ORDER] for k in range(ORDER)]
-        change = np.clip((reduce(np.maximum, nodes) - reduce(np.minimum, nodes)) / HOPELESS, 0.1, 1)
+        # A peak in a panel's middle hardly changes between the nodes, so the bend counts too.
+        change = np.abs(nodes[3] - nodes[0]) + 1.5 * np.abs(nodes[0] - nodes[1] - nodes[2] + nodes[3])
+        change = np.clip(change / HOPELESS, 0.1, 1)
         local = sum(masses[k::ORDER] for k in range(ORDER)) * np.square(np.square(np.square(change)))
         errors[axis][span.start // ORDER : span.stop // ORDER] = local.reshape(len(local), -1).sum(axis=1)
     return errors

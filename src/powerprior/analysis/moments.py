@@ -5,9 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from powerprior.base.arrays import Array
-from powerprior.inference.posterior import joint_posterior
+from powerprior.inference.a0 import A0Model, A0Prior
 from powerprior.inference.summary import Summary
-from powerprior.methods.exact.surface import ExactSurface
 from powerprior.methods.interface import Solution, Task
 
 _MEAN, _SD, _LOWER, _MEDIAN, _UPPER = range(5)
@@ -18,9 +17,9 @@ def with_known_moments(solution: Solution, task: Task) -> Solution:
     fixed, borrowed, names = solution.fixed, solution.borrowed, task.problem.names
     along = fixed.sensitivity
     if task.family is not None:
-        surface = ExactSurface(task.family)
-        at_fixed = _finite(surface.along(along.a0, []).values)
-        under_prior = _finite(joint_posterior(surface, task.a0, names, seed=task.seed).summary.values[-len(names) :])
+        held = [A0Model((A0Prior(fixed=value),), task.a0.sets) for value in along.a0]
+        at_fixed = np.array([task.family.finite_moments(model) for model in held])
+        under_prior = task.family.finite_moments(task.a0)
     else:
         always = np.array([task.problem.moments.get(name, 2) for name in names])
         unborrowed = np.minimum(always, [task.problem.moments_unborrowed.get(name, 2) for name in names])
@@ -33,11 +32,6 @@ def with_known_moments(solution: Solution, task: Task) -> Solution:
         sensitivity=replace(along, values=_infinite(along.values, at_fixed), mcse=np.where(at_fixed, along.mcse, 0)),
     )
     return replace(solution, fixed=fixed, borrowed=replace(borrowed, summary=_corrected(borrowed.summary, under_prior)))
-
-
-def _finite(values: Array) -> np.ndarray:
-    """How many of the first two moments exist."""
-    return np.isfinite(values[..., [_MEAN, _SD]]).sum(axis=-1)
 
 
 def _infinite(values: Array, finite: np.ndarray) -> Array:
