@@ -8,6 +8,7 @@ import oracle
 import pytest
 from made_up import OUTCOMES, awkward, built, data_set
 from scipy import stats
+from support import problem_of
 
 from powerprior import models
 from powerprior.engines.batched import RowWise, WithGammas
@@ -141,3 +142,11 @@ def test_another_current_trial(model):
     for likelihood in (ours.likelihood_of(second), models.regression(swapped).sets[-1]):
         assert likelihood.values(points) == pytest.approx(theirs.sets[-1].values(points), rel=1e-12)
     assert not ours.likelihood_of(replace(second, weights=np.zeros(30))).values(points).any()
+
+
+def test_a_piecewise_model_without_covariates():
+    problem = problem_of(oracle.CURRENT, [oracle.HISTORICAL], model="piecewise", formula="Surv(time, event) ~ 1")
+    data = problem.fixed(np.array([0.5, 1]))
+    points = np.random.default_rng(8).normal(-6, 1, (5, data["D"]))
+    found = models.batched(problem)(data).evaluate(points)
+    assert found.log_prior + found.log_lik @ data["power"] == pytest.approx(Density(problem.program, data).at(points))

@@ -134,6 +134,7 @@ def test_an_interaction_and_a_column_named_like_an_effect():
     data, arms = oracle.CURRENT.rename(columns={"arm": "treated"}), {"column": "treated", "control": 0, "treated": 1}
     problem = problem_of(data, [data], model="logistic", formula="yes ~ treated * age", arms=arms)
     assert len(set(problem.names)) == len(problem.names)
+    assert any("geometric mean" in note for note in problem.notes)
     values = {"Intercept": -2, "coefficient_treated": 1, "age": 0.003, "treated:age": -0.002}
     found = models.effects(problem, ["odds_ratio"])(np.array([[values[name] for name in problem.parameters]]))
     assert found[0, 0] == pytest.approx(np.exp(1 - 0.002 * data.age.mean()))

@@ -93,9 +93,9 @@ def test_a_sets_own_parameters_have_the_same_prior():
 
 
 def test_default_cuts_share_out_the_historical_events():
-    problem = problem_of(oracle.CURRENT, [oracle.HISTORICAL], **SURVIVAL)
+    problem = problem_of(oracle.CURRENT, [oracle.HISTORICAL[:50]], **SURVIVAL)
     events = problem.data["events"][: problem.data["last"][0]].sum(axis=0)
-    assert len(events) == oracle.HISTORICAL.event.sum() // 10
+    assert len(events) == oracle.HISTORICAL.event[:50].sum() // 5
     assert np.ptp(events) <= 1
 
 

@@ -55,9 +55,18 @@ def test_without_borrowing_r_agrees(model, formula, package, fit, tmp_path):
         data["time"] *= np.where(data.site == "north", 1, 1.5)
     current.to_csv(tmp_path / "trial.csv")
     script = f"""if (!require({package}, quietly = TRUE)) quit(status = 3)
-        fit <- {fit}({formula}, data = read.csv("trial.csv"))
+        trial <- read.csv("trial.csv")
+        fit <- {fit}({formula}, data = trial)
         table <- cbind(mean = coef(fit), sd = sqrt(diag(vcov(fit))))
-        if (!is.null(fit$theta)) table <- rbind(table, shape = c(fit$theta, fit$SE.theta))
+        if (!is.null(fit$theta)) {{
+          # glm.nb's errors are from the expected information, and a posterior has the observed one.
+          table <- rbind(table, shape = c(fit$theta, fit$SE.theta))
+          deviance <- function(z) {{
+            p <- table[, "mean"] + z * table[, "sd"]
+            -sum(dnbinom(trial$flares, size = p[4], mu = trial$years * exp(model.matrix(fit) %*% p[1:3]), log = TRUE))
+          }}
+          table[, "sd"] <- table[, "sd"] * sqrt(diag(solve(optimHess(rep(0, 4), deviance))))
+        }}
         write.csv(table, "fit.csv")"""
     done = subprocess.run(["Rscript", "-"], input=script + "\n", cwd=tmp_path, capture_output=True, text=True)
     if done.returncode == 3:

@@ -9,7 +9,7 @@ from powerprior.data.sets import Encoded
 from powerprior.errors import InputError
 from powerprior.models._parts import trials
 
-_EVENTS_IN_AN_INTERVAL = 10
+_EVENTS_IN_AN_INTERVAL = 5
 _MOST_DEFAULT_INTERVALS = 8
 
 

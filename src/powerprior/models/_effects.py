@@ -85,6 +85,18 @@ def contrast_of(arms: Mapping[str, Array]) -> Array:
     return arms["shares"] @ (arms["treated"] - arms["control"])
 
 
+def effect_notes(outcome: Outcome, arms: Mapping[str, Array]) -> tuple[str, ...]:
+    if not arms or outcome not in (Outcome.BINARY, Outcome.SURVIVAL):
+        return ()
+    change = arms["treated"] - arms["control"]
+    if np.allclose(change, change[0]):
+        return ()
+    return (
+        f"The formula lets the treatment's {outcome.value} differ between patients. The one reported for the arms "
+        "is its geometric mean over the current trial's patients.",
+    )
+
+
 @dataclass(frozen=True)
 class Effects:
     """A function from draws of the parameters to draws of the named effects."""

@@ -20,7 +20,7 @@ from powerprior.models._coefficients import (
     has_intercept,
     take_coefficients,
 )
-from powerprior.models._effects import Outcome, Times, arm_rows, effect_names
+from powerprior.models._effects import Outcome, Times, arm_rows, effect_names, effect_notes
 from powerprior.models._estimate import Estimate, estimate
 from powerprior.models._joint_prior import JointPrior, Kind, Term
 from powerprior.models._likelihood import Likelihood
@@ -175,7 +175,7 @@ class Setup:
             parameters={name: f"plain[{index}]" for index, name in enumerate(coefficients, 1)} | dict(others),
             sizes=sizes.sizes,
             unit=sizes.unit,
-            notes=(*separate_note(names, own), *renamed),
+            notes=(*separate_note(names, own), *effect_notes(outcome, arms), *renamed),
             effects=effects,
             scales={name: outcome.value for name in coefficients if name != "Intercept"},
             moments=moments.always,
