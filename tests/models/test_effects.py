@@ -143,3 +143,9 @@ def test_an_interaction_and_a_column_named_like_an_effect():
 def test_times_need_arms():
     with pytest.raises(InputError, match=r"times: .*needs `arms`"):
         problem_of(oracle.CURRENT, [oracle.HISTORICAL], model="weibull", formula="Surv(time, event) ~ arm", times=[3])
+
+
+def test_times_past_the_follow_up_are_noted():
+    notes = trial("weibull", 30, times=[100, 9000])[1].notes
+    assert [note for note in notes if "at time 9000 extrapolate" in note]
+    assert not trial("weibull", 30, times=[100])[1].notes

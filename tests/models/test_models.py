@@ -12,7 +12,8 @@ import powerprior
 ACTG = {"model": "logistic", "priors": {"coefficients": "normal(0, 10)"}}
 
 
-@pytest.mark.parametrize("name", CASES)
+# The piecewise model is held against quadrature in test_references.py.
+@pytest.mark.parametrize("name", [name for name in CASES if name != "piecewise"])
 def test_log_c_and_the_posterior(name):
     case, rng = CASES[name], np.random.default_rng(3)
     # Below 0.1, where a simple oracle fails on the cure model, this prior leaves under 0.1% of the posterior.

@@ -132,6 +132,7 @@ def test_moments_that_heavy_tails_leave_infinite():
     }
 
 
+@pytest.mark.filterwarnings("ignore:.*separation")
 def test_a_cauchy_prior_under_separation_has_no_mean():
     found = powerprior.analyse(CASES / "cauchy_tail" / "study.yaml").summary.set_index("parameter").loc["treatment"]
     assert not np.isfinite(found["mean"])
@@ -175,6 +176,7 @@ def test_limits_on_sets(sets, settings):
         ({"separate": ["Intercept"]}, "separate: .*Its baseline is `hazard`"),
         ({"separate": ["hazard", "arm"]}, "separate: .*nothing would be borrowed"),
         ({"formula": "Surv(time, event) ~ 0 + factor(arm)"}, "formula: the hazards already take"),
+        ({"formula": "Surv(time, event) ~ arm + offset(age)"}, "formula: the offset is .*log scale"),
         ({"priors": {"hazard[9]": "gamma(1, 1)"}}, r"priors: the model has no 'hazard\[9\]'"),
     ],
     ids=str,

@@ -59,7 +59,7 @@ def batched(problem: "Problem") -> "BatchedFactory | None":
     from powerprior.models._batched import BatchedRegression, Factory
 
     model = regression(problem)
-    return model and Factory(model, getattr(load(problem.model), "batched", BatchedRegression))
+    return None if model is None else Factory(model, getattr(load(problem.model), "batched", BatchedRegression))
 
 
 def with_current(problem: "Problem", rows: "DataSet") -> "Problem":

@@ -1,6 +1,6 @@
 """What `arms` adds to a regression: outcomes averaged over the current patients, had all been in each arm."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from enum import Enum
 
@@ -85,16 +85,20 @@ def contrast_of(arms: Mapping[str, Array]) -> Array:
     return arms["shares"] @ (arms["treated"] - arms["control"])
 
 
-def effect_notes(outcome: Outcome, arms: Mapping[str, Array]) -> tuple[str, ...]:
-    if not arms or outcome not in (Outcome.BINARY, Outcome.SURVIVAL):
-        return ()
-    change = arms["treated"] - arms["control"]
-    if np.allclose(change, change[0]):
-        return ()
-    return (
-        f"The formula lets the treatment's {outcome.value} differ between patients. The one reported for the arms "
-        "is its geometric mean over the current trial's patients.",
-    )
+def effect_notes(encoded: Encoded, outcome: Outcome, arms: Mapping[str, Array]) -> Iterator[str]:
+    if not arms:
+        return
+    change, longest = arms["treated"] - arms["control"], max(data.y.max() for data in encoded.sets)
+    if outcome in (Outcome.BINARY, Outcome.SURVIVAL) and not np.allclose(change, change[0]):
+        yield (
+            f"The formula lets the treatment's {outcome.value} differ between patients. The one reported for the "
+            "arms is its geometric mean over the current trial's patients."
+        )
+    if late := [_label(time) for time in arms["times"] if time > longest]:
+        yield (
+            f"No patient is followed beyond time {longest:.6g}, so the results at time {' and '.join(late)} "
+            "extrapolate the model."
+        )
 
 
 @dataclass(frozen=True)

@@ -62,7 +62,9 @@ def missing_moments(
         for found, fall in ((moments.unborrowed, falls[-1]), (moments.always, falls[-1] if stays else sum(falls))):
             counts = {name: _up_to(fall / growth) for name, growth in _growths(direction, outcome, arms) if growth > 0}
             if fall == 0:
-                counts |= {names[index]: int(min(np.ceil(direction.tail) - 1, 2)) for index in np.flatnonzero(moved)}
+                counts |= {
+                    names[index]: int(min(np.ceil(direction.tail) - 1, 2)) for index in np.flatnonzero(moved).tolist()
+                }
             found |= {name: count for name, count in counts.items() if count < found.get(name, 2)}
     return moments
 
@@ -79,7 +81,7 @@ def _directions(
     names: Sequence[str], prior: CoefficientPrior, sets: Sequence[Likelihood], bounds: Sequence[Bounds]
 ) -> Iterator[_Direction]:
     intercept, axes = names[0] == "Intercept", np.eye(len(names))
-    for index in np.flatnonzero(prior.df):
+    for index in np.flatnonzero(prior.df).tolist():
         # The baseline stays put at this value of the column, and the tail is that of the coefficient's own prior.
         pivots = {(prior.centre[index], prior.df[index])}
         if intercept and index > 0 and prior.df[0]:

@@ -10,12 +10,10 @@ from powerprior.base.arrays import Array
 from powerprior.data.sets import DataSet, Encoded
 from powerprior.engines.problem import StanData
 from powerprior.models._coefficients import (
-    DEFAULT_SCALE,
     CoefficientPrior,
     Covariates,
     baseline_places,
     centre_of,
-    coefficient_prior,
     default_scales,
     has_intercept,
     take_coefficients,
@@ -27,8 +25,6 @@ from powerprior.models._likelihood import Likelihood
 from powerprior.models._moments import missing_moments
 from powerprior.models._parts import Amounts, Parts, Separate, amounts, coefficient_names, separate_mask, separate_note
 from powerprior.models.priors import Places, Priors
-
-__all__ = ["DEFAULT_SCALE", "Setup", "coefficient_prior"]
 
 INTERCEPT_SCALE = 10.0
 # Without events the prior alone bounds the rate from below, and a wide one would pull its upper limit far down.
@@ -175,7 +171,7 @@ class Setup:
             parameters={name: f"plain[{index}]" for index, name in enumerate(coefficients, 1)} | dict(others),
             sizes=sizes.sizes,
             unit=sizes.unit,
-            notes=(*separate_note(names, own), *effect_notes(outcome, arms), *renamed),
+            notes=(*separate_note(names, own), *effect_notes(encoded, outcome, arms), *renamed),
             effects=effects,
             scales={name: outcome.value for name in coefficients if name != "Intercept"},
             moments=moments.always,

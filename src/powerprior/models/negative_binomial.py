@@ -58,7 +58,7 @@ class NegativeBinomial(Likelihood):
     def _tally(self) -> tuple[Array, Array]:
         """The distinct counts above 0, and how often each occurs."""
         values, groups = np.unique(self.y[self.y > 0], return_inverse=True)
-        return values, np.bincount(groups, self.count[self.y > 0], len(values))
+        return values, np.bincount(groups, self.count[self.y > 0], len(values)).astype(float)
 
     def values(self, points: Array) -> Array:
         shape, (values, times) = np.exp(points[:, -1]), self._tally

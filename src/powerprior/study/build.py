@@ -20,6 +20,9 @@ from powerprior.study.sources import encode_sources, list_sources
 MOST_HISTORICAL_SETS = 200
 MOST_FREE_SAMPLED = 10
 MOST_FREE_EXACT = 20
+_LOG_LINKS = ("count", "positive", "survival")
+# No exposure comes near exp(100) in any unit.
+_LARGEST_LOG_OFFSET = 100.0
 _OPTIONS = {
     "separate": "a regression or survival model, of which a part can be borrowed",
     "cuts": "`model: piecewise`",
@@ -73,6 +76,8 @@ def build_encoded(settings: Mapping[str, Any], name: str, encoded: Encoded) -> B
     """A built-in model on data that are already numbers."""
     _require_few_sets(len(encoded.historical))
     module, priors = models.load(name), Priors(settings.get("priors", {}))
+    if module.RESPONSE in _LOG_LINKS:
+        _require_log_offsets(encoded)
     parts = module.build(_with_outcomes(encoded), priors, **_options(settings, getattr(module, "OPTIONS", ())))
     problem = Problem(
         model=name,
@@ -104,6 +109,16 @@ def _options(settings: Mapping[str, Any], taken: tuple[str, ...]) -> dict[str, A
 def _with_outcomes(encoded: Encoded) -> Encoded:
     """A planned trial may have covariates and no outcomes. The history then stands in for it, to scale the defaults."""
     return replace(encoded, current=pool(encoded.historical)) if np.isnan(encoded.current.y).any() else encoded
+
+
+def _require_log_offsets(encoded: Encoded) -> None:
+    for data in encoded.sets:
+        largest = data.offset[np.abs(data.offset).argmax()]
+        if abs(largest) > _LARGEST_LOG_OFFSET:
+            raise InputError(
+                f"formula: the offset is {largest:g} in {data.source}, which multiplies the rate by exp({largest:g}). "
+                "An offset is on the log scale, as in `offset(log(days))`."
+            )
 
 
 def _require_few_sets(sets: int) -> None:
