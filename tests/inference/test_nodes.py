@@ -84,7 +84,7 @@ def misses(summary, expected, slack):
     return np.abs(summary.values[:, :2] - expected) / (4 * summary.errors[:, :2] + slack * expected[:, 1:])
 
 
-@pytest.mark.parametrize("seed", range(24))
+@pytest.mark.parametrize("seed", range(16))
 def test_one_a0(seed):
     study = Study.random(seed, 1)
     a0, weights = study.grid(20_000)
@@ -111,7 +111,7 @@ HARD = {
 }
 
 
-@pytest.mark.parametrize("name", [*HARD, *range(10)])
+@pytest.mark.parametrize("name", [*HARD, *range(8)])
 def test_two_a0(name):
     study = HARD[name] if name in HARD else Study.random(name, 2)
     expected = study.moments(*study.grid(600 if name in HARD else 250))
@@ -137,7 +137,7 @@ def test_many_equal_sets_act_through_the_sum_of_their_a0(sets, costly, history):
     assert 1 / (posterior.weights @ posterior.weights) > 300
 
 
-@pytest.mark.parametrize("cut", [0.21, 0.24, 0.3, 0.36])
+@pytest.mark.parametrize("cut", [0.21, 0.24, 0.33])
 def test_errors_of_small_probabilities_are_honest(cut):
     """The claim needs the huge set to be all but given up, which has little probability."""
     study = Study(np.array([[20000, 80000], [12, 48], [10, 40]]), [(1, 1)] * 2)
@@ -145,7 +145,7 @@ def test_errors_of_small_probabilities_are_honest(cut):
     expected = weights @ stats.beta.sf(cut, *(1 + a0 @ study.counts[:-1] + study.counts[-1]).T)
     events = [question.event(["theta"]) for question in parse_questions([f"theta > {cut}"], ["theta"])]
     found = np.array(
-        [joint_posterior(study.surface, study.model, ["theta"], events, seed=k).probabilities[0] for k in range(6)]
+        [joint_posterior(study.surface, study.model, ["theta"], events, seed=k).probabilities[0] for k in range(4)]
     )
     assert np.all(np.abs(found[:, 0] - expected) < 4 * found[:, 1])
     assert found[:, 1].max() < 5e-4

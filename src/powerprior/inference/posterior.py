@@ -11,7 +11,7 @@ from powerprior.inference.a0 import A0Model
 from powerprior.inference.blocks import standard_error
 from powerprior.inference.claims import Event
 from powerprior.inference.density import log_prior_density, smooth_density
-from powerprior.inference.nodes import SCRAMBLES, Nodes, make_nodes
+from powerprior.inference.nodes import Nodes, make_nodes
 from powerprior.inference.nodes.line import line_quantiles
 from powerprior.inference.summary import LEVELS, Summary, linearise
 from powerprior.inference.surface import Surface, common
@@ -74,7 +74,7 @@ def joint_posterior(
     c_influence, z_influence = -constants.c_influence[kept] * normalised, constants.z_influence[kept]
     not_from_z = c_influence
     if nodes.scramble is not None:
-        not_from_z = np.hstack([c_influence, np.equal.outer(nodes.scramble[kept], np.arange(SCRAMBLES))])
+        not_from_z = np.hstack([c_influence, np.equal.outer(nodes.scramble[kept], np.unique(nodes.scramble))])
     influence = np.hstack([not_from_z, z_influence])
 
     a0_values = np.array([[prior.fixed or 0.0, 0, *[prior.fixed or 0.0] * 3] for prior in model.priors])

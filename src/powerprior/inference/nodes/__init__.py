@@ -5,10 +5,10 @@ import numpy as np
 from powerprior.base.arrays import Array
 from powerprior.inference.a0 import A0Model
 from powerprior.inference.nodes.line import line_rule
-from powerprior.inference.nodes.rule import SCRAMBLES, LogRatio, Nodes, Target
+from powerprior.inference.nodes.rule import LogRatio, Nodes, Target
 from powerprior.inference.nodes.several import sampling_rule
 
-__all__ = ["SCRAMBLES", "Nodes", "make_nodes"]
+__all__ = ["Nodes", "make_nodes"]
 
 
 def make_nodes(model: A0Model, log_ratio: LogRatio, fineness: int, seed: int, *, thorough: bool = False) -> Nodes:

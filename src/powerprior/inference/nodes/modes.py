@@ -32,9 +32,9 @@ class Mode:
     """The SD along each axis, by the curvature."""
 
 
-def find_modes(target: Target, most_starts: int) -> list[Mode]:
+def find_modes(target: Target) -> list[Mode]:
     """The highest first."""
-    u, height = _climb(target, _starts(target, most_starts))
+    u, height = _climb(target, _starts(target))
     kept: list[int] = []
     for k in np.argsort(-height):
         if height[k] < height.max() - _DEPTH:
@@ -44,7 +44,7 @@ def find_modes(target: Target, most_starts: int) -> list[Mode]:
     return [Mode(u[k], _widths(target, u[k], height[k])) for k in kept]
 
 
-def _starts(target: Target, most: int) -> Array:
+def _starts(target: Target) -> Array:
     alone = np.eye(target.dimension)
     directions = np.vstack([np.ones(target.dimension), alone, *([1 - alone] if target.dimension > 2 else [])])
     centre = target.prior_mode[None]
@@ -53,11 +53,7 @@ def _starts(target: Target, most: int) -> Array:
     best = gain.max(axis=1)
     nearest = np.argmin(np.where(gain >= best[:, None] - _SLIGHT, np.abs(_DISTANCES), np.inf), axis=1)
     starts = lines[np.arange(len(lines)), nearest]
-    promise = best + target.log_prior(starts)
-    # From the line that gives up every set, the climb takes back those that do no harm.
-    promise[0] = np.inf
-    order = np.argsort(-promise)
-    return np.vstack([centre, starts[order[best[order] > _SLIGHT][:most]]])
+    return np.vstack([centre, starts[best > _SLIGHT]])
 
 
 def _climb(target: Target, u: Array) -> tuple[Array, Array]:

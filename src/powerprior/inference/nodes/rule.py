@@ -13,7 +13,6 @@ from scipy import special
 from powerprior.base.arrays import Array
 from powerprior.inference.a0 import A0Prior
 
-SCRAMBLES = 16
 # Stands for the logarithm of zero, and can still be subtracted from itself.
 _IMPOSSIBLE = -1e100
 
@@ -27,7 +26,7 @@ class Nodes:
     log_weights: Array
     """Of the rule, with the prior included."""
     scramble: np.ndarray | None = None
-    """For a random rule, which of `SCRAMBLES` independent point sets each row belongs to."""
+    """For a random rule, which of the independent sets of points each row belongs to."""
     cells: Array | None = None
     """For one a0, the two ends in u of each cell. The first rows are the cells' nodes, cell by cell."""
 

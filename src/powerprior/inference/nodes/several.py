@@ -7,7 +7,7 @@ import numpy as np
 from powerprior.base.arrays import Array, normalise
 from powerprior.inference.nodes.mixture import Component, Mixture
 from powerprior.inference.nodes.modes import find_modes
-from powerprior.inference.nodes.rule import SCRAMBLES, Nodes, Target
+from powerprior.inference.nodes.rule import Nodes, Target
 from powerprior.inference.nodes.scores import normal_scores
 
 # Shares of effective points: one at which learning stops, and one under which the mixture gets another component.
@@ -17,8 +17,6 @@ _MOST_COMPONENTS = 10
 
 @dataclass(frozen=True)
 class Effort:
-    starts: int
-    """Of the search for modes."""
     rounds: int
     pilot: int
     """Points in each round of learning."""
@@ -26,12 +24,14 @@ class Effort:
     """In the rule."""
     most_points: int
     """From which the nodes are chosen, if the weights are uneven."""
+    scrambles: int
+    """Independent sets of points. With 32, a result is five of its estimated errors off once in 50,000 times."""
 
     @classmethod
     def of(cls, dimension: int, fineness: int, *, thorough: bool) -> "Effort":
         if thorough:
-            return cls(2 * dimension + 1, 12, 512 * (2 + dimension // 3), 1024 * fineness, 32768 * fineness)
-        return cls(2 + fineness, 5 + fineness // 2, 128 * (2 + dimension // 4), 512 * fineness, 2048 * fineness)
+            return cls(12, 512 * (2 + dimension // 3), 2048 * fineness, 32768 * fineness, 32)
+        return cls(5 + fineness // 2, 128 * (2 + dimension // 4), 512 * fineness, 2048 * fineness, 16)
 
 
 @dataclass(frozen=True)
@@ -53,11 +53,11 @@ class Sampler:
         self.target, self.rng = target, rng
         self.maps = [normal_scores(*shapes) for shapes in zip(target.alpha, target.beta, strict=True)]
 
-    def first_mixture(self, starts: int) -> Mixture:
+    def first_mixture(self) -> Mixture:
         """The prior, and a component at each mode that the prior would serve badly."""
         dimension = self.target.dimension
         components = [Component.normal(np.zeros(dimension), np.eye(dimension))]
-        for mode in find_modes(self.target, starts)[:_MOST_COMPONENTS]:
+        for mode in find_modes(self.target)[:_MOST_COMPONENTS]:
             around = mode.u + np.array([[-1], [0], [1]]) * mode.width
             low, centre, high = np.column_stack([each.of(u) for each, u in zip(self.maps, around.T, strict=True)])
             scale = np.clip((high - low) / 2, 1e-6, 1)
@@ -91,27 +91,27 @@ class Sampler:
             mixture = mixture.refitted(points, weights, split=split).refitted(points, weights, split=False)
         return mixture, share
 
-    def sobol(self, count: int) -> Array:
+    def sobol(self, count: int, scrambles: int) -> Array:
         from scipy.stats import qmc
 
-        engines = [qmc.Sobol(self.target.dimension + 1, rng=self.rng) for _ in range(SCRAMBLES)]
-        return np.vstack([engine.random(count // SCRAMBLES) for engine in engines])
+        engines = [qmc.Sobol(self.target.dimension + 1, rng=self.rng) for _ in range(scrambles)]
+        return np.vstack([engine.random(count // scrambles) for engine in engines])
 
 
 def sampling_rule(target: Target, fineness: int, rng: np.random.Generator, *, thorough: bool) -> Nodes:
     effort, sampler = Effort.of(target.dimension, fineness, thorough=thorough), Sampler(target, rng)
-    mixture, share = sampler.learn(sampler.first_mixture(effort.starts), effort, [])
+    mixture, share = sampler.learn(sampler.first_mixture(), effort, [])
     count = _count(effort, share)
     if count == effort.nodes and not thorough:
-        _, u, log_rule = sampler.place(mixture, sampler.sobol(count))
-        return Nodes(target.free(u), log_rule - np.log(count), np.arange(count) * SCRAMBLES // count)
-    sample = sampler.sample(mixture, sampler.sobol(count))
+        _, u, log_rule = sampler.place(mixture, sampler.sobol(count, effort.scrambles))
+        return Nodes(target.free(u), log_rule - np.log(count), np.arange(count) * effort.scrambles // count)
+    sample = sampler.sample(mixture, sampler.sobol(count, effort.scrambles))
     if thorough and sample.effective < effort.nodes / 4:
         # So many points have found a region that the rounds of learning missed.
         mixture = mixture.refitted(sample.scores, sample.weights, split=True)
         mixture, share = sampler.learn(mixture, effort, [sample])
-        sample = sampler.sample(mixture, sampler.sobol(_count(effort, share / 4)))
-    return _thinned(target, sample, effort.nodes, rng)
+        sample = sampler.sample(mixture, sampler.sobol(_count(effort, share / 4), effort.scrambles))
+    return _thinned(target, sample, effort, rng)
 
 
 def _count(effort: Effort, share: float) -> int:
@@ -120,9 +120,9 @@ def _count(effort: Effort, share: float) -> int:
     return min(effort.nodes * 2**doublings, effort.most_points)
 
 
-def _thinned(target: Target, sample: Sample, nodes: int, rng: np.random.Generator) -> Nodes:
-    """About so many of the points. A light one is kept by chance, and then counts for those that were not."""
-    count = len(sample.weights)
+def _thinned(target: Target, sample: Sample, effort: Effort, rng: np.random.Generator) -> Nodes:
+    """About as many points as the rule may have. A light one is kept by chance, and then counts for those that were not."""
+    count, nodes, scrambles = len(sample.weights), effort.nodes, effort.scrambles
     chance: Array = np.ones(count)
     if count > nodes:
         # A tenth of the nodes are spread evenly, for the sake of the tails.
@@ -130,9 +130,9 @@ def _thinned(target: Target, sample: Sample, nodes: int, rng: np.random.Generato
         for _ in range(5):
             chance = np.minimum(merit * nodes / merit.sum(), 1)
             merit = chance
-    chance = chance.reshape(SCRAMBLES, -1)
-    order = np.argsort(sample.u.sum(axis=1).reshape(SCRAMBLES, -1), axis=1)
-    passed = np.floor(np.cumsum(np.take_along_axis(chance, order, axis=1), axis=1) + rng.random((SCRAMBLES, 1)))
+    chance = chance.reshape(scrambles, -1)
+    order = np.argsort(sample.u.sum(axis=1).reshape(scrambles, -1), axis=1)
+    passed = np.floor(np.cumsum(np.take_along_axis(chance, order, axis=1), axis=1) + rng.random((scrambles, 1)))
     scramble, position = np.nonzero(np.diff(passed, axis=1, prepend=0))
     kept = scramble * chance.shape[1] + order[scramble, position]
     return Nodes(target.free(sample.u[kept]), sample.log_rule[kept] - np.log(count * chance.ravel()[kept]), scramble)

@@ -211,7 +211,8 @@ class StudentT(Arm):
 
     def log_density(self, z: Array) -> Array:
         constant = special.betaln(self.df / 2, 0.5) + np.log(np.sqrt(self.df) * self.scale)
-        return -(self.df + 1) / 2 * np.log1p(((z - self.location) / self.scale) ** 2 / self.df) - constant
+        distance = np.minimum(np.abs(z - self.location) / (self.scale * np.sqrt(self.df)), 1e150)
+        return -(self.df + 1) / 2 * np.log1p(distance**2) - constant
 
     def reach(self) -> tuple[Array, Array]:
         distance = self.scale * np.sqrt(self.df * np.expm1(np.minimum(2 * _DEPTH / self.df, -2 * _FAR)))

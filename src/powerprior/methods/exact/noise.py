@@ -6,9 +6,9 @@ import numpy as np
 from scipy import special
 
 from powerprior.base.arrays import Array
-from powerprior.inference.nodes import SCRAMBLES
 from powerprior.methods.exact.marginals import Gamma
 
+SCRAMBLES = 16
 _TABLE = np.linspace(-5.2, 5.2, 105)
 
 

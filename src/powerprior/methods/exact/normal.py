@@ -16,6 +16,8 @@ from powerprior.methods.exact.ratio import JointRatio
 # Cholesky's method is trusted while no pivot has cancelled to less than this share of its diagonal entry.
 _CANCELLED = 1e-5
 _CELLS = 2_000_000
+# Draws of sigma^2 from a prior such as inv_gamma(0.001, 0.001) are held under exp(this), so that squares stay finite.
+_LARGEST_LOG = 200.0
 
 
 @dataclass(frozen=True)
@@ -145,21 +147,25 @@ class NormalFamily(Conjugate):
         return len(self.location) + 1
 
     def sample(self, power: Array, noise: Noise) -> Array:
-        count = self.reported
-        rows, position = np.unique(power, axis=0, return_inverse=True)
-        log_gamma = noise.log_gamma(self._shape(power), 0)
+        count, log_gamma = self.reported, noise.log_gamma(self._shape(power), 0)
         normal = np.stack([noise.normal(len(power), 1 + k) for k in range(len(self.location))], axis=1)
-        # Rows that repeat are factored once.
-        rate, mean, root = (np.concatenate(each) for each in zip(*map(self._parts, self._factors(rows)), strict=True))
-        step = max(1, _CELLS // root[0].size)
-        white = np.concatenate(
-            [root[position[k : k + step]] @ normal[k : k + step] for k in range(0, len(power), step)]
-        )
         with np.errstate(over="ignore", invalid="ignore", divide="ignore"):
-            variance = rate[position, None] * np.exp(-log_gamma)
-            linear = (mean[position, :, None] + white * np.sqrt(variance)[:, None]).transpose(1, 0, 2)
+            variance, linear = self._transformed(power, np.exp(np.minimum(-log_gamma, _LARGEST_LOG)), normal)
             ratio = [linear[-2] / linear[-3]] if self.arms else []
             return np.array([*linear[:count], 1 / variance if self.as_precision else variance, *linear[count:], *ratio])
+
+    def _transformed(self, power: Array, inverse_gamma: Array, normal: Array) -> tuple[Array, Array]:
+        """Draws of sigma^2 and of all that is linear in the coefficients. Rows that repeat are factored once."""
+        variance, linear = np.empty(inverse_gamma.shape), []
+        order, step = np.lexsort(power.T), max(1, _CELLS // len(self.location) ** 2)
+        for start in range(0, len(power), step):
+            rows = order[start : start + step]
+            new = np.append(True, np.diff(power[rows], axis=0).any(axis=1))
+            parts = zip(*map(self._parts, self._factors(power[rows[new]])), strict=True)
+            rate, mean, root = (np.concatenate(each)[np.cumsum(new) - 1] for each in parts)
+            variance[rows] = rate[:, None] * inverse_gamma[rows]
+            linear.append(mean[:, :, None] + root @ normal[rows] * np.sqrt(variance[rows])[:, None])
+        return variance, np.concatenate(linear)[np.argsort(order)].transpose(1, 0, 2)
 
 
 def _diagonal(matrices: Array) -> Array:

@@ -6,10 +6,9 @@ import numpy as np
 
 from powerprior.base.arrays import Array
 from powerprior.inference.claims import Event
-from powerprior.inference.nodes import SCRAMBLES
 from powerprior.inference.surface import Chances
 from powerprior.methods.exact.family import Conjugate
-from powerprior.methods.exact.noise import Common, Independent, Noise
+from powerprior.methods.exact.noise import SCRAMBLES, Common, Independent, Noise
 
 _COMMON_DRAWS = 2**14
 _MIXED_DRAWS = 2**20
