@@ -16,11 +16,11 @@ from powerprior.inference.nodes.scores import normal_scores
 from powerprior.inference.summary import weighted_quantiles
 
 # The splines that are tried, from stiff to supple: normal scores of the levels at whose quantiles the knots lie, and
-# the widest gap between knots, in log a0. The score of 4 is for a minor mode at which the history is kept.
+# the widest gap between knots, in log a0. The scores of -4 and 4 are for minor modes.
 _SPLINES = (
     ([-1.0, 0, 0.8, 2.5], np.inf),
     ([-2.0, -1, 0, 1, 2.5], 3.0),
-    ([-2.6, -1.7, -0.85, 0, 0.85, 1.7, 2.6, 4], 1.0),
+    ([-4, -2.6, -1.7, -0.85, 0, 0.85, 1.7, 2.6, 4], 1.0),
 )
 # A further coefficient has to gain this much log-likelihood, which is twice what Akaike asks.
 _PRICE = 2.0

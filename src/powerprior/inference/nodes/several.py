@@ -104,7 +104,8 @@ def sampling_rule(target: Target, fineness: int, rng: np.random.Generator, *, th
     count = _count(effort, share)
     if count == effort.nodes and not thorough:
         _, u, log_rule = sampler.place(mixture, sampler.sobol(count, effort.scrambles))
-        return Nodes(target.free(u), log_rule - np.log(count), np.arange(count) * effort.scrambles // count)
+        scramble = np.arange(count) * effort.scrambles // count
+        return Nodes(target.free(u), log_rule - np.log(count), scramble)
     sample = sampler.sample(mixture, sampler.sobol(count, effort.scrambles))
     if thorough and sample.effective < effort.nodes / 4:
         # So many points have found a region that the rounds of learning missed.
@@ -121,7 +122,7 @@ def _count(effort: Effort, share: float) -> int:
 
 
 def _thinned(target: Target, sample: Sample, effort: Effort, rng: np.random.Generator) -> Nodes:
-    """About as many points as the rule may have. A light one is kept by chance, and then counts for those that were not."""
+    """About `effort.nodes` points. A light one is kept by chance, and then counts for those that were not."""
     count, nodes, scrambles = len(sample.weights), effort.nodes, effort.scrambles
     chance: Array = np.ones(count)
     if count > nodes:
