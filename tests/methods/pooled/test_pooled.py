@@ -11,7 +11,8 @@ from powerprior.inference.a0 import A0Model, A0Prior
 from powerprior.inference.posterior import curve_points, joint_posterior, trace_curve
 from powerprior.methods.exact.surface import ExactSurface
 from powerprior.methods.pooled.fit import Fitter
-from powerprior.methods.pooled.proposal import Component, Proposal, Warp
+from powerprior.methods.pooled.proposal import Component, Proposal
+from powerprior.methods.pooled.warps import Tails
 from powerprior.methods.pooled.records import Request
 from powerprior.methods.pooled.run import pooled_failures, run_pooled
 from powerprior.methods.pooled.surface import PooledSurface
@@ -140,7 +141,7 @@ def test_a_mixture_samples_its_own_density():
 
 
 def test_a_warped_proposal_integrates_a_cauchy_tail():
-    warp = Warp(np.array([1.0, 0.0]), np.array([[2.0, 0.0], [0.5, 1.0]]), np.array([True, False]))
+    warp = Tails(np.array([1.0, 0.0]), np.array([[2.0, 0.0], [0.5, 1.0]]), np.array([True, False]))
     proposal = Proposal.single(Component.around(np.zeros(2), np.diag([1.5, 1.0]), warp))
     x, y = proposal.sample(16, 32_000, np.random.default_rng(0)).T
     weights = stats.cauchy.pdf(x, 1, 2) * stats.norm.pdf(y - (x - 1) / 4) / np.exp(proposal.log_density(np.c_[x, y]))

@@ -4,6 +4,7 @@ import numpy as np
 
 from powerprior.base.arrays import Array, normalise
 from powerprior.methods.pooled.proposal import Component, Proposal
+from powerprior.methods.pooled.warps import fit_bend
 from powerprior.methods.pooled.weights import effective_size, systematic, thin
 
 MOST_COMPONENTS = 10
@@ -11,6 +12,7 @@ MOST_COMPONENTS = 10
 _MOST_TIED = 4
 # Beyond this, some thousands of draws cannot shape a mixture.
 MIXTURE_DIMENSION = 30
+_BEND_DIMENSION = 12
 # One wide component with heavy tails keeps the weights bounded where the fitted ones are too thin.
 _DEFENCE_SHARE, _DEFENCE_WIDTH, _DEFENCE_DF = 0.05, 1.5, 4.0
 _EM_STEPS = 16
@@ -24,18 +26,22 @@ def draws_per_component(dimension: int) -> int:
     return 2 * dimension * (dimension + 3) + 30
 
 
-def refit(base: Component, points: Array, log_weights: Array, rng: np.random.Generator, worth: float = 1.0) -> Proposal:
+def refit(
+    base: Component, points: Array, log_weights: Array, rng: np.random.Generator, worth: float = 1.0, *, bend: bool = False
+) -> Proposal:
     """A mixture as rich as the effective number of points allows.
 
     `base` sets the coordinates, and its correlations stand in as far as the points cannot tell them. Each point
-    counts as `worth` independent ones.
+    counts as `worth` independent ones. With `bend`, other coordinates are taken if they straighten the points.
     """
     size = len(base.mean)
     kept, weights = thin(_tempered(log_weights, 10 * size + 40), _MOST_POINTS, rng)
     counted = weights > 1e-5 / len(weights)
     points, weights = points[kept[counted]], weights[counted] / weights[counted].sum()
-    inner = base.warp.inwards(points)[0] if base.warp else points
     effective = effective_size(weights) * worth
+    if bend and 1 < size <= _BEND_DIMENSION and (found := fit_bend(points, weights, effective)):
+        base = Component.around(np.zeros(size), np.eye(size), found)
+    inner = base.warp.inwards(points)[0] if base.warp else points
     outline = _outline(base, inner, weights, effective)
     free = int(effective / draws_per_component(size))
     count = min(MOST_COMPONENTS, max(free, min(_MOST_TIED, int(effective / (4 * size + 20)))))

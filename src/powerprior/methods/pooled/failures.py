@@ -25,44 +25,60 @@ _MOST_NAMED = 4
 
 
 def pooled_failures(
-    pooled: Pooled, surface: PooledSurface, models: Sequence[A0Model], problem: Problem | Array
+    pooled: Pooled, surface: PooledSurface, models: Sequence[A0Model], problem: Problem
 ) -> tuple[str, ...]:
     """Under these priors on a0, which need not be those that the fits were made for."""
-    own_program = isinstance(problem, Problem) and not problem.builtin
-    failures = _of_chains([fit for fit in pooled.fits if fit.failures], own_program)
+    failures = []
     if pooled.stopped == TOO_MANY_MODES:
         failures.append(
             f"The model has more than {MOST_PEAKS} separate modes, and some were left out. If they are relabellings "
             "of a mixture's components, declare the components' locations as `ordered`."
         )
+    failed = [fit for fit in pooled.fits if fit.failures]
     if pooled.stopped == CHAINS_FAILED:
-        return tuple(failures)
-    if doubted := disagreeing(surface, pooled.tolerance):
+        return (*failures, *_of_chains(failed, problem))
+    if len(pooled.fits[0].a0) == 1:
+        models = [replace(model, sets=1) if len(model.priors) == 1 else model for model in models]
+    found = checks(surface, models, pooled.tolerance, pooled.seed)
+    doubted = disagreeing(surface, pooled.tolerance)
+    if problem.builtin and (failed or doubted):
+        # A built-in prior has a known constant, so a fit that the posterior does not use touches only the curve.
+        idle = _idle(surface, found)
+        failed, doubted = ([fit for fit in fits if id(fit) not in idle] for fits in (failed, doubted))
+    failures += _of_chains(failed, problem)
+    if doubted:
         failures.append(
             f"The constant of the {_named(doubted)} disagrees with the neighbouring fits, so a sampler may have "
             "missed mass. Run the study with another `seed` and a smaller `tolerance`, and trust only what both "
             "runs agree on. A more informative initial prior often removes the hidden mass."
         )
-    if len(pooled.fits[0].a0) == 1:
-        models = [replace(model, sets=1) if len(model.priors) == 1 else model for model in models]
-    found = checks(surface, models, pooled.tolerance, pooled.seed)
     failures += _of_coverage(pooled, found)
-    if own_program:
-        assert isinstance(problem, Problem)
+    if not problem.builtin:
         failures += _of_tails(surface, found[-1], problem.names)
     return tuple(failures)
+
+
+def _idle(surface: PooledSurface, found: Sequence[Check]) -> set[int]:
+    """The identities of the power prior's fits that have no more than a sliver of any posterior's weight."""
+    idle = {id(fit) for fit in surface.fits if not fit.posterior}
+    for check in found:
+        if check.weights is not None and not check.posterior:
+            pool = surface.pool(False, check.a0)
+            shares = np.vstack([pool.block_sums(each.values).sum(axis=2) for each in pool.weights(check.a0)])
+            idle -= {id(fit) for fit, used in zip(pool.fits, check.weights @ shares > _SLIVER, strict=True) if used}
+    return idle
 
 
 def _named(fits: Sequence[Fit]) -> str:
     return fits[0].label if len(fits) == 1 else f"{fits[0].label} (and of {len(fits) - 1} more)"
 
 
-def _of_chains(failed: Sequence[Fit], own_program: bool) -> list[str]:
+def _of_chains(failed: Sequence[Fit], problem: Problem) -> list[str]:
     if not failed:
         return []
     diverged = [fit for fit in failed if any("diverged" in text for text in fit.failures)]
     shown = [*diverged, *(fit for fit in failed if not any(fit is each for each in diverged))]
-    if not own_program:
+    if problem.builtin:
         advice = "The data say little about some parameter: give it a more informative prior, or drop its term."
     elif diverged:
         advice = (

@@ -31,7 +31,7 @@ from powerprior.methods.pooled.weights import systematic, thin
 _STAN = Patience(rounds=8, most_draws=4096, least_efficiency=0.1)
 _BATCHED = Patience(rounds=10, most_draws=16384, least_efficiency=0.02, harmless_weight=0.005)
 _HASTY = Patience(rounds=5, most_draws=8192, least_efficiency=0.03, harmless_weight=0.01)
-# Uneven weights understate their own error.
+# Uneven weights understate their own error, and so do chains that failed their checks.
 _ROUGH_WIDENING = 2.0
 _KEPT_PER_EFFECTIVE = 3
 # With one a0, a draw of the power prior counts only through its log-likelihood, and thinning is stratified in that.
@@ -147,7 +147,7 @@ class Fitter:
             request.posterior,
             MCMC,
             chains.constant.log_constant,
-            chains.constant.influence,
+            chains.constant.influence * (_ROUGH_WIDENING if chains.failures else 1),
             np.full(count, 1 / count),
             WORTH * count,
             chains.values.log_lik,

@@ -192,10 +192,11 @@ def _refitted(tried: list[Sample], first: Proposal, rng: np.random.Generator) ->
         log_density = np.concatenate([sample.values.log_density for sample in recent])
         with np.errstate(invalid="ignore"):
             log_weights = np.where(np.isfinite(log_density), log_density - log_sum_exp(shares, axis=0), -np.inf)
-    # The first proposal knows whether this target needs a warp; the last one knows its shape.
-    last = tried[-1].proposal.outline
-    base = last if (last.warp is None) == (first.outline.warp is None) else first.outline
-    proposal = refit(base, points, log_weights, rng)
+    # The first proposal knows whether this target has heavy tails; the last one knows its shape.
+    last, heavy = tried[-1].proposal.outline, first.outline.warp is not None
+    base = last if type(last.warp) is type(first.outline.warp) else first.outline
+    bend = not heavy and len(first.weights) == 1 and (tried[-1].efficiency < GOOD / 2 or last.warp is not None)
+    proposal = refit(base, points, log_weights, rng, bend=bend)
     # A mixture that is fitted to the draws may lose a light mode.
     return proposal.blend(first, _GUARD_SHARE) if len(first.weights) > 1 else proposal
 

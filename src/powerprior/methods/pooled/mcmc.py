@@ -17,7 +17,8 @@ from powerprior.inference.blocks import BLOCKS
 from powerprior.methods.pooled.adaptation import refit
 from powerprior.methods.pooled.bridge import Bridge, bridge
 from powerprior.methods.pooled.importance import draw, whole_blocks
-from powerprior.methods.pooled.proposal import Component, Proposal, Warp
+from powerprior.methods.pooled.proposal import Component, Proposal
+from powerprior.methods.pooled.warps import Warp
 from powerprior.methods.pooled.records import Request
 from powerprior.methods.pooled.target import Evaluation, Target
 
@@ -91,7 +92,10 @@ def _sample(stan: Stan, sampler: Sampler, start: Start | None, attempts: int, se
         if not found[1].failures:
             break
         sampler = harder(sampler, found[1])
-        sampler = replace(sampler, warmup=_FULL_WARMUP, draws=min(sampler.draws, most_draws))
+        sampler = replace(sampler, warmup=_FULL_WARMUP)
+        if draws.divergences:
+            # Longer chains do not cure these.
+            sampler = replace(sampler, draws=min(sampler.draws, most_draws))
         # Cold chains may all fall into one mode, and pass.
         if attempt == attempts - 1 and not (start and start.apart):
             start = None

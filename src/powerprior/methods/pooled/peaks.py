@@ -6,7 +6,8 @@ import numpy as np
 
 from powerprior.base.arrays import Array, normalise
 from powerprior.engines.laplace import Peak, climb
-from powerprior.methods.pooled.proposal import Component, Proposal, Warp
+from powerprior.methods.pooled.proposal import Component, Proposal
+from powerprior.methods.pooled.warps import Tails
 from powerprior.methods.pooled.target import Target
 
 MOST_PEAKS = 24
@@ -77,7 +78,7 @@ def _component(target: Target, peak: Peak) -> Component:
     return Component.around(np.zeros(target.dimension), np.linalg.solve(warp.basis, peak.root), warp)
 
 
-def _warp(target: Target, peak: Peak) -> Warp | None:
+def _warp(target: Target, peak: Peak) -> Tails | None:
     """Look far out along each coordinate: once with the others held, and once with the others following it."""
     covariance = peak.root @ peak.root.T
     scales = np.sqrt(np.diag(covariance))
@@ -98,4 +99,4 @@ def _warp(target: Target, peak: Peak) -> Warp | None:
             basis = trial
         else:
             heavy[index] = False
-    return Warp(peak.point, basis, heavy)
+    return Tails(peak.point, basis, heavy)

@@ -20,8 +20,9 @@ from powerprior.methods.pooled.weights import inclusion, systematic
 
 TOLERANCE = 0.01
 BUDGET = 400
-# The posterior is to be worth so many draws, over the squared tolerance: at each fixed a0, and under the prior on a0.
-_DRAWS_AT_FIXED_A0, _DRAWS_UNDER_PRIOR = 0.3, 0.7
+# The posterior is to be worth so many draws, over the squared tolerance: under the prior on a0, at each common a0,
+# and where one set's a0 moves alone.
+_DRAWS_UNDER_PRIOR, _DRAWS_AT_FIXED_A0, _DRAWS_ALONG_ONE_A0 = 0.7, 0.3, 0.1
 # The errors that are allowed along the common path, in tolerances. That of c(0) enters every value of log c, and
 # the two together make one tolerance. log z is not reported, so it needs less.
 _C_ERROR, _ORIGIN_ERROR, _Z_ERROR = 0.85, 0.5, 1.5
@@ -47,7 +48,7 @@ class Check:
     excess: Array
     """The factor by which the variance is too large."""
     essential: bool
-    """Whether the posterior depends on it. Otherwise only the curve of log c does."""
+    """Whether the posterior depends on it. Otherwise only the curve of log c or a set's tipping point does."""
     weights: Array | None = None
     """Of the rows under the posterior of a0, if they are its nodes."""
 
@@ -89,9 +90,13 @@ def off_the_path(model: A0Model, lowest: float, seed: int) -> Array:
 
 
 def checks(surface: PooledSurface, models: Sequence[A0Model], tolerance: float, seed: int) -> list[Check]:
+    """The last two are those of c and of z under the last model's posterior."""
     found = [_curve(surface, tolerance), _fixed_a0(surface, tolerance)]
     for model in models:
-        found += _under_posterior(surface, model, tolerance, seed)
+        c, z = _under_posterior(surface, model, tolerance, seed)
+        if len(model.priors) > 1:
+            found.append(_one_at_a_time(surface, z, model.end, tolerance))
+        found += [c, z]
     return found
 
 
@@ -117,6 +122,15 @@ def _fixed_a0(surface: PooledSurface, tolerance: float) -> Check:
     z = surface.estimate(True, a0)
     variance = np.maximum((standard_error(z.influence) / _Z_ERROR) ** 2, _DRAWS_AT_FIXED_A0 / z.effective_size)
     return Check(a0, True, z, variance / tolerance**2, essential=True)
+
+
+def _one_at_a_time(surface: PooledSurface, nodes: Check, end: float, tolerance: float) -> Check:
+    """Each set's tipping point is sought with the other a0 held at their posterior means."""
+    assert nodes.weights is not None
+    held, values = nodes.weights @ nodes.a0, end * np.append(0, np.geomspace(1e-6, 1, 19))
+    a0 = np.vstack([np.where(own, values[:, None], held) for own in np.eye(len(held), dtype=bool)])
+    z = surface.estimate(True, a0)
+    return Check(a0, True, z, _DRAWS_ALONG_ONE_A0 / tolerance**2 / z.effective_size, essential=False)
 
 
 def _under_posterior(surface: PooledSurface, model: A0Model, tolerance: float, seed: int) -> list[Check]:

@@ -106,7 +106,7 @@ class Pool:
             values = np.empty((len(rows), logs.shape[1]), self.precision)
             with np.errstate(over="ignore"):
                 np.subtract(logs[: len(rows)], top, out=values, casting="same_kind")
-            np.exp(np.maximum(values, _LOG_FLOOR, out=values), out=values)
+            np.exp(np.clip(values, _LOG_FLOOR, 0, out=values), out=values)
             values -= floor
             total = values.sum(axis=1, keepdims=True)
             values *= 1 / total
@@ -186,7 +186,7 @@ def _pick(weights: Array, levels: Array) -> np.ndarray:
 def _log_mixture(log_lik: Array, a0: Array, log_sizes: Array) -> Array:
     terms = a0 @ log_lik.T + log_sizes[:, None]
     top = terms.max(axis=0)
-    return top + np.log(np.exp(np.maximum(terms - top, _LOG_FLOOR)).sum(axis=0))
+    return top + np.log(np.exp(np.clip(terms - top, _LOG_FLOOR, 0)).sum(axis=0))
 
 
 def _cells(total: Array, own_a0: Array) -> np.ndarray:

@@ -8,37 +8,12 @@ import numpy as np
 from scipy import special
 
 from powerprior.base.arrays import Array, log_sum_exp
+from powerprior.methods.pooled.warps import Warp
 
-# sinh of this is 1e26, which is beyond the mass of any tail and far from overflow.
-_FARTHEST = 60.0
 _SLIGHT = 1e-3
 _LOGITS = 2 * np.sinh(np.linspace(-3.4, 3.4, 1001))
 # Points are taken so many at a time, to stay in the cache.
 _CHUNK = 2048
-
-
-@dataclass(frozen=True, eq=False)
-class Warp:
-    """x = centre + basis . y, where y is sinh(v) in the `heavy` coordinates and v in the others.
-
-    A tail that falls like a power of x falls exponentially in v, where any Student-t covers it.
-    """
-
-    centre: Array
-    basis: Array
-    heavy: np.ndarray
-
-    def outwards(self, inner: Array) -> Array:
-        bent = inner.copy()
-        bent[:, self.heavy] = np.sinh(np.clip(inner[:, self.heavy], -_FARTHEST, _FARTHEST))
-        return self.centre + bent @ self.basis.T
-
-    def inwards(self, points: Array) -> tuple[Array, Array]:
-        """v, and the log of the Jacobian dv / dx."""
-        inner = (points - self.centre) @ np.linalg.inv(self.basis).T
-        log_jacobian = -np.log(np.hypot(1, inner[:, self.heavy])).sum(axis=1) - np.linalg.slogdet(self.basis)[1]
-        inner[:, self.heavy] = np.arcsinh(inner[:, self.heavy])
-        return inner, log_jacobian
 
 
 @cache
@@ -123,7 +98,7 @@ class Proposal:
         return Proposal(weights[kept] / weights[kept].sum(), tuple(components[k] for k in kept), self.outline)
 
     def dilated(self, centre: Array, factor: float) -> "Proposal":
-        """Wider by a factor, around a point. A warped component spans many scales, and stays as it is."""
+        """Wider by a factor, around a point. A warped component stays as it is."""
 
         def dilate(part: Component) -> Component:
             if part.warp:

@@ -80,8 +80,6 @@ def run_pooled(
     A round depends on earlier rounds alone, so `cores` changes nothing but the time. Batched fits are too quick to
     gain from more processes.
     """
-    if not isinstance(progress, Progress):
-        progress = SILENT
     summed = problem.sets > MOST_SETS_KEPT_APART and all(len(model.priors) == 1 for model in models)
     if summed:
         models = [replace(model, sets=1) for model in models]
@@ -213,7 +211,7 @@ class _Run:
             error=_OWN_ERROR * tolerance * 2 / np.sqrt(units),
             nearby=self._nearest(a0, posterior).learnt if self.outcomes else None,
             peaks=self.peaks,
-            thorough=essential or self.fitter.batched is None,
+            thorough=essential or posterior or self.fitter.batched is None,
         )
 
     def _nearest(self, a0: Array, posterior: bool) -> Outcome:
