@@ -11,9 +11,10 @@ from powerprior import PowerPriorError
 from powerprior.engines.base import Draws, Sampler, Start, build_once
 from powerprior.engines.chains import check_chains, mean_error, split_r_hat
 from powerprior.engines.choice import resolve
-from powerprior.engines.cmdstan import run_executable
+from powerprior.engines.cmdstan import installation, run_executable
 from powerprior.engines.density import Density
 from powerprior.engines.embedded import STAN_VERSION, Embedded, bridgestan_model
+from powerprior.engines.source import block, density_program
 from powerprior.inference.summary import summarise_chains
 
 
@@ -128,3 +129,21 @@ def test_each_check_can_fail():
     assert "diverged" in check_chains("", 1, chains, 3).failures[0]
     assert "R-hat" in check_chains("", 1, chains + np.arange(4)[:, None, None], 0).failures[0]
     assert "R-hat" in check_chains("", 1, chains * np.nan, 0).failures[0]
+
+
+def test_a_cmdstan_upgraded_in_place_has_another_key(tmp_path, monkeypatch):
+    monkeypatch.setattr("cmdstanpy.cmdstan_path", lambda: str(tmp_path))
+    keys = set()
+    for version in ("2.37.0", "2.38.0", "2.38.0"):
+        (tmp_path / "makefile").write_text(f"CMDSTAN_VERSION := {version}\n")
+        keys.add(installation())
+    assert len(keys) == 2
+
+
+def test_blocks_are_found_past_comments_and_strings():
+    program = """// data { real fake; }
+        data { int N; /* } */ }  transformed /* odd */ data { print("} // {"); real z = 1; }
+        transformed parameters { real log_lik = 0; } generated quantities { if (1) { real y = 2; } }"""
+    assert block(program, "data").split() == ["int", "N;"]
+    assert "real z = 1;" in block(program, "transformed data") and block(program, "model") == ""
+    assert density_program(program).rstrip().endswith("real log_lik = 0; }")

@@ -12,10 +12,10 @@ from powerprior.inference.posterior import curve_points, joint_posterior, trace_
 from powerprior.methods.exact.surface import ExactSurface
 from powerprior.methods.pooled.fit import Fitter
 from powerprior.methods.pooled.proposal import Component, Proposal
-from powerprior.methods.pooled.warps import Tails
 from powerprior.methods.pooled.records import Request
 from powerprior.methods.pooled.run import pooled_failures, run_pooled
 from powerprior.methods.pooled.surface import PooledSurface
+from powerprior.methods.pooled.warps import Tails
 from powerprior.methods.pooled.weights import pareto_shape, thin
 from powerprior.reproduction.pooled import solve_pooled
 

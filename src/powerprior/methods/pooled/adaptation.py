@@ -27,7 +27,13 @@ def draws_per_component(dimension: int) -> int:
 
 
 def refit(
-    base: Component, points: Array, log_weights: Array, rng: np.random.Generator, worth: float = 1.0, *, bend: bool = False
+    base: Component,
+    points: Array,
+    log_weights: Array,
+    rng: np.random.Generator,
+    worth: float = 1.0,
+    *,
+    bend: bool = False,
 ) -> Proposal:
     """A mixture as rich as the effective number of points allows.
 

@@ -18,9 +18,9 @@ from powerprior.methods.pooled.adaptation import refit
 from powerprior.methods.pooled.bridge import Bridge, bridge
 from powerprior.methods.pooled.importance import draw, whole_blocks
 from powerprior.methods.pooled.proposal import Component, Proposal
-from powerprior.methods.pooled.warps import Warp
 from powerprior.methods.pooled.records import Request
 from powerprior.methods.pooled.target import Evaluation, Target
+from powerprior.methods.pooled.warps import Warp
 
 _ATTEMPTS = 3
 _CHAINS = 4
@@ -58,7 +58,9 @@ def by_chains(
     draws = whole_blocks(_LEAST_DRAWS if hopeless else max(_LEAST_DRAWS, request.draws))
     sampler = Sampler(_CHAINS, _FULL_WARMUP, draws * 3 // 4, adapt_delta=0.9, max_depth=8)
     start = None if hopeless else _warm_start(target, peaks, proposal, rng)
-    chains, check = _sample(stan, sampler, start, 1 if hopeless else _ATTEMPTS, request.seed)
+    # A density without a maximum is most often a funnel, which no setting of the sampler cures.
+    attempts = 1 if hopeless else _ATTEMPTS if peaks[0].converged else _ATTEMPTS - 1
+    chains, check = _sample(stan, sampler, start, attempts, request.seed)
     early, points = (part.reshape(-1, target.dimension) for part in np.split(chains, [chains.shape[1] // 3], axis=1))
     fitted = refit(_spread_of(early, proposal.outline.warp), early, np.zeros(len(early)), rng, worth=WORTH)
     proposal = max((proposal, fitted), key=lambda candidate: candidate.log_density(points).mean())

@@ -7,8 +7,8 @@ import numpy as np
 from powerprior.base.arrays import Array, normalise
 from powerprior.engines.laplace import Peak, climb
 from powerprior.methods.pooled.proposal import Component, Proposal
-from powerprior.methods.pooled.warps import Tails
 from powerprior.methods.pooled.target import Target
+from powerprior.methods.pooled.warps import Tails
 
 MOST_PEAKS = 24
 # Two searches that end within this many SDs have found the same mode.

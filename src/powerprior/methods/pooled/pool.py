@@ -83,6 +83,10 @@ class Pool:
         self._block_weights = np.array([fit.weights.reshape(BLOCKS, -1).sum(axis=1) for fit in fits])
         self._constant_influence = np.array([fit.influence for fit in fits])
         self._approximations = np.array([fit.approximation for fit in fits])
+        # The history's rows make no error at a0 = 0, but the draws from there also serve up to the next fit.
+        if (borrowing := self.a0.any(axis=1)).any():
+            lowest = self._approximations[borrowing][self.a0[borrowing].sum(axis=1).argmin()]
+            self._approximations[~borrowing] = np.maximum(self._approximations[~borrowing], lowest)
 
     def _powers(self, a0: Array) -> Array:
         return a0[:, :1] if self.merged else a0

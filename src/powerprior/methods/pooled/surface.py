@@ -78,7 +78,8 @@ class PooledSurface:
         """Dividing by the estimate of c(0) makes c(0) one, also for a prior that lacks its constant."""
         with_origin = np.vstack([0 * a0[:1], a0])
         c, z = self.estimate(False, with_origin), self.estimate(True, a0)
-        c_influence = np.column_stack([c.influence, c.approximation, self._unseen(with_origin, c)])
+        approximation = c.approximation * with_origin.any(axis=1, keepdims=True)
+        c_influence = np.column_stack([c.influence, approximation, self._unseen(with_origin, c)])
         origin = c.log_constant[0]
         return Constants(
             c.log_constant[1:] - origin,
