@@ -85,7 +85,7 @@ def fit_bend(points: Array, weights: Array, effective: float) -> Bend | None:
     spread += np.diag(1e-10 * np.diag(spread) + 1e-300)
     root = np.linalg.cholesky(spread)
     white, size = np.linalg.solve(root, (points - centre).T).T, len(centre)
-    # For each coordinate: white axes whose first is that coordinate, and the third moments that it shares with the rest.
+    # For each coordinate: white axes of which it is the first, and the third moments that it shares with the rest.
     frames = [np.linalg.qr(np.column_stack([row, np.eye(size)])).Q for row in root]
     frames = [frame * np.sign(frame[:, 0] @ row) for frame, row in zip(frames, root, strict=True)]
     thirds = [(turned.T * (weights * turned[:, 0])) @ turned[:, 1:] for turned in (white @ frame for frame in frames)]
