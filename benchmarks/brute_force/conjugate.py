@@ -24,6 +24,19 @@ def _merged(rows, weights, mean, variance):
     return np.column_stack([np.bincount(group, weights * column) / total for column in rows.T]), total
 
 
+def _typical(weights, order):
+    return order[np.unique(np.searchsorted(np.cumsum(weights[order]), LEVELS[1:-1] * weights.sum()))]
+
+
+def _filled(quantiles):
+    """Edges for a mixture, from rows of its typical components' quantiles. The components that lie between these may
+    be as narrow, so edges at that spacing join their medians."""
+    lower, upper = quantiles[:, len(LEVELS) // 2 - 1 :][:, :2].T
+    middles, widths = (lower + upper) / 2, upper - lower + 1e-12
+    counts = np.minimum(np.abs(np.diff(middles)) / np.minimum(widths[:-1], widths[1:]), 100).astype(int)
+    return np.concatenate([*quantiles, *map(np.linspace, middles[:-1], middles[1:], counts)])
+
+
 def _mixed(weights, means, variances, cdf):
     mean = weights @ means
     with np.errstate(invalid="ignore"):
@@ -155,9 +168,9 @@ class Counts(Conjugate):
         """P(treated < join(control, x)), on panels that follow the quantiles of both arms."""
         kind, undo = self.kind, np.subtract if join is np.add else np.divide
         order = np.argsort(kind.moments(a, b)[0])
-        typical = np.unique(order[np.searchsorted(np.cumsum(weights[order]), LEVELS[1:-1] * weights.sum())])
+        typical = _typical(weights, order)
         own = np.concatenate([kind.quantiles(a[k], b[k]) for k in typical])
-        own = np.clip(own, -700, 700)
+        own = _filled(np.clip(own, -700, 700).reshape(-1, len(LEVELS)))
         other = kind.inverse(kind.quantiles(*self.treated))
 
         @np.errstate(all="ignore")
@@ -232,8 +245,8 @@ class TwoMeans(Normal):
         control = self._law(a0, weights, np.ones(1))
         weights, df, centre, square = self._students(a0, weights, np.ones(1))
         law, order = stats.t(df, centre, np.sqrt(square)), np.argsort(centre)
-        typical = np.unique(order[np.searchsorted(np.cumsum(weights[order]), LEVELS[1:-1] * weights.sum())])
-        own = stats.t.ppf(LEVELS[:, None], df[typical], centre[typical], np.sqrt(square[typical])).ravel()
+        typical = _typical(weights, order)
+        own = _filled(stats.t.ppf(LEVELS[:, None], df[typical], centre[typical], np.sqrt(square[typical])).T)
 
         def cdf(x):
             axis = Axis.between(np.append(own, self.treated.ppf(LEVELS) - x))

@@ -128,5 +128,6 @@ def cells_cdf(mass, centres, widths):
 
 
 def moments(mass, values):
+    values = np.where(mass > 0, values, 0)
     mean = float(np.sum(mass * values))
     return mean, float(np.sqrt(np.sum(mass * (values - mean) ** 2)))

@@ -5,10 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from brute_force.panels import MIDPOINTS, Axis, Law, cells_cdf, moments, outer_sum, refined, spread
+from brute_force.panels import MIDPOINTS, ORDER, Axis, Law, cells_cdf, moments, outer_sum, refined, spread
 
 # Below the lowest, no history of the random studies is felt; above the highest, a0 is 1 to four digits.
 LOWEST, HIGHEST = -30.0, 10.0
+THOROUGH = 1e-4
 
 
 @dataclass(frozen=True)
@@ -61,6 +62,11 @@ def posterior_of_a0(shapes, sets, log_ratio, accuracy):
         axes[index] = Axis(axis.left[kept], axis.right[kept])
     axes = refined(axes, integrands, accuracy)
     mass = special.softmax(latest[0] + outer_sum([axis.log_weights for axis in axes]))
+    # Under conflict a small step in a0 moves a parameter by many SDs, so its quantiles need more nodes than a0's own.
+    for _ in range(4 - len(axes) if accuracy < THOROUGH else 2 * (len(axes) == 1)):
+        heavy = [margin(mass, index).reshape(-1, ORDER).sum(axis=1) > 1e-3 for index in range(len(axes))]
+        axes = [axis.halved(chosen) for axis, chosen in zip(axes, heavy, strict=True)]
+        mass = special.softmax(log_density([a.points for a in axes]) + outer_sum([a.log_weights for a in axes]))
     laws = [_law(axis, margin(mass, index)) for index, axis in enumerate(axes)]
     kept = mass.ravel() > 1e-7 / mass.size
     return Powers(rows([axis.points for axis in axes])[kept], mass.ravel()[kept], laws)

@@ -138,7 +138,7 @@ class Regression:
         mass = np.moveaxis(mass, index, 0).reshape(mass.shape[index], -1).sum(axis=1)
         cdf = cells_cdf(spread(mass, [axis]), axis.at(MIDPOINTS), axis.steps)
         if logged:
-            return Law(*moments(mass, np.exp(axis.points)), lambda x: cdf(np.log(x)) if x > 0 else 0.0)
+            return Law(*moments(mass, np.exp(np.minimum(axis.points, 300))), lambda x: cdf(np.log(x)) if x > 0 else 0.0)
         return Law(*moments(mass, axis.points), cdf)
 
 
