@@ -13,6 +13,7 @@ from support import problem_of
 from powerprior import models
 from powerprior.engines.batched import RowWise, WithGammas
 from powerprior.engines.density import Density
+from powerprior.models._likelihood import distinct
 
 OWN = {
     "logistic": [["Intercept"], ["age"]],
@@ -150,3 +151,9 @@ def test_a_piecewise_model_without_covariates():
     points = np.random.default_rng(8).normal(-6, 1, (5, data["D"]))
     found = models.batched(problem)(data).evaluate(points)
     assert found.log_prior + found.log_lik @ data["power"] == pytest.approx(Density(problem.program, data).at(points))
+
+
+def test_rows_are_merged_only_if_they_are_equal():
+    first, second = np.array([1e20, 1e20, 1e20, 0.0, -0.0]), np.array([1e-20, 2e-20, 1e-20, 1, 1])
+    firsts, groups = distinct(first, second)
+    assert (firsts.tolist(), groups.tolist()) == ([0, 1, 3], [0, 1, 0, 2, 2])

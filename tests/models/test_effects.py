@@ -11,6 +11,7 @@ from support import problem_of
 
 from powerprior import models
 from powerprior.errors import InputError
+from powerprior.models._estimate import estimate
 
 CUTS = [100.0, 400.0]
 DRAWS = {
@@ -149,3 +150,21 @@ def test_times_past_the_follow_up_are_noted():
     notes = trial("weibull", 30, times=[100, 9000])[1].notes
     assert [note for note in notes if "at time 9000 extrapolate" in note]
     assert not trial("weibull", 30, times=[100])[1].notes
+
+
+@pytest.mark.parametrize(("model", "widening"), [("logistic", 1), ("logistic", 30), ("weibull", 1), ("piecewise", 1)])
+def test_a_sample_of_many_patients_gives_their_effects(model, widening, monkeypatch):
+    rows, problem = trial(model, 3000, **{"times": 300} if model in SURVIVAL else {})
+    regression, effects = models.regression(problem), models.effects(problem)
+    mode = estimate(regression.prior, regression.sets[-1].own).point
+    covariance = widening**2 * np.linalg.inv(-regression.sets[-1].derivatives(mode).hessian)
+    draws = regression.parameters(np.random.default_rng(5).multivariate_normal(mode, covariance, 800))
+    used, averages = [], type(effects)._averages
+    monkeypatch.setattr(
+        type(effects), "_averages", lambda self, d: used.append(len(d) * len(self.arms["shares"])) or averages(self, d)
+    )
+    found = effects(draws)
+    assert (sum(used) < 0.3 * len(draws) * len(rows.y)) == (widening == 1)
+    # So few draws are not worth a sample.
+    exact = effects(draws[:100])
+    assert (np.abs(found[:100] - exact).max(axis=0) < 0.01 * exact.std(axis=0)).all()

@@ -92,6 +92,13 @@ def test_a_sets_own_parameters_have_the_same_prior():
     assert regression.sets[1].values(point) == pytest.approx(case.likelihood(ours, oracle.CURRENT))
 
 
+def test_controls_with_their_own_baseline_are_a_finding():
+    controls = oracle.HISTORICAL[oracle.HISTORICAL.arm == 0]
+    for history, separate, found in ((controls, "hazard", 1), (controls, [], 0), (oracle.HISTORICAL, "hazard", 0)):
+        findings = problem_of(oracle.CURRENT, [history], separate=separate, **SURVIVAL).findings
+        assert sum("lends nothing" in finding for finding in findings) == found
+
+
 def test_default_cuts_share_out_the_historical_events():
     problem = problem_of(oracle.CURRENT, [oracle.HISTORICAL[:50]], **SURVIVAL)
     events = problem.data["events"][: problem.data["last"][0]].sum(axis=0)

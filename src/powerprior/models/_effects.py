@@ -1,7 +1,7 @@
 """What `arms` adds to a regression: outcomes averaged over the current patients, had all been in each arm."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import Enum
 
 import numpy as np
@@ -13,6 +13,7 @@ from powerprior.engines.problem import StanData
 from powerprior.errors import InputError
 from powerprior.models._likelihood import as_columns, design_of, distinct, sum_over_rows, with_ones
 from powerprior.models._survival import Baseline, Patients
+from powerprior.models._thinning import thinned
 
 Times = float | Sequence[float] | None
 ARMS = ("control", "treated")
@@ -112,15 +113,24 @@ class Effects:
 
     @np.errstate(all="ignore")
     def __call__(self, draws: Array) -> Array:
-        coefficients = draws[:, : self.arms["control"].shape[1]]
-        found = dict.fromkeys(("odds_ratio", "hazard_ratio"), _exp(coefficients @ contrast_of(self.arms)))
-        if self.baseline is not None:
-            found |= self._at_times(coefficients, self.baseline(draws))
-        elif any(name not in found for name in self.names):
-            control, treated = (self._log_mean(coefficients, arm) for arm in ARMS)
-            found |= {"control": _exp(control), "treated": _exp(treated), "ratio": _exp(treated - control)}
-            found["difference"] = found["treated"] - found["control"]
+        ratio = _exp(draws[:, : self.arms["control"].shape[1]] @ contrast_of(self.arms))
+        found = {name: ratio for name in self.names if name in ("odds_ratio", "hazard_ratio")}
+        if averaged := tuple(name for name in self.names if name not in found):
+            values = thinned(
+                lambda arms, some: replace(self, names=averaged, arms=arms)._averages(some), self.arms, draws
+            )
+            found |= dict(zip(averaged, values.T, strict=True))
         return np.array([found[name] for name in self.names]).reshape(-1, len(draws)).T
+
+    def _averages(self, draws: Array) -> Array:
+        coefficients = draws[:, : self.arms["control"].shape[1]]
+        if self.baseline is not None:
+            found = self._at_times(coefficients, self.baseline(draws))
+        else:
+            control, treated = (self._log_mean(coefficients, arm) for arm in ARMS)
+            found = {"control": _exp(control), "treated": _exp(treated), "ratio": _exp(treated - control)}
+            found["difference"] = found["treated"] - found["control"]
+        return np.column_stack([found[name] for name in self.names])
 
     def _log_mean(self, coefficients: Array, arm: str) -> Array:
         columns, shares = as_columns(self.arms[arm], self.arms["offset"]), self.arms["shares"]
@@ -142,8 +152,6 @@ class Effects:
             measure: np.array([time for time in self.arms["times"] if self._wants(measure, time)])
             for measure in ("survival", "rmst")
         }
-        if not any(map(len, wanted.values())):
-            return {}
         control, treated = (
             Patients(self.arms[arm], self.arms["offset"], self.arms["shares"], self.arms["strata"]).average(
                 coefficients, baseline, wanted["survival"], wanted["rmst"]

@@ -142,8 +142,14 @@ class GammaTerms:
 def distinct(*keys: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The first of each group of equal rows, in their order, and each row's group."""
     table = np.ascontiguousarray(np.column_stack([np.zeros(len(keys[0])), *keys]) + 0.0)
-    as_bytes = table.view(f"V{table.shape[1] * table.itemsize}").ravel()
-    _, firsts, groups = np.unique(as_bytes, return_index=True, return_inverse=True)
+    # Sorting one number for each row is several times quicker than sorting the rows, and nearly always suffices.
+    labels = np.zeros(len(table))
+    for index, column in enumerate(table.T):
+        labels += column / (np.abs(column).max() or 1) * np.log(index + np.pi)
+    _, firsts, groups = np.unique(labels, return_index=True, return_inverse=True)
+    if not np.array_equal(table[firsts[groups]], table):
+        as_bytes = table.view(f"V{table.shape[1] * table.itemsize}").ravel()
+        _, firsts, groups = np.unique(as_bytes, return_index=True, return_inverse=True)
     order = np.argsort(firsts)
     return firsts[order], np.argsort(order)[groups]
 

@@ -108,6 +108,26 @@ def separate_note(names: Sequence[str], mask: np.ndarray) -> tuple[str, ...]:
     )
 
 
+def separate_findings(encoded: Encoded, names: Sequence[str], mask: np.ndarray) -> tuple[str, ...]:
+    """A set with its own baseline says nothing of a coefficient whose column is constant in it, as with controls.
+
+    `names` start with the design's columns."""
+    own = {name for name, kept in zip(names, mask, strict=True) if kept}
+    baseline = {name for name in names if name == "Intercept" or name.startswith("hazard[")}
+    if not baseline or not baseline <= own:
+        return ()
+    shared = [index for index, name in enumerate(encoded.columns) if name in names and name not in own]
+    findings = []
+    for data in encoded.historical:
+        if shared and not np.ptp(data.x[:, shared], axis=0).any():
+            listed = ", ".join(f"'{encoded.columns[index]}'" for index in shared)
+            findings.append(
+                f"{data.label} has its own baseline (`separate`) and is constant in {listed}, so it lends nothing to "
+                "any coefficient, whatever its a0 is. Historical controls help only through a shared baseline."
+            )
+    return tuple(findings)
+
+
 def _listed(names: Sequence[str], others: Sequence[str]) -> str:
     """A term of several levels, all of which are among the names, is named once."""
     terms = [_LEVEL.sub("", name) for name in names]

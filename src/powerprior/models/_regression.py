@@ -23,7 +23,16 @@ from powerprior.models._estimate import Estimate, estimate
 from powerprior.models._joint_prior import JointPrior, Kind, Term
 from powerprior.models._likelihood import Likelihood
 from powerprior.models._moments import missing_moments
-from powerprior.models._parts import Amounts, Parts, Separate, amounts, coefficient_names, separate_mask, separate_note
+from powerprior.models._parts import (
+    Amounts,
+    Parts,
+    Separate,
+    amounts,
+    coefficient_names,
+    separate_findings,
+    separate_mask,
+    separate_note,
+)
 from powerprior.models.priors import Places, Priors
 
 INTERCEPT_SCALE = 10.0
@@ -172,6 +181,7 @@ class Setup:
             sizes=sizes.sizes,
             unit=sizes.unit,
             notes=(*separate_note(names, own), *effect_notes(encoded, outcome, arms), *renamed),
+            findings=separate_findings(encoded, [*self.columns, *others], own),
             effects=effects,
             scales={name: outcome.value for name in coefficients if name != "Intercept"},
             moments=moments.always,
