@@ -52,7 +52,7 @@ def accuracy(designed: Designed, claim: str) -> pd.DataFrame:
         def text(value: float, mcse: float) -> str:
             if not abs(value) < 1e6:
                 return numbers.number(value)
-            return f"{value:z.{decimals}f}" + (f" (±{numbers.error(mcse)})" if mcse >= 0.5 * 10.0**-decimals else "")
+            return f"{value:z.{decimals}f}" + (f" (±{mcse:.{decimals}f})" if mcse >= 0.5 * 10.0**-decimals else "")
 
         return [text(value, mcse) for value, mcse in zip(rows[name], rows[f"{name}_mcse"], strict=True)]
 

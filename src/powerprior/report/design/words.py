@@ -16,7 +16,8 @@ def chance(value: float, mcse: float = 0.0) -> str:
     """To four decimals if that many are known."""
     if mcse < 0.00005:
         return f"{value:.4f}"
-    return f"{value:.{3 if mcse >= 0.001 else 4}f} (±{numbers.error(mcse)})"
+    decimals = 3 if mcse >= 0.001 else 4
+    return f"{value:.{decimals}f} (±{mcse:.{decimals}f})"
 
 
 def size_text(designed: Designed, size: Size) -> str:
@@ -70,7 +71,7 @@ def headline(designed: Designed) -> list[str]:
             f"{chance(row.success, row.mcse)} under '{row.truth}', "
             f"against {chance(unborrowed.success, unborrowed.mcse)} without borrowing."
         )
-        sentences.append(" ".join([text, *_worst(designed, size, claim)]))
+        sentences += [text, *_worst(designed, size, claim)]
     return sentences
 
 
