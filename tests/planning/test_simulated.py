@@ -1,72 +1,81 @@
-"""What is made of simulated trials: the tables, the solutions, the jobs and the frozen plan."""
+"""What is made of simulated trials: the tables, the solutions and the frozen plan."""
 
 import re
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
 import yaml
-from scipy import stats
+from scipy import special, stats
 from support import ROOT
 
 import powerprior
-from powerprior.planning import jobs
-from powerprior.planning.files import shares
+from powerprior.planning.measures import FRESH
 from powerprior.planning.plan import make_plan
+from powerprior.planning.records import Analyses, Batch
 from powerprior.planning.run import run_design
+from powerprior.planning.simulation.engine import TrialSimulator
 from powerprior.report.design.files import write_design
 from powerprior.study.build import build
 from powerprior.study.file import make_study, read_study
 
-# With a0 = 0 and these vague priors, the analysis is a one-sample t test.
-MEANS = {
-    "model": "gaussian",
-    "historical": [{"mean": 0.3, "sd": 1, "n": 60}],
-    "priors": {"mu": "normal(0, 1000)", "tau": "gamma(0.001, 0.001)"},
-    "a0": 0.5,
-    "questions": ["mu > 0"],
-}
-OUTLINE = {"sizes": [60], "truths": [{"name": "hoped", "mu": 0.4, "tau": 1}], "trials": 600, "drift": {"points": 2}}
+MEANS = {"model": "gaussian", "historical": [{"mean": 0.3, "sd": 1, "n": 60}], "a0": 0.5, "questions": ["mu > 0"]}
+OUTLINE = {"sizes": [40], "truths": [{"name": "hoped", "mu": 0.4}], "trials": 20_000, "drift": {"points": 2}}
 
 
-def t_power(n):
-    """The normal-gamma posterior has n degrees of freedom, and divides the sum of squares by n."""
-    return stats.nct.sf(stats.t.ppf(0.975, n) * np.sqrt((n - 1) / n), n - 1, 0.4 * np.sqrt(n))
+@pytest.fixture
+def z_test(monkeypatch):
+    """Trials of a mean with SD 1 and a flat prior, whose characteristics are known. Fresh ones can be made worse."""
+    shifts = {}
+
+    def run(self, size, truth, trials, ways, stream=0, sharp=False):
+        true, n = np.full((len(trials), 1), truth.values["mu"]), size.treated
+        means = (
+            true + shifts.get(stream, 0) + np.random.default_rng([stream, trials.start]).normal(0, n**-0.5, true.shape)
+        )
+
+        def analyses(a0):
+            mean, sd = (n * means + a0 * 60 * 0.3) / (n + a0 * 60), (n + a0 * 60) ** -0.5 + 0 * true
+            ends = mean - 1.96 * sd, mean + 1.96 * sd
+            return Analyses(special.ndtr(mean / sd), 0 * sd, mean, sd**2, *ends, a0 + 0 * sd, np.zeros(len(sd)))
+
+        return Batch(true, {way: analyses({"stated": 0.5, "none": 0, "full": 1}[way]) for way in ways}, {})
+
+    monkeypatch.setattr(TrialSimulator, "run", run)
+    return shifts
 
 
-def test_measures_and_their_errors_match_the_t_test():
-    row = powerprior.design(**MEANS, design=OUTLINE | {"trials": 2000}).characteristics.set_index("borrowing")
-    none, error = row.loc["none"], 60**-0.5
-    assert none.success == pytest.approx(t_power(60), abs=4 * none.mcse)
-    assert none.mcse == pytest.approx(np.sqrt(t_power(60) * (1 - t_power(60)) / 2000), rel=0.1)
+def test_measures_and_their_errors(z_test):
+    design = powerprior.design(**MEANS, design=OUTLINE)
+    rows, error = design.characteristics.set_index("borrowing"), 40**-0.5
+    none, power = rows.loc["none"], stats.norm.cdf(0.4 / error - 1.96)
+    assert none.success == pytest.approx(power, abs=4 * none.mcse)
+    assert none.mcse == pytest.approx(np.sqrt(power * (1 - power) / 20_000), rel=0.03)
     assert none.rmse == pytest.approx(error, abs=4 * none.rmse_mcse)
-    assert (none.bias_mcse, none.rmse_mcse) == pytest.approx(error / np.sqrt([2000, 4000]), rel=0.1)
-    assert row.bias["stated"] == pytest.approx(-0.1 / 3, abs=4 * row.bias_mcse["stated"])
-    assert row.patients.tolist() == pytest.approx([30, 0, 60])
+    assert none.coverage == pytest.approx(0.95, abs=4 * none.coverage_mcse)
+    assert (none.bias_mcse, none.rmse_mcse) == pytest.approx(error / np.sqrt([20_000, 40_000]), rel=0.05)
+    assert rows.bias["stated"] == pytest.approx(-0.1 * 3 / 7, abs=4 * rows.bias_mcse["stated"])
+    assert rows.patients.tolist() == pytest.approx([30, 0, 60]) == design.influence.ess_mean.tolist()
 
 
-def test_simulated_solutions_are_checked_on_fresh_trials():
-    outline = OUTLINE | {"trials": 2000, "solve": {"power": 0.8, "type_1_error": 0.025}}
-    design = powerprior.design(**MEANS | {"a0": 0}, design=outline)
-    threshold, size = design.solutions.iloc[0], design.solutions.iloc[1]
-    assert (threshold.status, size.status) == ("found", "found") and "in fresh trials" in " ".join(str(design).split())
-    assert threshold.value == pytest.approx(0.976, abs=4 * np.sqrt(0.025 * 0.975 / 2000))
-    assert size.n_treated == pytest.approx(51, abs=10)
-    assert design.characteristics.threshold[0] == threshold.value
+def test_simulated_solutions_are_checked_on_fresh_trials(z_test):
+    outline = OUTLINE | {"solve": {"power": 0.8, "type_1_error": 0.025}}
+    solutions = powerprior.design(**MEANS, design=outline).solutions.set_index("goal")
+    n = solutions.n_treated["size"]
+    # With the threshold that holds the level, the rule is the z test again, which needs 49 patients.
+    assert set(solutions.status) == {"found"} and n == pytest.approx(49, abs=3)
+    assert solutions.value["threshold"] == pytest.approx(
+        stats.norm.cdf((1.96 * n**0.5 + 9) / (n + 30) ** 0.5), abs=1e-3
+    )
+    z_test[FRESH] = -0.05
+    with pytest.warns(UserWarning, match="size that the search found missed its target"):
+        assert "not confirmed" in powerprior.design(**MEANS, design=outline).solutions.status.tolist()
 
 
-@pytest.mark.parametrize("batch", [250, 1000])
-def test_jobs_give_the_tables_of_one_run(tmp_path, batch):
-    study = make_study(MEANS | {"design": OUTLINE}, Path(), "test")
-    jobs.save_settled(study, tmp_path / "settled.npz", cores=1, engine="auto")
-    parts = {tmp_path / f"{part.start}.npz": part for part in shares(tmp_path / "settled.npz", batch)}
-    for path, part in reversed(parts.items()):
-        jobs.save_share(study, tmp_path / "settled.npz", part, path, engine="auto")
-    gathered = jobs.gather(study, tmp_path / "settled.npz", list(parts), engine="auto")
-    assert len(parts) > 1
-    for name, table in run_design(study, cores=2 if batch == 250 else 1).tables.items():
-        pd.testing.assert_frame_equal(gathered.tables[name], table, check_exact=True)
+def test_the_cores_change_no_number():
+    outline = OUTLINE | {"sizes": [10, 20], "trials": 20, "drift": False}
+    one, two = (powerprior.design(**MEANS, design=outline, cores=cores).characteristics for cores in (1, 2))
+    pd.testing.assert_frame_equal(one, two, check_exact=True)
 
 
 def patients(rng, count, age, treated):
