@@ -127,8 +127,7 @@ def terminal_summary(designed: Designed) -> str:
     for claim in words.claims(designed):
         parts.append(f"Chance of success for {claim}\n{success(designed, claim).to_string(index=False)}")
         if len(errors := worst(designed, claim)):
-            parts.append(
-                f"Worst type I error, and the true {designed.drift_scale.label} that gives it\n{errors.to_string(index=False)}"
-            )
+            heading = f"Worst type I error, and the true {designed.drift_scale.label} that gives it"
+            parts.append(f"{heading}\n{errors.to_string(index=False)}")
     last = words.effort(designed) + ("" if designed.exact else " Monte Carlo standard errors follow ±.")
     return "\n\n".join([*parts, *paragraphs([" ".join(words.influence(designed)), *words.notes(designed), last])])

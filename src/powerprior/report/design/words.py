@@ -148,6 +148,13 @@ def notes(designed: Designed) -> list[str]:
             f"{row.parameter} = {float(row.value):.3g}" for row in estimated.drop_duplicates("parameter").itertuples()
         ]
         found.append(f"Where a truth leaves them out, these take their historical estimates: {numbers.listed(values)}.")
+    design = designed.plan.study.settings["design"]
+    if designed.plan.study.settings["model"].strip().lower() == "poisson" and "exposure" not in design:
+        found.append("Each patient is taken to give 1 unit of exposure. State another as `exposure` in the design.")
+    if (end := designed.plan.outline.follow_up.end_time) and "end" not in design:
+        found.append(
+            f"The design states no `end`, so trials end at {end:.4g}: accrual plus the longest historical time."
+        )
     if designed.plan.outline.drift:
         for claim in claims(designed):
             if rows_of(designed, "worst", claim=claim).empty:
