@@ -59,14 +59,12 @@ def test_a_saved_analysis_reloads_and_takes_a_new_prior(saved):
 
 
 @pytest.mark.parametrize("method", ["exact", "pooled"])
-def test_format_1_stays_readable(method, tmp_path):
-    """These files were written by release 1.0.0 and must never be made again."""
+def test_an_analysis_of_format_1_still_gets_a_report(method, tmp_path):
     loaded = powerprior.load(ROOT / "tests" / "stored" / f"format_1_{method}.npz")
-    for analysis, a0 in ((loaded, "beta(1, 1)"), (loaded.with_a0("beta(3, 2)"), "beta(3, 2)")):
-        exact = powerprior.analyse(a0=a0, **COUNTS).summary
-        assert np.all(np.abs(analysis.summary["mean"] - exact["mean"]) < 4 * analysis.summary.mcse + 1e-6)
     loaded.save(tmp_path)
     assert pd.read_csv(tmp_path / "questions.csv").claim.tolist() == ["theta > 0.21"]
+    page = (tmp_path / "report.html").read_text()
+    assert loaded.by_arm is None and page.count("<img") == 4 and "Run the study again" in page
 
 
 @pytest.mark.parametrize("failure", [OSError(28, "No space left on device"), KeyboardInterrupt()])

@@ -26,6 +26,7 @@ _RISK_GROUPS = ("lowest quarter", "second quarter", "third quarter", "highest qu
 _ENOUGH_ROWS = 40
 _MOST_PARAMETERS_LISTED = 12
 _BINS = 40
+_MOSTLY = 0.9
 
 
 @dataclass(frozen=True)
@@ -93,10 +94,12 @@ def estimates(names: Sequence[str], prior: Array, alone: Array) -> list[Statisti
     prior, alone = (np.where(positive, np.log(np.abs(each)), each) for each in (prior, alone))
     estimate = np.median(alone, axis=0)
     again = prior - (alone - estimate)
-    usable = np.isfinite(again).all(axis=1)
-    spread = np.subtract(*np.quantile(again[usable], [0.75, 0.25], axis=0))
-    varies = spread > 0
-    scores = ((np.vstack([estimate, again]) - np.median(again[usable], axis=0)) / spread)[:, varies]
+    # A program's outputs may be constant, or have no value under the prior.
+    low, centre, high = np.quantile(np.where(np.isfinite(again), again, 0), [0.25, 0.5, 0.75], axis=0)
+    varies = (high > low) & (np.isfinite(again).mean(axis=0) > _MOSTLY)
+    scores = ((np.vstack([estimate, again]) - centre) / (high - low))[:, varies]
+    if not varies.any() or np.isfinite(scores).all(axis=1).mean() < _MOSTLY:
+        return []
     # The shape is learnt from the nearer draws, since those at a small a0 are as wide as the initial prior.
     distance = np.linalg.norm(scores, axis=1)
     for _ in range(3):

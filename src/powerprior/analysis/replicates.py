@@ -11,6 +11,7 @@ from powerprior.analysis.tallies import heads
 from powerprior.base.arrays import Array
 from powerprior.data.sets import DataSet
 from powerprior.engines.problem import Problem
+from powerprior.errors import PowerPriorError
 
 # A check replicates at most this many rows, so its cost does not grow with a trial beyond that.
 MOST_ROWS = 3000
@@ -92,7 +93,11 @@ def program_trial(problem: Problem, arms: np.ndarray) -> Trial | None:
     ones = np.ones((1, len(rows)))
 
     def replicate(draws: Array, rng: np.random.Generator) -> Outcomes:
-        points = density.unconstrain(Draws(tuple(problem.parameters.values()), draws[None], 0))[0]
+        try:
+            points = density.unconstrain(Draws(tuple(problem.parameters.values()), draws[None], 0))[0]
+        except (PowerPriorError, RuntimeError):
+            # Draws of a vague prior may round onto a bound. The report then says that the check was not made.
+            return Outcomes(np.full((len(draws), len(rows)), np.nan), ones)
         return Outcomes(density.outputs(points, int(rng.integers(1, 2**31)), columns), ones)
 
     observed = Outcomes(problem.data[name][None, rows].astype(float), ones)

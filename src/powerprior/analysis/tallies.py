@@ -157,7 +157,8 @@ def _summarised(values: np.ndarray, weights: Array, levels: int) -> Array:
 
 
 def _moments(values: Array, weights: Array) -> tuple[float, float]:
-    mean, rows = np.average(values, weights=weights), len(values)
+    total, rows = weights.sum(), len(values)
+    mean = weights @ values / total
     if rows < 2:
         return mean, np.nan
-    return mean, np.sqrt(np.average((values - mean) ** 2, weights=weights) * rows / (rows - 1))
+    return mean, np.sqrt(weights @ (values - mean) ** 2 / total * rows / (rows - 1))

@@ -86,7 +86,7 @@ def probability(value: float, mcse: float = 0.0, threshold: float | None = None)
     if value < step / 2:
         return f"below {step:.{decimals}f}"
     shown = f"{value:.{decimals}f}"
-    return f"{shown} (MCSE {error(mcse)})" if mcse >= step / 20 else shown
+    return f"{shown} (MCSE {error(mcse)})" if mcse >= step / 10 else shown
 
 
 def listed(items: Sequence[str], most: int = 8) -> str:

@@ -17,6 +17,7 @@ from powerprior.report.figures.parts import (
     COLOURS,
     Captioned,
     add_legend,
+    few_ticks,
     label_ratios,
     limits,
     panel_with_legend,
@@ -55,7 +56,7 @@ def forest(record: Record) -> Captioned:
         axes.set_xscale("log")
         label_ratios(axes.xaxis, low, high, most=5)
     else:
-        axes.locator_params(axis="x", nbins=4)
+        few_ticks(axes)
     axes.set(xlim=(low, high), ylim=(len(rows) - 0.4, -0.6), yticks=[])
     axes.spines["left"].set_visible(False)
     beside = style.beside(axes)

@@ -42,6 +42,12 @@ def add_legend(axes: Axes, columns: int = 2) -> None:
     )
 
 
+def few_ticks(axes: Axes) -> None:
+    """For a plot that its labels have left narrow."""
+    axes.locator_params(axis="x", nbins=4, min_n_ticks=2, steps=[1, 2, 5, 10])
+    axes.tick_params(axis="x", labelsize=8)
+
+
 def label_ratios(axis: Axis, low: float, high: float, most: int = 6) -> None:
     """Plain, round numbers on a log axis."""
     powers = np.arange(np.floor(np.log10(low)), np.ceil(np.log10(high)) + 1)

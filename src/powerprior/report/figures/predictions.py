@@ -6,7 +6,7 @@ from powerprior.analysis.curves import round_times
 from powerprior.analysis.groups import ALL
 from powerprior.analysis.record import Record
 from powerprior.report import numbers, style, verdicts
-from powerprior.report.figures.parts import COLOURS, Captioned, add_legend, limits, panel_with_legend
+from powerprior.report.figures.parts import COLOURS, Captioned, add_legend, few_ticks, limits, panel_with_legend
 
 _MOST_FEATURES = 16
 _LINE = 0.16
@@ -84,6 +84,6 @@ def fit_check(record: Record) -> Captioned | None:
     axes.plot(table["observed"], rows, "o", color=style.VERMILION, markersize=4.5, label="observed")
     axes.set_yticks(rows, labels, fontsize=7.5)
     axes.set(xlim=limits(table[["lower", "upper", "observed"]].to_numpy()), ylim=(len(rows) - 0.4, -0.6))
-    axes.locator_params(axis="x", nbins=4)
+    few_ticks(axes)
     add_legend(axes)
     return Captioned(figure, "What was observed, and the central 95% of what the fitted model predicts for those rows.")
