@@ -160,7 +160,7 @@ def headline(record: Record) -> str:
     share, total = numbers.percent(amount / available), numbers.count(available)
     about = "about " if record.borrowed.a0.free else ""
     if problem.unit == "rows" and (problem.sizes[:-1] == 1).any():
-        return "The analysis borrowed from historical data that were given as totals."
+        return "The analysis borrowed from the history. Its rows may be totals, so no amount is given."
     if amount > available:
         text = f"counted the {total} {_UNITS[problem.unit]} as {about}{numbers.count(amount)}"
     elif problem.unit == "exposure":
