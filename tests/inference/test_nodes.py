@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from scipy import special, stats
 
+import powerprior
 from powerprior.inference.a0 import A0Model, A0Prior
 from powerprior.inference.posterior import joint_posterior, trace_curve
 from powerprior.methods.exact.counts import BetaFamily
@@ -163,3 +164,16 @@ def test_marginal_densities(name):
         curve = trace_curve(study.surface, study.model, posterior, at)
         assert np.abs(curve.density[h] * np.gradient(at) - mass).sum() / 2 < 0.02
         assert 1e-4 < curve.density_se[h] @ np.gradient(at) < 0.05
+
+
+def test_an_integral_that_no_density_can_follow_fails_a_diagnostic(monkeypatch):
+    smooth = ExactSurface.log_constants
+
+    def spiky(self, a0):
+        log_c, log_z = smooth(self, a0)
+        return log_c, log_z + 2000 * np.sin(1e5 * a0).prod(axis=1)
+
+    monkeypatch.setattr(ExactSurface, "log_constants", spiky)
+    sets = [{"events": events, "trials": 50} for events in (9, 11, 14, 12)]
+    found = powerprior.analyse(model="bernoulli", current=sets[0], historical=sets[1:])
+    assert any("The integral over a0 rests on" in failure for failure in found.failures)

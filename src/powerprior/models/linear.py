@@ -11,7 +11,7 @@ from powerprior.errors import InputError
 from powerprior.methods.exact.normal import ArmMeans, NormalFamily
 from powerprior.models._coefficients import DEFAULT_SCALE, CoefficientPrior, coefficient_prior, has_intercept
 from powerprior.models._normal import OUTCOME_SDS, UNIT, defaults_for, factor, normal_data
-from powerprior.models._parts import Parts, Separate, named, separate_mask, separate_note
+from powerprior.models._parts import Parts, Separate, named, separate_findings, separate_mask, separate_note
 from powerprior.models.priors import Priors
 
 RESPONSE = "real"
@@ -37,6 +37,7 @@ def build(encoded: Encoded, priors: Priors, separate: Separate = None) -> Parts:
         parameters,
         data["count"],
         notes=separate_note(list(parameters), own),
+        findings=separate_findings(encoded, [*encoded.columns, "sigma2"], own),
         effects=effects,
         scales={name: "mean difference" for name in parameters if name not in ("Intercept", "sigma2")},
         moments={"ratio": 0} if effects else {},

@@ -7,24 +7,16 @@ from powerprior.data.sets import DataSet, Encoded
 from powerprior.engines.problem import StanData
 from powerprior.methods.exact.counts import GammaFamily
 from powerprior.models._arms import totals
-from powerprior.models._parts import Parts, require_plain
-from powerprior.models._rates import exposure_of, log_base, rate_prior, sizes_of
+from powerprior.models._parts import Parts
+from powerprior.models._rates import exposure_of, rate_parts
 from powerprior.models.priors import Priors
 
 RESPONSE = "count"
 
 
 def build(encoded: Encoded, priors: Priors) -> Parts:
-    require_plain(encoded, "poisson_regression", offset=True)
     events, exposure = totals(encoded, lambda rows: rows.y), totals(encoded, exposure_of)
-    data = {
-        "events": events,
-        "exposure": exposure,
-        "log_base": log_base(encoded),
-        "lambda_prior": rate_prior(priors, events, exposure),
-    }
-    amounts = sizes_of(encoded)
-    return Parts(data, {"lambda": "lambda"}, amounts.sizes, amounts.unit)
+    return rate_parts(encoded, priors, ["lambda"], events, exposure)
 
 
 def conjugate(data: StanData) -> GammaFamily:

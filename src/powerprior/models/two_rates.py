@@ -7,26 +7,16 @@ from powerprior.data.sets import DataSet, Encoded
 from powerprior.engines.problem import StanData
 from powerprior.methods.exact.counts import GammaFamily
 from powerprior.models._arms import arm_totals, arms_of
-from powerprior.models._parts import Parts, require_plain
-from powerprior.models._rates import exposure_of, log_base, rate_prior, sizes_of
+from powerprior.models._parts import Parts
+from powerprior.models._rates import exposure_of, rate_parts
 from powerprior.models.priors import Priors
 
 RESPONSE = "count"
 
 
 def build(encoded: Encoded, priors: Priors) -> Parts:
-    require_plain(encoded, "poisson_regression", offset=True)
     events, exposure = arm_totals(encoded, lambda rows: rows.y), arm_totals(encoded, exposure_of)
-    data = {
-        "events": events,
-        "exposure": exposure,
-        "log_base": log_base(encoded),
-        "lambda_prior": rate_prior(priors, events, exposure),
-    }
-    amounts = sizes_of(encoded)
-    return Parts(
-        data, {name: name for name in ("control", "treated", "difference", "ratio")}, amounts.sizes, amounts.unit
-    )
+    return rate_parts(encoded, priors, ["control", "treated", "difference", "ratio"], events, exposure)
 
 
 def conjugate(data: StanData) -> GammaFamily:

@@ -40,11 +40,9 @@ class _Counts(Conjugate):
 class BetaFamily(_Counts):
     """An arm's pair is its two shapes."""
 
-    def log_partition(self, natural: Array) -> Array:
-        return special.betaln(natural[..., 0], natural[..., 1]).sum(axis=1)
-
     def log_partition_at(self, power: Array) -> Array:
-        return self.log_partition(self.natural(power))
+        natural = self.natural(power)
+        return special.betaln(natural[..., 0], natural[..., 1]).sum(axis=1)
 
     def partition_derivatives(self, power: Array, direction: Array) -> Array:
         natural = self.natural(power)
@@ -87,12 +85,9 @@ class BetaFamily(_Counts):
 class GammaFamily(_Counts):
     """An arm's pair is its shape and its rate."""
 
-    def log_partition(self, natural: Array) -> Array:
-        shape, rate = natural[..., 0], natural[..., 1]
-        return (special.gammaln(shape) - shape * np.log(rate)).sum(axis=1)
-
     def log_partition_at(self, power: Array) -> Array:
-        return self.log_partition(self.natural(power))
+        shape, rate = self.natural(power).transpose(2, 0, 1)
+        return (special.gammaln(shape) - shape * np.log(rate)).sum(axis=1)
 
     def partition_derivatives(self, power: Array, direction: Array) -> Array:
         shape, rate = self.natural(power).transpose(2, 0, 1)
