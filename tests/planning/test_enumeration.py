@@ -254,3 +254,27 @@ def test_the_frozen_plan_decides_as_the_table_says(tmp_path, model, unit, claim)
             current = {"control": {"events": control, unit: 50}, "treated": {"events": treated, unit: 70}}
             probability = powerprior.analyse(tmp_path / "plan.yaml", current=current).questions.probability[0]
             assert (probability >= 0.9) == accepted
+
+
+@pytest.mark.parametrize(
+    ("model", "unit", "quantity"),
+    [("poisson", "exposure", "difference"), ("poisson", "exposure", "ratio"), ("bernoulli", "trials", "odds_ratio")],
+)
+def test_one_outcome_is_described_as_analyse_describes_it(model, unit, quantity):
+    both = {"control": {"events": 25, unit: 80}, "treated": {"events": 9, unit: 70}}
+    settings = {"model": model, "historical": [both, {"events": 70, unit: 150}], "questions": [f"{quantity} < 0.1"]}
+    design = {"sizes": {"control": 40, "treated": 60}, "truths": {"control": 0.3, "treated": 0.2}}
+    enumerator = Enumerator(make_plan(make_study(settings | {"design": design}, Path(), "test")).setting)
+    prior, (claim,) = enumerator.priors["stated"], enumerator.claims
+    outcomes = Outcomes(enumerator.family, prior, Arm(40, range(12, 13)), Arm(60, range(14, 15)))
+    current = {"control": {"events": 12, unit: 40}, "treated": {"events": 14, unit: 60}}
+    analysis = powerprior.analyse(**settings, current=current)
+    row = analysis.summary.set_index("parameter").loc[quantity]
+
+    mean, variance = outcomes.moments(claim.quantity)
+    ends = claim.quantity.from_working(outcomes.interval(claim.quantity, np.ones((1, 1)))).ravel()
+    assert [mean.item(), variance.item() ** 0.5] == pytest.approx([row["mean"], row.sd], abs=0.003 * row.sd)
+    assert ends == pytest.approx([row.lower, row.upper], abs=0.01 * row.sd)
+    assert outcomes.probability(claim).item() == pytest.approx(analysis.questions.probability[0], abs=2e-4)
+    a0 = analysis.summary.set_index("parameter")["mean"]["a0[1]"]
+    assert outcomes.mean_over_a0(prior.powers[:, 0]).item() == pytest.approx(a0, abs=1e-3)

@@ -26,8 +26,8 @@ _COMPONENTS_AT_ONCE = 1024
 _NEGLIGIBLE = 1e-150
 """Smaller weights are set to 0, as products of them would be subnormal numbers, which are slow."""
 # The ends of intervals are interpolated on the probit scale between values of the quantity. Values are added until
-# the mean square of the gaps is this small, which leaves a mean width right to about 0.1%.
-_MEAN_SQUARE_GAP, _MOST_VALUES, _LARGEST_PROBIT = 0.5, 150, 6.0
+# the mean square of the gaps is this small, which leaves a mean width right to about 0.2%.
+_MEAN_SQUARE_GAP, _MOST_VALUES, _LARGEST_PROBIT = 0.2, 150, 6.0
 
 
 @dataclass(frozen=True)
@@ -155,6 +155,7 @@ class Outcomes:
         on_nodes = self._on_nodes(quantity)
         shape = (2, *importance.shape)
         target = special.ndtri([TAIL, 1 - TAIL])[:, None, None]
+        # Brackets are halved on the scale of arcsinh, which crosses a vague prior's tails in a few steps.
         low, high = np.full(shape, np.arcsinh(on_nodes.min())), np.full(shape, np.arcsinh(on_nodes.max()))
         at_low, at_high = np.full(shape, -_LARGEST_PROBIT), np.full(shape, _LARGEST_PROBIT)
         resolution = 1e-9 * (high - low)
@@ -170,4 +171,4 @@ class Outcomes:
             for ends, probits, moved in ((low, at_low, inside & short), (high, at_high, inside & ~short)):
                 ends[moved] = value
                 np.copyto(probits, probit, where=moved)
-        return np.sinh(low + (high - low) * (target - at_low) / (at_high - at_low))
+        return np.sinh(low) + (np.sinh(high) - np.sinh(low)) * (target - at_low) / (at_high - at_low)

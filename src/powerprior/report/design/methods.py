@@ -14,7 +14,7 @@ _MODELS = {
     "two_arm": "binomial model",
     "weibull": "Weibull proportional-hazards model",
     "piecewise": "piecewise-exponential proportional-hazards model",
-    "cure": "cure-rate model",
+    "cure": "promotion-time cure model with Weibull times",
     "linear": "linear regression",
     "logistic": "logistic regression",
     "poisson_regression": "Poisson regression",
@@ -30,7 +30,8 @@ def _analysis(designed: Designed) -> list[str]:
     settings, setting = designed.plan.study.settings, designed.plan.setting
     problem, a0 = setting.problem, setting.a0
     name = settings["model"].strip().lower()
-    model = _MODELS.get(name, name.replace("_", " ")) + (f" ({settings['formula']})" if "formula" in settings else "")
+    formula = designed.provenance["study"].get("formula")
+    model = _MODELS.get(name, name.replace("_", " ")) + (f" ({formula})" if formula else "")
     unit = {"exposure": "units of exposure"}.get(problem.unit, problem.unit)
     sets = "one historical data set" if a0.sets == 1 else f"{a0.sets} historical data sets"
     priors = list(dict.fromkeys(str(p) if p.fixed is not None else f"distributed as {p} a priori" for p in a0.priors))
@@ -47,6 +48,8 @@ def _analysis(designed: Designed) -> list[str]:
         f"The historical likelihood is raised to {power}.",
         f"The initial priors are {'; '.join(problem.priors)}.",
     ]
+    if "arms" in settings and (arms := setting.encoded.arms):
+        sentences.insert(1, f"It compares {arms.column} = {arms.treated} with the control, {arms.control}.")
     if separate := settings.get("separate"):
         names = [separate] if isinstance(separate, str) else separate
         sentences.append(f"Each historical set has its own {numbers.listed(names)}, and only the rest is borrowed.")
