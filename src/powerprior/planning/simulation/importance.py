@@ -14,18 +14,35 @@ from powerprior.planning.records import Effort
 from powerprior.planning.simulation.mixture import Mixture
 from powerprior.planning.simulation.verdict import Verdict, Weighted, verdict_of
 
-FIRST_DRAWS = 256
 _DRAWS_IN_DOUBT = (384, 1152)
 # Along the claim, the proposal is wider than the posterior by these factors. A tenth of the draws then fall in each
 # tail of 2.5%, and a fifth of those that are made in doubt.
 _STRETCH, _STRETCH_IN_DOUBT = 1.25, 2.0
-_DRAWS_AFTER_REFITS = (768, 2048, 4096, 4096, 8192)
-# Weights fail if they are worth fewer draws than both of these, or if one of them is above this share of the whole.
-_LEAST_EFFECTIVE = 85.0
-_LEAST_EFFICIENCY = 0.05
-_HEAVIEST = 0.04
-# The first proposal keeps this share of a refitted one, because a refit may lose a mode.
-_GUARD = 0.15
+_EFFICIENCY_IN_DOUBT = 0.25
+# Uneven weights are a sign of a long arm or a wall, as in a trial without events. A narrow arm is easily missed, so
+# a refitted proposal keeps a share of the first one, and has a share of scouts that are much wider.
+_GUARD, _SCOUTS, _SCOUTING_WIDTH = 0.1, 0.2, 3.0
+_SCOUTING_DRAWS = 768
+
+
+@dataclass(frozen=True)
+class _Round:
+    draws: int
+    least_efficiency: float
+    """The weights fail if they are worth less than this share of the draws."""
+    heaviest: float
+    """They also fail if one of them is above this share of the whole."""
+
+
+_FIRST = _Round(256, 0.4, 0.04)
+_REFITS = (
+    _Round(1024, 0.4, 0.01),
+    _Round(2048, 0.25, 0.01),
+    _Round(4096, 0.1, 0.01),
+    _Round(8192, 0.05, 0.01),
+    _Round(16384, 0.02, 0.01),
+)
+_FEWEST_POSSIBLE = 32
 
 
 @dataclass(frozen=True)
@@ -66,27 +83,33 @@ class Sampling:
 
     def verdict(self, first: Mixture, rng: np.random.Generator) -> Verdict | None:
         """None if no proposal gave sound weights."""
-        proposal, draws = first, self._draw(first, FIRST_DRAWS, self.gradient, _STRETCH, rng)
-        draws, verdict = self._settle(proposal, draws, rng)
+        draws = self._draw(first, _FIRST.draws, self.gradient, _STRETCH, rng)
+        draws, verdict = self._settle(first, draws, _FIRST, rng)
         if verdict:
             return verdict
-        for size in _DRAWS_AFTER_REFITS:
-            if np.isfinite(draws.log_weights).sum() < FIRST_DRAWS / 8:
+        proposal = first.blend(first.widened(_SCOUTING_WIDTH), 0.5)
+        draws = self._draw(proposal, _SCOUTING_DRAWS, self.gradient, 1, rng)
+        for each in _REFITS:
+            if np.isfinite(draws.log_weights).sum() < _FEWEST_POSSIBLE:
                 break
             proposal = _refitted(first, draws, rng)
-            draws, verdict = self._settle(proposal, self._draw(proposal, size, self.gradient, _STRETCH, rng), rng)
+            draws, verdict = self._settle(proposal, self._draw(proposal, each.draws, self.gradient, 1, rng), each, rng)
             if verdict:
                 return replace(verdict, effort=Effort.MORE)
         return None
 
-    def _settle(self, proposal: Mixture, draws: _Draws, rng: np.random.Generator) -> tuple[_Draws, Verdict | None]:
+    def _settle(
+        self, proposal: Mixture, draws: _Draws, limits: _Round, rng: np.random.Generator
+    ) -> tuple[_Draws, Verdict | None]:
         """Add draws while a decision is in doubt. There is no verdict once the weights fail."""
         further = iter(_DRAWS_IN_DOUBT)
-        while (weighted := draws.weighted()) and _sound(weighted.weights):
+        while (weighted := draws.weighted()) and _sound(weighted.weights, limits):
             verdict = verdict_of(weighted, self.questions)
             claim = verdict.most_doubted(self.questions, self.sharp)
             if claim is None or (size := next(further, None)) is None:
                 return draws, verdict
+            # Stretched draws are less efficient by design.
+            limits = replace(limits, least_efficiency=min(limits.least_efficiency, _EFFICIENCY_IN_DOUBT))
             slope = _slope(draws.points, draws.quantities[:, claim], weighted.weights)
             gradient = slope if slope.any() else self.gradient
             draws = draws.joined(self._draw(proposal, size, gradient, _STRETCH_IN_DOUBT, rng))
@@ -101,9 +124,9 @@ class Sampling:
         return _Draws(sample.points, log_weights, found.quantities, found.powers, found.influence)
 
 
-def _sound(weights: Array) -> bool:
-    effective = 1 / (weights @ weights)
-    return bool(effective >= max(_LEAST_EFFECTIVE, _LEAST_EFFICIENCY * len(weights)) and weights.max() <= _HEAVIEST)
+def _sound(weights: Array, limits: _Round) -> bool:
+    efficiency = 1 / (weights @ weights) / len(weights)
+    return bool(efficiency >= limits.least_efficiency and weights.max() <= limits.heaviest)
 
 
 def _slope(points: Array, quantity: Array, weights: Array) -> Array:
@@ -118,8 +141,6 @@ def _slope(points: Array, quantity: Array, weights: Array) -> Array:
 def _refitted(first: Mixture, draws: _Draws, rng: np.random.Generator) -> Mixture:
     main = first.shares.argmax()
     fitted = refit(Component.around(first.means[main], first.roots[main]), draws.points, draws.log_weights, rng)
-    return Mixture(
-        np.append((1 - _GUARD) * fitted.weights, _GUARD * first.shares),
-        np.array([*(each.mean for each in fitted.components), *first.means]),
-        np.array([*(each.root for each in fitted.components), *first.roots]),
-    )
+    means, roots = (np.array([getattr(each, name) for each in fitted.components]) for name in ("mean", "root"))
+    scouts = Mixture(np.ones(1), fitted.outline.mean[None], fitted.outline.root[None]).widened(_SCOUTING_WIDTH / 2)
+    return Mixture(fitted.weights, means, roots).blend(first, _GUARD).blend(scouts, _SCOUTS)

@@ -24,9 +24,10 @@ _LAST_LOGIT = 7.0
 # The trapezoid rule is exact to about 1e-5 if its step is within both: a limit, and so many SDs of the integrand.
 _WIDEST_STEP = 0.5
 _STEP_IN_SDS = 1.2
-# For several a0: the points in each block of the sample of the lattice, for each free a0 and at most.
-_POINTS_PER_A0 = 64
-_MOST_POINTS = 512
+# For several a0: the points in each block of the sample of the lattice, and twice as many from so many a0.
+_POINTS, _MANY_A0 = 256, 8
+# A node that the sample is expected to hit this often is sure to be in it, so it can have its exact mass.
+_SURE = 5.0
 # Conflicts for which that sample is laid out, as losses of historical log-likelihood: 0, 0.5, 1.25, ... 1e8.
 _CONFLICTS = 1.5 ** np.arange(46) - 1
 _CELLS = 2**17
@@ -158,7 +159,7 @@ def _sample(lattices: list[_Lattice], sizes: Array, rng: np.random.Generator) ->
     for lattice, size in zip(lattices, sizes / sizes.mean(), strict=True):
         tilted = normalise(lattice.log_mass - np.outer(_CONFLICTS, size * lattice.a0))
         tables.append((1 - own_conflict) * tilted + own_conflict * (shares @ tilted))
-    per_block = min(_MOST_POINTS, _POINTS_PER_A0 * 2 ** int(np.log2(count)))
+    per_block = _POINTS if count < _MANY_A0 else 2 * _POINTS
     points = np.vstack([qmc.Sobol(count + 1, rng=rng).random(per_block) for _ in range(BLOCKS)])
     conflicts = _invert(shares, points[:, 0])
     drawn = np.empty((len(points), count), int)
@@ -172,11 +173,13 @@ def _sample(lattices: list[_Lattice], sizes: Array, rng: np.random.Generator) ->
     totals = counts.sum(axis=1)
     with np.errstate(divide="ignore"):
         by_conflict = sum(np.log(table[:, column]) for table, column in zip(tables, nodes.T, strict=True))
-    log_proposal = log_sum_exp(np.log(shares)[:, None] + by_conflict, axis=0)
+    log_expected = log_sum_exp(np.log(len(points) * shares)[:, None] + by_conflict, axis=0)
+    sampled = log_expected < np.log(_SURE)
     pairs = list(zip(lattices, nodes.T, strict=True))
-    log_mass = sum(lattice.log_mass[column] for lattice, column in pairs) + np.log(totals) - log_proposal
+    log_mass = sum(lattice.log_mass[column] for lattice, column in pairs)
+    log_mass += sampled * (np.log(totals) - log_expected)
     free = np.column_stack([lattice.a0[column] for lattice, column in pairs])
-    return _Rule(free, log_mass - log_sum_exp(log_mass), counts / totals[:, None] - 1 / BLOCKS)
+    return _Rule(free, log_mass - log_sum_exp(log_mass), sampled[:, None] * (counts / totals[:, None] - 1 / BLOCKS))
 
 
 def _invert(masses: Array, levels: Array) -> np.ndarray:

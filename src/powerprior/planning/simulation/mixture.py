@@ -48,6 +48,13 @@ class Mixture:
         points = np.concatenate(parts)
         return Sample(points, self._log_density(points, counts / len(points), axes, stretch, df))
 
+    def widened(self, factor: float) -> "Mixture":
+        return Mixture(self.shares, self.means, factor * self.roots)
+
+    def blend(self, other: "Mixture", share: float) -> "Mixture":
+        shares = np.append((1 - share) * self.shares, share * other.shares)
+        return Mixture(shares, np.vstack([self.means, other.means]), np.concatenate([self.roots, other.roots]))
+
     def leading(self, count: int) -> "Mixture":
         """The marginal of the first coordinates, if the roots are lower triangular."""
         return Mixture(self.shares, self.means[:, :count], self.roots[:, :count, :count])
