@@ -4,6 +4,7 @@ import warnings
 
 import numpy as np
 import pandas as pd
+from scipy import special
 
 import powerprior
 from powerprior.api.arguments import study_from
@@ -133,7 +134,60 @@ def disagreement(planned, batch, number):
 
 
 def under_the_prior(planned, trials):
-    """The coverage of 95% intervals when the truth is drawn from the analysis prior, and the trials' efforts."""
+    """When the truth is drawn from the analysis prior, the posterior of the first claim must be calibrated.
+
+    Each of these has mean 0 then: whether the interval covers, less 0.95; whether the claim is true, less its
+    probability; and the squared error in posterior SDs, less 1. The trials' efforts come last."""
     batch = planned.run(trials, truth=Truth("prior", rest=Rest.PRIOR))
+    found, true = batch.analyses[Borrowing.STATED], batch.true[:, 0]
+    covered = (found.lower[:, 0] <= true) & (true <= found.upper[:, 0])
+    holds = planned.plan.setting.questions[0].admits(true)
+    squares = (found.mean[:, 0] - true) ** 2 / found.variance[:, 0]
+    return covered - 0.95, holds - found.probability[:, 0], squares - 1, found.effort
+
+
+def z_score(values):
+    return float(values.mean() / values.std(ddof=1) * np.sqrt(len(values)))
+
+
+def logistic_design(actg019):
+    """The logistic design on the placebo arm of ACTG019, and its reference rows: the truth, and the chance of
+    success, the bias, the RMSE and the mean of a0 in 10,000 trials."""
+    age, cd4 = "I((age - 35) / 10)", "I((cd4 - 300) / 100)"
+    rows = {
+        (-2.3, 0.0): (0.0143, -0.020, 0.223, 0.614),
+        (-2.3, -0.8): (0.814, -0.035, 0.295, 0.603),
+        (-2.8, 0.0): (0.119, -0.287, 0.403, 0.550),
+        (-1.8, 0.0): (0.0017, 0.208, 0.299, 0.539),
+    }
+    truths = [{"name": f"{a}, {b}", "Intercept": a, "treatment": b, age: 0.3, cd4: -0.5} for a, b in rows]
+    planned = Planned(
+        model="logistic",
+        formula=f"outcome ~ treatment + {age} + {cd4}",
+        historical={"file": pd.read_csv(actg019), "where": "treatment == 0"},
+        arms={"column": "treatment", "control": 0, "treated": 1},
+        priors={"coefficients": "normal(0, 2.5)"},
+        questions=["treatment < 0"],
+        design={"sizes": {"control": 200, "treated": 400}, "truths": truths},
+    )
+    return planned, list(zip(planned.plan.outline.truths, rows.values(), strict=True))
+
+
+def against_reference(planned, truth, reference, trials):
+    """For each figure of a row of `logistic_design`: ours, and its distance from the reference in standard errors."""
+    batch = planned.run(trials, truth=truth)
     found = batch.analyses[Borrowing.STATED]
-    return ((found.lower <= batch.true) & (batch.true <= found.upper)).mean(axis=0), found.effort
+    errors, share = found.mean[:, 0] - batch.true[:, 0], np.sqrt(1 / trials + 1 / 10_000)
+    rmse = np.sqrt(np.mean(errors**2))
+    ours = [(found.probability[:, 0] >= 0.975).mean(), errors.mean(), rmse, found.a0.mean()]
+    spreads = [np.sqrt(reference[0] * (1 - reference[0])), errors.std(), (errors**2).std() / (2 * rmse), found.a0.std()]
+    # The reference is rounded to three decimals.
+    scores = (np.array(ours) - reference) / np.hypot(share * np.array(spreads), 0.001 / np.sqrt(12))
+    return dict(zip(("success", "bias", "rmse", "a0"), zip(ours, scores, strict=True), strict=True))
+
+
+def schoenfeld_design(model):
+    """1,000 patients followed until 350 events, and the power that Schoenfeld's formula gives them."""
+    design = {"truths": {"arm": -0.27}, "end": {"events": 350}}
+    planned = Planned(**keywords(model, 500, design, formula="Surv(outcome, event) ~ arm"))
+    return planned, float(special.ndtr(0.27 * np.sqrt(350 / 4) - special.ndtri(0.975)))

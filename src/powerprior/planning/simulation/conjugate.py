@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy import special
 
 from powerprior import models
 from powerprior.base.arrays import Array, normalise
@@ -12,16 +13,18 @@ from powerprior.data.sets import DataSet
 from powerprior.inference.blocks import standard_error
 from powerprior.inference.claims import Event
 from powerprior.methods.exact.marginals import Marginal as Law
-from powerprior.methods.exact.quantiles import mixed_quantiles
+from powerprior.methods.exact.roots import solve
 from powerprior.planning.records import Borrowing
 from powerprior.planning.simulation.marginal import Marginal
 from powerprior.planning.simulation.population import Population
-from powerprior.planning.simulation.verdict import Verdict, Weighted, verdict_of
+from powerprior.planning.simulation.verdict import INTERVAL, Verdict, Weighted, verdict_of
 
-# Nodes that weigh less than this in all are left out.
+# Nodes that weigh less than this in all are left out, so no probability is claimed to be more precise.
 _NEGLIGIBLE = 1e-6
 # For a claim on an expression: exact draws at first, and while its decision is in doubt.
 _DRAWS = (1024, 8192)
+# In SDs. A last step from this distance leaves a hundredth of it.
+_INTERVAL_TOLERANCE = 0.02
 
 
 @dataclass(frozen=True)
@@ -97,7 +100,8 @@ def _enter_probability(verdict: Verdict, claim: int, event: Event, law: Law, nod
         given += high - low
     probability = nodes.weights @ given
     verdict.probability[claim], verdict.sampling_error[claim] = min(max(probability, 0), 1), 0
-    verdict.shared_error[claim] = standard_error(((given - probability) * nodes.weights) @ nodes.influence)
+    of_sample = standard_error(((given - probability) * nodes.weights) @ nodes.influence)
+    verdict.shared_error[claim] = np.hypot(of_sample, _NEGLIGIBLE)
 
 
 def _enter_summary(verdict: Verdict, claim: int, law: Law, weights: Array) -> None:
@@ -105,4 +109,12 @@ def _enter_summary(verdict: Verdict, claim: int, law: Law, weights: Array) -> No
     with np.errstate(invalid="ignore"):
         mean = weights @ means
         verdict.mean[claim], verdict.variance[claim] = mean, weights @ (variances + (means - mean) ** 2)
-    verdict.lower[claim], _, verdict.upper[claim] = mixed_quantiles(law, weights).values
+    verdict.lower[claim], verdict.upper[claim] = _interval(law, weights)
+
+
+def _interval(law: Law, weights: Array) -> Array:
+    """The search starts from the mean of the nodes' own rough ends."""
+    start = law.guess(INTERVAL[:, None]) @ weights
+    sd = np.ptp(start) / np.ptp(special.ndtri(INTERVAL))
+    ends = solve(lambda z, _: law.link_cdf(z[:, None]) @ weights, INTERVAL, start, np.full(2, sd), _INTERVAL_TOLERANCE)
+    return law.unlink(ends)

@@ -82,13 +82,14 @@ def directions_of(population: Population, estimates: Array) -> Directions:
     if model := models.regression(population.problem):
         logged, unit = model.logged, 1.0
     else:
-        # A normal model's last parameter is its variance or its precision.
-        logged = np.arange(len(names)) == len(names) - 1
-        unit = estimates[-1] ** (0.5 if names[-1] == "sigma2" else -0.5)
+        # A normal model ends with its variance, or with each arm's precision.
+        first = len(names) - (2 if population.two_means else 1)
+        logged = np.arange(len(names)) >= first
+        unit = estimates[first] ** (0.5 if names[first] == "sigma2" else -0.5)
     baseline, treatment = np.zeros((2, len(names)))
-    if "mu" in names and "Intercept" not in names and columns == ("Intercept",):
+    if population.problem.model == "gaussian":
         baseline[names.index("mu")] = 1
-    elif columns == ("Intercept",) and "treated" in names:
+    elif population.two_means:
         baseline[[names.index("control"), names.index("treated")]] = 1
         treatment[names.index("treated")] = 1
     else:

@@ -14,6 +14,7 @@ from powerprior.errors import InputError
 from powerprior.inference.a0 import A0Model
 from powerprior.methods.pooled.weights import pareto_shape
 from powerprior.planning.records import Analyses, Batch, Borrowing, DriftScale, PriorView, Setting
+from powerprior.planning.simulation.conjugate import ConjugateAnalyst
 from powerprior.planning.simulation.directions import directions_of
 from powerprior.planning.simulation.drift import Drift
 from powerprior.planning.simulation.marginal import Marginal
@@ -27,8 +28,6 @@ from powerprior.study.design import Rest, Size, Truth
 
 if TYPE_CHECKING:
     import pandas as pd
-
-    from powerprior.planning.simulation.conjugate import ConjugateAnalyst
 
 # What a trial's random numbers are for. Each use has a generator of its own, so that none shifts another's numbers.
 _TRUTH, _PATIENTS, _ANALYSIS = range(3)
@@ -132,7 +131,7 @@ class TrialSimulator:
         return Drift(self._truths)
 
     @cached_property
-    def _analyst(self) -> "ConjugateAnalyst | SampledAnalyst":
+    def _analyst(self) -> ConjugateAnalyst | SampledAnalyst:
         ones = np.ones(self.setting.problem.sets)
         marginals = {
             Borrowing.STATED: self.preparation.marginal,
@@ -140,8 +139,6 @@ class TrialSimulator:
             Borrowing.FULL: Marginal.fixed(ones),
         }
         if models.is_conjugate(self.setting.problem.model):
-            from powerprior.planning.simulation.conjugate import ConjugateAnalyst
-
             return ConjugateAnalyst(self._population, marginals)
         return SampledAnalyst(self._population, self.preparation.estimates, marginals)
 
@@ -154,7 +151,7 @@ class TrialSimulator:
 
     def _trial(self, size: Size, truth: Truth, parameters: Array, rng: np.random.Generator) -> Trial:
         trial = self._population.pool.enrol(size, rng)
-        outcomes = models.simulate(self.setting.problem, parameters[None], trial.data, rng)[0]
+        outcomes = self._population.outcomes(parameters, trial.data, rng)
         if self._population.response == "survival":
             plan = replace(self.setting.follow_up, end_events=size.events or self.setting.follow_up.end_events)
             trial = followed(trial, outcomes, plan, self._longest, rng)

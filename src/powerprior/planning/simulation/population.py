@@ -20,6 +20,8 @@ from powerprior.study.build import build_encoded
 
 Quantities = Callable[[Array], Array]
 """From draws by parameters to draws by quantities."""
+# The model of two means lists these among its parameters, although its first two determine them.
+_CONTRASTS = ("difference", "ratio")
 
 
 class Population:
@@ -27,7 +29,21 @@ class Population:
         self.setting, self.problem = setting, setting.problem
         self.response: str = models.load(self.problem.model).RESPONSE
         self.pool = Pool(setting.encoded, self.response, setting.follow_up.exposure)
-        self.parameters = tuple(self.problem.parameters)
+        self.two_means = self.problem.model == "two_means"
+        derived = _CONTRASTS if self.two_means else ()
+        self.parameters = tuple(name for name in self.problem.parameters if name not in derived)
+        """Those that can vary freely."""
+        self.columns = [self.problem.names.index(name) for name in self.parameters]
+        """Where they are among all names."""
+
+    @property
+    def history_has_treated(self) -> bool:
+        return any(each.arm is None or (each.arm != CONTROL).any() for each in self.setting.encoded.historical)
+
+    def outcomes(self, parameters: Array, rows: DataSet, rng: np.random.Generator) -> Array:
+        draws = np.zeros((1, len(self.problem.parameters)))
+        draws[0, self.columns] = parameters
+        return models.simulate(self.problem, draws, rows, rng)[0]
 
     @cached_property
     def without_separate(self) -> Problem:
@@ -66,7 +82,10 @@ class Population:
             return lambda draws: draws[:, columns]
         rows, arms = self.pool.rows if trial is None else trial, self.setting.encoded.arms
         assert arms is not None
-        if models.is_conjugate(self.problem.model):
+        derive: Quantities | None
+        if self.two_means:
+            effects, derive = list(_CONTRASTS), _contrasts
+        elif models.is_conjugate(self.problem.model):
             effects, derive = list(self.problem.effects), models.effects(problem or self.problem)
         else:
             derive = models.effects(self.problem, effects, rows, (arms.x(rows, CONTROL), arms.x(rows, TREATED)))
@@ -90,3 +109,8 @@ class Population:
     def control_survival(self, time: float) -> Quantities:
         controls = replace(self.pool.rows, x=self.pool.x[CONTROL])
         return lambda draws: models.survival(self.problem, draws, controls, np.array([time]))
+
+
+def _contrasts(draws: Array) -> Array:
+    control, treated = draws[:, 0], draws[:, 1]
+    return np.column_stack([treated - control, treated / control])

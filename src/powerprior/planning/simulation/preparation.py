@@ -45,23 +45,26 @@ class Preparation:
 
 def prepare(setting: Setting) -> Preparation:
     population, rng = Population(setting), np.random.default_rng(seeds.derive(setting.seed, "preparation"))
-    count, sets = len(population.parameters), setting.problem.sets
+    columns, sets = population.columns, setting.problem.sets
     source = _source(population, setting.problem, setting.a0, separate=True)
     as_one = source
     if population.has_separate:
         as_one = _source(population, population.without_separate, population.a0_of(Borrowing.FULL), separate=False)
     marginal = marginal_under(setting, setting.a0, source.fits)
-    history = as_one.draw(np.ones((DRAWS, sets)), rng)[:, :count]
+    history = as_one.draw(np.ones((DRAWS, sets)), rng)[:, columns]
     priors = {
-        Borrowing.STATED.value: source.draw(_draw_powers(marginal, rng), rng)[:, :count],
-        Borrowing.FULL.value: history if as_one is source else source.draw(np.ones((DRAWS, sets)), rng)[:, :count],
+        Borrowing.STATED.value: source.draw(_draw_powers(marginal, rng), rng)[:, columns],
+        Borrowing.FULL.value: history if as_one is source else source.draw(np.ones((DRAWS, sets)), rng)[:, columns],
     }
     if model := models.regression(population.without_separate):
         priors[Borrowing.NONE.value] = model.parameters(model.prior.sample(DRAWS, rng))
         estimates = historical_mode(model, np.median(history, axis=0))
     else:
-        priors[Borrowing.NONE.value] = source.draw(np.zeros((DRAWS, sets)), rng)[:, :count]
-        estimates = _medians(population.without_separate)
+        priors[Borrowing.NONE.value] = source.draw(np.zeros((DRAWS, sets)), rng)[:, columns]
+        estimates = _medians(population.without_separate, columns)
+    if population.two_means and not population.history_has_treated:
+        # Until a truth says otherwise, the treated are like the controls: control, treated, and their precisions.
+        estimates, history = estimates[[0, 0, 2, 2]], history[:, [0, 1, 2, 2]]
     failures = tuple(f"In working out the prior: {each}" for each in dict.fromkeys(source.failures + as_one.failures))
     fits = tuple(replace(fit, parameters=fit.parameters[:, :0]) for fit in source.fits)
     return Preparation(FORMAT, marginal, fits, estimates, history, priors, failures)
@@ -124,8 +127,8 @@ def _draw_powers(marginal: Marginal, rng: np.random.Generator) -> Array:
     return marginal.powers[np.repeat(chosen, DRAWS // rows)]
 
 
-def _medians(problem: Problem) -> Array:
+def _medians(problem: Problem, columns: list[int]) -> Array:
     family = models.closed_form(problem)
     assert family is not None
     laws = family.marginals(_without_current(np.ones((1, problem.sets))))
-    return np.array([laws[index].quantile(np.array([[0.5]])).item() for index in range(len(problem.parameters))])
+    return np.array([laws[index].quantile(np.array([[0.5]])).item() for index in columns])

@@ -58,7 +58,7 @@ class Truths:
             if name not in truth.values and not solved
         }
         of_treatment = [name for name, moved in zip(names, self.directions.treatment, strict=True) if moved]
-        if of_treatment and set(of_treatment) <= set(taken) and not self._history_has_treated:
+        if of_treatment and set(of_treatment) <= set(taken) and not self.population.history_has_treated:
             raise InputError(
                 f"{_place(truth)}: the history has no treated patients, so it gives no estimate of "
                 f"'{of_treatment[0]}'. State it, or an effect that determines it."
@@ -92,18 +92,12 @@ class Truths:
 
         return draw
 
-    @property
-    def _history_has_treated(self) -> bool:
-        return any(
-            each.arm is None or (each.arm != CONTROL).any() for each in self.population.setting.encoded.historical
-        )
-
     def _spelt(self, truth: Truth) -> dict[str, float | Law]:
         """As in claims, spaces and letter case do not count."""
         names = self.population.problem.names
         by_spelling = {name.replace(" ", "").casefold(): name for name in names}
         values: dict[str, float | Law] = {}
-        for key, value in truth.values.items():
+        for key, value in self._for_both_arms(dict(truth.values)).items():
             name = key if key in names else by_spelling.get(key.replace(" ", "").casefold())
             if name is None:
                 # The nearest spelling of a ratio may be another ratio, so only the choices are listed.
@@ -112,6 +106,15 @@ class Truths:
             if name in values:
                 raise InputError(f"{_place(truth)}: '{name}' is stated twice.")
             values[name] = value
+        return values
+
+    def _for_both_arms(self, values: dict[str, float | Law]) -> dict[str, float | Law]:
+        """Two means may state one `tau`, and a history of controls gives the treated none of their own."""
+        if self.population.two_means and "tau" in values:
+            both = values.pop("tau")
+            return {"tau_control": both, "tau_treated": both} | values
+        if self.population.two_means and "tau_control" in values and not self.population.history_has_treated:
+            values.setdefault("tau_treated", values["tau_control"])
         return values
 
     def _moves(self, truth: Truth) -> _Moves:
