@@ -7,7 +7,6 @@ import numpy as np
 from scipy import special
 
 from powerprior.base.arrays import Array
-from powerprior.data.sets import CONTROL
 from powerprior.errors import InputError, suggest
 from powerprior.models.priors import Law
 from powerprior.planning.simulation.directions import Directions
