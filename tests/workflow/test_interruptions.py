@@ -49,7 +49,8 @@ def numbers(folder):
 
 def planned(folder, target):
     arguments = ["reproduce", target, "--dry-run", "--configfile", "small.yaml"]
-    printed = command(*arguments, cwd=folder, env={"PYTHONPATH": str(folder / "src")})
+    own_code = {"PYTHONPATH": str(folder / "src")} if (folder / "src").is_dir() else {}
+    printed = command(*arguments, cwd=folder, env=own_code)
     return set(re.findall(r"^(?:local)?(?:rule|checkpoint) (\w+):", printed, re.MULTILINE))
 
 

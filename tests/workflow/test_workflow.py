@@ -65,7 +65,7 @@ def test_every_output_that_has_data_is_written(run):
     written = [path.stem for kind in ("figures", "tables") for path in (folder / "results" / kind).iterdir()]
     assert sorted(written) == sorted(2 * list(set(OUTPUTS) - NEED_DATA))
     assert "Missing: table_4, figure_d6" in printed and "set POWERPRIOR_DATA" in printed
-    assert "data check" not in printed
+    assert "same totals" not in printed
     assert "Nothing to be done" in reproduce(folder)
 
 
