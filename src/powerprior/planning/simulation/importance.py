@@ -23,6 +23,8 @@ _EFFICIENCY_IN_DOUBT = 0.25
 # a refitted proposal keeps a share of the first one, and has a share of scouts that are much wider.
 _GUARD, _SCOUTS, _SCOUTING_WIDTH = 0.1, 0.2, 3.0
 _SCOUTING_DRAWS = 768
+# A refit raises the unlikely side of a claim to about this mass, as if it had at least the other.
+_TAIL_MASS, _LEAST_TAIL = 0.4, 0.02
 
 
 @dataclass(frozen=True)
@@ -36,7 +38,7 @@ class _Round:
 
 _FIRST = _Round(256, 0.4, 0.04)
 _REFITS = (
-    _Round(1024, 0.4, 0.01),
+    _Round(1024, 0.35, 0.01),
     _Round(2048, 0.25, 0.01),
     _Round(4096, 0.1, 0.01),
     _Round(8192, 0.05, 0.01),
@@ -92,7 +94,7 @@ class Sampling:
         for each in _REFITS:
             if np.isfinite(draws.log_weights).sum() < _FEWEST_POSSIBLE:
                 break
-            proposal = _refitted(first, draws, rng)
+            proposal = _refitted(first, draws.points, self._favouring_tails(draws), rng)
             draws, verdict = self._settle(proposal, self._draw(proposal, each.draws, self.gradient, 1, rng), each, rng)
             if verdict:
                 return replace(verdict, effort=Effort.MORE)
@@ -114,6 +116,15 @@ class Sampling:
             gradient = slope if slope.any() else self.gradient
             draws = draws.joined(self._draw(proposal, size, gradient, _STRETCH_IN_DOUBT, rng))
         return draws, None
+
+    def _favouring_tails(self, draws: _Draws) -> Array:
+        """Log weights under which the unlikely side of each claim, which the decision rests on, has more mass."""
+        weights, factors = normalise(draws.log_weights), np.ones(len(draws.points))
+        for question, quantity in zip(self.questions, draws.quantities.T, strict=True):
+            holds = question.admits(quantity)
+            unlikely = ~holds if weights @ holds > 0.5 else holds
+            factors[unlikely] = np.maximum(factors[unlikely], _TAIL_MASS / max(weights @ unlikely, _LEAST_TAIL))
+        return draws.log_weights + np.log(factors)
 
     def _draw(self, proposal: Mixture, size: int, gradient: Array, stretch: float, rng: np.random.Generator) -> _Draws:
         sample = proposal.sample(size, gradient, stretch, rng)
@@ -138,9 +149,9 @@ def _slope(points: Array, quantity: Array, weights: Array) -> Array:
     return np.linalg.lstsq((centred.T * weights) @ centred, (centred.T * weights) @ ranks)[0]
 
 
-def _refitted(first: Mixture, draws: _Draws, rng: np.random.Generator) -> Mixture:
+def _refitted(first: Mixture, points: Array, log_weights: Array, rng: np.random.Generator) -> Mixture:
     main = first.shares.argmax()
-    fitted = refit(Component.around(first.means[main], first.roots[main]), draws.points, draws.log_weights, rng)
+    fitted = refit(Component.around(first.means[main], first.roots[main]), points, log_weights, rng)
     means, roots = (np.array([getattr(each, name) for each in fitted.components]) for name in ("mean", "root"))
     scouts = Mixture(np.ones(1), fitted.outline.mean[None], fitted.outline.root[None]).widened(_SCOUTING_WIDTH / 2)
     return Mixture(fitted.weights, means, roots).blend(first, _GUARD).blend(scouts, _SCOUTS)
