@@ -12,7 +12,7 @@ from support import ROOT
 import powerprior
 from powerprior.planning.measures import FRESH
 from powerprior.planning.plan import make_plan
-from powerprior.planning.records import Analyses, Batch
+from powerprior.planning.records import Analyses, Batch, Effort
 from powerprior.planning.run import run_design
 from powerprior.planning.simulation.engine import TrialSimulator
 from powerprior.report.design.files import write_design
@@ -70,6 +70,27 @@ def test_simulated_solutions_are_checked_on_fresh_trials(z_test):
     z_test[FRESH] = -0.05
     with pytest.warns(UserWarning, match="size that the search found missed its target"):
         assert "not confirmed" in powerprior.design(**MEANS, design=outline).solutions.status.tolist()
+
+
+def test_trials_that_cannot_be_analysed_count_as_failures_and_are_reported(z_test, monkeypatch):
+    whole = TrialSimulator.run
+
+    def run(*arguments):
+        batch = whole(*arguments)
+        for each in batch.analyses.values():
+            each.effort[::10], each.probability[::10], each.mean[::10], each.a0[::10] = (
+                Effort.DOUBTFUL,
+                0,
+                np.nan,
+                np.nan,
+            )
+        return batch
+
+    monkeypatch.setattr(TrialSimulator, "run", run)
+    with pytest.warns(UserWarning, match="failed a diagnostic even with Stan"):
+        design = powerprior.design(**MEANS, design=OUTLINE | {"truths": {"mu": 3}, "trials": 500})
+    row = design.characteristics.iloc[0]
+    assert (row.success, row.doubtful, row.patients) == (0.9, 50, 30) and "FAILED" in str(design)
 
 
 def test_the_cores_change_no_number():

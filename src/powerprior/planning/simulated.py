@@ -10,6 +10,7 @@ import numpy as np
 from powerprior.base.arrays import Array
 from powerprior.base.processes import parallel_map
 from powerprior.base.progress import SILENT, Progress
+from powerprior.errors import PowerPriorError
 from powerprior.inference.a0 import A0Model
 from powerprior.inference.claims import Question
 from powerprior.planning import simulation
@@ -138,19 +139,24 @@ def _mean(values: Array) -> Estimate:
 
 
 def _result(setting: Setting, cell: Cell, batch: Batch) -> Result:
+    """A trial that not even Stan could analyse counts as a failure, but has no estimates to average."""
     result: dict[Borrowing, list[Measures]] = {}
+    lost = [(each.effort == Effort.DOUBTFUL) & np.isnan(each.mean).any(axis=1) for each in batch.analyses.values()]
+    kept = ~np.any(lost, axis=0)
+    if kept.sum() < 2:
+        raise PowerPriorError(f"The trials under the truth '{cell.truth.name}' could not be analysed, even by Stan.")
     for way, analyses in batch.analyses.items():
         counts = {effort.name.lower(): Estimate(int((analyses.effort == effort).sum())) for effort in Effort}
         result[way] = []
         for claim, question in enumerate(setting.questions):
             measures = {"success": _success(analyses, claim, question.threshold)} | counts
             if cell.detailed:
-                measures |= _accuracy(analyses, claim, batch.true[:, claim])
-                measures["patients"] = _mean(analyses.a0 @ setting.problem.sizes[:-1])
+                measures |= _accuracy(analyses, claim, batch.true[:, claim], kept)
+                measures["patients"] = _mean(analyses.a0[kept] @ setting.problem.sizes[:-1])
                 measures |= {name: _mean(values) for name, values in batch.facts.items()}
             if cell.detailed and way is not Borrowing.NONE:
-                unborrowed = batch.analyses[Borrowing.NONE].variance[:, claim]
-                measures |= _effective_size(cell.size.total, analyses.variance[:, claim], unborrowed)
+                unborrowed = batch.analyses[Borrowing.NONE].variance[kept, claim]
+                measures |= _effective_size(cell.size.total, analyses.variance[kept, claim], unborrowed)
             result[way].append(measures)
     return result
 
@@ -165,10 +171,10 @@ def _success(analyses: Analyses, claim: int, threshold: float) -> Estimate:
     return Estimate(success.value, float(np.hypot(success.mcse, shared)))
 
 
-def _accuracy(analyses: Analyses, claim: int, true: Array) -> Measures:
-    lower, upper = analyses.lower[:, claim], analyses.upper[:, claim]
+def _accuracy(analyses: Analyses, claim: int, true: Array, kept: np.ndarray) -> Measures:
+    true, lower, upper = true[kept], analyses.lower[kept, claim], analyses.upper[kept, claim]
     with np.errstate(invalid="ignore", over="ignore"):
-        error = analyses.mean[:, claim] - true
+        error = analyses.mean[kept, claim] - true
         square, width = _mean(error**2), _mean(upper - lower)
     rmse = square.value**0.5
     return {
