@@ -29,8 +29,10 @@ from powerprior.methods.pooled.weights import systematic, thin
 # Batched draws cost so little that they beat chains even when few are effective, and the built-in models have no
 # funnels to hide mass in. A user's program may have any shape.
 _STAN = Patience(rounds=8, most_draws=4096, least_efficiency=0.1)
-_BATCHED = Patience(rounds=10, most_draws=16384, least_efficiency=0.02, harmless_weight=0.005)
+_BATCHED = Patience(rounds=10, most_draws=16384, least_efficiency=0.02, harmless_weight=0.003)
 _HASTY = Patience(rounds=5, most_draws=8192, least_efficiency=0.03, harmless_weight=0.01)
+# In few dimensions another round costs little, so no fit need be hasty.
+_FEW_DIMENSIONS = 8
 # Uneven weights understate their own error, and so do chains that failed their checks.
 _ROUGH_WIDENING = 2.0
 _KEPT_PER_EFFECTIVE = 3
@@ -39,7 +41,7 @@ _KEPT_OF_A_PRIOR = 2048
 _CHECKED_DRAWS = 16
 # The error that a stand-in for the rows may make, in tolerances: in a thorough fit, and in any other.
 _APPROXIMATION = {True: 0.5, False: 3.0}
-_SCOUTS = 1024
+_SCOUTS = 2048
 
 
 @dataclass(frozen=True)
@@ -81,7 +83,7 @@ class Fitter:
         peaks = follow(target, (*(request.nearby.peaks if request.nearby else ()), *request.peaks))
         proposal = first = first_proposal(target, peaks)
         if not (request.chains_only or (request.nearby and request.nearby.hopeless)):
-            patience = self._patience(request)
+            patience = self._patience(request, target.dimension)
             sample = by_importance(target, first, request, patience, rng)
             trusted = sample.trusted(patience)
             if trusted or (sample.possible and not request.thorough):
@@ -91,8 +93,10 @@ class Fitter:
             proposal = sample.proposal
         return self._by_chains(request, peaks, proposal, rng)
 
-    def _patience(self, request: Request) -> Patience:
-        patience = _HASTY if not request.thorough else _BATCHED if self.batched else _STAN
+    def _patience(self, request: Request, dimension: int) -> Patience:
+        patience = _BATCHED if self.batched else _STAN
+        if not request.thorough and dimension > _FEW_DIMENSIONS:
+            patience = _HASTY
         if request.nearby and request.nearby.efficiency == 0:
             return replace(patience, rounds=3)
         return patience
@@ -179,11 +183,11 @@ class Fitter:
         fit, learnt = outcome.fit, outcome.learnt
         target = self.target(fit.a0, fit.posterior, learnt.tier)
         scouts = draw(
-            target, scout, _SCOUTS // (1 if isinstance(target, BatchedTarget) else 2), np.random.default_rng(seed)
+            target, scout, _SCOUTS // (1 if isinstance(target, BatchedTarget) else 4), np.random.default_rng(seed)
         )
         with np.errstate(invalid="ignore"):
             own = scouts.values.log_density - learnt.proposal.log_density(scouts.points) - fit.log_constant
-        unseen = np.where(own > np.log(4 * learnt.heaviest), scouts.log_weights, -np.inf)
+        unseen = np.where(own > np.log(2 * learnt.heaviest), scouts.log_weights, -np.inf)
         return float(np.exp(min(0.0, log_sum_exp(unseen) - np.log(len(scouts)) - fit.log_constant)))
 
 

@@ -88,7 +88,7 @@ def _guarded(fitter: Fitter, request: Request, outcome: Outcome, below: Outcome)
     if alike or outcome.fit.sampler == MCMC:
         return outcome
     missed = fitter.missed_mass(outcome, scout.proposal, seeds.derive(request.seed, "scouts"))
-    if missed < max(fitter.tolerance / 3, outcome.fit.error):
+    if missed < max(fitter.tolerance / 3, outcome.fit.error / 2):
         return outcome
     seed = seeds.derive(request.seed, "guarded")
     return fitter(replace(request, seed=seed, nearby=own, peaks=(*request.peaks, *scout.peaks), guard=scout.proposal))
