@@ -117,6 +117,14 @@ def test_a_tipping_point_at_any_size_of_history(trials):
     assert law.cdf(0.3) - law.cdf(0.01) == pytest.approx(0.975, abs=2e-5)
 
 
+def test_a_tipping_point_where_the_probability_is_steep():
+    """The history lies 300 SD away, so the probability falls from 1 to 0 within a few percent of a0."""
+    current, historical = {"events": 20_000, "trials": 100_000}, {"events": 80_000, "trials": 100_000}
+    analysis = powerprior.analyse(model="bernoulli", current=current, historical=historical, questions=["theta < 0.4"])
+    a0 = analysis.questions.tipping_point[0]
+    assert stats.beta.cdf(0.4, 20_001 + 80_000 * a0, 80_001 + 20_000 * a0) == pytest.approx(0.975, abs=1e-4)
+
+
 def test_each_set_has_its_own_tipping_point():
     historical = [{"events": 60, "trials": 100}, {"events": 10, "trials": 100}, {"events": 5, "trials": 50}]
     analysis = powerprior.analyse(

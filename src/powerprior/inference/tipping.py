@@ -17,9 +17,9 @@ _DECADES = 10.0 ** -np.arange(1, 17)
 _SETTLED = 1e-4
 _PER_DECADE = 5
 _SUBDIVISIONS = 6
-_MOST_REFINEMENTS = 4
-# Across a step of this relative width, the probability is as good as a straight line.
-_NARROW = 0.02
+_MOST_REFINEMENTS = 8
+# The probability is as good as a straight line across a step of this relative width, over which it moves this little.
+_NARROW, _GENTLE = 0.02, 0.003
 
 
 @dataclass(frozen=True)
@@ -64,7 +64,7 @@ def _first_grid(probed: Array, end: float) -> Array:
 
 
 def _doubtful(a0: Array, chances: Chances, thresholds: Array) -> np.ndarray:
-    """The wide steps that hold a crossing, or a peak that may reach the threshold between two points."""
+    """The coarse steps that hold a crossing, or a peak that may reach the threshold between two points."""
     margins = chances.values - thresholds
     doubtful = np.diff(margins >= 0, axis=0)
     steps = np.diff(margins, axis=0)
@@ -74,4 +74,5 @@ def _doubtful(a0: Array, chances: Chances, thresholds: Array) -> np.ndarray:
     doubtful[1:] |= peaks
     # A step over which the probability moves by less than its error has nothing more to show.
     resolved = np.abs(steps) > chances.mcse[1:]
-    return np.flatnonzero((doubtful & resolved).any(axis=1) & (np.diff(a0) > _NARROW * a0[1:]))
+    coarse = (np.diff(a0) > _NARROW * a0[1:])[:, None] | (np.abs(steps) > _GENTLE)
+    return np.flatnonzero((doubtful & resolved & coarse).any(axis=1))
