@@ -78,8 +78,13 @@ def _outline(base: Component, inner: Array, weights: Array, effective: float) ->
     scales = np.sqrt(np.diag(spread) + 1e-12)
     correlations = spread / np.outer(scales, scales)
     np.fill_diagonal(correlations, 0)
-    noise = size * (size - 1) / effective
+    # Mirrored draws have the same second moments, so they count once.
+    noise = 2 * size * (size - 1) / effective
     trusted = np.clip(1 - noise / ((correlations**2).sum() + 1e-12), 0, 1 - 1e-6)
+    if size > MIXTURE_DIMENSION:
+        # Among so many means and scales, the noise of those that were right would undo the gain in the others.
+        chance = np.sqrt(2 * np.log(size) / effective)
+        mean, scales = np.where(np.abs(mean) > chance, mean, 0), np.where(np.abs(np.log(scales)) > chance, scales, 1)
     root = scales[:, None] * np.linalg.cholesky(np.eye(size) + trusted * correlations)
     return Component.around(base.mean + base.root @ mean, base.root @ root, base.warp)
 

@@ -28,9 +28,9 @@ from powerprior.methods.pooled.weights import systematic, thin
 
 # Batched draws cost so little that they beat chains even when few are effective, and the built-in models have no
 # funnels to hide mass in. A user's program may have any shape.
-_STAN = Patience(rounds=8, most_draws=4096, least_efficiency=0.1)
-_BATCHED = Patience(rounds=10, most_draws=16384, least_efficiency=0.02, harmless_weight=0.003)
-_HASTY = Patience(rounds=5, most_draws=8192, least_efficiency=0.03, harmless_weight=0.01)
+_STAN = Patience(rounds=8, most_draws=4096, least_efficiency=0.1, most_per_effective=6)
+_BATCHED = Patience(rounds=10, most_draws=16384, least_efficiency=0.02, most_per_effective=30, harmless_weight=0.003)
+_HASTY = Patience(rounds=5, most_draws=8192, least_efficiency=0.03, most_per_effective=16, harmless_weight=0.01)
 # In few dimensions another round costs little, so no fit need be hasty.
 _FEW_DIMENSIONS = 8
 # Uneven weights understate their own error, and so do chains that failed their checks.

@@ -26,8 +26,6 @@ _LIGHT_TAIL, _USABLE_TAIL = 0.5, 0.7
 # If no weight is this many times the mean, the fitted shape of their tail is mostly noise.
 _SMALL_WEIGHT = 8.0
 _GUARD_SHARE = 0.15
-# The most draws that are made for each effective one that is wanted.
-_MOST_PER_EFFECTIVE = {True: 40, False: 16}
 
 
 @dataclass(frozen=True)
@@ -37,6 +35,8 @@ class Patience:
     """In one round of adaptation."""
     least_efficiency: float
     """Of a sample that is trusted."""
+    most_per_effective: float
+    """The most draws that are made for each effective one that is wanted."""
     harmless_weight: float = 0.0
     """If no draw has this share of all weight, the shape of the weights' tail is not asked."""
 
@@ -124,7 +124,7 @@ def by_importance(
         last = len(tried) >= rounds
         if _will_do(tried, expected, patience) or (last and tried[-1].trusted(patience)):
             # More draws may show a weight that the first did not. The next round then learns from it.
-            tried[-1] = _topped_up(target, tried[-1], request, rng)
+            tried[-1] = _topped_up(target, tried[-1], request, patience, rng)
             if tried[-1].trusted(patience):
                 break
         if last:
@@ -201,12 +201,14 @@ def _refitted(tried: list[Sample], first: Proposal, rng: np.random.Generator) ->
     return proposal.blend(first, _GUARD_SHARE) if len(first.weights) > 1 else proposal
 
 
-def _topped_up(target: Target, sample: Sample, request: Request, rng: np.random.Generator) -> Sample:
+def _topped_up(
+    target: Target, sample: Sample, request: Request, patience: Patience, rng: np.random.Generator
+) -> Sample:
     """More draws from the same proposal, until they are worth what was asked."""
     # The error of the blocks is noisy, and a sample that stopped whenever it was small would understate it.
     error = max(
         float(standard_error(sample.influence)), 0.5 * np.sqrt((1 / sample.efficiency - 1 + 1e-9) / len(sample))
     )
     wanted = max(request.draws / sample.efficiency, len(sample) * (error / request.error) ** 2)
-    missing = min(wanted, _MOST_PER_EFFECTIVE[request.thorough] * request.draws) - len(sample)
+    missing = min(wanted, patience.most_per_effective * request.draws) - len(sample)
     return sample.joined(draw(target, sample.proposal, missing, rng)) if missing > 0.1 * len(sample) else sample

@@ -18,6 +18,8 @@ from powerprior.methods.pooled.records import MCMC, Fit, Learnt, Outcome, Reques
 NEAR = 2.0
 # Past this many rungs the steps grow, up to a divergence of three times NEAR.
 _MANY = 30
+# A model with more parameters needs so many rungs, each with its set-up, that fewer and larger fits cost less.
+_WIDE, _WIDE_DRAWS = 30, 2
 _LONGEST_STEP = 1.5
 # Var(a0 L) is at least 1/2 while the historical data rule even one parameter. Below this, a0 = 0 is near.
 _FADED = 0.2
@@ -43,7 +45,9 @@ def descend(fitter: Fitter, tick: Callable[[], None], ladder: Ladder) -> list[Ou
         a0 = _next_a0(outcomes, ladder) * np.ones_like(ladder.top.a0)
         seed = seeds.derive(ladder.top.seed, len(outcomes))
         nearby = _handed_down(outcomes[-1], a0[0])
-        requests.append(replace(ladder.top, a0=a0, seed=seed, nearby=nearby))
+        wide = outcomes[-1].learnt.proposal.dimension > _WIDE and not ladder.top.posterior
+        draws = ladder.top.draws * (_WIDE_DRAWS if wide else 1)
+        requests.append(replace(ladder.top, a0=a0, seed=seed, nearby=nearby, draws=draws))
         outcomes.append(fitter(requests[-1]))
     tick()
     for rung in reversed(range(len(outcomes) - 1)):
@@ -74,11 +78,12 @@ def _next_a0(outcomes: list[Outcome], ladder: Ladder) -> float:
     variance = tempered_variance(fit)
     if variance < _FADED or len(outcomes) + 1 >= ladder.budget or fit.size < _FEWEST_TO_GO_ON:
         return 0.0
-    if fit.a0[0] < SMALLEST or (fit.a0[0] < ladder.floor and not learnt.plain):
+    easy = learnt.plain and learnt.proposal.dimension <= _WIDE
+    if fit.a0[0] < SMALLEST or (fit.a0[0] < ladder.floor and not easy):
         return 0.0
     divergence = NEAR * min(3, max(1, len(outcomes) / _MANY))
-    if learnt.hopeless:
-        divergence = 3 * NEAR
+    if learnt.hopeless or learnt.proposal.dimension > _WIDE:
+        divergence = max(divergence, (3 if learnt.hopeless else 2) * NEAR)
     return fit.a0[0] * math.exp(-min(_LONGEST_STEP, math.sqrt(divergence / variance)))
 
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from powerprior.base.arrays import Array, normalise
 from powerprior.engines.laplace import Peak, climb
+from powerprior.methods.pooled.adaptation import MIXTURE_DIMENSION
 from powerprior.methods.pooled.proposal import Component, Proposal
 from powerprior.methods.pooled.target import Target
 from powerprior.methods.pooled.warps import Tails
@@ -21,6 +22,8 @@ _MOST_FAILED_SEARCHES = 6
 # At `_FAR` SDs a normal log density has fallen by 450, and that of a Student-t with 5 df by 16. From `_NEAR` SDs to
 # there, the fall grows fivefold in an exponential tail, which needs no warp, and under threefold in a power's.
 _NEAR, _FAR, _HEAVY_DROP, _HEAVY_GROWTH = 6.0, 30.0, 18.0, 3.5
+# At `_NEAR` SDs a normal log density has fallen by 18. A gentle warp sets in at `_GENTLENESS` SDs.
+_SKEWED_DROP, _MOST_SOFTENED, _GENTLENESS = 9.0, 3, 1.5
 
 
 def is_new(peak: Peak, known: Iterable[Peak]) -> bool:
@@ -89,7 +92,7 @@ def _warp(target: Target, peak: Peak) -> Tails | None:
     when_held, when_following = slow.reshape(2, 2, -1).any(axis=1)
     heavy = when_held | when_following
     if not heavy.any():
-        return None
+        return _softened(peak, near) if target.dimension > MIXTURE_DIMENSION else None
     basis = held.copy()
     for index in np.flatnonzero(heavy & ~when_held):
         trial = basis.copy()
@@ -100,3 +103,12 @@ def _warp(target: Target, peak: Peak) -> Tails | None:
         else:
             heavy[index] = False
     return Tails(peak.point, basis, heavy)
+
+
+def _softened(peak: Peak, near: Array) -> Tails | None:
+    """In many dimensions a Student-t is as good as normal along each axis, and there is no mixture to widen it.
+    So the few most skewed coordinates get a gentle warp."""
+    drops = near.reshape(4, -1).min(axis=0)
+    skewed = (drops < _SKEWED_DROP) & (drops <= np.sort(drops)[_MOST_SOFTENED - 1])
+    scales = np.linalg.norm(peak.root, axis=1)
+    return Tails(peak.point, np.diag(_GENTLENESS * scales), skewed) if skewed.any() else None
