@@ -69,7 +69,7 @@ class ConjugateCase:
                     _enter_probability(verdict, claim, event, laws[event.parameter], nodes)
             if verdict.most_doubted(self._questions, sharp) is None:
                 break
-        for claim in np.flatnonzero(self._exact):
+        for claim in np.flatnonzero(self._exact).tolist():
             _enter_summary(verdict, claim, laws[self._events[claim].parameter], nodes.weights)
         return verdict
 
@@ -99,7 +99,7 @@ def _enter_probability(verdict: Verdict, claim: int, event: Event, law: Law, nod
         low, high = law.cdf(np.array(span, float)[:, None])
         given += high - low
     probability = nodes.weights @ given
-    verdict.probability[claim], verdict.sampling_error[claim] = min(max(probability, 0), 1), 0
+    verdict.probability[claim], verdict.sampling_error[claim] = np.clip(probability, 0, 1), 0
     of_sample = standard_error(((given - probability) * nodes.weights) @ nodes.influence)
     verdict.shared_error[claim] = np.hypot(of_sample, _NEGLIGIBLE)
 

@@ -31,8 +31,8 @@ if TYPE_CHECKING:
 
 # What a trial's random numbers are for. Each use has a generator of its own, so that none shifts another's numbers.
 _TRUTH, _PATIENTS, _ANALYSIS = range(3)
-# Above this Pareto shape of the squares, no number of draws tells their mean.
-_HEAVY = 0.7
+# Draws do not tell a variance if their squares have a Pareto shape above this, or one of them is such a share of all.
+_HEAVY, _LARGEST_SHARE = 0.7, 0.1
 
 
 class TrialSimulator:
@@ -100,7 +100,7 @@ class TrialSimulator:
         probability = holds @ weights
         error = np.sqrt((holds - probability[:, None]) ** 2 @ weights**2 + 1 / len(draws) ** 2)
         squares = (quantities - (quantities @ weights)[:, None]) ** 2
-        known = [np.isfinite(row).all() and pareto_shape(row * weights) < _HEAVY for row in squares]
+        known = [row.max() < _LARGEST_SHARE * row.sum() and pareto_shape(row) < _HEAVY for row in squares * weights]
         return PriorView(probability, error, np.where(known, squares @ weights, np.nan))
 
     def drift_scale(self) -> DriftScale:

@@ -81,7 +81,7 @@ def approximate(expansion: Expansion, powers: Array) -> Normals:
     factors = np.ones((len(powers), terms))
     factors[:, 1:] = powers
     gradients = factors @ expansion.gradients
-    precisions = -(factors @ expansion.hessians.reshape(terms, -1)).reshape(-1, dimension, dimension)
+    precisions: Array = -(factors @ expansion.hessians.reshape(terms, -1)).reshape(-1, dimension, dimension)
     try:
         roots = np.linalg.cholesky(precisions)
     except np.linalg.LinAlgError:

@@ -53,7 +53,7 @@ class Truths:
         names = self.population.parameters
         taken = {
             name: float(estimate)
-            for name, estimate, solved in zip(names, self.estimates, moves.along.any(axis=0), strict=True)
+            for name, estimate, solved in zip(names, self.estimates, np.abs(moves.along).sum(axis=0), strict=True)
             if name not in truth.values and not solved
         }
         of_treatment = [name for name, moved in zip(names, self.directions.treatment, strict=True) if moved]
