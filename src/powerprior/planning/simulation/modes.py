@@ -15,7 +15,8 @@ from powerprior.planning.simulation.marginal import Marginal
 from powerprior.planning.simulation.mixture import Mixture
 
 _MOST_STEPS = 60
-_MOST_HALVINGS = 30
+# From far below a huge count, the first step is too long by a factor of that count.
+_MOST_HALVINGS = 64
 # Squared distances in posterior SDs: at which Newton's method stops, and up to which an expansion is trusted.
 _CONVERGED = 0.5
 _TRUSTED = 6.0

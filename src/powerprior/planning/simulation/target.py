@@ -121,7 +121,10 @@ class Target:
 
     def _gamma_form(self, points: Array) -> GammaForm:
         plain = self.coordinates.plain(points)
-        terms = [self.coordinates.model.prior.gamma_terms(plain), *(each.gamma_terms(plain) for each in self.historical)]
+        terms = [
+            self.coordinates.model.prior.gamma_terms(plain),
+            *(each.gamma_terms(plain) for each in self.historical),
+        ]
         form = GammaForm(*(np.array([getattr(each, name) for each in terms]) for name in ("rest", "shape", "rate")))
         if self.current:
             current = self.current.gamma_terms(plain)
