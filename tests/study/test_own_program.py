@@ -104,6 +104,10 @@ def generating(code):
         ({"\nparameters": "transformed data { real z = normal_rng(0, 1); } parameters"}, "calls normal_rng in its"),
         ({"+= poisson_lpmf": "+= (set[n] < S ? 0.5 : 1) * poisson_lpmf"}, "count 0.5 times as much"),
         ({"EXTRA": "tuple(real, real) pair;"}, "cannot take tuple parameters"),
+        (
+            {"log_lik = rep_vector(0, S);": "log_lik = rep_vector(0, S); jacobian += log(rate);"},
+            "cannot take `jacobian",
+        ),
         ({"EXTRA": "complex z;"}, "cannot take complex parameters"),
     ],
 )
@@ -156,13 +160,11 @@ model { target += lognormal_lpdf(k | 0, 0.3); target += LIKELIHOOD; }
 
 
 @pytest.mark.parametrize(
-    ("tolerance", "likelihood", "cause"),
-    [
-        ("1e-6", "dot_product(power, log_lik)", None),
-        ("1e-6", "dot_product(power, log_lik) + 7 * sum(power)", "differ by a constant"),
-    ],
+    ("tolerance", "added", "cause"),
+    [("1e-6", "0", None), ("1e-6", "7 * sum(power)", "differ by a constant"), ("1e-2", "0", "the error of ode_rk45")],
 )
-def test_a_solvers_noise_is_not_blamed_on_the_program(tmp_path, tolerance, likelihood, cause):
-    (tmp_path / "decay.stan").write_text(DECAY.replace("TOLERANCE", tolerance).replace("LIKELIHOOD", likelihood))
+def test_a_solvers_noise_is_not_blamed_on_the_program(tmp_path, tolerance, added, cause):
+    text = DECAY.replace("TOLERANCE", tolerance).replace("LIKELIHOOD", f"dot_product(power, log_lik) + {added}")
+    (tmp_path / "decay.stan").write_text(text)
     with pytest.raises(powerprior.InputError, match=cause) if cause else contextlib.nullcontext():
         assert problem_of(CURRENT, HISTORICAL[:1], model=str(tmp_path / "decay.stan")).names == ("k", "level")

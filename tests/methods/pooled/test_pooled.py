@@ -10,10 +10,11 @@ from powerprior.engines.embedded import Embedded
 from powerprior.inference.a0 import A0Model, A0Prior
 from powerprior.inference.posterior import curve_points, joint_posterior, trace_curve
 from powerprior.methods.exact.surface import ExactSurface
+from powerprior.methods.pooled.failures import pooled_failures
 from powerprior.methods.pooled.fit import Fitter
 from powerprior.methods.pooled.proposal import Component, Proposal
 from powerprior.methods.pooled.records import Request
-from powerprior.methods.pooled.run import pooled_failures, run_pooled
+from powerprior.methods.pooled.run import run_pooled
 from powerprior.methods.pooled.surface import PooledSurface
 from powerprior.methods.pooled.warps import Tails
 from powerprior.methods.pooled.weights import pareto_shape, thin

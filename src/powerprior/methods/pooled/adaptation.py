@@ -103,7 +103,8 @@ def _expectation_maximisation(
         # Along the direction of the greatest skewness, in which a wedge or a funnel opens.
         skewness = lifted[1:] @ (weights * (lifted[1:] ** 2).sum(axis=0))
         means = np.outer(np.linspace(-1, 1, count), skewness / (np.linalg.norm(skewness) + 1e-300))
-    mass, roots = np.ones(count), np.tile(np.eye(size), (count, 1, 1))
+    mass = np.ones(count)
+    roots: Array = np.tile(np.eye(size), (count, 1, 1))
     # Each component is pulled towards the outline by one point's worth, so that none collapses.
     pull = np.eye(size + 1) * max(1 / effective, 1e-4)
     for _ in range(_EM_STEPS if count > _MOST_TIED else _EM_STEPS // 2):

@@ -89,8 +89,9 @@ def _warp(target: Target, peak: Peak) -> Tails | None:
     steps = np.stack([held, -held, following, -following]).reshape(-1, target.dimension)
     near, far = (peak.log_density - target.at(peak.point + distance * steps) for distance in (_NEAR, _FAR))
     slow = (far < _HEAVY_DROP) & (far < _HEAVY_GROWTH * near)
-    when_held, when_following = slow.reshape(2, 2, -1).any(axis=1)
-    heavy = when_held | when_following
+    by_direction = slow.reshape(4, -1)
+    when_held = by_direction[0] | by_direction[1]
+    heavy = when_held | by_direction[2] | by_direction[3]
     if not heavy.any():
         return _softened(peak, near) if target.dimension > MIXTURE_DIMENSION else None
     basis = held.copy()

@@ -77,7 +77,7 @@ class Pool:
         mixture = np.concatenate([_log_mixture(part, self._powers(self.a0), log_sizes) for part in parts])
         self._terms = np.vstack([self._log_lik.T, np.where(mass > 1e-290, np.log(mass) - mixture, -1e300)])
         # With a cell for each draw there are many weights, and single precision saves half the time.
-        self.precision = np.float64 if merged else np.float32
+        self.precision: type[np.floating] = np.float64 if merged else np.float32
         self._squares = self.gather(self.share)
         self._edges = np.append(0, np.cumsum(np.repeat(counts, BLOCKS) // BLOCKS))
         self._block_weights = np.array([fit.weights.reshape(BLOCKS, -1).sum(axis=1) for fit in fits])
@@ -93,7 +93,7 @@ class Pool:
 
     def gather(self, function: Array) -> Array:
         """The mean, in each cell, of a function of the draws."""
-        return np.bincount(self.cell, self.share * function) if self.merged else function
+        return np.asarray(np.bincount(self.cell, self.share * function), float) if self.merged else function
 
     def spread(self, weights: Array) -> Array:
         """The draws' weights, from one row of the cells'."""

@@ -15,7 +15,6 @@ from powerprior.engines.batched import BatchedFactory
 from powerprior.engines.laplace import Peak
 from powerprior.engines.problem import Problem
 from powerprior.inference.a0 import A0Model
-from powerprior.methods.pooled.failures import pooled_failures
 from powerprior.methods.pooled.fit import Fitter
 from powerprior.methods.pooled.ladder import Ladder, descend
 from powerprior.methods.pooled.modes import Modes
@@ -41,8 +40,6 @@ from powerprior.methods.pooled.records import (
 )
 from powerprior.methods.pooled.rows import StandIns
 from powerprior.methods.pooled.surface import PooledSurface
-
-__all__ = ["Pooled", "pooled_failures", "run_pooled"]
 
 # With more sets under one a0, a fit keeps only the sum of their log-likelihoods.
 MOST_SETS_KEPT_APART = 20

@@ -113,7 +113,7 @@ class PooledSurface:
     def mix(self, a0: Array, weights: Array, events: Sequence[Event]) -> Mixture:
         pool, cells = self.pool(True, a0), self._marginal_of_cells(a0, weights)[None]
         marginal, count = pool.spread(cells[0]), len(self.parameters)
-        rows, grain = len(STATISTICS) * count + len(events), marginal @ marginal
+        rows, grain = len(STATISTICS) * count + len(events), float(marginal @ marginal)
         values, gathered = np.empty((len(STATISTICS), count)), np.empty((rows, cells.shape[1]))
         influence = np.empty((rows, len(pool.influence(cells)[0]) + 2))
         approximation = pool.approximation(cells)[0]
