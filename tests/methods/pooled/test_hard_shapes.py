@@ -37,7 +37,8 @@ def test_a_cauchy_tail_is_sampled():
         assert errors[end] < 0.08 * abs(right)
         assert summary[end] == pytest.approx(right, abs=4 * errors[end] + 0.005 * abs(right))
     # No draw is positive, which does not make the probability certain.
-    assert found.questions.probability[0] > 0.9999 and found.questions.mcse[0] > 5e-5
+    draws = sum(len(fit.weights) for fit in found._record.pooled.fits if fit.posterior)
+    assert found.questions.probability[0] > 0.9999 and found.questions.mcse[0] > 1 / draws
 
 
 @QUIET

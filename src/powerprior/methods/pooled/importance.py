@@ -11,6 +11,7 @@ from powerprior.methods.pooled.adaptation import MIXTURE_DIMENSION, draws_per_co
 from powerprior.methods.pooled.proposal import Proposal
 from powerprior.methods.pooled.records import Request
 from powerprior.methods.pooled.target import Evaluation, Target
+from powerprior.methods.pooled.warps import Tails
 from powerprior.methods.pooled.weights import effective_size, pareto_shape
 
 # With this share of effective draws, adapting further would cost more than it saves.
@@ -26,6 +27,8 @@ _LIGHT_TAIL, _USABLE_TAIL = 0.5, 0.7
 # If no weight is this many times the mean, the fitted shape of their tail is mostly noise.
 _SMALL_WEIGHT = 8.0
 _GUARD_SHARE = 0.15
+# An interval's end in a Cauchy tail has a relative error of 7% with the usual draws, so there are more.
+_FOR_A_HEAVY_TAIL = 4
 
 
 @dataclass(frozen=True)
@@ -210,5 +213,7 @@ def _topped_up(
         float(standard_error(sample.influence)), 0.5 * np.sqrt((1 / sample.efficiency - 1 + 1e-9) / len(sample))
     )
     wanted = max(request.draws / sample.efficiency, len(sample) * (error / request.error) ** 2)
+    if request.posterior and isinstance(sample.proposal.outline.warp, Tails) and target.dimension <= MIXTURE_DIMENSION:
+        wanted *= _FOR_A_HEAVY_TAIL
     missing = min(wanted, patience.most_per_effective * request.draws) - len(sample)
     return sample.joined(draw(target, sample.proposal, missing, rng)) if missing > 0.1 * len(sample) else sample
