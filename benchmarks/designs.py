@@ -57,7 +57,7 @@ def variants():
 def reference(options):
     trials = options.trials or 10_000
     if options.actg019:
-        planned, rows = logistic_design(options.actg019)
+        planned, rows = logistic_design(options.actg019, options.seed)
         for truth, figures in rows:
             found = against_reference(planned, truth, figures, trials)
             for (name, (ours, score)), theirs in zip(found.items(), figures, strict=True):
@@ -69,7 +69,7 @@ def reference(options):
                     "z": score,
                 }
     for model in ("piecewise", "weibull"):
-        planned, formula = schoenfeld_design(model)
+        planned, formula = schoenfeld_design(model, options.seed)
         power = (planned.run(trials, [Borrowing.NONE]).analyses[Borrowing.NONE].probability >= 0.975).mean()
         score = (power - formula) / np.sqrt(formula * (1 - formula) / trials)
         yield {"design": f"{model}, no borrowing", "figure": "success", "ours": power, "reference": formula, "z": score}

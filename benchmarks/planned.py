@@ -150,7 +150,7 @@ def z_score(values):
     return float(values.mean() / values.std(ddof=1) * np.sqrt(len(values)))
 
 
-def logistic_design(actg019):
+def logistic_design(actg019, seed=1):
     """The logistic design on the placebo arm of ACTG019, and its reference rows: the truth, and the chance of
     success, the bias, the RMSE and the mean of a0 in 10,000 trials."""
     age, cd4 = "I((age - 35) / 10)", "I((cd4 - 300) / 100)"
@@ -168,6 +168,7 @@ def logistic_design(actg019):
         arms={"column": "treatment", "control": 0, "treated": 1},
         priors={"coefficients": "normal(0, 2.5)"},
         questions=["treatment < 0"],
+        seed=seed,
         design={"sizes": {"control": 200, "treated": 400}, "truths": truths},
     )
     return planned, list(zip(planned.plan.outline.truths, rows.values(), strict=True))
@@ -186,8 +187,8 @@ def against_reference(planned, truth, reference, trials):
     return dict(zip(("success", "bias", "rmse", "a0"), zip(ours, scores, strict=True), strict=True))
 
 
-def schoenfeld_design(model):
+def schoenfeld_design(model, seed=1):
     """1,000 patients followed until 350 events, and the power that Schoenfeld's formula gives them."""
     design = {"truths": {"arm": -0.27}, "end": {"events": 350}}
-    planned = Planned(**keywords(model, 500, design, formula="Surv(outcome, event) ~ arm"))
+    planned = Planned(**keywords(model, 500, design, formula="Surv(outcome, event) ~ arm", seed=seed))
     return planned, float(special.ndtr(0.27 * np.sqrt(350 / 4) - special.ndtri(0.975)))

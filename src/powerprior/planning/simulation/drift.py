@@ -26,9 +26,7 @@ class Drift:
     def scale(self) -> DriftScale:
         population, directions = self.truths.population, self.truths.directions
         if population.response == "survival":
-            return DriftScale(
-                "control hazard as a multiple of the historical one", 1, 1 / _FACTOR, _FACTOR, 0, math.inf
-            )
+            return DriftScale("relative control hazard", 1, 1 / _FACTOR, _FACTOR, 0, math.inf)
         reach = math.log(_FACTOR) if directions.bounded else _SDS
         shifts = np.outer([0, -reach, reach], directions.baseline)
         historical, low, high = self._control(directions.moved(self.truths.estimates, shifts))[:, 0].tolist()
