@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 from oracle import CASES, CURRENT, HISTORICAL
 from scipy import special, stats
@@ -68,9 +69,25 @@ def test_fixed_values_among_priors(method):
     assert np.all(np.abs(mixed["mean"][[0, 2]].to_numpy() - folded["mean"]) < 4 * mixed.mcse[[0, 2]].to_numpy() + 1e-6)
 
 
-def test_too_many_sets_are_refused():
-    with pytest.raises(InputError, match="11 data sets are more than the limit of 10"):
-        powerprior.analyse(historical=[VACCINE[0]] * 11, **CONTROLS)
+@pytest.mark.parametrize(("method", "limit"), [("exact", 20), ("pooled", 10)])
+def test_too_many_separate_a0_are_refused(method, limit):
+    historical = [{"events": 70 + h, "trials": 100} for h in range(limit + 1)]
+    with pytest.raises(InputError, match=f"limit is {limit}"):
+        powerprior.analyse(historical=historical, method=method, **CONTROLS)
+
+
+def test_a_new_prior_keeps_to_the_limit_too():
+    historical = [{"events": 70 + h, "trials": 200} for h in range(30)]
+    with pytest.raises(InputError, match="limit is 20"):
+        powerprior.analyse(historical=historical, shared_a0=True, **CONTROLS).with_a0("beta(1, 1)", shared_a0=False)
+
+
+def test_a_prior_in_patients_takes_rows_of_counts_for_patients():
+    current, historical = (pd.DataFrame({"y": np.arange(n) % 3, "years": 2.5}) for n in (20, 80))
+    study = {"model": "poisson", "formula": "y ~ offset(log(years))", "current": current, "historical": historical}
+    assert powerprior.analyse(a0={"max_patients": 20}, **study).borrowing.a0_prior[0] == "scaled_beta(1, 1, 0.25)"
+    with pytest.raises(InputError, match="each row was taken for one"):
+        powerprior.analyse(a0={"patients": 20}, **study | {"historical": {"events": 90, "exposure": 200}})
 
 
 def test_patients_and_precision():
@@ -102,7 +119,7 @@ def test_a_sampled_tipping_point_agrees_with_direct_stan_fits():
         draws = Embedded().sample(
             problem.program, problem.fixed(np.array([a0, 1])), Sampler(draws=5000, metric="dense_e"), 1
         )
-        direct.append((draws.select(["beta[2]"]) > 0).mean() >= 0.95)
+        direct.append((draws.select([problem.parameters["age"]]) > 0).mean() >= 0.95)
     assert tipped.crossings == 1 and direct[0] != direct[1]
     assert steady.crossings == 0 and "There is no tipping point" in str(found)
 

@@ -17,7 +17,7 @@ from powerprior.engines.problem import Problem
 from powerprior.errors import InputError
 from powerprior.methods.interface import Method, Solution, Task
 from powerprior.study.a0 import a0_findings, a0_of, is_a0_finding
-from powerprior.study.build import build, naming
+from powerprior.study.build import build, naming, require_few_free
 from powerprior.study.file import Study, plain
 from powerprior.study.provenance import provenance_of
 from powerprior.study.questions import parse_questions
@@ -62,6 +62,7 @@ def with_a0(record: Record, a0: Any, shared_a0: bool | None = None) -> Record:
     if shared_a0 is not None:
         settings["shared_a0"] = shared_a0
     validate(settings, "study", "the new prior")
+    require_few_free(settings, record.problem)
     model = a0_of(settings, record.problem)
     others = tuple(finding for finding in record.problem.findings if not is_a0_finding(finding))
     problem = replace(record.problem, findings=others + a0_findings(model))

@@ -38,6 +38,8 @@ class Problem:
     """What the data and their design mean. Unlike findings, these are no alarm."""
     unit: str = "patients"
     """`patients`, `exposure` or `rows`."""
+    rows: tuple[float, ...] = ()
+    """Of each data set, with weights counted."""
     effects: tuple[str, ...] = ()
     """The names of the quantities that follow from the parameters."""
     scales: dict[str, str] = field(default_factory=dict)

@@ -22,6 +22,7 @@ class Problem:
     findings: tuple[str, ...]
     notes: tuple[str, ...]
     unit: str
+    rows: tuple[float, ...]
     effects: tuple[str, ...]
     scales: dict[str, str]
     moments: dict[str, int]

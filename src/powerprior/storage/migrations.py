@@ -29,6 +29,7 @@ def _from_1(tree: Tree) -> Tree:
     tree["problem"] |= {
         "notes": [],
         "unit": "rows" if counted_by_rows else "patients",
+        "rows": [],
         "effects": [],
         "scales": {name: _SCALES_1[model] for name in slopes if model in _SCALES_1},
         "moments": {},

@@ -15,17 +15,18 @@ _ABOVE_ONE = "a0 goes above 1"
 
 
 def a0_of(settings: Mapping[str, Any], problem: Problem) -> A0Model:
-    """A study's prior on a0."""
-    stated = settings.get("a0", "beta(1, 1)")
-    for entry in stated if isinstance(stated, list) else [stated]:
-        in_patients = isinstance(entry, Mapping) and {"patients", "max_patients"} & set(entry)
-        # The rows of a user's own program may well be patients, and the user knows.
-        if in_patients and problem.builtin and problem.unit != "patients":
-            raise InputError(
-                f"a0: the historical data count {problem.unit}, not patients, so a number of patients says nothing "
-                "of a0. State the share to borrow, as in {mean: 0.3, sd: 0.1}."
-            )
-    return parse_a0(stated, problem.sizes[:-1], shared=settings.get("shared_a0", False))
+    """A study's prior on a0. Where the data do not count patients, a prior in patients takes each row for one."""
+    stated, shared = settings.get("a0", "beta(1, 1)"), settings.get("shared_a0", False)
+    sizes = problem.rows if problem.unit == "exposure" else problem.sizes
+    try:
+        return parse_a0(stated, sizes[:-1], shared=shared)
+    except InputError as error:
+        if problem.unit == "patients" or "patients`" not in str(error):
+            raise
+        raise InputError(
+            f"{error} These data do not say how many patients they have, so each row was taken for one. "
+            "State the share to borrow instead, as in {mean: 0.3, sd: 0.1}."
+        ) from None
 
 
 def a0_findings(model: A0Model) -> tuple[str, ...]:

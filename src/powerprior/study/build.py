@@ -68,7 +68,7 @@ def build(study: Study) -> Built:
                 raise InputError("constants: only a Stan program of your own takes constants.")
             _options(settings, getattr(models.load(name), "OPTIONS", ()))
             built = build_encoded(settings, name, encode_sources(study, sources, name, models.load(name).RESPONSE))
-        _require_few_free(settings, built.problem)
+        require_few_free(settings, built.problem)
         return built
 
 
@@ -90,6 +90,7 @@ def build_encoded(settings: Mapping[str, Any], name: str, encoded: Encoded) -> B
         findings=encoded.findings + parts.findings,
         notes=encoded.notes + parts.notes,
         unit=parts.unit or encoded.unit,
+        rows=tuple(float(data.weights.sum()) for data in encoded.sets),
         effects=parts.effects,
         scales=parts.scales,
         moments=parts.moments,
@@ -129,7 +130,7 @@ def _require_few_sets(sets: int) -> None:
         )
 
 
-def _require_few_free(settings: Mapping[str, Any], problem: Problem) -> None:
+def require_few_free(settings: Mapping[str, Any], problem: Problem) -> None:
     _require_few_sets(problem.sets)
     if problem.sets <= MOST_FREE_SAMPLED:
         return
