@@ -7,7 +7,9 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
-from support import ROOT
+from support import EXAMPLES, ROOT
+
+import powerprior
 
 PATH = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
 
@@ -49,3 +51,25 @@ def test_the_r_example_runs(tmp_path):
     run(["bash", "-ec"], blocks("python.md", "sh"), tmp_path)
     (tmp_path / "example.R").write_text(blocks("python.md", "r"))
     assert re.search(r"2 +treatment +odds ratio +0\.\d+", run(["Rscript"], "example.R", tmp_path))
+
+
+def test_the_readme_quotes_what_its_study_gives(tmp_path):
+    shutil.copytree(EXAMPLES / "logistic", tmp_path, dirs_exist_ok=True)
+    (tmp_path / "study.yaml").write_text(blocks("../README.md", "yaml"))
+    analysis, page = powerprior.analyse(tmp_path / "study.yaml"), " ".join((ROOT / "README.md").read_text().split())
+    pattern = r"odds ratio is (\S+), .* from (\S+) to (\S+), .* probability of (\S+)\. About (\d+) of"
+    *effect, probability, patients = map(float, re.search(pattern, page).groups())
+    found = analysis.effects.set_index("parameter").loc["treatment", ["median", "lower", "upper"]]
+    assert effect == pytest.approx(found.tolist(), abs=0.015)
+    assert probability == pytest.approx(analysis.questions.probability[0], abs=0.001)
+    assert patients == pytest.approx(analysis.borrowing.patients[0], abs=5)
+
+
+def test_every_link_leads_to_a_page_and_a_heading():
+    for page in [ROOT / "README.md", ROOT / "config" / "README.md", *(ROOT / "docs").glob("*.md")]:
+        for path, anchor in re.findall(r"\]\((?!http)([^)#\s]*)#?([^)\s]*)\)", page.read_text()):
+            target = page.parent / path if path else page
+            assert target.exists(), (page.name, path)
+            if anchor:
+                headings = re.findall(r"^#+ (.*)", target.read_text().lower(), re.MULTILINE)
+                assert anchor in [re.sub(r"[^\w -]", "", each).replace(" ", "-") for each in headings], page.name

@@ -73,13 +73,14 @@ def test_as_people_save_it(tmp_path, content):
         ("tolerance: 0.01", "format: 2", "format 2.*Upgrade"),
         ("tolerance: 0.01", "title: !!python/object/apply:os.getpid []", "line 6"),
         ("tolerance: 0.01", "title: &a [*a]", "expands to more than"),
-        ("{events: 20, trials: 100}", "trial.csv", "needs a `formula`"),
+        ("{events: 20, trials: 100}", "rows.csv", "needs a `formula`"),
         ("{events: 20, trials: 100}", "trial.csv\nformula: y ~ 1", "trial.csv"),
         (STUDY, "", "holds no"),
     ],
 )
 def test_a_mistake_names_the_file_the_place_and_the_cause(tmp_path, old, new, message):
     (tmp_path / "study.yaml").write_text(STUDY.replace(old, new))
+    (tmp_path / "rows.csv").write_text("y\n1\n0\n")
     with pytest.raises(InputError, match=f"study.yaml.*{message}"):
         powerprior.analyse(tmp_path / "study.yaml")
 

@@ -90,7 +90,7 @@ def estimates(names: Sequence[str], prior: Array, alone: Array) -> list[Statisti
     reflected about its centre. A draw from the prior plus such an error is a replicated estimate. Positive parameters
     are taken on the log scale.
     """
-    positive = (prior > 0).all(axis=0) & (alone > 0).all(axis=0)
+    positive = np.minimum(prior.min(axis=0), alone.min(axis=0)) > 0
     prior, alone = (np.where(positive, np.log(np.abs(each)), each) for each in (prior, alone))
     estimate = np.median(alone, axis=0)
     again = prior - (alone - estimate)
@@ -108,8 +108,9 @@ def estimates(names: Sequence[str], prior: Array, alone: Array) -> list[Statisti
         distance = np.sqrt(np.abs(((scores @ precision) * scores).sum(axis=1)))
     found = [Statistic("all parameters", DISTANCE, distance[0], distance[1:], one_sided=True)]
     for k in np.flatnonzero(varies)[:_MOST_PARAMETERS_LISTED]:
-        back = np.exp if positive[k] else np.asarray
-        found.append(Statistic(names[k], "estimate without borrowing", back(estimate[k]), back(again[:, k])))
+        values = np.append(estimate[k], again[:, k])
+        values = np.exp(values) if positive[k] else values
+        found.append(Statistic(names[k], "estimate without borrowing", values[0], values[1:]))
     return found if len(found) > 2 else found[1:]
 
 

@@ -47,7 +47,8 @@ def run_study(
         data=task.problem.data if task.family else {},
         arms={},
     )
-    provenance = provenance_of(study) | {"method": name, "engine": solution.engine, "seed": task.seed}
+    provenance = provenance_of(study)
+    provenance.update(method=name, engine=solution.engine, seed=task.seed)
     provenance["versions"] |= solution.versions
     record = Record(
         settings, name, problem, task.questions, solution.pooled, solution.fixed, solution.borrowed, provenance

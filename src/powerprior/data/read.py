@@ -3,7 +3,7 @@
 import hashlib
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from itertools import chain, islice
 from pathlib import Path
 from typing import Any
@@ -111,7 +111,15 @@ def from_frame(frame: Any, source: str) -> Table:
         raise InputError(f"{source} has no data.")
     plain = _from_polars(frame) if is_polars else frame.reset_index(drop=True)
     names = [clean(str(name)) for name in plain.columns]
-    return Table(source, plain.set_axis(names, axis="columns"), "frame", origin=f"frame {id(frame)}")
+    return Table(source, plain.set_axis(names, axis="columns"), "frame", origin=_Identity(id(frame), frame))
+
+
+@dataclass(frozen=True)
+class _Identity:
+    """Equal for one and the same object. It holds the object, or a later one could be given its address."""
+
+    address: int
+    held: object = field(compare=False, repr=False)
 
 
 def _from_polars(frame: Any) -> pd.DataFrame:

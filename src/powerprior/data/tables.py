@@ -36,7 +36,7 @@ class Table:
     """The positions in `frame` of the table's rows, if it has only some."""
     file: str | None = None
     """The file's name in the study."""
-    origin: str | None = None
+    origin: object = None
     """The same for any two tables that were read from the same content."""
     findings: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()

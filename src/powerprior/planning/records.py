@@ -86,7 +86,7 @@ class DriftScale:
     """The control arm's outcome, as the one number that drift moves."""
 
     label: str
-    """Such as "control risk", or "control hazard as a multiple of the historical one"."""
+    """Such as "control risk", or "relative control hazard"."""
     historical: float
     low: float
     high: float

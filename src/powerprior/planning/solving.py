@@ -1,6 +1,5 @@
 """Solving a design: for the size, and for the threshold or the borrowing that holds the type I error."""
 
-import math
 from bisect import bisect_left
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -169,7 +168,7 @@ class Solver:
             return Solution(self._goals.by, Status.NONE, limit, held.value, sizes[0], "", held.worst)
         self._progress.stage(f"checking the {self._goals.by}")
         worst, size = self._worst(self._under(held), sizes, fresh=True)
-        agrees = worst.value <= limit + 2 * math.hypot(worst.mcse, held.worst.mcse)
+        agrees = worst.value <= limit + 2 * worst.mcse
         return Solution(
             self._goals.by, Status.FOUND if agrees else Status.UNCONFIRMED, limit, held.value, size, "", worst
         )
@@ -188,8 +187,7 @@ class Solver:
 
         def solution(goal: str, rung: int, *, exists: bool = True) -> Solution:
             reached, size = power(rung, FRESH), ladder.size(rung)
-            # The search's own error is as large as the check's.
-            agrees = reached.value >= target - 2 * math.sqrt(2) * reached.mcse
+            agrees = reached.value >= target - 2 * reached.mcse
             status = Status.NONE if not exists else Status.FOUND if agrees else Status.UNCONFIRMED
             return Solution(goal, status, target, size.total, size, truth.name, reached)
 

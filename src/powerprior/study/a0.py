@@ -11,6 +11,7 @@ from powerprior.inference.a0 import A0Model, A0Prior
 from powerprior.models.priors import parse_law
 
 LARGEST = 100.0
+_LIKE_A_PERCENTAGE = 5
 _ABOVE_ONE = "a0 goes above 1"
 
 
@@ -34,7 +35,7 @@ def a0_findings(model: A0Model) -> tuple[str, ...]:
     if not above:
         return ()
     finding = f"{_ABOVE_ONE} ({above[0]}), so the historical data count for more than the same current data would."
-    if above[0].largest >= 2:
+    if above[0].largest >= _LIKE_A_PERCENTAGE:
         finding += f" If {above[0].largest:g}% was meant, write {above[0].largest / 100:g}."
     return (finding,)
 

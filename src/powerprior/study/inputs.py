@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from powerprior.data.text import decode
-from powerprior.study.file import Study, read_study
+from powerprior.study.file import Study
 from powerprior.study.programs import model_name, read_program
 
 
@@ -32,7 +32,3 @@ def data_files(study: Study) -> dict[str, Path]:
     if model_name(study.settings) is None:
         read_program(locate(study, study.settings["model"]), noted)
     return files
-
-
-def input_files(path: Path) -> list[Path]:
-    return [path, *data_files(read_study(path)).values()]

@@ -47,8 +47,8 @@ def a0(record: Record) -> Captioned | None:
     at = np.linspace(0, end, 402)[1:-1]
     for number, prior in enumerate(priors):
         density = _prior_density(prior, at)
-        label = None if number else f"prior, {prior}" if len(priors) == 1 else "priors"
-        axes.plot(at, density, color=style.GREY, linewidth=1, linestyle="--", label=label)
+        label = f"prior, {prior}" if len(priors) == 1 else "priors"
+        axes.plot(at, density, color=style.GREY, linewidth=1, linestyle="--", label=None if number else label)
         heights.append(min(np.quantile(density, 0.97), _PEAK * max(heights)))
     axes.set(xlim=(0, end), ylim=(0, 1.1 * max(heights)))
     add_legend(axes)
