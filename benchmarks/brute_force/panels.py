@@ -64,7 +64,7 @@ def panel_errors(log_density, weights):
     spans = []
     for axis in range(relative.ndim):
         live = np.flatnonzero(relative.max(axis=tuple(set(range(relative.ndim)) - {axis})) > -30) // ORDER
-        spans.append(slice(ORDER * live[0], ORDER * (live[-1] + 1)))
+        spans.append(slice(ORDER * max(live[0] - 1, 0), min(ORDER * (live[-1] + 2), relative.shape[axis])))
     relative = relative[tuple(spans)]
     mass = np.exp(relative) * weights[tuple(spans)]
     mass /= mass.sum()
@@ -76,6 +76,10 @@ def panel_errors(log_density, weights):
         change = np.abs(nodes[3] - nodes[0]) + 1.5 * np.abs(nodes[0] - nodes[1] - nodes[2] + nodes[3])
         change = np.clip(change / HOPELESS, 0.1, 1)
         local = sum(masses[k::ORDER] for k in range(ORDER)) * np.square(np.square(np.square(change)))
+        # A cliff between two panels' nodes shows in neither, and may lie in either.
+        cliff = np.abs(nodes[0][1:] - nodes[3][:-1]) > HOPELESS
+        local[:-1] += cliff * masses[3::ORDER][:-1]
+        local[1:] += cliff * masses[::ORDER][1:]
         errors[axis][span.start // ORDER : span.stop // ORDER] = local.reshape(len(local), -1).sum(axis=1)
     return errors
 
