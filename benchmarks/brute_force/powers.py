@@ -10,6 +10,9 @@ from brute_force.panels import MIDPOINTS, ORDER, Axis, Law, cells_cdf, moments, 
 # Below the lowest, no history of the random studies is felt; above the highest, a0 is 1 to four digits.
 LOWEST, HIGHEST = -30.0, 10.0
 THOROUGH = 1e-4
+AT_ONCE = 100_000
+# By thoroughness and the number of axes: for each last round, the mass above which a panel is halved.
+HALVINGS = {False: {1: [1e-3] * 2, 2: [], 3: []}, True: {1: [1e-3] * 3, 2: [1e-3] * 2, 3: [1e-3, 0.03]}}
 
 
 @dataclass(frozen=True)
@@ -43,7 +46,8 @@ def posterior_of_a0(shapes, sets, log_ratio, accuracy):
 
     def log_density(points):
         prior = outer_sum([_log_prior(u, *pair) for u, pair in zip(points, shapes, strict=True)])
-        return prior + log_ratio(rows(points)).reshape(prior.shape)
+        parts = np.array_split(rows(points), 1 + prior.size // AT_ONCE)
+        return prior + np.concatenate([log_ratio(part) for part in parts]).reshape(prior.shape)
 
     def margin(mass, index):
         return np.moveaxis(mass, index, 0).reshape(mass.shape[index], -1).sum(axis=1)
@@ -54,17 +58,20 @@ def posterior_of_a0(shapes, sets, log_ratio, accuracy):
         latest[:] = [log_density([axis.points for axis in axes])]
         return [latest[0].view]
 
+    thorough = accuracy < THOROUGH
     axes = [_first_axis(*pair) for pair in shapes]
     rough = special.softmax(log_density([axis.at(np.zeros(1)) for axis in axes]))
+    # A panel's middle may miss a peak, so the neighbours of a panel with mass stay too. A thin ridge can pass between
+    # the middles of several panels.
+    neighbours = np.ones(9 if thorough else 3)
     for index, axis in enumerate(axes):
-        # A panel's middle may miss a peak, so the neighbours of a panel with mass stay too.
-        kept = np.convolve(margin(rough, index), np.ones(3), "same") > accuracy / 300
+        kept = np.convolve(margin(rough, index), neighbours, "same") > accuracy / 300
         axes[index] = Axis(axis.left[kept], axis.right[kept])
     axes = refined(axes, integrands, accuracy)
     mass = special.softmax(latest[0] + outer_sum([axis.log_weights for axis in axes]))
     # Under conflict a small step in a0 moves a parameter by many SDs, so its quantiles need more nodes than a0's own.
-    for _ in range(4 - len(axes) if accuracy < THOROUGH else 2 * (len(axes) == 1)):
-        heavy = [margin(mass, index).reshape(-1, ORDER).sum(axis=1) > 1e-3 for index in range(len(axes))]
+    for least in HALVINGS[thorough][len(axes)]:
+        heavy = [margin(mass, index).reshape(-1, ORDER).sum(axis=1) > least for index in range(len(axes))]
         axes = [axis.halved(chosen) for axis, chosen in zip(axes, heavy, strict=True)]
         mass = special.softmax(log_density([a.points for a in axes]) + outer_sum([a.log_weights for a in axes]))
     laws = [_law(axis, margin(mass, index)) for index, axis in enumerate(axes)]
