@@ -2,8 +2,8 @@
 
 Run: .venv/bin/python benchmarks/scaling.py rows|priors|actg|sets [--older CHECKOUT] [--trials FOLDER]
 
-With --older, the same commands also run on the source of that checkout. `actg` needs --trials, a folder with
-actg019.csv, actg036.csv, E1684.csv and E1690.csv from the R package hdbayes.
+`priors` and `actg` give medians of --repeats runs, and with --older they also run the source of that checkout. `actg`
+needs --trials, a folder with actg019.csv, actg036.csv, E1684.csv and E1690.csv from the R package hdbayes.
 """
 
 import argparse
@@ -11,7 +11,7 @@ import os
 import subprocess
 import sys
 import tempfile
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -23,6 +23,8 @@ import powerprior
 from powerprior.base.clock import cpu_seconds
 
 ROOT = Path(__file__).resolve().parents[1]
+COMMAND = ("-m", "powerprior", "analyse", "study.yaml", "--out", "out", "--cores", "1", "--quiet")
+WITHOUT_FILES = ("-c", "import powerprior; print(powerprior.analyse('study.yaml'))")
 
 
 @dataclass(frozen=True)
@@ -31,24 +33,35 @@ class Cost:
     megabytes: float
 
 
-def cost(study, checkout=ROOT):
-    """Of the whole command on one core, report included."""
+@dataclass(frozen=True)
+class Job:
+    study: dict
+    checkout: Path = ROOT
+    arguments: tuple = COMMAND
+
+
+def cost(job):
+    """Of a new process on one core."""
     with tempfile.TemporaryDirectory() as scratch:
-        (Path(scratch) / "study.yaml").write_text(yaml.safe_dump(study))
-        command = [sys.executable, "-m", "powerprior", "analyse", "study.yaml", "--out", "out", "--cores", "1"]
-        environment = os.environ | {"PYTHONPATH": str(checkout.resolve() / "src")}
-        process = subprocess.Popen([*command, "--quiet"], cwd=scratch, env=environment, stdout=subprocess.DEVNULL)
+        (Path(scratch) / "study.yaml").write_text(yaml.safe_dump(job.study))
+        environment = os.environ | {"PYTHONPATH": str(job.checkout.resolve() / "src"), "OPENBLAS_NUM_THREADS": "1"}
+        command = [sys.executable, *job.arguments]
+        process = subprocess.Popen(command, cwd=scratch, env=environment, stdout=subprocess.DEVNULL)
         _, status, usage = os.wait4(process.pid, 0)
     if status:
-        raise SystemExit(f"the analysis failed in {checkout}: {study}")
+        raise SystemExit(f"the analysis failed in {job.checkout}: {job.study}")
     return Cost(usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 1024)
 
 
-def against(older, study, now):
-    if older is None:
-        return {}
-    then = cost(study, older).seconds if study else np.nan
-    return {"older CPU s": then, "ratio to older": now.seconds / then}
+def compared(jobs, options, *, with_older):
+    """A row for each job, with its ratio to the first. All take turns, so that a slow spell falls on each."""
+    older = {name: replace(jobs[name], checkout=options.older) for name in with_older if options.older}
+    turns = [*jobs.values(), *older.values()]
+    seconds = np.median([[cost(job).seconds for job in turns] for _ in range(options.repeats)], axis=0)
+    then = dict(zip(older, seconds[len(jobs) :], strict=True))
+    for name, now in zip(jobs, seconds, strict=False):
+        row = {"study": name, "CPU s": now, "ratio to the first": now / seconds[0]}
+        yield row | {"older CPU s": then.get(name, ""), "ratio to older": now / then[name] if name in then else ""}
 
 
 def frame(rng, size, shift=0.0):
@@ -59,7 +72,7 @@ def frame(rng, size, shift=0.0):
     )
 
 
-def by_rows(options):
+def by_rows(_):
     """A logistic regression with a fifth of its rows current. No two rows are alike."""
     rng, before = np.random.default_rng(1), None
     for rows in (1_000, 100_000, 1_000_000):
@@ -68,10 +81,9 @@ def by_rows(options):
             frame(rng, rows // 5).to_csv(files["current"], index=False)
             frame(rng, rows - rows // 5).to_csv(files["historical"], index=False)
             study = {"model": "logistic", "formula": "event ~ x + arm", **files}
-            now = cost(study)
+            now = cost(Job(study))
             ratio, before = now.seconds / (before or now).seconds, now
-            row = {"rows": rows, "CPU s": now.seconds, "ratio to the row above": ratio, "peak MB": now.megabytes}
-            yield row | against(options.older, study if rows <= 100_000 else None, now)
+            yield {"rows": rows, "CPU s": now.seconds, "ratio to the row above": ratio, "peak MB": now.megabytes}
 
 
 def by_priors(options):
@@ -80,11 +92,12 @@ def by_priors(options):
     files = {"current": str(folder / "c.csv"), "historical": str(folder / "h.csv")}
     vague = yaml.safe_load((folder / "study.yaml").read_text()) | files
     default = {key: value for key, value in vague.items() if key != "priors"}
-    first = cost(default)
-    yield {"priors": "default", "CPU s": first.seconds, "ratio": 1.0} | against(options.older, default, first)
-    second = cost(vague)
-    row = {"priors": vague["priors"]["coefficients"], "CPU s": second.seconds, "ratio": second.seconds / first.seconds}
-    yield row | against(options.older, None, second)
+    jobs = {
+        "default priors": Job(default),
+        vague["priors"]["coefficients"]: Job(vague),
+        "default priors, from Python, without the files": Job(default, arguments=WITHOUT_FILES),
+    }
+    return compared(jobs, options, with_older=[name for name, job in jobs.items() if job.study is default])
 
 
 def on_trials(options):
@@ -110,10 +123,7 @@ def on_trials(options):
         "priors": {"hazard": "gamma(0.1, 0.1)", "coefficients": "normal(0, 10)"},
         "questions": ["treatment < 0"],
     }
-    first, second = cost(actg), cost(piecewise)
-    yield {"study": "ACTG", "CPU s": first.seconds, "ratio": 1.0} | against(options.older, actg, first)
-    row = {"study": "E1690, piecewise", "CPU s": second.seconds, "ratio": second.seconds / first.seconds}
-    yield row | against(options.older, None, second)
+    return compared({"ACTG": Job(actg), "E1690, piecewise": Job(piecewise)}, options, with_older=["ACTG"])
 
 
 def by_sets(_, seeds=5):
@@ -143,5 +153,6 @@ if __name__ == "__main__":
     parser.add_argument("kind", choices=kinds)
     parser.add_argument("--older", type=Path, metavar="CHECKOUT")
     parser.add_argument("--trials", type=Path, metavar="FOLDER")
+    parser.add_argument("--repeats", type=int, default=5)
     options = parser.parse_args()
     show(kinds[options.kind](options))
