@@ -1,8 +1,6 @@
 """The `powerprior` command. Each verb imports what it needs, so that `--help` answers at once."""
 
 import argparse
-import atexit
-import gc
 import os
 import shlex
 import shutil
@@ -13,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from powerprior import __version__
+from powerprior.base import startup
 from powerprior.base.progress import terminal_progress
 from powerprior.bundle import ROOT
 from powerprior.errors import InputError
@@ -101,7 +100,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
         parser.error(f"unrecognized arguments: {' '.join(rest)}")
     options.rest = rest
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    _collect_less()
+    startup.collect_less()
+    if options.run in (_analyse, _design, _reweight):
+        startup.prepare_for_a_study()
     try:
         return options.run(options)
     except BrokenPipeError:
@@ -115,12 +116,6 @@ def main(arguments: Sequence[str] | None = None) -> int:
             raise
         print(f"powerprior: {message}", file=sys.stderr)
         return MISTAKE
-
-
-def _collect_less() -> None:
-    """The imports make a million objects that live to the end, which the collector would search again and again."""
-    gc.set_threshold(200_000, 50, 100)
-    atexit.register(gc.freeze)
 
 
 def _finish(result: Any, folder: Path) -> int:
