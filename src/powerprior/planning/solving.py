@@ -122,11 +122,9 @@ class Solver:
     def _null_cells(self, sizes: Sequence[Size], trials: int, stream: int) -> list[Cell]:
         return [Cell(size, truth, trials, _STATED, stream=stream) for size in sizes for truth in self._nulls]
 
-    def _worst(self, calculator: Calculator, sizes: Sequence[Size], *, fresh: bool = False) -> tuple[Estimate, Size]:
-        outline = self._plan.outline
-        cells = self._null_cells(sizes, *((outline.trials, FRESH) if fresh else (drift_trials(outline), SEARCH)))
+    def _worst(self, calculator: Calculator, cells: Sequence[Cell]) -> tuple[Estimate, Cell]:
         errors = [result[Borrowing.STATED][self._claim]["success"] for result in calculator.evaluate(cells)]
-        return max(zip(errors, (cell.size for cell in cells), strict=True), key=lambda pair: pair[0].value)
+        return max(zip(errors, cells, strict=True), key=lambda pair: pair[0].value)
 
     def _hold(self, sizes: Sequence[Size], stricter_than: float | None = None) -> _Held:
         self._progress.stage(f"solving for the {self._goals.by}")
@@ -145,32 +143,44 @@ class Solver:
         return at(steps[min(bisect_left(steps, True, key=lambda step: at(step).found), len(steps) - 1)])
 
     def _borrowing(self, sizes: Sequence[Size], most: float) -> _Held:
+        """The search watches only the points of drift that have been the worst. Its answer is then tried at all."""
+        cells, watched = self._null_cells(sizes, drift_trials(self._plan.outline), SEARCH), []
+        while True:
+            worst, cell = self._worst(self._calculator.changed(*self._rule(most)), cells)
+            if self._holds(worst) or most == 0:
+                return _Held(most, worst, self._holds(worst))
+            watched.append(cell)
+            most = self._lowered(_Held(most, worst, found=False), watched)
+
+    def _lowered(self, failed: _Held, cells: Sequence[Cell]) -> float:
+        """The largest a0, below one that failed, that holds the limit in these cells; or else 0."""
+
         def at(value: float) -> _Held:
             value = float(f"{value:.3g}")
-            worst, _ = self._worst(self._calculator.changed(*self._rule(value)), sizes)
+            worst, _ = self._worst(self._calculator.changed(*self._rule(value)), cells)
             return _Held(value, worst, self._holds(worst))
 
         exact = self._calculator.exact
         least = 1 / max(self._plan.setting.problem.sizes[:-1].sum(), 100)
-        failed = held = at(most)
+        held = failed
         while not held.found and held.value > 0:
             lower = held.value * (_EXACT_DESCENT if exact else _SIMULATED_DESCENT)
             failed, held = held, at(lower if lower >= least else 0)
-        if held.found and failed is not held:
+        if held.found:
             for _ in range(_EXACT_BISECTIONS if exact else _SIMULATED_BISECTIONS):
                 middle = at((held.value + failed.value) / 2)
                 held, failed = (middle, failed) if middle.found else (held, middle)
-        return held
+        return held.value
 
     def _confirmed(self, held: _Held, sizes: Sequence[Size]) -> Solution:
         limit = self._goals.type_1_error or 1
         if not held.found:
             return Solution(self._goals.by, Status.NONE, limit, held.value, sizes[0], "", held.worst)
         self._progress.stage(f"checking the {self._goals.by}")
-        worst, size = self._worst(self._under(held), sizes, fresh=True)
+        worst, cell = self._worst(self._under(held), self._null_cells(sizes, self._plan.outline.trials, FRESH))
         agrees = worst.value <= limit + 2 * worst.mcse
         return Solution(
-            self._goals.by, Status.FOUND if agrees else Status.UNCONFIRMED, limit, held.value, size, "", worst
+            self._goals.by, Status.FOUND if agrees else Status.UNCONFIRMED, limit, held.value, cell.size, "", worst
         )
 
     def _size(self, calculator: Calculator, truth: Truth) -> list[Solution]:
