@@ -9,6 +9,6 @@ dependencies:
   - cmdstan>=2.37
   - cxx-compiler
   - make
-  - r-base=4.3
+  - r-base>=4.3
   - r-bridgesampling
   - r-mgcv
