@@ -76,6 +76,7 @@ def test_repeated_subjects_name_the_column_to_filter_on():
     assert analysis.findings == ()
     assert any("keeps 50 of 150 rows" in note for note in analysis.notes)
     assert estimate(analysis, "TRT") == pytest.approx([0.22, -0.23, 0.67], abs=0.02)
+    assert analysis.questions.probability[0] == pytest.approx(0.834, abs=0.01)
 
 
 def test_sas_text_stays_a_factor():
