@@ -122,6 +122,23 @@ def test_two_a0(name):
         assert 1 / (posterior.weights @ posterior.weights) > 300
 
 
+@pytest.mark.parametrize(
+    ("counts", "shape"),
+    [
+        ([[47727, 47727], [96, 163], [182, 326]], (5, 5)),
+        ([[7902, 7902], [66, 149], [122, 298]], (12, 12)),
+        ([[6811, 6811], [23, 69], [37, 138]], (8, 3)),
+    ],
+)
+def test_a_small_mass_on_the_flank_of_a_mode_is_found(counts, shape):
+    """Under 1% of the posterior gives up the huge set, and that part makes much of theta's SD."""
+    study = Study(np.array(counts), [shape] * 2)
+    expected = study.moments(*study.grid(400))
+    for surface in (study.surface, Costly(study.surface)):
+        for seed in range(3):
+            assert misses(joint_posterior(surface, study.model, ["theta"], seed=seed).summary, expected, 3e-3).max() < 1
+
+
 @pytest.mark.parametrize(("sets", "costly"), [(10, True), (10, False), (20, False)])
 @pytest.mark.parametrize("history", [(20, 80), (500, 500)])
 def test_many_equal_sets_act_through_the_sum_of_their_a0(sets, costly, history):

@@ -97,6 +97,9 @@ class Mixture:
     def log_density(self, points: Array) -> Array:
         return log_sum_exp(_log_terms(*self._guarded, points), axis=0)
 
+    def joined_by(self, component: Component, share: float) -> "Mixture":
+        return Mixture([*self.components, component], np.append((1 - share) * self.shares, share))
+
     def refitted(self, points: Array, weights: Array, *, split: bool) -> "Mixture":
         """One step of weighted EM. With `split`, the component that has the largest weights is first cut in two."""
         terms = _log_terms(self.components, self.shares, points)

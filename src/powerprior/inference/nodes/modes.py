@@ -1,4 +1,4 @@
-"""The modes of the posterior of several a0.
+"""The modes of the posterior of several a0, and the shoulders on the way to them.
 
 A second mode arises where giving up some sets gains as much likelihood as it costs under a narrow prior. So the search
 follows lines from the prior's mode on which all sets, one set, or all but one are given up, and climbs from the point
@@ -23,6 +23,10 @@ _SETTLED = 0.05
 _NUDGE = 0.01
 # A mode whose density is lower by this much has no mass, however much wider it may be.
 _DEPTH = 30.0
+# The same for a shoulder, which is about as wide as its mode.
+_SHOULDER_DEPTH = 15.0
+# Shares of the way from a climb's start to its end.
+_ON_THE_WAY = np.linspace(0, 1, 9)
 
 
 @dataclass(frozen=True)
@@ -32,16 +36,29 @@ class Mode:
     """The SD along each axis, by the curvature."""
 
 
-def find_modes(target: Target) -> list[Mode]:
+@dataclass(frozen=True)
+class Survey:
+    modes: list[Mode]
     """The highest first."""
-    u, height = _climb(target, _starts(target))
+    landmarks: Array
+    """Rows of u along the climbs, where the posterior may have mass although it has no mode of its own."""
+    heights: Array
+    """The log density at each landmark."""
+
+
+def survey(target: Target) -> Survey:
+    starts = _starts(target)
+    u, height = _climb(target, starts.copy())
     kept: list[int] = []
     for k in np.argsort(-height):
         if height[k] < height.max() - _DEPTH:
             break
         if not kept or (target.log_density((u[kept] + u[k]) / 2) < height[k] - _SETTLED).all():
             kept.append(k)
-    return [Mode(u[k], _widths(target, u[k], height[k])) for k in kept]
+    passed = (starts + _ON_THE_WAY[:, None, None] * (u - starts)).reshape(-1, target.dimension)
+    heights = target.log_density(passed)
+    high = heights > height.max() - _SHOULDER_DEPTH
+    return Survey([mode_at(target, u[k], height[k]) for k in kept], passed[high], heights[high])
 
 
 def _starts(target: Target) -> Array:
@@ -77,10 +94,10 @@ def _climb(target: Target, u: Array) -> tuple[Array, Array]:
     return u, height
 
 
-def _widths(target: Target, u: Array, height: float) -> Array:
+def mode_at(target: Target, u: Array, height: float) -> Mode:
     """No wider than the prior is."""
     prior_width = np.sqrt(1 / target.alpha**2 + 1 / target.beta**2 + 1 / target.alpha + 1 / target.beta)
     step = np.minimum(prior_width, 0.3)
     sides = target.log_density(u + np.array([-1, 1])[:, None, None] * np.diag(step))
     curvature = (2 * height - sides.sum(axis=0)) / step**2
-    return 1 / np.sqrt(np.maximum(curvature, 1 / prior_width**2))
+    return Mode(u, 1 / np.sqrt(np.maximum(curvature, 1 / prior_width**2)))

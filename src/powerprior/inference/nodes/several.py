@@ -4,15 +4,19 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from powerprior.base.arrays import Array, normalise
+from powerprior.base.arrays import Array, log_sum_exp, normalise
 from powerprior.inference.nodes.mixture import Component, Mixture
-from powerprior.inference.nodes.modes import find_modes
+from powerprior.inference.nodes.modes import Mode, mode_at, survey
 from powerprior.inference.nodes.rule import Nodes, Target
 from powerprior.inference.nodes.scores import normal_scores
 
 # Shares of effective points: one at which learning stops, and one under which the mixture gets another component.
 _GOOD, _POOR = 0.55, 0.4
 _MOST_COMPONENTS = 10
+# A small mass far out can decide an SD, so it should get more than its share of points: the posterior is flattened by
+# this much of a landmark's depth. A landmark that gets this many times too few has a component added, with this share.
+_FLATTENING, _NEGLECTED, _PATCH_SHARE = 0.4, 4.0, 0.04
+_MOST_PATCHES = 5
 
 
 @dataclass(frozen=True)
@@ -42,6 +46,7 @@ class Sample:
     """The prior over the sampling density."""
     weights: Array
     """Under the posterior, summing to one."""
+    log_integral: float
 
     @property
     def effective(self) -> float:
@@ -52,28 +57,54 @@ class Sampler:
     def __init__(self, target: Target, rng: np.random.Generator) -> None:
         self.target, self.rng = target, rng
         self.maps = [normal_scores(*shapes) for shapes in zip(target.alpha, target.beta, strict=True)]
+        self.survey = survey(target)
+
+    def scores_of(self, u: Array) -> Array:
+        return np.column_stack([each.of(column) for each, column in zip(self.maps, u.T, strict=True)])
+
+    def component_at(self, mode: Mode) -> Component:
+        low, centre, high = self.scores_of(mode.u + np.array([[-1], [0], [1]]) * mode.width)
+        return Component(centre, 1.2 * np.clip((high - low) / 2, 1e-6, 1), 0 * centre, np.eye(len(centre)))
 
     def first_mixture(self) -> Mixture:
         """The prior, and a component at each mode that the prior would serve badly."""
         dimension = self.target.dimension
+        at_modes = map(self.component_at, self.survey.modes[:_MOST_COMPONENTS])
         components = [Component.normal(np.zeros(dimension), np.eye(dimension))]
-        for mode in find_modes(self.target)[:_MOST_COMPONENTS]:
-            around = mode.u + np.array([[-1], [0], [1]]) * mode.width
-            low, centre, high = np.column_stack([each.of(u) for each, u in zip(self.maps, around.T, strict=True)])
-            scale = np.clip((high - low) / 2, 1e-6, 1)
-            if centre @ centre > 0.7 or scale.min() < 0.5:
-                components.append(Component(centre, 1.2 * scale, np.zeros(dimension), np.eye(dimension)))
+        components += [each for each in at_modes if each.location @ each.location > 0.7 or each.scale.min() < 0.6]
         return Mixture(components, np.full(len(components), 1 / len(components)))
+
+    def patched(self, mixture: Mixture, log_integral: float) -> Mixture:
+        """Learning sees only where its points fall, so it overlooks a small mass far out on a mode's flank."""
+        landmarks, heights = self.survey.landmarks, self.survey.heights
+        scores = self.scores_of(landmarks)
+        log_posterior = heights + self._back(scores)[1] - log_integral
+        log_wanted = log_posterior + _FLATTENING * (heights.max() - heights)
+        for _ in range(_MOST_PATCHES):
+            neglected = log_wanted - mixture.log_density(scores) > np.log(_NEGLECTED)
+            if not neglected.any():
+                break
+            highest = int(np.argmax(np.where(neglected, heights, -np.inf)))
+            patch = self.component_at(mode_at(self.target, landmarks[highest], heights[highest]))
+            mixture = mixture.joined_by(patch, _PATCH_SHARE)
+        return mixture
+
+    def _back(self, scores: Array) -> tuple[Array, Array]:
+        """u, and the log of the Jacobian."""
+        u, log_slopes = np.array([each.back(w) for each, w in zip(self.maps, scores.T, strict=True)]).transpose(1, 2, 0)
+        return u, log_slopes.sum(axis=1)
 
     def place(self, mixture: Mixture, uniform: Array) -> tuple[Array, Array, Array]:
         """Scores, u, and the log of the prior over the sampling density."""
         scores = mixture.place(uniform)
-        u, log_slopes = np.array([each.back(w) for each, w in zip(self.maps, scores.T, strict=True)]).transpose(1, 2, 0)
-        return scores, u, self.target.log_prior(u) + log_slopes.sum(axis=1) - mixture.log_density(scores)
+        u, log_jacobian = self._back(scores)
+        return scores, u, self.target.log_prior(u) + log_jacobian - mixture.log_density(scores)
 
     def sample(self, mixture: Mixture, uniform: Array) -> Sample:
         scores, u, log_rule = self.place(mixture, uniform)
-        return Sample(scores, u, log_rule, normalise(log_rule + self.target.log_ratio(u)))
+        log_weights = log_rule + self.target.log_ratio(u)
+        log_integral = float(log_sum_exp(log_weights, axis=0) - np.log(len(u)))
+        return Sample(scores, u, log_rule, normalise(log_weights), log_integral)
 
     def learn(self, mixture: Mixture, effort: Effort, samples: list[Sample]) -> tuple[Mixture, float]:
         """A better mixture, and about which share of its points is effective."""
@@ -89,7 +120,7 @@ class Sampler:
             affordable = min(_MOST_COMPONENTS, weights.sum() / (20 + 4 * dimension + dimension**2 / 2))
             split = len(samples) > 1 and share < _POOR and len(mixture.components) + 1 <= affordable
             mixture = mixture.refitted(points, weights, split=split).refitted(points, weights, split=False)
-        return mixture, share
+        return self.patched(mixture, samples[-1].log_integral), share
 
     def sobol(self, count: int, scrambles: int) -> Array:
         from scipy.stats import qmc
