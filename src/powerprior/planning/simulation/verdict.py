@@ -14,6 +14,9 @@ from powerprior.planning.simulation.mixture import stratified_error
 INTERVAL = np.array([0.025, 0.975])
 # A decision is in doubt while its probability is within so many errors of the threshold.
 _DOUBT = 3.0
+# Draws that miss part of a tail give a probability that is too extreme and an error that is too small. So the error is
+# scaled to what it would be at the threshold, as in a score test, by at most this factor.
+_MOST_SCALING = 2.0
 # While the threshold is yet to be chosen, the probabilities in this range are wanted to so large a share of 1 - P.
 _SHARP_RANGE = (0.8, 0.9995)
 _SHARP_ERROR = 0.05
@@ -44,7 +47,10 @@ class Verdict:
 
     def most_doubted(self, questions: Sequence[Question], sharp: bool) -> int | None:
         """The claim that has most to gain from more draws, if any has."""
-        margins = np.abs(self.probability - [question.threshold for question in questions]) / _DOUBT
+        thresholds = np.array([question.threshold for question in questions])
+        spread = np.maximum(self.probability * (1 - self.probability), _WEIGHTLESS)
+        scaling = np.sqrt(np.clip(thresholds * (1 - thresholds) / spread, 1, _MOST_SCALING**2))
+        margins = np.abs(self.probability - thresholds) / (_DOUBT * scaling)
         if sharp:
             low, high = _SHARP_RANGE
             wanted = (self.probability + _DOUBT * self.sampling_error > low) & (self.probability < high)
