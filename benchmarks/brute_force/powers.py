@@ -12,7 +12,7 @@ LOWEST, HIGHEST = -30.0, 10.0
 THOROUGH = 1e-4
 AT_ONCE = 100_000
 # By thoroughness and the number of axes: for each last round, the mass above which a panel is halved.
-HALVINGS = {False: {1: [1e-3] * 2, 2: [], 3: []}, True: {1: [1e-3] * 3, 2: [1e-3] * 2, 3: [1e-3, 0.03]}}
+HALVINGS = {False: {1: [1e-3] * 2, 2: [], 3: []}, True: {1: [1e-3] * 3, 2: [1e-3] * 2, 3: [1e-3, 0.03, 0.03, 0.03]}}
 
 
 @dataclass(frozen=True)
