@@ -234,6 +234,18 @@ CASES = {
 }
 
 
+def hessian(function, point, steps):
+    moves = np.diag(steps)
+    rows = [
+        function(point + move + moves)
+        - function(point + move - moves)
+        - function(point - move + moves)
+        + function(point - move - moves)
+        for move in moves
+    ]
+    return np.array(rows) / (4 * np.outer(steps, steps))
+
+
 def integrate(case, a0, current, rng, size=12_000):
     """The log integral, its standard error, and the parameters' means and SDs, by adaptive importance sampling."""
     positive = list(case.positive)
@@ -255,8 +267,9 @@ def integrate(case, a0, current, rng, size=12_000):
     start = np.array(case.start, float)
     scale = np.abs(start) / 10
     start[positive], scale[positive] = np.log(start[positive]), 0.1
-    found = optimize.minimize(lambda z: -target(start + scale * z)[0], 0 * start)
-    mean, cov = start + scale * found.x, found.hess_inv * np.outer(scale, scale)
+    mean = start + scale * optimize.minimize(lambda z: -target(start + scale * z)[0], 0 * start).x
+    # BFGS's own estimate of the curvature can be far off, by an amount that turns on rounding.
+    cov = np.linalg.inv(-hessian(target, mean, scale / 1000))
     for count in (size // 6, size // 6, size // 6, size):
         root = np.linalg.cholesky(cov)
         law = stats.multivariate_t(np.zeros(len(mean)), df=4)
