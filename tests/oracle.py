@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from scipy import optimize, special, stats
+from scipy import differentiate, optimize, special, stats
 
 
 def frame(size, seed, shift):
@@ -234,18 +234,6 @@ CASES = {
 }
 
 
-def hessian(function, point, steps):
-    moves = np.diag(steps)
-    rows = [
-        function(point + move + moves)
-        - function(point + move - moves)
-        - function(point - move + moves)
-        + function(point - move - moves)
-        for move in moves
-    ]
-    return np.array(rows) / (4 * np.outer(steps, steps))
-
-
 def integrate(case, a0, current, rng, size=12_000):
     """The log integral, its standard error, and the parameters' means and SDs, by adaptive importance sampling."""
     positive = list(case.positive)
@@ -267,9 +255,15 @@ def integrate(case, a0, current, rng, size=12_000):
     start = np.array(case.start, float)
     scale = np.abs(start) / 10
     start[positive], scale[positive] = np.log(start[positive]), 0.1
-    mean = start + scale * optimize.minimize(lambda z: -target(start + scale * z)[0], 0 * start).x
+
+    def loss(z):
+        """SciPy puts the coordinates on the first axis."""
+        return -target(start + scale * z.reshape(len(z), -1).T).reshape(z.shape[1:])
+
+    mode = optimize.minimize(loss, 0 * start).x
     # BFGS's own estimate of the curvature can be far off, by an amount that turns on rounding.
-    cov = np.linalg.inv(-hessian(target, mean, scale / 1000))
+    curvature = differentiate.hessian(loss, mode, initial_step=1e-3, order=2, maxiter=1).ddf
+    mean, cov = start + scale * mode, np.linalg.inv(curvature) * np.outer(scale, scale)
     for count in (size // 6, size // 6, size // 6, size):
         root = np.linalg.cholesky(cov)
         law = stats.multivariate_t(np.zeros(len(mean)), df=4)

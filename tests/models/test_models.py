@@ -23,7 +23,7 @@ def test_log_c_and_the_posterior(name):
     c, c_error, _, _ = zip(*(integrate(case, a0, False, rng) for a0 in grid), strict=True)
     z, z_error, means, sds = zip(*(integrate(case, a0, True, rng) for a0 in grid), strict=True)
     curve = analysis.curve.set_index("a0").loc[grid]
-    assert max(c_error + z_error) < 0.03
+    assert max(*c_error, *z_error) < 0.03
     assert np.all(np.abs(curve.log_c - c) < 4 * np.hypot(curve.log_c_se, c_error))
 
     fine = np.linspace(0.05, 1, 500)
