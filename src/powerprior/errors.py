@@ -1,11 +1,23 @@
 """The errors that users see as a message, not as a traceback."""
 
 import difflib
+import re
 from collections.abc import Iterable
+
+# The control characters but the line feed, and those that turn the direction of writing around.
+_CONTROLS = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
+
+
+def printable(text: str) -> str:
+    """Text that is safe for a terminal: a character that it would obey, such as ESC, is spelt out as `\\x1b`."""
+    return _CONTROLS.sub(lambda found: found[0].encode("unicode_escape").decode(), text)
 
 
 class PowerPriorError(Exception):
     """An analysis cannot go on. The message says why and what to do."""
+
+    def __str__(self) -> str:
+        return printable(super().__str__())
 
 
 class InputError(PowerPriorError, ValueError):

@@ -149,7 +149,7 @@ def test_times_need_arms():
 def test_times_past_the_follow_up_are_noted():
     notes = trial("weibull", 30, times=[100, 9000])[1].notes
     assert [note for note in notes if "at time 9000 extrapolate" in note]
-    assert not trial("weibull", 30, times=[100])[1].notes
+    assert not [note for note in trial("weibull", 30, times=[100])[1].notes if "extrapolate" in note]
 
 
 @pytest.mark.parametrize(("model", "widening"), [("logistic", 1), ("logistic", 30), ("weibull", 1), ("piecewise", 1)])

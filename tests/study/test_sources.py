@@ -241,7 +241,7 @@ def test_a_table_may_have_a_row_for_each_arm(encoded):
     )
     assert [(data.arm.tolist(), data.y.tolist()) for data in result.sets] == [([0, 1], [3, 1]), ([0], [9]), ([1], [2])]
     assert_allclose(np.exp(np.concatenate([data.offset for data in result.sets])), [1, 2, 10, 5])
-    assert result.findings == () and any("no concurrent control" in note for note in result.notes)
+    assert result.findings == ()
 
 
 def test_summaries_beside_a_file_of_patients(encoded):

@@ -16,7 +16,7 @@ from powerprior.base.progress import SILENT, Progress
 from powerprior.engines.problem import Problem
 from powerprior.errors import InputError
 from powerprior.methods.interface import Method, Solution, Task
-from powerprior.study.a0 import a0_findings, a0_of, is_a0_finding
+from powerprior.study.a0 import a0_findings, a0_of
 from powerprior.study.build import build, naming, require_few_free
 from powerprior.study.file import Study, plain
 from powerprior.study.provenance import provenance_of
@@ -65,7 +65,7 @@ def with_a0(record: Record, a0: Any, shared_a0: bool | None = None) -> Record:
     validate(settings, "study", "the new prior")
     require_few_free(settings, record.problem)
     model = a0_of(settings, record.problem)
-    others = tuple(finding for finding in record.problem.findings if not is_a0_finding(finding))
+    others = tuple(finding for finding in record.problem.findings if finding not in a0_findings(record.borrowed.a0))
     problem = replace(record.problem, findings=others + a0_findings(model))
     family = models.closed_form(problem) if problem.data else None
     task = Task(problem, model, record.questions, record.provenance["seed"], family)

@@ -7,6 +7,7 @@ import pandas as pd
 
 from powerprior.analysis.groups import ALL, Groups, is_term_of
 from powerprior.base.arrays import Array
+from powerprior.base.means import weighted_mean
 from powerprior.data.sets import DataSet, Encoded
 
 ALL_HISTORICAL = "all historical"
@@ -157,8 +158,9 @@ def _summarised(values: np.ndarray, weights: Array, levels: int) -> Array:
 
 
 def _moments(values: Array, weights: Array) -> tuple[float, float]:
-    total, rows = weights.sum(), len(values)
-    mean = weights @ values / total
+    """Whole-number weights count as repeated rows."""
+    total, mean = weights.sum(), float(weighted_mean(values, weights))
+    rows = len(values) if (weights % 1).any() else total
     if rows < 2:
         return mean, np.nan
     return mean, np.sqrt(weights @ (values - mean) ** 2 / total * rows / (rows - 1))

@@ -12,6 +12,7 @@ from powerprior.analysis.run import run_study
 from powerprior.analysis.saving import load_record
 from powerprior.api.analysis import A0, Analysis
 from powerprior.api.arguments import study_from, whole_cores
+from powerprior.errors import printable
 
 Data: TypeAlias = pd.DataFrame | str | os.PathLike[str] | Mapping[str, Any]
 
@@ -53,7 +54,7 @@ def analyse(
     keywords = {key: value for key, value in locals().items() if key not in ("study", "cores")}
     analysis = Analysis(run_study(study_from(study, keywords, "analyse()"), cores=whole_cores(cores)))
     for message in (*analysis.findings, *analysis.failures):
-        warnings.warn(message, stacklevel=2)
+        warnings.warn(printable(message), stacklevel=2)
     return analysis
 
 

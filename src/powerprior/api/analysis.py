@@ -15,7 +15,7 @@ from powerprior.analysis import frames
 from powerprior.analysis.files import FIGURES, check_destination
 from powerprior.analysis.record import Record
 from powerprior.analysis.run import with_a0
-from powerprior.errors import InputError, suggest
+from powerprior.errors import InputError, printable, suggest
 from powerprior.report import terminal
 
 if TYPE_CHECKING:
@@ -149,7 +149,7 @@ class Analysis:
         """
         record = with_a0(self._record, a0, shared_a0)
         for failure in record.borrowed.failures:
-            warnings.warn(failure, stacklevel=2)
+            warnings.warn(printable(failure), stacklevel=2)
         return Analysis(record)
 
     def plot(self, name: str = "forest") -> "Figure":

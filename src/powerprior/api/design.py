@@ -10,6 +10,7 @@ from typing import Any, Literal
 import pandas as pd
 
 from powerprior.api.arguments import study_from, whole_cores
+from powerprior.errors import printable
 from powerprior.planning.files import check_destination
 from powerprior.planning.run import Designed, run_design
 from powerprior.report.design.shown import terminal_summary
@@ -80,7 +81,7 @@ class Design:
         return self._designed.tables[name].copy()
 
     def __repr__(self) -> str:
-        return terminal_summary(self._designed)
+        return printable(terminal_summary(self._designed))
 
 
 def design(
@@ -117,5 +118,5 @@ def design(
     keywords = {key: value for key, value in locals().items() if key not in ("study", "cores")}
     result = Design(run_design(study_from(study, keywords, "design()"), cores=whole_cores(cores)))
     for message in (*result.findings, *result.failures):
-        warnings.warn(message, stacklevel=2)
+        warnings.warn(printable(message), stacklevel=2)
     return result

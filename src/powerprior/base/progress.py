@@ -5,6 +5,8 @@ import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 
+from powerprior.errors import printable
+
 _TICK_SECONDS = 0.5
 _COUNTED = "{desc} {percentage:3.0f}%|{bar}| {n_fmt}/{total_fmt} [{elapsed}, {remaining} left]"
 _UNCOUNTED = "{desc} [{elapsed}]"
@@ -31,7 +33,7 @@ SILENT = Progress()
 
 class _Messages(Progress):
     def say(self, message: str) -> None:
-        print(message, file=sys.stderr, flush=True)
+        print(printable(message), file=sys.stderr, flush=True)
 
 
 class _Bar(Progress):
@@ -54,7 +56,7 @@ class _Bar(Progress):
         self.bar.update(steps)
 
     def say(self, message: str) -> None:
-        self.bar.write(message, file=sys.stderr)
+        self.bar.write(printable(message), file=sys.stderr)
 
 
 @contextmanager

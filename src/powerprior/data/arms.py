@@ -10,7 +10,7 @@ from powerprior.data.cells import clean, likeness, number_label
 from powerprior.data.columns import Column
 from powerprior.data.evaluate import no_such_value
 from powerprior.data.remarks import Remarks, counted, listed
-from powerprior.data.sets import CONTROL, OTHER_ARM, TREATED, Arms, DataSet
+from powerprior.data.sets import CONTROL, OTHER_ARM, TREATED, Arms
 from powerprior.data.stack import Stack
 from powerprior.errors import InputError
 
@@ -115,24 +115,3 @@ def _misspelt_arms(source: str, levels: Sequence[str], counts: np.ndarray) -> It
             is_stray = count < _STRAY_SHARE * counts[arm] and SequenceMatcher(None, one, other).ratio() > _SIMILAR
             if count and (one == other or is_stray):
                 yield f"{source}: '{level}' ({counted(count, 'row')}) is taken as a further arm. Is it '{levels[arm]}'?"
-
-
-def describe_design(historical: Sequence[DataSet], current: DataSet | None) -> Iterator[str]:
-    """What it means that some data sets have only one of the two arms."""
-
-    def lacks(data: DataSet, arm: int) -> bool:
-        return data.arm is not None and not (data.arm == arm).any()
-
-    if current and lacks(current, CONTROL):
-        yield (
-            "The current trial has no concurrent control. Conflict with the historical controls cannot be judged, "
-            "and the effect rests on the history."
-        )
-    if current and lacks(current, TREATED):
-        yield "The current trial has no treated arm, so that arm's outcome rests on the history and the prior."
-    if all(lacks(data, TREATED) for data in historical):
-        yield "The history has no treated patients, so it informs the comparison through the control arm alone."
-    elif all(lacks(data, CONTROL) for data in historical):
-        yield "The history has no controls, so it informs the comparison through the treated arm alone."
-    else:
-        yield "The history has both arms, so what it says of the treatment's effect is borrowed too."

@@ -44,7 +44,8 @@ def audit_rows(
         else:
             units.append("rows" if counts and not _identifies_patients(subjects) else "patients")
         totals = trials or (counts and subjects is None and values.shape[1] > 1)
-        compared.append(duplicates.Rows(part, part.table.positions(rows), values[part.span], subjects, totals))
+        positions, repeats = part.table.positions(rows), stack.repeats(part)
+        compared.append(duplicates.Rows(part, positions, values[part.span], subjects, totals, repeats))
     remarks.findings += duplicates.repeated_rows(compared)
     return units
 

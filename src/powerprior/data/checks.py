@@ -14,6 +14,7 @@ from powerprior.data.stack import Part, Stack
 
 # Below this many rows, chance alone gives large ratios and unshared codes.
 _ENOUGH_ROWS = 10
+_MOST_WRITTEN_OUT = 100_000
 _SIZE_RATIO = 3.0
 _SHIFT_IN_SDS = 3.0
 _MISSING_CODES = (-9999, -999, -99, -9, 99, 999, 9999, 99999)
@@ -41,11 +42,11 @@ def compare_levels(stack: Stack, values: Mapping[Expression, Column], arm: str |
                 constant.setdefault(here[0], []).append(part)
             elif column.levels and (lacking := set(everywhere) - set(column.distinct(part.span))):
                 names = quoted((column.levels[int(code)] for code in sorted(lacking)), " or ")
-                effect = (
-                    "which therefore says nothing about" if part in stack.historical else "so only earlier data inform"
-                )
                 pronoun = "them" if len(lacking) > 1 else "it"
-                remarks.findings.append(f"'{expression.text}' is never {names} in {part.source}, {effect} {pronoun}.")
+                remarks.findings.append(
+                    f"'{expression.text}' is never {names} in {part.source}, which therefore says nothing about "
+                    f"{pronoun}."
+                )
         could_be_the_arm = bool(constant) and arm is None and len(column.distinct()) <= _MOST_ARMS
         for value, parts in constant.items():
             shown = f"'{column.levels[int(value)]}'" if column.levels else f"{value:g}"
@@ -56,9 +57,12 @@ def compare_levels(stack: Stack, values: Mapping[Expression, Column], arm: str |
 def _constant_in(start: str, parts: list[Part], stack: Stack, could_be_the_arm: bool) -> Iterator[str]:
     if earlier := [part.source for part in parts if part in stack.historical]:
         like = ", as an arm is in data on controls alone" if could_be_the_arm else ""
-        yield f"{start} {listed(earlier)}{like}. Such data inform its effect only through the other parameters."
+        yield f"{start} {listed(earlier)}{like}. Such data can inform its effect only through other parameters."
     if parts[0] not in stack.historical:
-        sentence = f"{start} {parts[0].source}, so its effect rests on the history."
+        sentence = (
+            f"{start} {parts[0].source}, so its effect rests on the history, as far as that is borrowed, and otherwise "
+            "on the prior."
+        )
         if could_be_the_arm:
             sentence += " If it is the arm, there is no concurrent control, and conflict cannot be judged."
         yield sentence
@@ -94,8 +98,9 @@ def compare_numbers(stack: Stack, outcomes: Collection[str] = (), totals: Collec
     for name, column in stack.columns.items():
         if column.levels is not None or name in totals:
             continue
-        present = {part: (values := column.values[part.span])[~np.isnan(values)] for part in stack.parts}
+        present = {part: _written_out(column.values[part.span], stack.repeats(part)) for part in stack.parts}
         for part, values in present.items():
+            yield from _total_at_the_end(name, part.source, column.values[part.span])
             yield from _odd_values(name, part.source, values)
         a, codes_a = present[first], np.unique(present[first])
         for part in others:
@@ -110,6 +115,13 @@ def compare_numbers(stack: Stack, outcomes: Collection[str] = (), totals: Collec
                     f"'{name}' has {_summary(a)} in {first.source} but {_summary(b)} in {part.source}. "
                     "Check that both use the same units and origin."
                 )
+
+
+def _written_out(values: np.ndarray, repeats: np.ndarray) -> np.ndarray:
+    """The values that are not missing, each as often as it counts. Huge counts are scaled down together."""
+    known = ~np.isnan(values)
+    counts = np.ceil(repeats * min(1, _MOST_WRITTEN_OUT / repeats.sum()))
+    return np.repeat(values[known], counts[known].astype(int))
 
 
 def _coded_differently(a: np.ndarray, b: np.ndarray, rows: int) -> bool:
@@ -135,12 +147,18 @@ def _scaled_differently(a: np.ndarray, b: np.ndarray) -> bool:
     return bool(abs(a.mean() - b.mean()) > _SHIFT_IN_SDS * np.sqrt((a.var() + b.var()) / 2))
 
 
-def _odd_values(name: str, source: str, values: np.ndarray) -> Iterator[str]:
+def _total_at_the_end(name: str, source: str, values: np.ndarray) -> Iterator[str]:
+    values = values[~np.isnan(values)]
     if len(values) < _ENOUGH_ROWS:
         return
     above = values[:-1]
     if above.min() >= 0 and np.count_nonzero(above) > 5 and np.isclose(values[-1], above.sum(), rtol=1e-4):
         yield f"{source}: the last value of '{name}' is the sum of the others. Is that row a total?"
+
+
+def _odd_values(name: str, source: str, values: np.ndarray) -> Iterator[str]:
+    if len(values) < _ENOUGH_ROWS:
+        return
     for extreme in (values.min(), values.max()):
         if extreme in _MISSING_CODES and (rest := values[values != extreme]).size >= _ENOUGH_ROWS - 1:
             gap = np.abs(rest - extreme).min()

@@ -41,6 +41,8 @@ class Rows:
     subjects: Subjects | None
     totals: bool
     """Whether a row stands for many patients."""
+    repeats: np.ndarray
+    """How often each row counts, as in a table of frequencies."""
 
     @cached_property
     def hashes(self) -> np.ndarray:
@@ -52,7 +54,8 @@ class Rows:
     @cached_property
     def tally(self) -> tuple[np.ndarray, np.ndarray]:
         """The distinct hashes in order, and how many rows have each."""
-        return np.unique(self.hashes, return_counts=True)
+        distinct, position = np.unique(self.hashes, return_inverse=True)
+        return distinct, np.bincount(position, self.repeats)
 
     def count(self, hashes: np.ndarray) -> np.ndarray:
         """How many rows have each of these hashes."""
@@ -106,7 +109,7 @@ def _same_subjects(first: Rows, second: Rows) -> str | None:
         return evidence
     # Trials reuse numbers such as 1, 2, 3, so these count only if the subjects' values agree too.
     one, other = first.hashes[here[known]], second.hashes[there[known]]
-    chance = np.log(second.count(other) / len(second.hashes)).sum()
+    chance = np.log(second.count(other) / second.repeats.sum()).sum()
     agree = (one == other).all() and len(np.unique(one)) > 2 and chance < np.log(_CHANCE)
     return f"{evidence}, with the same values" if agree else None
 

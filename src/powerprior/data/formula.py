@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from powerprior.data import audit, checks
-from powerprior.data.arms import ArmChoice, arm_codes, describe_design, describe_further_arms, settle_arms
+from powerprior.data.arms import ArmChoice, arm_codes, describe_further_arms, settle_arms
 from powerprior.data.cells import fold
 from powerprior.data.covariates import Covariates, columns_by_arm, in_own_terms, read_covariates
 from powerprior.data.evaluate import FACTORS, Evaluator
@@ -88,8 +88,6 @@ def encode(
     sets[unchecked:] = audit.audit_observed(model, observed, sets[unchecked:], response, remarks)
     audit.audit_terms(model, stack, sets, covariates, response, arms.column if arms else None, remarks)
     history = tuple(sets[1:] if first else sets)
-    if settled and not two_groups:
-        remarks.notes += describe_design(history, sets[0] if has_outcomes else None)
     frozen = {**covariates.frozen, **{part: evaluator.frozen(part.node) for part in model.outcomes}}
     return Encoded(
         columns=tuple(covariates.columns),

@@ -61,6 +61,11 @@ class Stack:
         columns = {name: replace(column, values=column.values[start:]) for name, column in self.columns.items()}
         return Stack(parts, self.rows[start:], columns, self.weights[start:], has_current=False)
 
+    def repeats(self, part: Part) -> np.ndarray:
+        """How many rows each of a set's rows stands for: its weight if all are whole numbers, and otherwise 1."""
+        weights = self.weights[part.span]
+        return np.ones(len(weights)) if (weights % 1).any() else weights
+
     def with_column(self, column: Column) -> "Stack":
         return replace(self, columns={**self.columns, column.name: column})
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from powerprior.base.arrays import Array
+from powerprior.base.means import weighted_mean
 from powerprior.data.sets import CONTROL, TREATED, Encoded
 from powerprior.models.priors import Law, Place, Places, Priors
 
@@ -52,7 +53,7 @@ class Covariates:
         return cls(current.x, patients)
 
     def means(self) -> Array:
-        return np.average(self.x, axis=0, weights=self.patients)
+        return weighted_mean(self.x, self.patients)
 
 
 def has_intercept(encoded: Encoded) -> bool:

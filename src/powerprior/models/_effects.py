@@ -69,7 +69,7 @@ def effect_names(outcome: Outcome, arms: Mapping[str, Array]) -> tuple[str, ...]
     if outcome is not Outcome.SURVIVAL:
         return (*ARMS, "difference", "ratio", *(["odds_ratio"] if outcome is Outcome.BINARY else []))
     at_times = [
-        f"{measure}_{part}_{_label(time)}"
+        f"{measure}_{part}_{time_label(time)}"
         for time in arms["times"]
         for measure in ("survival", "rmst")
         for part in (*ARMS, "difference")
@@ -77,7 +77,15 @@ def effect_names(outcome: Outcome, arms: Mapping[str, Array]) -> tuple[str, ...]
     return ("hazard_ratio", *at_times)
 
 
-def _label(time: float) -> str:
+def effect_parts(name: str) -> tuple[tuple[int, ...], float | None]:
+    """The arms whose outcomes make up an effect, and the time that it is for. A ratio given covariates has no arms."""
+    if name in ("odds_ratio", "hazard_ratio"):
+        return (), None
+    _, part, time = name.split("_") if "_" in name else ("", name, "")
+    return {"control": (CONTROL,), "treated": (TREATED,)}.get(part, (CONTROL, TREATED)), float(time) if time else None
+
+
+def time_label(time: float) -> str:
     return np.format_float_positional(time, trim="-")
 
 
@@ -86,19 +94,14 @@ def contrast_of(arms: Mapping[str, Array]) -> Array:
     return arms["shares"] @ (arms["treated"] - arms["control"])
 
 
-def effect_notes(encoded: Encoded, outcome: Outcome, arms: Mapping[str, Array]) -> Iterator[str]:
+def effect_notes(outcome: Outcome, arms: Mapping[str, Array]) -> Iterator[str]:
     if not arms:
         return
-    change, longest = arms["treated"] - arms["control"], max(data.y.max() for data in encoded.sets)
+    change = arms["treated"] - arms["control"]
     if outcome in (Outcome.BINARY, Outcome.SURVIVAL) and not np.allclose(change, change[0]):
         yield (
             f"The formula lets the treatment's {outcome.value} differ between patients. The one reported for the "
             "arms is its geometric mean over the current trial's patients."
-        )
-    if late := [_label(time) for time in arms["times"] if time > longest]:
-        yield (
-            f"No patient is followed beyond time {longest:.6g}, so the results at time {' and '.join(late)} "
-            "extrapolate the model."
         )
 
 
@@ -158,7 +161,7 @@ class Effects:
             )
             for arm in ARMS
         )
-        labels = [(measure, _label(time)) for measure, times in wanted.items() for time in times]
+        labels = [(measure, time_label(time)) for measure, times in wanted.items() for time in times]
         parts = {"control": control, "treated": treated, "difference": treated - control}
         return {
             f"{measure}_{part}_{label}": values[:, index]
@@ -167,7 +170,7 @@ class Effects:
         }
 
     def _wants(self, measure: str, time: float) -> bool:
-        return any(f"{measure}_{part}_{_label(time)}" in self.names for part in (*ARMS, "difference"))
+        return any(f"{measure}_{part}_{time_label(time)}" in self.names for part in (*ARMS, "difference"))
 
 
 def _exp(logs: Array) -> Array:

@@ -7,6 +7,7 @@ import numpy as np
 from scipy import special
 
 from powerprior.base.arrays import Array
+from powerprior.base.means import weighted_mean
 from powerprior.data.sets import DataSet
 from powerprior.engines.problem import StanData
 from powerprior.models.priors import Priors
@@ -34,7 +35,7 @@ class LeastSquares:
     @classmethod
     def of(cls, rows: DataSet, *, intercept: bool) -> "LeastSquares":
         count, root = float(rows.weights.sum()), np.sqrt(rows.weights)
-        mean = float(np.average(rows.y - rows.offset, weights=rows.weights))
+        mean = float(weighted_mean(rows.y - rows.offset, rows.weights))
         x = rows.x[:, 1:] - np.average(rows.x[:, 1:], axis=0, weights=rows.weights) if intercept else rows.x
         x = x[:, np.ptp(x, axis=0) > 0] if intercept else x
         x, y = root[:, None] * x, root * (rows.y - rows.offset - (mean if intercept else 0))

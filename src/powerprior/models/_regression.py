@@ -180,7 +180,7 @@ class Setup:
             parameters={name: f"plain[{index}]" for index, name in enumerate(coefficients, 1)} | dict(others),
             sizes=sizes.sizes,
             unit=sizes.unit,
-            notes=(*separate_note(names, own), *effect_notes(encoded, outcome, arms), *renamed),
+            notes=(*separate_note(names, own), *effect_notes(outcome, arms), *renamed),
             findings=separate_findings(encoded, [*self.columns, *others], own),
             effects=effects,
             scales={name: outcome.value for name in coefficients if name != "Intercept"},

@@ -7,6 +7,8 @@ from collections.abc import Sequence
 _SMALLEST_PLAIN, _LARGEST_PLAIN = 1e-4, 1e7
 # An interval of positive numbers whose ends differ by more than this factor has no one number of decimals.
 _LOPSIDED = 8
+# An estimate that is smaller than this beside both ends of an interval around 0 is a rounding error.
+_ROUNDING = 1e-10
 
 
 def number(value: float, digits: int = 3) -> str:
@@ -53,6 +55,8 @@ def intervals(estimates: Sequence[Sequence[float]]) -> list[str]:
 
 def alike(middle: float, lower: float, upper: float, decimals: int | None = None) -> list[str]:
     """An estimate and the ends of its interval, with the same decimals where that suits them all."""
+    if abs(middle) < _ROUNDING * min(-lower, upper) < math.inf:
+        middle = 0.0
     values, own = (middle, lower, upper), _decimals(lower, upper)
     if own is None:
         return [number(value, 2 if 0 < _LOPSIDED * lower < upper else 3) for value in values]

@@ -6,6 +6,7 @@ import pandas as pd
 
 from powerprior.analysis import scales
 from powerprior.analysis.record import Record
+from powerprior.errors import printable
 from powerprior.report import numbers, tables, verdicts, words
 
 _MOST_ROWS = 25
@@ -28,7 +29,7 @@ def summary(record: Record) -> str:
         verdicts.fit_check(record)[:1] if len(verdicts.misfits(record)) else [],
         [f"FAILED: {failure}" for failure in record.borrowed.failures] or verdicts.diagnostics(record)[:1],
     ]
-    return "\n\n".join("\n".join(block) for block in blocks if block)
+    return printable("\n\n".join("\n".join(block) for block in blocks if block))
 
 
 def _effects(record: Record) -> list[str]:
@@ -48,7 +49,7 @@ def _lines(items: Sequence[str]) -> list[str]:
 def _table(heading: str, frame: pd.DataFrame, file: str, most: int | None = _MOST_ROWS) -> list[str]:
     if frame.empty:
         return []
-    cells = [list(frame.columns), *frame[:most].to_numpy().tolist()]
+    cells = [list(map(printable, row)) for row in (frame.columns, *frame[:most].to_numpy())]
     widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
     lines = ["  " + "  ".join(map(str.ljust, row, widths)).rstrip() for row in cells]
     if most and len(frame) > most:

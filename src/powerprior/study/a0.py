@@ -12,7 +12,6 @@ from powerprior.models.priors import parse_law
 
 LARGEST = 100.0
 _LIKE_A_PERCENTAGE = 5
-_ABOVE_ONE = "a0 goes above 1"
 
 
 def a0_of(settings: Mapping[str, Any], problem: Problem) -> A0Model:
@@ -34,14 +33,10 @@ def a0_findings(model: A0Model) -> tuple[str, ...]:
     above = [prior for prior in model.priors if prior.largest > 1]
     if not above:
         return ()
-    finding = f"{_ABOVE_ONE} ({above[0]}), so the historical data count for more than the same current data would."
+    finding = f"a0 goes above 1 ({above[0]}), so the historical data count for more than the same current data would."
     if above[0].largest >= _LIKE_A_PERCENTAGE:
         finding += f" If {above[0].largest:g}% was meant, write {above[0].largest / 100:g}."
     return (finding,)
-
-
-def is_a0_finding(finding: str) -> bool:
-    return finding.startswith(_ABOVE_ONE)
 
 
 def parse_a0(stated: Any, sizes: Sequence[float] | Array, *, shared: bool = False) -> A0Model:

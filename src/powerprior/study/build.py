@@ -14,7 +14,9 @@ from powerprior.errors import InputError
 from powerprior.models.priors import Priors
 from powerprior.study.a0 import a0_of
 from powerprior.study.file import Study
+from powerprior.study.notes import describe_design
 from powerprior.study.programs import builtin_program, model_name, require_builtin
+from powerprior.study.sharing import Sharing
 from powerprior.study.sources import encode_sources, list_sources
 
 MOST_HISTORICAL_SETS = 200
@@ -46,6 +48,8 @@ class Built:
     """The rows behind a built-in model."""
     frozen: dict[str, Any] = field(default_factory=dict)
     """The study keys `priors` and `cuts`, with all that was chosen from the data spelt out in full precision."""
+    sharing: Sharing | None = None
+    """What a built-in model's data determine and share."""
 
 
 def build_problem(study: Study) -> Problem:
@@ -78,7 +82,8 @@ def build_encoded(settings: Mapping[str, Any], name: str, encoded: Encoded) -> B
     module, priors = models.load(name), Priors(settings.get("priors", {}))
     if module.RESPONSE in _LOG_LINKS:
         _require_log_offsets(encoded)
-    parts = module.build(_with_outcomes(encoded), priors, **_options(settings, getattr(module, "OPTIONS", ())))
+    with_outcomes = _with_outcomes(encoded)
+    parts = module.build(with_outcomes, priors, **_options(settings, getattr(module, "OPTIONS", ())))
     problem = Problem(
         model=name,
         program=builtin_program(name),
@@ -88,7 +93,6 @@ def build_encoded(settings: Mapping[str, Any], name: str, encoded: Encoded) -> B
         sources=encoded.labels,
         priors=priors.finish(),
         findings=encoded.findings + parts.findings,
-        notes=encoded.notes + parts.notes,
         unit=parts.unit or encoded.unit,
         rows=tuple(float(data.weights.sum()) for data in encoded.sets),
         effects=parts.effects,
@@ -97,7 +101,10 @@ def build_encoded(settings: Mapping[str, Any], name: str, encoded: Encoded) -> B
         moments_unborrowed=parts.moments_unborrowed,
         arms=parts.arms,
     )
-    return Built(problem, encoded, {"priors": priors.frozen, **parts.frozen})
+    sharing = Sharing(with_outcomes, problem, settings.get("separate"))
+    design = tuple(describe_design(sharing, planned="design" in settings or with_outcomes is not encoded))
+    problem = replace(problem, notes=encoded.notes + design + parts.notes)
+    return Built(problem, encoded, {"priors": priors.frozen, **parts.frozen}, sharing)
 
 
 def _options(settings: Mapping[str, Any], taken: tuple[str, ...]) -> dict[str, Any]:

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from powerprior.data.arms import ArmChoice, describe_design
+from powerprior.data.arms import ArmChoice
 from powerprior.data.cells import cell_text, fold
 from powerprior.data.duplicates import repeated_totals
 from powerprior.data.expressions import Variable
@@ -59,8 +59,6 @@ def encode_closed_form(
     historical, latest = (every[:-1], every[-1]) if sources[-1].is_current else (every, None)
     for sentence, by_chance in repeated_totals(every):
         (remarks.notes if by_chance else remarks.findings).append(sentence)
-    if two_arms:
-        remarks.notes += describe_design(historical, latest)
     if encoded is None:
         encoded = Encoded(("Intercept",), "outcome", every[-1], (), ())
     return replace(

@@ -10,7 +10,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from powerprior.base import clock
-from powerprior.errors import PowerPriorError
+from powerprior.errors import PowerPriorError, printable
 
 Warn = Callable[[str, Iterable[str]], None]
 
@@ -46,7 +46,7 @@ def logged(path: str) -> Iterator[Warn]:
     gc.freeze()
 
     def warn(subject: str, failures: Iterable[str]) -> None:
-        if text := "; ".join(failures):
+        if text := printable("; ".join(failures)):
             print(f"{clear}WARNING: {subject}: {text}", file=terminal)
             print(f"WARNING: {subject}: {text}", file=sys.stderr)
 
