@@ -20,13 +20,10 @@ COLUMNS = ["group", "statistic", "observed", "lower", "median", "upper", "probab
 SIMULATED, SAMPLED, APPROXIMATE = "simulation", "simulation of a sample", "large-sample approximation"
 LEVEL = {"binomial": "share with the event", "count": "event rate", "survival": "event rate"}
 """The statistic that says how high the outcome runs. For other outcomes it is the mean."""
-DISTANCE = "distance from the prior's centre"
 _RISK_GROUPS = ("lowest quarter", "second quarter", "third quarter", "highest quarter")
 # With fewer rows than this, neither quarters nor the shape of a distribution can be judged.
 _ENOUGH_ROWS = 40
-_MOST_PARAMETERS_LISTED = 12
 _BINS = 40
-_MOSTLY = 0.9
 
 
 @dataclass(frozen=True)
@@ -37,6 +34,9 @@ class Drawn:
     origins: tuple[np.ndarray, ...] = ()
     """Ways of labelling the draws, such as by the a0 that they were drawn at."""
 
+    def first(self, count: int) -> "Drawn":
+        return Drawn(self.values[:count], tuple(labels[:count] for labels in self.origins))
+
 
 class Statistic(NamedTuple):
     group: str
@@ -44,6 +44,10 @@ class Statistic(NamedTuple):
     observed: float
     replicated: Array
     one_sided: bool = False
+    gaps: Array | None = None
+    """For an estimate: its replicates up to a shift, on the scale on which they are about normal."""
+    counts: bool = True
+    """False if it is only listed, and has no part in the verdict."""
 
 
 def totals(trial: Trial, again: Outcomes, groups: dict[str, np.ndarray]) -> list[Statistic]:
@@ -83,35 +87,9 @@ def features(trial: Trial, again: Outcomes, arms: dict[str, np.ndarray]) -> list
     return found
 
 
-def estimates(names: Sequence[str], prior: Array, alone: Array) -> list[Statistic]:
-    """Without simulated outcomes, the current data's own estimates stand for them.
-
-    In a large trial an estimate is the truth plus an error, which is as the posterior `alone`, without borrowing,
-    reflected about its centre. A draw from the prior plus such an error is a replicated estimate. Positive parameters
-    are taken on the log scale.
-    """
-    positive = np.minimum(prior.min(axis=0), alone.min(axis=0)) > 0
-    prior, alone = (np.where(positive, np.log(np.abs(each)), each) for each in (prior, alone))
-    estimate = np.median(alone, axis=0)
-    again = prior - (alone - estimate)
-    # A program's outputs may be constant, or have no value under the prior.
-    low, centre, high = np.quantile(np.where(np.isfinite(again), again, 0), [0.25, 0.5, 0.75], axis=0)
-    varies = (high > low) & (np.isfinite(again).mean(axis=0) > _MOSTLY)
-    scores = ((np.vstack([estimate, again]) - centre) / (high - low))[:, varies]
-    if not varies.any() or np.isfinite(scores).all(axis=1).mean() < _MOSTLY:
-        return []
-    # The shape is learnt from the nearer draws, since those at a small a0 are as wide as the initial prior.
-    distance = np.linalg.norm(scores, axis=1)
-    for _ in range(3):
-        near = scores[1:][distance[1:] <= np.nanquantile(distance[1:], 0.75)]
-        precision = np.linalg.pinv(near.T @ near / len(near), rcond=1e-9, hermitian=True)
-        distance = np.sqrt(np.abs(((scores @ precision) * scores).sum(axis=1)))
-    found = [Statistic("all parameters", DISTANCE, distance[0], distance[1:], one_sided=True)]
-    for k in np.flatnonzero(varies)[:_MOST_PARAMETERS_LISTED]:
-        values = np.append(estimate[k], again[:, k])
-        values = np.exp(values) if positive[k] else values
-        found.append(Statistic(names[k], "estimate without borrowing", values[0], values[1:]))
-    return found if len(found) > 2 else found[1:]
+def repeats(values: Array) -> np.ndarray:
+    """A label that draws share if resampling took the same one twice."""
+    return np.unique(values, axis=0, return_inverse=True)[1].ravel()
 
 
 def judged(statistics: Sequence[Statistic], drawn: Drawn, route: str) -> pd.DataFrame:

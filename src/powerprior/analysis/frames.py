@@ -120,7 +120,7 @@ def effect_errors(record: Record) -> pd.DataFrame:
 
 
 def _by_effect(record: Record, numbers: Callable[[Quantity], Estimate]) -> pd.DataFrame:
-    rows = [(each.name, each.scale, *numbers(each)) for each in quoted(record)]
+    rows = [(each.alias or each.name, each.scale, *numbers(each)) for each in quoted(record)]
     return pd.DataFrame(rows, columns=["parameter", "scale", *Estimate._fields])
 
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from powerprior import models
 from powerprior.analysis.curves import kaplan_meier
+from powerprior.analysis.groups import Groups
 from powerprior.analysis.tallies import heads
 from powerprior.base.arrays import Array
 from powerprior.data.sets import DataSet
@@ -102,6 +103,11 @@ def program_trial(problem: Problem, arms: np.ndarray) -> Trial | None:
 
     observed = Outcomes(problem.data[name][None, rows].astype(float), ones)
     return Trial("real", observed, ones[0], arms, replicate)
+
+
+def rows_by_arm(trial: Trial, groups: Groups) -> dict[str, np.ndarray]:
+    """The positions of each arm's rows, under its label."""
+    return {groups.labels[code]: np.flatnonzero(trial.arms == code) for code in np.unique(trial.arms)}
 
 
 def program_columns(problem: Problem) -> list[str]:

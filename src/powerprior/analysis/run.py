@@ -79,7 +79,7 @@ def with_a0(record: Record, a0: Any, shared_a0: bool | None = None) -> Record:
         fixed=solution.fixed,
         borrowed=solution.borrowed,
         provenance=provenance,
-        tables=under_another_prior(record.tables),
+        tables=under_another_prior(record, model),
     )
 
 

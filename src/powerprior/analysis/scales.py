@@ -10,6 +10,7 @@ from powerprior import models
 from powerprior.analysis.record import Record
 from powerprior.base.arrays import Array
 from powerprior.inference.summary import STATISTICS, Summary
+from powerprior.study.outcome import GEOMETRIC_RATIO, transformed_outcome
 
 _QUANTILES = [STATISTICS.index(name) for name in ("median", "lower", "upper")]
 _MEASURES = {"binomial": "risk", "count": "rate"}
@@ -36,6 +37,10 @@ class Quantity:
     """The value that means no effect: 1 for a ratio and 0 for a difference."""
     logged: bool = False
     """Whether the summary holds the log of what is quoted."""
+    log_base: float = 1.0
+    """The natural log of that log's base."""
+    alias: str = ""
+    """What tables and claims call it, if the summary has it on another scale under `name`."""
 
     @property
     def is_ratio(self) -> bool:
@@ -43,7 +48,7 @@ class Quantity:
 
     def quote(self, values: Array) -> Array:
         with np.errstate(over="ignore"):
-            return np.exp(values) if self.logged else values
+            return np.exp(self.log_base * values) if self.logged else values
 
     def estimate(self, summary: Summary) -> Estimate:
         return Estimate(*self.quote(summary.values[summary.names.index(self.name), _QUANTILES]).tolist())
@@ -51,11 +56,27 @@ class Quantity:
     def errors(self, summary: Summary) -> Estimate:
         errors = summary.errors[summary.names.index(self.name), _QUANTILES]
         with np.errstate(invalid="ignore"):
-            return Estimate(*(errors * self.estimate(summary) if self.logged else errors).tolist())
+            return Estimate(*(abs(self.log_base) * errors * self.estimate(summary) if self.logged else errors).tolist())
 
 
 def outcome_kind(record: Record) -> str | None:
     return models.load(record.problem.model).RESPONSE if record.problem.builtin else None
+
+
+def geometric_ratio(record: Record) -> Quantity | None:
+    """The ratio of the arms' geometric means, if the outcome is a log."""
+    outcome = transformed_outcome(record.settings, record.problem)
+    if outcome is None or outcome.log_base is None:
+        return None
+    return Quantity("difference", "ratio of geometric means", 1.0, True, outcome.log_base, GEOMETRIC_RATIO)
+
+
+def worth_showing(record: Record) -> list[str]:
+    """All names but an unclaimed `ratio` of means that may cross zero or are of a transformed outcome."""
+    claimed = any("ratio" in question.parameters for question in record.questions)
+    idle = outcome_kind(record) == "real" or transformed_outcome(record.settings, record.problem)
+    hidden = idle and not claimed and is_of_arms(record, "ratio")
+    return [name for name in record.problem.names if name != "ratio" or not hidden]
 
 
 def quantity(record: Record, name: str) -> Quantity:
@@ -95,7 +116,7 @@ def quoted(record: Record) -> list[Quantity]:
     names = list(record.problem.scales) or [
         n for n in record.problem.names if n in _CONTRASTS and is_of_arms(record, n)
     ]
-    return [quantity(record, name) for name in names]
+    return [*(quantity(record, name) for name in names), *filter(None, [geometric_ratio(record)])]
 
 
 def arm_terms(record: Record) -> list[str]:
@@ -118,4 +139,8 @@ def leading(record: Record) -> Quantity:
     usual += [name for name in ("difference",) if name in contrasts]
     asked = [name for name in claimed if name in (*contrasts, *terms)]
     ranked = (*asked, *usual, *contrasts, *terms, *claimed, *problem.scales, *problem.names)
+    # Of a logged outcome, people quote the ratio of geometric means, unless they asked about the difference itself.
+    as_it_is = any(question.expression in ("difference", *terms) for question in record.questions[:1])
+    if (geometric := geometric_ratio(record)) and not as_it_is:
+        return geometric
     return quantity(record, ranked[0])

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
+from scipy import special
 
 from powerprior.analysis.groups import ALL, Groups, is_term_of
 from powerprior.base.arrays import Array
@@ -14,6 +15,9 @@ ALL_HISTORICAL = "all historical"
 _FIGURES = ["patients", "rows", "events", "exposure", "mean", "sd", "weighted_size", "weighted_events"]
 BY_ARM = ["set", "data", "current", "arm", *_FIGURES]
 BASELINE = ["covariate", "level", "data", "current", "arm", "size", "mean", "sd", "standardised_difference"]
+_LARGE_DIFFERENCE = 0.5
+# How seldom chance may give a finding of imbalance, over all covariates and sets.
+_CHANCE = 0.01
 
 
 def heads(data: DataSet, kind: str) -> Array:
@@ -95,6 +99,27 @@ def baseline(
                 figures = (weight[rows].sum(), means[p, k], sds[p, k], np.nan if current else apart[p, k])
                 table.append((name, level, label, current, arm, *figures))
     return pd.DataFrame(table, columns=BASELINE)
+
+
+def imbalances(table: pd.DataFrame, sets: Sequence[str], *, arms_known: bool) -> pd.DataFrame:
+    """From the `baseline` table: for each covariate that is far out of balance in one of these sets, its worst row.
+
+    Far is a standardised difference above 0.5 that chance would not give. Unless `arms_known`, a covariate that is
+    constant in a set may be the arm, which a history of controls lacks by design.
+    """
+    keys = ["covariate", "level"]
+    whole = table[table["current"] & (table["arm"] == ALL)].set_index(keys)
+    rows = table[~table["current"] & table["data"].isin(sets)].join(whole[["size", "sd"]], on=keys, rsuffix="_current")
+    if not arms_known:
+        varies = (rows[["sd", "sd_current"]] > 0).groupby([rows["covariate"], rows["data"]]).transform("any")
+        rows = rows[varies.all(axis=1)]
+    size = rows["standardised_difference"].abs()
+    error = np.sqrt(1 / rows["size"] + 1 / rows["size_current"])
+    # Student's t for the smaller set, since a few patients tell their SD poorly.
+    freedom = (np.minimum(rows["size"], rows["size_current"]) - 1).clip(lower=1)
+    by_chance = 2 * special.stdtr(freedom, -size / error) * len(rows)
+    far = rows.assign(apart=size.round(9))[(size > _LARGE_DIFFERENCE) & (by_chance < _CHANCE)]
+    return far.sort_values(["apart", "mean"], ascending=False, kind="stable").drop_duplicates("covariate")
 
 
 def comparisons(encoded: Encoded, coefficients: Sequence[str], groups: Groups) -> pd.DataFrame:

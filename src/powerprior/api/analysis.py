@@ -17,6 +17,7 @@ from powerprior.analysis.record import Record
 from powerprior.analysis.run import with_a0
 from powerprior.errors import InputError, printable, suggest
 from powerprior.report import terminal
+from powerprior.report.findings import Place, findings_of, texts
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -128,13 +129,13 @@ class Analysis:
 
     @property
     def findings(self) -> tuple[str, ...]:
-        """What the check of the data found."""
-        return self._record.problem.findings
+        """Signs of a mistake in the data or the study, and results that rest on the initial prior alone."""
+        return texts(findings_of(self._record), Place.TOP, Place.DATA)
 
     @property
     def notes(self) -> tuple[str, ...]:
         """What the data and their design mean. Unlike findings, these are no alarm."""
-        return self._record.problem.notes
+        return self._record.problem.notes + texts(findings_of(self._record), Place.NOTES)
 
     @property
     def failures(self) -> tuple[str, ...]:

@@ -101,6 +101,7 @@ def _in_arm(label: str) -> str:
 
 def _priors(record: Record) -> list[str]:
     a0, separate = record.borrowed.a0, record.settings.get("separate")
+    separate = [separate] if isinstance(separate, str) else separate
     stated = [f"was {prior}" if prior.fixed is not None else f"had a {prior} prior" for prior in a0.priors]
     if a0.sets == 1:
         powers = f"The historical likelihood was raised to a power a0, which {stated[0]}."

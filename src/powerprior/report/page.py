@@ -7,7 +7,8 @@ import pandas as pd
 
 from powerprior.analysis import scales
 from powerprior.analysis.record import Record
-from powerprior.report import methods, tables, verdicts, words
+from powerprior.report import methods, predictive, tables, verdicts, words
+from powerprior.report.findings import Place, Weight, findings_of, texts
 from powerprior.report.html import render
 
 if TYPE_CHECKING:
@@ -32,19 +33,19 @@ def study_report(record: Record, figures: Mapping[str, "Shown"]) -> str:
         builtin=problem.builtin,
         by_arm=if_kept("by_arm", tables.by_arm),
         baseline=if_kept("baseline_summary", tables.baseline),
-        left_out=verdicts.why_left_out(record),
+        left_out=predictive.why_left_out(record),
         is_survival=scales.outcome_kind(record) == "survival",
         survival=if_kept("survival_curves", tables.survival),
         averaged=any(words.is_averaged(record, name) for name in problem.effects),
         borrowing=tables.borrowing(record),
         set_tipping=tables.set_tipping(record),
-        prior_check=verdicts.prior_check(record),
+        prior_check=predictive.prior_check(record),
         prior_table=if_kept("prior_check", lambda record: tables.check(record, "prior_check")),
-        fit_check=verdicts.fit_check(record),
+        fit_check=predictive.fit_check(record),
         fit_table=if_kept("fit_check", lambda record: tables.check(record, "fit_check")),
         methods=methods.paragraphs(record),
         estimates=tables.estimates(record, problem.names),
-        moments=words.moments(record),
+        moments=words.moments(record, problem.names),
         log_c=tables.log_c(record),
         several=problem.sets > 1,
         priors=problem.priors,
@@ -60,28 +61,30 @@ def notebook_display(record: Record) -> str:
 
 def _opening(record: Record) -> dict[str, Any]:
     formula = record.settings.get("formula")
-    misfit = verdicts.fit_check(record)[:1] if len(verdicts.misfits(record)) else []
+    found = findings_of(record)
     return {
         "title": record.settings.get("title", "Normalised power prior analysis"),
         "subtitle": f"Bayesian {methods.model_name(record)}, with borrowing through a normalised power prior",
         "formula": formula,
         "failures": record.borrowed.failures,
-        "findings": record.problem.findings,
-        "notes": record.problem.notes,
+        "cautions": texts(found, Place.TOP),
+        "findings": texts(found, Place.DATA),
+        "beside": [(each.text, each.weight is Weight.DOUBT) for each in found if each.place is Place.DECISION],
+        "notes": record.problem.notes + texts(found, Place.NOTES),
         "effect": words.effect(record),
         "context": words.effect_in_context(record),
         "decisions": words.decisions(record),
         "tipping": words.tipping(record),
         "borrowed": [words.headline(record), *words.borrowed(record)],
-        "checked": [*filter(None, [verdicts.conflict(record)]), *misfit],
-        "effects": tables.effects(record, _main_names(record)),
+        "checked": [*predictive.no_conflict(record), *texts(found, Place.FIT)],
+        "effects": tables.effects(record, _main_effects(record)),
     }
 
 
-def _main_names(record: Record) -> list[str]:
+def _main_effects(record: Record) -> list[scales.Quantity]:
     """The treatment's effects first, then what was asked about, then the other coefficients."""
     problem, main = record.problem, scales.leading(record).name
-    of_arms = [name for name in problem.names if scales.is_of_arms(record, name)]
+    of_arms = [name for name in scales.worth_showing(record) if scales.is_of_arms(record, name)]
     claimed = [name for question in record.questions for name in question.parameters]
     terms = scales.arm_terms(record)
     names = dict.fromkeys([main, *terms, *of_arms, *claimed, *(problem.scales if problem.builtin else problem.names)])
@@ -89,4 +92,4 @@ def _main_names(record: Record) -> list[str]:
     twins = [name for name in scales.GIVEN_COVARIATES if name in problem.effects]
     if twins and len(terms) == 1 and not any(":" in name for name in problem.scales):
         names.pop(twins[0] if main == terms[0] else terms[0])
-    return list(names)
+    return [*filter(None, [scales.geometric_ratio(record)]), *(scales.quantity(record, name) for name in names)]

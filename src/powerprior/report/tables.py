@@ -57,8 +57,10 @@ def by_arm(record: Record, most_sets: int = MOST_SETS) -> pd.DataFrame:
         if table[column].notna().any():
             shown[heading] = _each(table[column], numbers.count)
     if patients and kind in ("binomial", "survival"):
-        shares = _each(table["events"] / table["patients"], numbers.percent)
-        shown["events"] = [f"{events} ({share})" for events, share in zip(shown["events"], shares, strict=True)]
+        # Of rows that stand for different numbers of patients, only the weighted share means anything.
+        events, total = ("weighted_events", "weighted_size") if "weighted events" in shown else ("events", "patients")
+        shares, heading = _each(table[events] / table[total], numbers.percent), columns[events]
+        shown[heading] = [f"{count} ({share})" for count, share in zip(shown[heading], shares, strict=True)]
     if table["mean"].notna().any():
         shown["mean (SD)"] = [_mean_and_sd(row.mean, row.sd) for row in table.itertuples()]
     return pd.DataFrame(shown)
@@ -110,11 +112,10 @@ def _cell(mean: float, sd: float, level: str) -> str:
     return numbers.percent(mean) if level else _mean_and_sd(mean, sd)
 
 
-def effects(record: Record, names: Sequence[str]) -> pd.DataFrame:
+def effects(record: Record, quantities: Sequence[scales.Quantity]) -> pd.DataFrame:
     rows = []
-    for name in names:
-        each = scales.quantity(record, name)
-        label = words.title(record, each) + (", averaged" if words.is_averaged(record, name) else "")
+    for each in quantities:
+        label = words.title(record, each) + (", averaged" if words.is_averaged(record, each.name) else "")
         rows.append((label, *numbers.intervals([each.estimate(summary) for summary in layers(record).values()])))
     return pd.DataFrame(rows, columns=["", *layers(record)])
 

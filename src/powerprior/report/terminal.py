@@ -7,26 +7,30 @@ import pandas as pd
 from powerprior.analysis import scales
 from powerprior.analysis.record import Record
 from powerprior.errors import printable
-from powerprior.report import numbers, tables, verdicts, words
+from powerprior.report import numbers, predictive, tables, verdicts, words
+from powerprior.report.findings import Place, Weight, findings_of, texts
 
 _MOST_ROWS = 25
+_LABELS = {Weight.DOUBT: "CAUTION", Weight.NOTICE: "NOTE"}
 
 
 def summary(record: Record) -> str:
-    problem = record.problem
+    problem, found, names = record.problem, findings_of(record), scales.worth_showing(record)
+    beside = [f"{_LABELS[each.weight]}: {each.text}" for each in found if each.place is Place.DECISION]
     blocks = [
-        [words.effect(record), *words.decisions(record), *words.tipping(record)],
-        [words.headline(record), *words.borrowed(record), *filter(None, [verdicts.conflict(record)])],
+        [f"{_LABELS[each.weight]}: {each.text}" for each in found if each.place is Place.TOP],
+        [words.effect(record), *words.decisions(record), *beside, *words.tipping(record)],
+        [words.headline(record), *words.borrowed(record), *predictive.no_conflict(record)],
         _table("The data:", tables.by_arm(record), "by_arm.csv", most=None) if "by_arm" in record.tables else [],
-        _lines(problem.notes),
+        _lines(problem.notes + texts(found, Place.NOTES)),
         _table("What was borrowed:", tables.borrowing(record), "borrowing.csv") if problem.sets > 1 else [],
         _effects(record),
-        _table("Posterior means and 95% intervals:", tables.estimates(record, problem.names), "summary.csv"),
-        words.moments(record),
+        _table("Posterior means and 95% intervals:", tables.estimates(record, names), "summary.csv"),
+        words.moments(record, names),
         _table("Each set's own tipping points:", tables.set_tipping(record), "tipping.csv"),
         ["Initial priors:", *(f"  {line}" for line in _lines(problem.priors))],
-        [f"CHECK THE DATA: {line}" for line in _lines(problem.findings)],
-        verdicts.fit_check(record)[:1] if len(verdicts.misfits(record)) else [],
+        [f"CHECK THE DATA: {line}" for line in _lines(texts(found, Place.DATA))],
+        list(texts(found, Place.FIT)),
         [f"FAILED: {failure}" for failure in record.borrowed.failures] or verdicts.diagnostics(record)[:1],
     ]
     return printable("\n\n".join("\n".join(block) for block in blocks if block))
@@ -35,6 +39,7 @@ def summary(record: Record) -> str:
 def _effects(record: Record) -> list[str]:
     """The coefficients, each with what it compares."""
     each = [scales.quantity(record, name) for name in record.problem.scales]
+    each += filter(None, [scales.geometric_ratio(record)])
     rows = [(words.title(record, one), numbers.interval(*one.estimate(record.borrowed.summary))) for one in each]
     table = pd.DataFrame(rows, columns=["effect", "with borrowing"])
     return _table("Effects, as posterior medians and 95% intervals:", table, "effects.csv")

@@ -1,6 +1,7 @@
 """A result in plain sentences, for the terminal and the report: the effect, the decisions and the borrowing."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from powerprior.analysis.scales import Quantity
 from powerprior.base.arrays import Array
 from powerprior.inference.summary import Summary
 from powerprior.report import numbers
+from powerprior.study.outcome import transformed_outcome
 
 # A difference of fewer Monte Carlo errors than this may have either sign.
 DOUBT = 2
@@ -32,15 +34,14 @@ def arm_names(record: Record) -> tuple[str, str]:
     return control, treated
 
 
-def comparison(record: Record, name: str) -> str:
+def comparison(record: Record, each: Quantity) -> str:
     """What a quantity compares, or for what it holds; empty if that is not known."""
-    table = record.tables.get("comparisons")
+    table, name = record.tables.get("comparisons"), each.name
     if table is not None and name in table["parameter"].tolist():
         return table.set_index("parameter").at[name, "comparison"]
     if not scales.is_of_arms(record, name):
         return ""
     control, treated = arm_names(record)
-    each = scales.quantity(record, name)
     if each.null is None:
         return control if "control" in name else treated if "treated" in name else ""
     return f"{treated} against {control}" if each.is_ratio else f"{treated} minus {control}"
@@ -54,16 +55,18 @@ def is_averaged(record: Record, name: str) -> bool:
 
 def title(record: Record, each: Quantity) -> str:
     """Such as `Odds ratio for treatment (1 against 0)`."""
-    compared = comparison(record, each.name)
+    compared, scale = comparison(record, each), sentence(each.scale)
+    if not each.alias and (outcome := transformed_outcome(record.settings, record.problem)):
+        scale += f" {'in' if each.null == 0 else 'of'} {outcome.text}"
     if not each.scale:
         text = each.name
     elif each.name in record.problem.scales and not scales.is_of_arms(record, each.name):
         term = each.name.partition("[T.")[0] if _is_level(each.name, compared) else each.name
-        text = f"{sentence(each.scale)} for {term}"
+        text = f"{scale} for {term}"
     elif compared:
-        text = sentence(each.scale)
+        text = scale
     else:
-        text = f"{sentence(each.scale)} ({each.name})"
+        text = f"{scale} ({each.name})"
     return f"{text} ({compared})" if compared else text
 
 
@@ -85,6 +88,20 @@ def effect_in_context(record: Record) -> str:
     return f"That is the posterior median. Without borrowing it is {none}, and with full pooling {full}."
 
 
+def without_borrowing(record: Record) -> str:
+    """The leading effect and each claim's probability at a0 = 0."""
+    each, along = scales.leading(record), record.fixed.sensitivity
+    chances = [
+        f"the probability of {question.claim} is {numbers.probability(chance, mcse, question.threshold)}"
+        for question, chance, mcse in zip(
+            record.questions, along.probabilities[0], along.probability_mcse[0], strict=True
+        )
+    ]
+    subject = f"the {each.scale}" if each.scale and scales.is_of_arms(record, each.name) else "the estimate above"
+    estimate = f"{subject} is {numbers.interval(*each.estimate(record.fixed.unborrowed))}"
+    return f"Without borrowing, {numbers.listed([estimate, *chances])}."
+
+
 def mean_and_interval(summary: Summary, name: str) -> str:
     mean, lower, upper = (summary.get(name, statistic)[0] for statistic in ("mean", "lower", "upper"))
     shown, *ends = numbers.alike(mean, lower, upper)
@@ -93,9 +110,9 @@ def mean_and_interval(summary: Summary, name: str) -> str:
     return f"{shown} ({', '.join(ends)})"
 
 
-def moments(record: Record) -> list[str]:
-    """Which means and SDs do not exist."""
-    summary, names = record.borrowed.summary, record.problem.names
+def moments(record: Record, names: Sequence[str]) -> list[str]:
+    """Which of these quantities' means and SDs do not exist."""
+    summary = record.borrowed.summary
     no_mean = [name for name in names if not math.isfinite(summary.get(name)[0])]
     no_sd = [name for name in names if not math.isfinite(summary.get(name, "sd")[0]) and name not in no_mean]
     return [
@@ -107,18 +124,15 @@ def moments(record: Record) -> list[str]:
 
 
 def decisions(record: Record) -> list[str]:
-    sentences = []
-    for row in frames.questions(record).itertuples():
+    sentences, outcome = [], transformed_outcome(record.settings, record.problem)
+    for question, row in zip(record.questions, frames.questions(record).itertuples(), strict=True):
+        about = f", on the means of {outcome.text}," if outcome and "ratio" in question.parameters else ""
         verdict, relation = ("accepted", "reaches") if row.accepted else ("not accepted", "is below")
         text = (
-            f"The claim {row.claim} is {verdict}: its posterior probability is "
+            f"The claim {row.claim}{about} is {verdict}: its posterior probability is "
             f"{numbers.probability(row.probability, row.mcse, row.threshold)}, which {relation} the threshold of "
             f"{row.threshold:g}."
         )
-        if abs(row.probability - row.threshold) < DOUBT * row.mcse:
-            text += " The difference is within Monte Carlo error, so the decision could go either way."
-            if record.method == "pooled":
-                text += " Lower the `tolerance` to settle it."
         sentences.append(text)
     return sentences
 
@@ -175,6 +189,8 @@ def headline(record: Record) -> str:
     if (events := historical_events(record)) is not None and events.any() and amount <= available:
         borrowed = frames.borrowing(record)["a0"].to_numpy() @ events
         text += f" In events, that is {about}{numbers.count(borrowed)} of {numbers.count(events.sum())}."
+    if record.settings.get("separate"):
+        text += " This holds only for the parameters that are not `separate`."
     return text
 
 

@@ -91,7 +91,7 @@ class Sharing:
         return len(self.encoded.columns) if self.is_regression or not self.encoded.arms else 2
 
     @cached_property
-    def _columns(self) -> tuple[str, ...]:
+    def columns(self) -> tuple[str, ...]:
         """The design's columns that have a coefficient."""
         count = design_of(self.encoded.current.x[:1], self.problem.data).shape[1]
         return self.encoded.columns[len(self.encoded.columns) - count :]
@@ -99,7 +99,7 @@ class Sharing:
     @cached_property
     def own(self) -> np.ndarray:
         """For each parameter, whether each historical set has a copy of its own."""
-        return separate_mask(self.separate, [*self._columns, *list(self.problem.parameters)[len(self._columns) :]])
+        return separate_mask(self.separate, [*self.columns, *list(self.problem.parameters)[len(self.columns) :]])
 
     @cached_property
     def sizes(self) -> Array:
@@ -178,10 +178,10 @@ class Sharing:
         # The change of the coefficients that raises every patient's predictor by 1.
         if self._cuts is None:
             rows = np.vstack([self.rows(data) for data in self.encoded.sets])
-            has_intercept = self._columns[0] == "Intercept"
+            has_intercept = self.columns[0] == "Intercept"
             rise = np.eye(self.width)[0] if has_intercept else np.linalg.lstsq(rows, np.ones(len(rows)))[0]
         else:
-            rise = np.arange(self.width) >= len(self._columns)
+            rise = np.arange(self.width) >= len(self.columns)
         return bool(np.linalg.norm(self.history.basis @ rise) > _OUTSIDE)
 
     @cached_property

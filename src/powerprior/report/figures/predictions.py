@@ -5,7 +5,7 @@ import numpy as np
 from powerprior.analysis.curves import round_times
 from powerprior.analysis.groups import ALL
 from powerprior.analysis.record import Record
-from powerprior.report import numbers, style, verdicts
+from powerprior.report import numbers, predictive, style
 from powerprior.report.figures.parts import COLOURS, Captioned, add_legend, few_ticks, limits, panel_with_legend
 
 _MOST_FEATURES = 16
@@ -49,13 +49,15 @@ def survival(record: Record) -> Captioned | None:
 def prior_check(record: Record) -> Captioned | None:
     if (bins := record.tables.get("prior_predictive")) is None:
         return None
-    row = verdicts.leading_check(record)
+    row = predictive.leading_check(record)
     subject = "the current trial" if row["group"] == ALL else style.literal(row["group"], 30)
     title = f"The power prior's prediction for {subject}"
     figure, axes = panel_with_legend(title, row["statistic"], "share of simulated trials", lines=1)
     edges = [*bins["from"], bins["to"].iloc[-1]]
     axes.stairs(bins["share"], edges, fill=True, color=style.BLUE, alpha=0.45, label="predicted")
-    observed = numbers.count(row["observed"]) if row["statistic"] == "events" else numbers.number(row["observed"])
+    observed = numbers.alike(row["observed"], row["lower"], row["upper"])[0]
+    if row["statistic"] == "events":
+        observed = numbers.count(row["observed"])
     axes.axvline(row["observed"], color=style.VERMILION, label=f"observed, {observed}")
     axes.set_xlim(*limits(edges))
     if row["statistic"] == "events":

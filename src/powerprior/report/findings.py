@@ -1,0 +1,201 @@
+"""All that a reader must know before quoting a result, as values that the terminal, the report and Python share.
+
+To add a finding, give it a `Kind`, write a function that yields it from a record, and list that in `_SOURCES`. Its
+place decides where it is shown, and its weight whether the analysis may still say that all checks passed.
+"""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from enum import Enum, auto
+
+import numpy as np
+
+from powerprior.analysis import frames, scales, support
+from powerprior.analysis.groups import ALL
+from powerprior.analysis.record import Record
+from powerprior.analysis.tallies import imbalances
+from powerprior.report import numbers, predictive, words
+from powerprior.study.a0 import a0_findings
+from powerprior.study.outcome import ratio_findings
+
+
+class Kind(Enum):
+    """The value is the clause by which the closing verdict names a doubt of this kind."""
+
+    DATA = "the data check has findings"
+    A0_ABOVE_ONE = "a0 goes above 1"
+    IMBALANCE = "the history's patients differ from the current ones"
+    PRIOR_ALONE = "some results rest on the initial prior alone"
+    TRANSFORMED_RATIO = "a claim is about a ratio of transformed outcomes"
+    CONFLICT = "the current data are surprising under the prior"
+    THROUGH_BORROWING = "a decision holds only through borrowing"
+    CLOSE_CALL = "a decision is within Monte Carlo error of its threshold"
+    MISFIT = "the model misses a feature of the data"
+
+
+class Weight(Enum):
+    NOTICE = auto()
+    """The reader should know it, but it is no sign that anything is wrong."""
+    DOUBT = auto()
+    """It speaks against the result, so the analysis does not say that all checks passed."""
+
+
+class Place(Enum):
+    TOP = auto()
+    """Before the result. Like those on the data, these are in `Analysis.findings`, and Python warns of them."""
+    DATA = auto()
+    """Under "Check the data"."""
+    DECISION = auto()
+    """Straight after the decisions, and as prominent."""
+    FIT = auto()
+    """After what was borrowed."""
+    NOTES = auto()
+    """Among the notes on the data."""
+
+
+@dataclass(frozen=True)
+class Finding:
+    kind: Kind
+    weight: Weight
+    place: Place
+    text: str
+
+
+def findings_of(record: Record) -> list[Finding]:
+    return [finding for source in _SOURCES for finding in source(record)]
+
+
+def texts(findings: list[Finding], *places: Place) -> tuple[str, ...]:
+    return tuple(finding.text for finding in findings if finding.place in places)
+
+
+def _of_the_data(record: Record) -> Iterator[Finding]:
+    """Those that were made before any fit."""
+    of_a0 = a0_findings(record.borrowed.a0)
+    for text in record.problem.findings:
+        yield Finding(Kind.A0_ABOVE_ONE if text in of_a0 else Kind.DATA, Weight.DOUBT, Place.DATA, text)
+
+
+def _prior_alone(record: Record) -> Iterator[Finding]:
+    """Hazards on which no effect or claim depends, such as those after the end of follow-up, raise no doubt."""
+    left, problem = support.left_to_the_prior(record), record.problem
+    if not left:
+        return
+    claimed = {name for question in record.questions for name in question.parameters}
+    results = [name for name in left if name in claimed or name in problem.scales or scales.is_of_arms(record, name)]
+    is_piecewise = problem.model == "piecewise"
+    hazards = [name for name in problem.parameters if is_piecewise and name not in problem.scales]
+    unseen = [name for name in hazards if name in left]
+    if unseen and not set(left) & set(problem.scales):
+        text = (
+            f"{len(unseen)} of the {len(hazards)} hazards {'rests' if len(unseen) == 1 else 'rest'} on the initial "
+            f"prior alone ({numbers.listed(unseen, 6)}), since no patient whose data count for "
+            f"{'it' if len(unseen) == 1 else 'them'} is followed that long."
+        )
+        if dependent := [name for name in results if name not in unseen]:
+            text += f" So the prior, and not the data, sets a part of {numbers.listed(dependent, 6)}."
+    elif (main := scales.leading(record)).name in left and main.null is not None and _no_set_has_two_arms(record):
+        text = (
+            "The effect is the initial prior alone: neither the current trial nor what is borrowed can determine "
+            f"{numbers.listed(left, 8)}."
+        )
+    else:
+        text = (
+            f"Neither the current trial nor what is borrowed can determine {numbers.listed(left, 8)}, so what is "
+            "reported there comes from the initial prior."
+        )
+    yield Finding(Kind.PRIOR_ALONE, *((Weight.DOUBT, Place.TOP) if results else (Weight.NOTICE, Place.NOTES)), text)
+
+
+def _no_set_has_two_arms(record: Record) -> bool:
+    table = record.tables["by_arm"]
+    return table["set"].is_unique and (table["arm"] != ALL).all()
+
+
+def _transformed_ratio(record: Record) -> Iterator[Finding]:
+    """Where it can, this says what the claim that was probably meant would have given."""
+    geometric, borrowed = scales.geometric_ratio(record), record.borrowed
+    for question in record.questions:
+        for text in ratio_findings(record.settings, record.problem, [question]):
+            if geometric and question.parameters == ("ratio",):
+                ratios = geometric.quote(borrowed.draws[:, :, borrowed.summary.names.index(geometric.name)].ravel())
+                chance = question.event(["ratio"]).holds(ratios[None]).mean()
+                mcse = np.sqrt(max(chance * (1 - chance), 1 / len(ratios)) / len(ratios))
+                text += f" Its probability would then be {numbers.probability(chance, mcse, question.threshold)}."
+            yield Finding(Kind.TRANSFORMED_RATIO, Weight.DOUBT, Place.TOP, text)
+
+
+def _imbalance(record: Record) -> Iterator[Finding]:
+    """The columns of a user's program may be outcomes, so they are not judged."""
+    if not record.problem.builtin or "baseline_summary" not in record.tables:
+        return
+    lending = [record.problem.sources[index] for index in support.lending_sets(record.borrowed.a0)]
+    has_arms = (record.tables["by_arm"]["arm"] != ALL).any()
+    table = imbalances(record.tables["baseline_summary"], lending, arms_known=has_arms)
+    if not len(table):
+        return
+    named = [
+        f"{row.covariate}{row.level and ' = ' + row.level} in {row.data} ({_size(row.standardised_difference)})"
+        for row in table.itertuples()
+    ]
+    text = (
+        f"The history's patients differ much from the current trial's, by the standardised difference of "
+        f"{numbers.listed(named, 4)}. Borrowing then relies on the model to adjust for that."
+    )
+    yield Finding(Kind.IMBALANCE, Weight.DOUBT, Place.DATA, text)
+
+
+def _size(difference: float) -> str:
+    return f"{difference:+.2f}" if np.isfinite(difference) else "no overlap"
+
+
+def _conflict(record: Record) -> Iterator[Finding]:
+    if not predictive.in_conflict(record):
+        return
+    text = predictive.conflict(record) or ""
+    if support.lending_sets(record.borrowed.a0):
+        text = f"The current trial conflicts with what is borrowed. {text} {words.without_borrowing(record)}"
+    yield Finding(Kind.CONFLICT, Weight.DOUBT, Place.DECISION, text)
+
+
+def _through_borrowing(record: Record) -> Iterator[Finding]:
+    """To turn a decision is what borrowing is for, so this is no doubt. But nobody should quote one without it."""
+    if not support.lending_sets(record.borrowed.a0):
+        return
+    along = record.fixed.sensitivity
+    for index, row in enumerate(frames.questions(record).itertuples()):
+        alone, mcse = along.probabilities[0, index], along.probability_mcse[0, index]
+        if row.accepted != (alone >= row.threshold):
+            text = (
+                f"The claim {row.claim} {'is accepted' if row.accepted else 'fails'} only through borrowing: without "
+                f"it, the probability is {numbers.probability(alone, mcse, row.threshold)}."
+            )
+            yield Finding(Kind.THROUGH_BORROWING, Weight.NOTICE, Place.DECISION, text)
+
+
+def _close_calls(record: Record) -> Iterator[Finding]:
+    for row in frames.questions(record).itertuples():
+        if abs(row.probability - row.threshold) < words.DOUBT * row.mcse:
+            text = (
+                f"The probability of {row.claim} is within Monte Carlo error of its threshold, so the decision could "
+                "go either way."
+            )
+            advice = " Lower the `tolerance` to settle it." if record.method == "pooled" else ""
+            yield Finding(Kind.CLOSE_CALL, Weight.DOUBT, Place.DECISION, text + advice)
+
+
+def _misfit(record: Record) -> Iterator[Finding]:
+    if len(predictive.misfits(record)):
+        yield Finding(Kind.MISFIT, Weight.DOUBT, Place.FIT, predictive.fit_check(record)[0])
+
+
+_SOURCES: tuple[Callable[[Record], Iterator[Finding]], ...] = (
+    _prior_alone,
+    _transformed_ratio,
+    _of_the_data,
+    _imbalance,
+    _conflict,
+    _through_borrowing,
+    _close_calls,
+    _misfit,
+)
