@@ -73,7 +73,9 @@ def features(trial: Trial, again: Outcomes, arms: dict[str, np.ndarray]) -> list
 
     def moment(outcomes: Outcomes, order: int) -> Array:
         residuals = outcomes.y - fitted * outcomes.base
-        return ((residuals - residuals.mean(axis=1, keepdims=True)) ** order).mean(axis=1)
+        centred = residuals - residuals.mean(axis=1, keepdims=True)
+        # NumPy's general power is many times slower than a product.
+        return (centred**2 * centred if order == 3 else centred**2).mean(axis=1)
 
     # The spread of zeros and ones follows from their mean.
     if rows > len(arms) + 1 and (trial.kind != "binomial" or trial.observed.base.max() > 1):

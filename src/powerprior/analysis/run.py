@@ -19,8 +19,8 @@ from powerprior.methods.interface import Method, Solution, Task
 from powerprior.study.a0 import a0_findings, a0_of
 from powerprior.study.build import build, naming, require_few_free
 from powerprior.study.file import Study, plain
+from powerprior.study.outcome import read_claims
 from powerprior.study.provenance import provenance_of
-from powerprior.study.questions import parse_questions
 from powerprior.study.schema import validate
 
 
@@ -95,7 +95,7 @@ def require_current(study: Study) -> None:
 
 def _task(study: Study, problem: Problem) -> Task:
     a0 = a0_of(study.settings, problem)
-    questions = parse_questions(study.settings.get("questions", []), problem.names)
+    questions = read_claims(study.settings.get("questions", []), study.settings, problem)
     return Task(
         replace(problem, findings=study.notes + problem.findings + a0_findings(a0)),
         a0,

@@ -15,7 +15,7 @@ from powerprior.engines.problem import Problem
 from powerprior.inference.results import Borrowed, Fixed
 from powerprior.storage import layout
 from powerprior.storage.archive import ADVICE, read_analysis
-from powerprior.study.questions import parse_questions
+from powerprior.study.outcome import read_claims
 
 
 def save_record(path: str | Path, record: Record) -> None:
@@ -31,7 +31,7 @@ def load_record(path: str | Path) -> Record:
     problem = store.recast(saved.problem, Problem)
     with store.reading(file, ADVICE):
         _check_closed_form(problem)
-        questions = parse_questions([vars(question) for question in saved.questions], problem.names)
+        questions = read_claims([vars(question) for question in saved.questions], saved.settings, problem)
     return Record(
         saved.settings,
         saved.method,

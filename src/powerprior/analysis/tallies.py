@@ -107,6 +107,8 @@ def imbalances(table: pd.DataFrame, sets: Sequence[str], *, arms_known: bool) ->
     Far is a standardised difference above 0.5 that chance would not give. Unless `arms_known`, a covariate that is
     constant in a set may be the arm, which a history of controls lacks by design.
     """
+    if not (table["standardised_difference"].abs() > _LARGE_DIFFERENCE).any():
+        return table[:0]
     keys = ["covariate", "level"]
     whole = table[table["current"] & (table["arm"] == ALL)].set_index(keys)
     rows = table[~table["current"] & table["data"].isin(sets)].join(whole[["size", "sd"]], on=keys, rsuffix="_current")

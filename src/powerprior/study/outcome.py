@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from powerprior import models
@@ -11,6 +11,7 @@ from powerprior.data.terms import parse_formula
 from powerprior.engines.problem import Problem
 from powerprior.inference.claims import Question
 from powerprior.inference.expressions import Expression, Operation
+from powerprior.study.questions import parse_questions
 
 GEOMETRIC_RATIO = "geometric_mean_ratio"
 _BASES = {"log": math.e, "log1p": math.e, "log2": 2.0, "log10": 10.0}
@@ -40,12 +41,20 @@ def transformed_outcome(settings: Mapping[str, Any], problem: Problem) -> Transf
     return Transformed(response.text, _log_base(response.node) if has_difference else None)
 
 
-def derived_names(settings: Mapping[str, Any], problem: Problem) -> dict[str, Expression]:
-    """What a claim may name besides the problem's own names, with what each stands for."""
+def read_claims(stated: Sequence[Any], settings: Mapping[str, Any], problem: Problem) -> tuple[Question, ...]:
+    """The study's questions, which may name the ratio of geometric means if the outcome is a log."""
     outcome = transformed_outcome(settings, problem)
-    if outcome is None or outcome.log_base is None:
-        return {}
-    return {GEOMETRIC_RATIO: Operation("exp", (Operation("*", ("difference", outcome.log_base)),))}
+    if outcome is None or outcome.log_base is None or GEOMETRIC_RATIO in problem.names:
+        return parse_questions(stated, problem.names)
+    meaning = Operation("exp", (Operation("*", ("difference", outcome.log_base)),))
+
+    def spelt_out(expression: Expression) -> Expression:
+        if isinstance(expression, Operation):
+            return Operation(expression.operator, tuple(map(spelt_out, expression.operands)))
+        return meaning if expression == GEOMETRIC_RATIO else expression
+
+    questions = parse_questions(stated, [*problem.names, GEOMETRIC_RATIO])
+    return tuple(replace(question, expression=spelt_out(question.expression)) for question in questions)
 
 
 def ratio_findings(settings: Mapping[str, Any], problem: Problem, questions: Sequence[Question]) -> tuple[str, ...]:
