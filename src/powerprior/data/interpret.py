@@ -10,6 +10,7 @@ import pandas as pd
 
 from powerprior.data import cells
 from powerprior.data.columns import Column
+from powerprior.data.decimals import as_typed
 from powerprior.data.tables import Table
 from powerprior.data.text import UNREADABLE
 from powerprior.errors import InputError
@@ -32,7 +33,7 @@ def read_column(series: pd.Series, name: str, table: Table) -> Column:
     if series.dtype.kind in "mMc":
         raise InputError(f"{table.source}: column '{name}' has the type {series.dtype}. Give plain numbers.")
     if series.dtype.kind in "biuf" or (table.typed and _kind(series) in _NUMBER_KINDS):
-        column = Column(name, series.to_numpy(dtype=float, na_value=np.nan, copy=True))
+        column = Column(name, _numbers(series))
     else:
         column = _stated_text(series, name, table) or _read_cells(series, name, table)
     if column.levels is not None:
@@ -40,6 +41,14 @@ def read_column(series: pd.Series, name: str, table: Table) -> Column:
     column.values[column.values == _SAS_ZERO] = 0
     column.values[np.isin(column.values, table.missing_numbers(name))] = np.nan
     return replace(column, labels=table.labels.get(cells.fold(name), {}))
+
+
+def _numbers(series: pd.Series | pd.Index) -> np.ndarray:
+    stored = getattr(series.dtype, "numpy_dtype", series.dtype)
+    values = series.to_numpy(dtype=float, na_value=np.nan, copy=True)
+    # R's NA is a NaN of the kind that raises a warning in arithmetic.
+    values[np.isnan(values)] = np.nan
+    return as_typed(values, stored if isinstance(stored, np.dtype) else values.dtype)
 
 
 def read_text(series: pd.Series, name: str, table: Table) -> Column:
@@ -65,9 +74,10 @@ def _first(column: Column, table: Table, test: Callable[[str], object]) -> str:
 
 
 def _read_categories(series: pd.Series, name: str, table: Table) -> Column:
+    categories = series.cat.categories
     labels = [
         cells.number_label(level) if isinstance(level, float) else cells.clean(cells.cell_text(level))
-        for level in series.cat.categories
+        for level in (_numbers(categories) if categories.dtype.kind == "f" else categories)
     ]
     return replace(_from_labels(name, series.cat.codes.to_numpy(), labels, table.missing_words(name)), ordered=True)
 

@@ -12,7 +12,7 @@ import pandas as pd
 
 from powerprior.data import limits
 from powerprior.data.cells import clean, fold
-from powerprior.data.readers import delimited, parquet, readstat, rfiles
+from powerprior.data.readers import datasetjson, delimited, parquet, readstat, rfiles
 from powerprior.data.readers.bulk import read_bulk
 from powerprior.data.readers.layout import Grid, Row, build_grid
 from powerprior.data.readers.packed import unpack
@@ -78,6 +78,8 @@ def _read(raw: bytes, source: str, options: ReadOptions, wanted: Sequence[str]) 
             raise InputError(f"{source} is {description}. Save it as CSV, xlsx, xpt or Parquet.")
     limits.require_within(len(raw), limits.FILE_BYTES, "bytes of text", source)
     text, guess = decode_bytes(raw, source, options.encoding)
+    if datasetjson.recognises(text):
+        return replace(_typed_table(datasetjson.read(text, source)), guessed_encoding=guess)
     rows, delimiter = delimited.split(text, source, options.delimiter, wanted)
     grid = _text_grid(text, rows, delimiter, source, wanted)
     return Table(source, grid.frame, "text", grid.lines, decimal, delimiter, guess, findings=grid.findings)

@@ -1,5 +1,7 @@
 """Subject identifiers: whether each row of a data set is a patient of its own."""
 
+import re
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,11 +15,32 @@ from powerprior.data.stack import Part
 UNIQUE_ID = "usubjid"
 """CDISC's identifier, which no two people share even across studies."""
 
-_LOCAL_IDS = ("subjid", "subjectid", "subject", "patientid", "patient", "patid", "ptid", "pid", "id")
+_NUMBER = "(id|identifier|no|nr|num|number|code|key)"
+_PATIENT = re.compile(
+    rf"(unique)?(subj|subject|patient|participant|person|individual){_NUMBER}?"
+    rf"|(pat|pt|part|sub|case|child|rand|randomi[sz]ation|screening|enroll?ment){_NUMBER}"
+    r"|id(subject|patient|participant|pat)|pid|ppid|mrn|medicalrecordnumber|nhsnumber"
+)
+# These may as well number the rows, so they count only where no column names a patient.
+_RECORD = re.compile(rf"record{_NUMBER}?|id(no|nr|num|number|code)?|uid|uniqueid")
+# Columns that REDCap adds to an export, under their names and their labels. Its first column is the identifier.
+_REDCAP = ("redcapeventname", "redcaprepeatinstrument", "redcaprepeatinstance", "repeatinstrument", "repeatinstance")
 # A local identifier may start again in each of these.
 _SCOPES = ("studyid", "study", "trial", "siteid", "site", "centre", "center")
 # What tells a subject's records apart in ADaM, in the order in which one would filter on it.
-_RECORD_KEYS = ("paramcd", "avisit", "avisitn", "atpt", "aperiod", "basetype", "dtype", "anl01fl", "visit", "visitnum")
+_RECORD_KEYS: tuple[str, ...] = (
+    "paramcd",
+    "avisit",
+    "avisitn",
+    "atpt",
+    "aperiod",
+    "basetype",
+    "dtype",
+    "anl01fl",
+    "visit",
+    "visitnum",
+)
+_RECORD_KEYS += (*_REDCAP, "eventname")
 _MOST_KEYS = 3
 _MOST_VALUES_OF_A_KEY = 100
 _ROWS_SEARCHED = 20_000
@@ -44,22 +67,45 @@ def _bare(name: str) -> str:
     return "".join(filter(str.isalnum, fold(name)))
 
 
+def names_a_patient(name: str) -> bool:
+    return _bare(name) == UNIQUE_ID or bool(_PATIENT.fullmatch(_bare(name)))
+
+
+def _candidates(names: list[str]) -> Iterator[tuple[int, bool]]:
+    """The positions of the columns that may identify a patient, best first, and whether a site may reuse a value."""
+    bare = list(map(_bare, names))
+    yield from ((at, False) for at, name in enumerate(bare) if name == UNIQUE_ID)
+    # REDCap puts its own columns right after the identifier, whatever that is called.
+    added = [at for at, name in enumerate(bare) if name in _REDCAP or (name == "eventname" and at == 1)]
+    if added and added[0] == (1 if bare[0] else 2):
+        yield added[0] - 1, False
+    for pattern in (_PATIENT, _RECORD):
+        found = [at for at, name in enumerate(bare) if pattern.fullmatch(name)]
+        yield from ((at, True) for at in sorted(found, key=lambda at: not bare[at].endswith("id")))
+
+
 def find_subjects(part: Part, rows: np.ndarray) -> Subjects | None:
-    positions = {_bare(name): position for position, name in enumerate(part.table.frame.columns)}
-    for name in (UNIQUE_ID, *_LOCAL_IDS):
-        if name not in positions:
-            continue
-        ids = _as_identifiers(part.table.at(positions[name]).iloc[rows])
+    names = list(part.table.frame.columns)
+    for position, is_local in _candidates(names):
+        ids = _as_identifiers(part.table.at(position).iloc[rows])
         codes = pd.factorize(ids)[0]
         blank = codes < 0
         if blank.all():
             continue
         codes[blank] = len(rows) + np.arange(blank.sum())
-        for scope in _SCOPES if name != UNIQUE_ID else ():
-            if scope in positions:
-                codes = _refined(codes, part.table.at(positions[scope]).iloc[rows])
-        return Subjects(part.table.frame.columns[positions[name]], ids, pd.factorize(codes)[0])
+        for at, name in enumerate(names if is_local else ()):
+            if _bare(name) in _SCOPES:
+                codes = _within(codes, part.table.at(at).iloc[rows])
+        return Subjects(names[position], ids, pd.factorize(codes)[0])
     return None
+
+
+def _within(codes: np.ndarray, scope: pd.Series) -> np.ndarray:
+    """The subjects, told apart by site. A site that is filled in at the first visit alone holds for the later ones."""
+    if not pd.api.types.is_hashable(scope.iloc[0]):
+        return codes
+    values = _as_identifiers(scope)
+    return _refined(codes, values.groupby(codes).ffill().groupby(codes).bfill() if values.hasnans else values)
 
 
 def _as_identifiers(series: pd.Series) -> pd.Series:

@@ -3,11 +3,13 @@
 import codecs
 import re
 from pathlib import Path
+from typing import IO
 
 from powerprior.data import limits
 from powerprior.errors import InputError
 
 UNREADABLE = "\ufffd"
+_PIECE_BYTES = 1 << 20
 
 # UTF-32 comes first because its little-endian mark starts with UTF-16's.
 _MARKS = (
@@ -40,7 +42,7 @@ def read_bytes(path: Path) -> bytes:
         limits.require_within(path.stat().st_size, limits.FILE_BYTES, "bytes", str(path))
         with path.open("rb") as file:
             # Pipes and devices report no size, so the read itself is bounded too.
-            raw = file.read(limits.FILE_BYTES + 1)
+            raw = read_up_to(file, limits.FILE_BYTES)
     except FileNotFoundError:
         raise InputError(f"{path} does not exist.") from None
     except OSError as error:
@@ -49,15 +51,30 @@ def read_bytes(path: Path) -> bytes:
     return raw
 
 
+def read_up_to(file: IO[bytes], limit: int) -> bytes:
+    """A stream's content, or its start once that passes `limit`. One read of `limit` bytes would reserve them all."""
+    pieces, size = [], 0
+    while size <= limit and (piece := file.read(_PIECE_BYTES)):
+        pieces.append(piece)
+        size += len(piece)
+    return b"".join(pieces)
+
+
+def require_encoding(encoding: str | None, source: str) -> None:
+    try:
+        b" ".decode(encoding or "utf-8", errors="ignore")
+    except (LookupError, UnicodeError):
+        raise InputError(f"{source}: '{encoding}' is not an encoding. Try utf-8 or cp1252.") from None
+
+
 def decode_bytes(raw: bytes, source: str, encoding: str | None = None) -> tuple[str, str | None]:
     """The text, and the code page if it had to be guessed. A byte-order mark outranks `encoding`."""
     marked = next((name for mark, name in _MARKS if raw.startswith(mark)), None)
     known = marked or encoding or _wide_encoding(raw)
     guess = None
+    require_encoding(known, source)
     try:
         text = raw.decode(known or "utf-8")
-    except LookupError:
-        raise InputError(f"{source}: '{encoding}' is not an encoding. Try utf-8 or cp1252.") from None
     except UnicodeError as error:
         if known:
             line = raw[: getattr(error, "start", 0)].count(b"\n") + 1

@@ -3,7 +3,7 @@
 import csv
 import io
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from itertools import islice
 
@@ -39,6 +39,7 @@ def split(text: str, source: str, option: str | None, wanted: Sequence[str]) -> 
 
 def _detect(text: str, source: str, wanted: Sequence[str]) -> str:
     ranks = {}
+    agreements: dict[str, float] = {}
     for delimiter in ("\t", ";", ",", "|", WHITESPACE, ONE_COLUMN):
         head: list[Row] = []
         # The rows before a broken quote still count; the full read reports it.
@@ -53,6 +54,9 @@ def _detect(text: str, source: str, wanted: Sequence[str]) -> str:
             alone = not re.search(r"[\t;,|]", head[header.index][1][0])
             ranks[delimiter] = (header.matches, commas and alone, 0.5, 0)
         elif header.width > 1:
+            if delimiter == WHITESPACE and _splits_words(head[header.index][1], header.agreement, agreements):
+                continue
+            agreements[delimiter] = header.agreement
             # Spaces occur inside cells and after delimiters, so they must fit strictly better.
             width = 0 if delimiter == WHITESPACE else header.width
             ranks[delimiter] = (header.matches, True, round(header.agreement, 1), width)
@@ -60,6 +64,14 @@ def _detect(text: str, source: str, wanted: Sequence[str]) -> str:
             # One name above several cells: let the full read see row names or report the line.
             ranks[delimiter] = (header.matches, False, 0.6, 0)
     return max(ranks, key=ranks.__getitem__, default=",")
+
+
+def _splits_words(header: Sequence[str], agreement: float, others: Mapping[str, float]) -> bool:
+    """Whether spaces only cut up the cells of another delimiter. The n of `Study,Control n` is no wanted column."""
+    return any(
+        fit > agreement if delimiter == "\t" else fit >= agreement and delimiter in "".join(header)
+        for delimiter, fit in others.items()
+    )
 
 
 def _rows(text: str, delimiter: str, source: str) -> Iterator[Row]:

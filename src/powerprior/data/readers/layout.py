@@ -4,7 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from itertools import chain, islice
+from itertools import chain, islice, repeat
 
 import numpy as np
 import pandas as pd
@@ -75,6 +75,8 @@ def build_grid(rows: Iterable[Row], source: str, wanted: Sequence[str], *, sheet
     start = find_header(head, wanted).index
     header_line, names = head[start][0], [clean(cell) for cell in head[start][1]]
     limits.require_shape(0, len(names), source)
+    if start:
+        names = _under_headings(names, head[start - 1][1])
     most = min(limits.ROWS, limits.FILE_CELLS // len(names))
     lines, body, comments = [], [], 0
     for line, cells in chain(head[start + 1 :], rest):
@@ -115,6 +117,22 @@ def build_grid(rows: Iterable[Row], source: str, wanted: Sequence[str], *, sheet
     grid = Grid(pd.DataFrame(table, columns=names, dtype=object), np.array(lines), tuple(findings))
     refuse_summary_row(grid.frame, grid.lines, f"{source}, {unit}")
     return grid
+
+
+def _under_headings(names: list[str], above: Sequence[str]) -> list[str]:
+    """Names that recur, each with the heading over it: Events and Total under Drug, and again under Placebo.
+
+    A heading stands over the first of its columns, as a merged cell's value does.
+    """
+    uses, joined, heading = Counter(names), [], ""
+    for name, cell in zip(names, chain(above, repeat("")), strict=False):
+        recurs = bool(name) and uses[name] > 1
+        heading = (clean(cell) or heading) if recurs else ""
+        if recurs and not heading:
+            return names
+        joined.append(f"{heading} {name}".strip() or clean(cell))
+    is_headed = any(uses[name] > 1 for name in names if name)
+    return joined if is_headed and len(set(filter(None, joined))) == sum(map(bool, joined)) else names
 
 
 def _has_row_names(body: Sequence[tuple[str, ...]], width: int) -> bool:

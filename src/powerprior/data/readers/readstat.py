@@ -1,17 +1,15 @@
 """SAS, Stata and SPSS files, through pyreadstat."""
 
 import io
-import math
 import re
-from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import pandas as pd
 
 from powerprior.data import limits
-from powerprior.data.cells import clean
-from powerprior.data.readers.typed import Typed
+from powerprior.data.decimals import untruncated
+from powerprior.data.readers.typed import Typed, numeric_labels
 from powerprior.errors import InputError
 
 _TRANSPORT = b"HEADER RECORD*******"
@@ -58,8 +56,8 @@ def read(raw: bytes, source: str, encoding: str | None) -> Typed:
         limits.require_shape(len(frame), columns, source)
         if raw.startswith(_TRANSPORT):
             _require_whole_rows(raw, len(frame) * sum(meta.variable_storage_width.values()), source)
-        labels = {name: _numeric_labels(codes) for name, codes in meta.variable_value_labels.items()}
-        return Typed(source, pd.DataFrame(frame), labels)
+        labels = {name: numeric_labels(codes) for name, codes in meta.variable_value_labels.items()}
+        return Typed(source, _restore_short_numbers(pd.DataFrame(frame), meta, found.program), labels)
 
     try:
         try:
@@ -88,6 +86,12 @@ def _require_whole_rows(raw: bytes, row_bytes: int, source: str) -> None:
         raise InputError(f"{source} is cut short or damaged: it ends in the middle of a row.")
 
 
-def _numeric_labels(labels: Mapping[Any, str]) -> dict[float, str]:
-    numeric = {code: label for code, label in labels.items() if isinstance(code, int | float) and math.isfinite(code)}
-    return {float(code): clean(label) for code, label in numeric.items() if clean(label)}
+def _restore_short_numbers(frame: pd.DataFrame, meta: Any, program: str) -> pd.DataFrame:
+    """The library widens every number to 64 bits, which hides that Stata's floats and SAS's short numbers had fewer."""
+    for name, kind in meta.readstat_variable_types.items():
+        length = meta.variable_storage_width[name]
+        if kind == "float":
+            frame[name] = frame[name].astype("float32")
+        elif kind == "double" and program == "SAS" and 0 < length < 8:
+            frame[name] = untruncated(frame[name].to_numpy(dtype=float), length)
+    return frame

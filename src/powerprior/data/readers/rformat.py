@@ -1,0 +1,247 @@
+"""R's serialisation format, as `serialize.c` in R's sources defines it.
+
+A workspace may hold anything beside its data: fitted models, compiled functions, environments, raw bytes. The format
+does not state an object's size, so each must be walked through to reach the next. Nothing is ever evaluated.
+"""
+
+import codecs
+import io
+from dataclasses import dataclass, field
+from enum import IntEnum
+from typing import Any
+
+import numpy as np
+
+NA_INTEGER = -(2**31)
+
+
+class Kind(IntEnum):
+    """The types of objects, and from 238 on the marks that only the format has."""
+
+    SYMBOL = 1
+    PAIRS = 2
+    CLOSURE = 3
+    ENVIRONMENT = 4
+    PROMISE = 5
+    CALL = 6
+    SPECIAL = 7
+    BUILTIN = 8
+    CHARACTERS = 9
+    LOGICAL = 10
+    INTEGER = 13
+    REAL = 14
+    COMPLEX = 15
+    TEXT = 16
+    DOTS = 17
+    LIST = 19
+    EXPRESSION = 20
+    BYTECODE = 21
+    POINTER = 22
+    WEAK_REFERENCE = 23
+    RAW = 24
+    S4 = 25
+    COMPACT = 238
+    PAIRS_WITH_ATTRIBUTES = 239
+    CALL_WITH_ATTRIBUTES = 240
+    BASE_ENVIRONMENT = 241
+    EMPTY_ENVIRONMENT = 242
+    REPEATED_CALL = 243
+    CALL_TO_REPEAT = 244
+    PERSISTENT = 247
+    PACKAGE = 248
+    NAMESPACE = 249
+    BASE_NAMESPACE = 250
+    MISSING_ARGUMENT = 251
+    UNBOUND = 252
+    GLOBAL_ENVIRONMENT = 253
+    NULL = 254
+    REFERENCE = 255
+
+
+_CHAINS = {Kind.PAIRS, Kind.CALL, Kind.CLOSURE, Kind.PROMISE, Kind.DOTS}
+_CALLS_IN_BYTECODE = {Kind.PAIRS, Kind.CALL, Kind.PAIRS_WITH_ATTRIBUTES, Kind.CALL_WITH_ATTRIBUTES, Kind.CALL_TO_REPEAT}
+_HAS_ATTRIBUTES, _HAS_TAG = 1 << 9, 1 << 10
+_LATIN1, _UTF8 = 1 << 14, 1 << 15
+
+
+@dataclass(eq=False)
+class RObject:
+    """`value` is an array of numbers, a list of texts or of objects, or a list of (name, object) pairs.
+
+    A COMPACT vector, such as `1:1e9`, is not expanded. Its value is the name of its class, and its state.
+    """
+
+    kind: Kind
+    value: Any = None
+    attributes: dict[str, "RObject"] = field(default_factory=dict)
+
+
+class _Binary:
+    """The numbers and bytes of a binary file. `order` is NumPy's sign for the order of a number's bytes."""
+
+    def __init__(self, raw: bytes, order: str) -> None:
+        self.file, self.order = io.BytesIO(raw), order
+
+    def string(self, length: int) -> bytes:
+        if len(found := self.file.read(length)) != length:
+            raise ValueError("it is cut short")
+        return found
+
+    def integer(self) -> int:
+        return int.from_bytes(self.string(4), "big" if self.order == ">" else "little", signed=True)
+
+    def array(self, code: str, length: int) -> np.ndarray:
+        stored = np.dtype(self.order + code)
+        return np.frombuffer(self.string(length * stored.itemsize), stored).astype(code)
+
+
+class _Ascii:
+    """The same for a file that was saved with `ascii = TRUE`, which has one value on each line."""
+
+    def __init__(self, raw: bytes) -> None:
+        self.file = io.BytesIO(raw)
+
+    def _line(self) -> str:
+        if not (line := self.file.readline()).endswith(b"\n"):
+            raise ValueError("it is cut short")
+        return line.rstrip(b"\r\n").decode("ascii")
+
+    def string(self, length: int) -> bytes:
+        # Of C's escapes, Python lacks only that of the question mark.
+        pieces = [piece.replace("\\?", "?") for piece in self._line().split("\\\\")]
+        return codecs.decode("\\\\".join(pieces), "unicode_escape").encode("latin-1")
+
+    def integer(self) -> int:
+        return NA_INTEGER if (line := self._line()) == "NA" else int(line)
+
+    def _real(self) -> float:
+        line = self._line()
+        return np.nan if line == "NA" else float.fromhex(line) if "x" in line else float(line)
+
+    def array(self, code: str, length: int) -> np.ndarray:
+        one = {"i4": self.integer, "f8": self._real, "u1": lambda: int(self._line(), 16)}[code]
+        return np.array([one() for _ in range(length)], code)
+
+
+def unserialise(raw: bytes, encoding: str | None) -> RObject:
+    """The object in a stream. `encoding` is that of unmarked text, in place of what the stream itself states."""
+    letter, _, body = raw.partition(b"\n")
+    stream = _Ascii(body) if letter.startswith(b"A") else _Binary(body, ">" if letter == b"X" else "<")
+    version, _, _ = (stream.integer() for _ in range(3))
+    native = stream.string(stream.integer()).decode("ascii") if version == 3 else None
+    return _Parser(stream, encoding or native).item()
+
+
+class _Parser:
+    """Reads one object after another. Symbols and environments come once, and are later referred to by number."""
+
+    def __init__(self, stream: _Binary | _Ascii, encoding: str | None) -> None:
+        self.stream = stream
+        self.encoding = encoding
+        self.seen: list[RObject] = []
+
+    def item(self, flags: int | None = None) -> RObject:
+        flags = self.stream.integer() if flags is None else flags
+        kind = Kind(flags & 0xFF)
+        if kind == Kind.REFERENCE:
+            return self.seen[((flags >> 8) or self.stream.integer()) - 1]
+        if kind in _CHAINS:
+            return self._chain(flags)
+        if kind == Kind.COMPACT:
+            description, state = self.item(), self.item()
+            return RObject(kind, (description.value[0][1].value, state), self._attributes())
+        found = RObject(kind)
+        if kind in (Kind.SYMBOL, Kind.ENVIRONMENT, Kind.POINTER, Kind.WEAK_REFERENCE) or (
+            Kind.PERSISTENT <= kind <= Kind.NAMESPACE
+        ):
+            self.seen.append(found)
+        found.value = self._value(kind, flags)
+        if flags & _HAS_ATTRIBUTES or kind == Kind.ENVIRONMENT:
+            found.attributes = self._attributes()
+        return found
+
+    def _value(self, kind: Kind, flags: int) -> Any:
+        stream = self.stream
+        match kind:
+            case Kind.CHARACTERS | Kind.SPECIAL | Kind.BUILTIN:
+                return self._characters(flags)
+            case Kind.SYMBOL:
+                return self.item().value
+            case Kind.LOGICAL | Kind.INTEGER:
+                return stream.array("i4", self._length())
+            case Kind.REAL | Kind.COMPLEX:
+                return stream.array("f8", self._length() * (2 if kind == Kind.COMPLEX else 1))
+            case Kind.RAW:
+                return stream.array("u1", self._length())
+            case Kind.TEXT:
+                return [self._characters(stream.integer()) for _ in range(self._length())]
+            case Kind.LIST | Kind.EXPRESSION:
+                return [self.item() for _ in range(self._length())]
+            case Kind.ENVIRONMENT:
+                _locked, _enclosure, frame, table = stream.integer(), self.item(), self.item(), self.item()
+                return [pair for chain in (frame, *(table.value or ())) for pair in chain.value or ()]
+            case Kind.POINTER:
+                return [self.item(), self.item()]
+            case Kind.PERSISTENT | Kind.PACKAGE | Kind.NAMESPACE:
+                stream.integer()
+                return [self.item().value for _ in range(self._length())]
+            case Kind.BYTECODE:
+                stream.integer()
+                self._skip_bytecode()
+        return None
+
+    def _length(self) -> int:
+        if (length := self.stream.integer()) < 0:
+            raise ValueError("a vector is longer than 2^31")
+        return length
+
+    def _characters(self, flags: int) -> str | None:
+        if (length := self.stream.integer()) < 0:
+            return None
+        raw = self.stream.string(length)
+        if not flags & _LATIN1:
+            for encoding in ("utf-8",) if flags & _UTF8 or raw.isascii() else (self.encoding or "utf-8", "utf-8"):
+                try:
+                    return raw.decode(encoding)
+                except (UnicodeDecodeError, LookupError):
+                    continue
+        return raw.decode("cp1252", errors="replace")
+
+    def _attributes(self) -> dict[str, RObject]:
+        return dict(self.item().value or ())
+
+    def _chain(self, flags: int) -> RObject:
+        """A linked list, in a loop: a workspace is one, and may be longer than Python's recursion allows."""
+        chain = RObject(Kind(flags & 0xFF), [])
+        while flags & 0xFF in _CHAINS:
+            if flags & _HAS_ATTRIBUTES:
+                self._attributes()
+            tag = self.item() if flags & _HAS_TAG else None
+            chain.value.append((tag.value if tag and tag.kind == Kind.SYMBOL else "", self.item()))
+            flags = self.stream.integer()
+        if (end := self.item(flags)).kind != Kind.NULL:
+            chain.value.append(("", end))
+        return chain
+
+    def _skip_bytecode(self) -> None:
+        """Compiled code is its instructions, and then its constants, each after a number that gives its type."""
+        self.item()
+        for _ in range(self._length()):
+            if (kind := self.stream.integer()) == Kind.BYTECODE:
+                self._skip_bytecode()
+            else:
+                self._skip_constant(kind)
+
+    def _skip_constant(self, kind: int) -> None:
+        while kind in _CALLS_IN_BYTECODE:
+            if kind == Kind.CALL_TO_REPEAT:
+                _number, kind = self.stream.integer(), self.stream.integer()
+            if kind in (Kind.PAIRS_WITH_ATTRIBUTES, Kind.CALL_WITH_ATTRIBUTES):
+                self.item()
+            self.item()
+            self._skip_constant(self.stream.integer())
+            kind = self.stream.integer()
+        if kind == Kind.REPEATED_CALL:
+            self.stream.integer()
+        else:
+            self.item()
