@@ -54,7 +54,23 @@ $defs:
       columns:
         description: "The columns of a table of summaries, as in {events: r, trials: n}."
         type: object
-        additionalProperties: {description: The name of a column or an expression., type: string}
+        additionalProperties:
+          description: The name of a column or an expression, or under `control` and `treated` a mapping of those.
+          type: [string, object]
+          additionalProperties: {description: The name of a column or an expression., type: string}
+      add:
+        description: The column, or a list of the columns, over which the rows of one arm of a study are added up.
+        type: [string, array]
+        minLength: 1
+        items: {description: The name of a column., type: string, minLength: 1}
+      levels:
+        description: "New names for the values of columns, as in {arm: {Control: Placebo}}."
+        type: object
+        additionalProperties:
+          description: "Each old value with its new one, as in {arm: {Control: Placebo}}."
+          type: object
+          minProperties: 1
+          additionalProperties: {description: The new text or number., type: [string, number, boolean]}
       absent:
         description: Constant values for the columns that a historical file lacks.
         type: object

@@ -98,9 +98,10 @@ def describe_further_arms(stack: Stack, column: Column, *, kept: bool, remarks: 
             fate = "They are in the model, but not in the comparison." if kept else "They were left out."
             remarks.notes.append(f"{part.source} has further arms in '{column.name}': {listed(further)}. {fate}")
             continue
+        control = (column.levels or ())[CONTROL]
         sentence = (
             f"{part.source} has neither of the two `arms` in '{column.name}', but only {listed(further)}. "
-            "Check that every file spells the arms in the same way."
+            f"If it has another name for one, say so in its entry: `levels: {{{column.name}: {{THAT: {control}}}}}`."
         )
         if not kept:
             raise InputError(sentence)

@@ -15,7 +15,7 @@ from powerprior.data.expressions import Call, Variable
 from powerprior.data.gaps import Missing, only_compared, tested_for_gaps
 from powerprior.data.gather import Needs, gather
 from powerprior.data.remarks import Remarks, once
-from powerprior.data.response import Kind, Response, read_response
+from powerprior.data.response import Kind, Response, event_column, read_response
 from powerprior.data.selection import Selection
 from powerprior.data.sets import OTHER_ARM, Arms, DataSet, Encoded, Unit, pool
 from powerprior.data.spelling import spell_formula, spell_name
@@ -68,7 +68,8 @@ def encode(
         arms = replace(arms, column=next((n for n in model.names if fold(n) == fold(arms.column)), arms.column))
         model = _without_arm(model, arms.column) if two_groups else _require_arm(model, arms.column)
     remarks = Remarks()
-    stack = gather(_needs(model, missing, arms, planned), first, earlier, remarks)
+    needs = replace(_needs(model, missing, arms, planned), event=event_column(model, response))
+    stack = gather(needs, first, earlier, remarks)
     observed = stack if has_outcomes else stack.history()
     settled = None
     if arms:

@@ -5,7 +5,7 @@ from typing import Literal
 
 import numpy as np
 
-from powerprior.data.cells import FLAGS, cell_text, clean
+from powerprior.data.cells import FLAGS, cell_text, clean, is_number
 from powerprior.data.columns import Column
 from powerprior.data.expressions import Call, Expression, Node, Variable, names_in
 from powerprior.data.expressions import Literal as Constant
@@ -16,6 +16,8 @@ from powerprior.data.transforms import as_tuple
 from powerprior.errors import InputError
 
 Missing = Literal["error", "drop"]
+
+FILL_DOWN = "If a blank stands for the value above it, as under a cell that was once merged, fill it in."
 
 
 def only_compared(expressions: Sequence[Expression]) -> set[str]:
@@ -82,6 +84,13 @@ def _is_set_or_blank(column: Column) -> bool:
     return len(meanings) == 1 and meanings != {0}
 
 
+def was_merged(column: Column) -> bool:
+    """Whether the column looks as one of names does that are each written once, over the rows that they head."""
+    levels, blank = column.levels or (), np.isnan(column.values)
+    names = len(levels) > 1 and not column.is_flag and not any(map(is_number, levels))
+    return bool(names and blank.any() and not blank[0] and np.count_nonzero(~blank) == len(levels))
+
+
 def complete_rows(
     table: Table, columns: Sequence[Column], wanted: np.ndarray, missing: Missing, remarks: Remarks
 ) -> np.ndarray:
@@ -115,6 +124,8 @@ def _other_reading(table: Table, column: Column, gap: np.ndarray) -> str:
     series = None if column.is_flag or table.typed else table.find(column.name)
     if series is not None and "NA" in {clean(cell_text(cell)) for cell in series[gap].unique()}:
         return f" If NA is a value of '{column.name}', such as North America, set `na: []` in the study."
+    if was_merged(column):
+        return f" {FILL_DOWN}"
     if _is_set_or_blank(column):
         comparison = f"{spell_name(column.name)} == {spell_value(column.levels[0])}"
         return f" If '{column.name}' is a flag whose blanks mean no, write I({comparison}) in the formula."

@@ -8,6 +8,7 @@ import numpy as np
 from powerprior.data import limits
 from powerprior.data.cells import fold, is_number, likeness
 from powerprior.data.columns import Column
+from powerprior.data.events import EventColumn, settle_events
 from powerprior.data.gaps import Missing, complete_rows, excuse_blank_flags
 from powerprior.data.interpret import read_column
 from powerprior.data.merge import merge
@@ -34,6 +35,7 @@ class Needs:
     outcomes: Collection[str] = ()
     controls: Mapping[str, float | str] = field(default_factory=dict)
     """The arms' column, and its value in the control arm."""
+    event: EventColumn | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,6 +45,8 @@ class Group:
     rows: np.ndarray
     source: str
     label: str
+    name: str = ""
+    """Its value in the column that tells the studies apart."""
 
 
 def gather(needs: Needs, current: Selection | None, historical: Sequence[Selection], remarks: Remarks) -> Stack:
@@ -71,6 +75,8 @@ def gather(needs: Needs, current: Selection | None, historical: Sequence[Selecti
         for column in columns:
             pieces[column.name].append(column.take(rows[-1]))
     tables = [selection.table for selection in selections]
+    if needs.event:
+        pieces[needs.event.name] = settle_events(needs.event, pieces[needs.event.name], tables, remarks)
     merged = {name: merge(column, tables, remarks) for name, column in pieces.items()}
     return Stack(tuple(parts), np.concatenate(rows), merged, np.concatenate(weights), current is not None)
 
@@ -114,7 +120,7 @@ def _groups(selection: Selection, by: Column, usable: np.ndarray, remarks: Remar
     for code, level in enumerate(levels):
         rows = np.flatnonzero(usable & (by.values == code))
         if rows.size:
-            yield Group(rows, f"{source} ({by.name} {level})", selection.group_label(level))
+            yield Group(rows, f"{source} ({by.name} {level})", selection.group_label(level), level)
         else:
             remarks.findings.append(f"{source}: no row with {by.name} '{level}' can be used, so it is no data set.")
 
@@ -140,6 +146,7 @@ def _require_known(selection: Selection, needs: Needs, current: Selection | None
 
 def _read_columns(selection: Selection, needs: Needs, unobserved: Collection[str], *, historical: bool) -> list[Column]:
     table, filled = selection.table, absent_columns(selection)
+    _require_own_columns(table, [name for name in needs.outcomes if name not in unobserved])
     columns = []
     for name in needs.names:
         if name in unobserved:
@@ -151,6 +158,14 @@ def _read_columns(selection: Selection, needs: Needs, unobserved: Collection[str
         else:
             raise InputError(_no_column(table, name, needs, historical))
     return columns
+
+
+def _require_own_columns(table: Table, names: Sequence[str]) -> None:
+    """Case does not matter in a name, so `n | trials(N)` would find a lone column N twice."""
+    found: dict[object, str] = {}
+    for name in names:
+        if (series := table.find(name)) is not None and (first := found.setdefault(series.name, name)) != name:
+            raise InputError(f"{table.source} has the one column '{series.name}' for both '{first}' and '{name}'.")
 
 
 def _no_column(table: Table, name: str, needs: Needs, historical: bool) -> str:

@@ -1,16 +1,17 @@
 """The left side of a formula, checked against the support of the model."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
 
 from powerprior.data.evaluate import Evaluator
+from powerprior.data.events import SETTLED, EventColumn, Sense, sense
 from powerprior.data.expressions import Call, Node, Variable, names_in
 from powerprior.data.spelling import spell, spell_name
 from powerprior.data.stack import Stack
-from powerprior.data.terms import Model
+from powerprior.data.terms import Model, columns_of
 from powerprior.errors import InputError
 
 Kind = Literal["binary", "binomial", "count", "real", "positive", "survival"]
@@ -25,6 +26,19 @@ class Response:
     findings: tuple[str, ...] = ()
 
 
+def event_column(model: Model, kind: Kind) -> EventColumn | None:
+    """The column that stands alone where the response has its event. Within an expression it keeps its codes."""
+    node, others = model.response.node, columns_of([*model.parts, *model.offsets, *model.strata])
+    if kind == "survival" and isinstance(node, Call) and node.function == "Surv":
+        time, node = node.operands
+        others = [*others, *names_in(time)]
+    elif kind not in ("binary", "binomial", "count") or model.trials:
+        return None
+    while isinstance(node, Call) and node.function == "I":
+        node = node.operands[0]
+    return EventColumn(node.name, kind, node.name in others) if isinstance(node, Variable) else None
+
+
 def read_response(model: Model, evaluator: Evaluator, kind: Kind) -> Response:
     stack = evaluator.stack
     text, node, function = model.response_text, model.response.node, model.response.function
@@ -37,7 +51,8 @@ def read_response(model: Model, evaluator: Evaluator, kind: Kind) -> Response:
     if isinstance(node, Call) and function == "Surv":
         time, event = node.operands
         findings = _check_censoring_flag(event, evaluator, lambda fix: f"Surv({spell(time)}, {fix})")
-        return _survival(numbers(time), numbers(event), text, stack, findings)
+        outcome = _survival(numbers(time), numbers(event), text, stack, findings)
+        return replace(outcome, findings=(*outcome.findings, *_censored_as_events(event, outcome, stack)))
     if isinstance(node, Call) and function == "cbind":
         events, failures = map(numbers, node.operands)
         _require_counts(events, f"the number of events in {text}", stack)
@@ -81,6 +96,8 @@ def _check_censoring_flag(event: Node, evaluator: Evaluator, response: Callable[
             f"The formula takes '{name}' as the event, but in ADaM it is 0 for an event, and 1 or more for censoring. "
             f"Write {fix}."
         )
+    if isinstance(bare, Variable) and evaluator.stack.columns[name].labels == SETTLED:
+        return []
     if isinstance(bare, Variable):
         return [f"The formula takes '{name}' to be 1 for an event. If 1 means censored, write {fix}."]
     if not is_adam or evaluator.stack.columns[name].levels is not None:
@@ -90,6 +107,15 @@ def _check_censoring_flag(event: Node, evaluator: Evaluator, response: Callable[
     if (events[codes > 0] > 0).any():
         return [f"The formula counts rows with '{name}' above 0 as events, but in ADaM they are censored: {fix}."]
     return []
+
+
+def _censored_as_events(event: Node, outcome: Response, stack: Stack) -> Iterator[str]:
+    """An expression such as `status == 1` is taken at its word, but the file's labels may say otherwise."""
+    for name in names_in(event):
+        column = stack.columns[name].as_levels() if stack.columns[name].labels else stack.columns[name]
+        for code in column.distinct(np.asarray(outcome.second) == 1) if column.levels else ():
+            if sense(label := (column.levels or ())[int(code)]) == Sense.CENSORED:
+                yield f"The formula counts rows whose '{name}' is '{label}' as events."
 
 
 def _require_counts(values: np.ndarray, what: str, stack: Stack) -> None:

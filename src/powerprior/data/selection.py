@@ -1,15 +1,17 @@
 """What a study says about the rows of one table: `where`, `by`, `weights` and `absent`."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
 
+from powerprior.data import limits
 from powerprior.data.cells import clean, fold, is_number
 from powerprior.data.columns import Column
 from powerprior.data.evaluate import Evaluator
 from powerprior.data.expressions import Expression, Variable, names_in, read_expression
+from powerprior.data.gaps import FILL_DOWN, was_merged
 from powerprior.data.interpret import read_column, read_text
 from powerprior.data.merge import level_order
 from powerprior.data.remarks import counted
@@ -32,6 +34,8 @@ class Selection:
     """A column or an expression."""
     named: bool = False
     """Whether the label is the user's own, and not the file's name."""
+    add: Sequence[str] = ()
+    """The columns over which rows of summaries are meant to be added up."""
 
     def group_label(self, level: str) -> str:
         if self.named:
@@ -61,6 +65,9 @@ def select_rows(table: Table, where: str) -> Table:
     note = f"{start} keeps {kept.size:,} of {counted(table.size, 'row')}."
     if undecided.any():
         note += f" Missing values left it open in {counted(undecided.sum(), 'row')}, which it does not keep."
+    for name in names_in(condition.node):
+        if not table.typed and was_merged(column := read_text(table.column(name, "where"), name, table)):
+            doubts.append(f"'{name}' is blank in {counted(np.isnan(column.values).sum(), 'row')}. {FILL_DOWN}")
     findings = [f"{start} may not keep the rows that you mean. {doubt}" for doubt in doubts]
     return replace(table.take(kept), notes=(*table.notes, note), findings=(*table.findings, *findings))
 
@@ -73,8 +80,10 @@ def read_numbers(table: Table, text: str, key: str) -> Column:
 
 def read_weights(table: Table, text: str) -> Column:
     weights = read_numbers(table, text, "weights")
-    rule = "a weight cannot be below 0"
-    Stack.of(table, {}).require(~(weights.values < 0), f"'{weights.name}' in `weights`", weights.values, rule)
+    stack, what = Stack.of(table, {}), f"'{weights.name}' in `weights`"
+    stack.require(~(weights.values < 0), what, weights.values, "a weight cannot be below 0")
+    rule = f"the limit is {limits.WEIGHT:,}. Weights are not rescaled: a row counts as that many patients"
+    stack.require(~(weights.values > limits.WEIGHT), what, weights.values, rule)
     return weights
 
 

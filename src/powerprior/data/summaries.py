@@ -1,58 +1,36 @@
 """Published figures as data sets: counts in the study file, and tables with a row for each study."""
 
+import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
-from powerprior.data import limits
+from powerprior.data import limits, sums
 from powerprior.data.arms import ArmChoice, arm_codes, describe_further_arms, settle_arms
 from powerprior.data.cells import fold
 from powerprior.data.columns import Column
+from powerprior.data.figures import ARMS, REVMAN, Columns, Layout, header_word
 from powerprior.data.gaps import Missing
 from powerprior.data.gather import Group, split_rows
 from powerprior.data.interpret import read_column
+from powerprior.data.printed import read_figures
 from powerprior.data.remarks import Remarks, counted, listed
-from powerprior.data.selection import Selection, absent_columns, read_groups, read_numbers
-from powerprior.data.sets import CONTROL, OTHER_ARM, DataSet
+from powerprior.data.selection import Selection, absent_columns, columns_named, read_groups
+from powerprior.data.sets import CONTROL, OTHER_ARM, TREATED, DataSet
 from powerprior.data.stack import Stack
 from powerprior.data.tables import Table
 from powerprior.errors import InputError
 
-FIGURES = {"bernoulli": ("events", "trials"), "poisson": ("events", "exposure"), "gaussian": ("mean", "sd", "n")}
-"""What one arm of one study states, for each model that takes summaries."""
-
-# Other names under which a table may hold a figure. These are RBesT's.
-_ALIASES = {"bernoulli": {"events": "r", "trials": "n"}}
-_STUDY_COLUMNS = ("study", "studyid", "trial", "name", "label", "author")
+_STUDY_COLUMNS = (
+    *("study", "studyid", "trial", "name", "label", "author"),
+    *("studyname", "trialname", "trialid", "studyorsubgroup", "studlab", "slab", "authors", "firstauthor"),
+)
+_YEAR_COLUMNS = ("year", "studyyear", "pubyear", "publicationyear", "yearofpublication")
 _ARM_COLUMNS = ("arm", "treatment", "trt", "group", "trt01p")
+_YEAR = re.compile(r"(19|20)\d\d[a-z]?")
 
 Figures = Mapping[str, np.ndarray]
-
-
-@dataclass(frozen=True)
-class Layout:
-    """Where a table holds its figures."""
-
-    model: str
-    stated: Mapping[str, str]
-    """The key `columns`: a column or an expression for some figures."""
-
-    def names(self) -> list[str]:
-        """The names that a header may have."""
-        return [*FIGURES[self.model], *_ALIASES.get(self.model, {}).values(), *self.stated.values()]
-
-    def columns(self, table: Table) -> dict[str, str]:
-        """The column, or expression, of each figure that the table has."""
-        found = {}
-        for figure in FIGURES[self.model]:
-            names = (figure, _ALIASES.get(self.model, {}).get(figure, figure))
-            if column := self.stated.get(figure) or next(filter(table.has, names), None):
-                found[figure] = column
-        return found
-
-    def fits(self, table: Table) -> bool:
-        return len(self.columns(table)) == len(FIGURES[self.model])
 
 
 def from_figures(
@@ -87,45 +65,154 @@ def read_summaries(
     selection: Selection, layout: Layout, arms: ArmChoice | None, missing: Missing, remarks: Remarks, *, current: bool
 ) -> list[DataSet]:
     """One data set for each study of a table, or one for the whole table if it is the `current` trial."""
+    remarks.findings += selection.table.findings
+    remarks.notes += selection.table.notes
+    by_arm = layout.by_arm(selection.table)
+    sides = list(by_arm.values()) or [layout.columns(selection.table)]
+    arm = None
+    if by_arm:
+        selection, columns, codes = _row_for_each_arm(selection, by_arm, remarks, stated=bool(layout.stated))
+    else:
+        columns, codes = read_figures(selection.table, sides[0], remarks), np.full(selection.table.size, CONTROL)
+        arm = _arm_column(selection, arms, remarks)
+        remarks.findings += [] if layout.stated else _two_sizes(selection.table, sides[0])
     table = selection.table
-    remarks.findings += table.findings
-    remarks.notes += table.notes
-    columns = {figure: read_numbers(table, text, "columns") for figure, text in layout.columns(table).items()}
-    arm = _arm_column(selection, arms, remarks)
-    grouped = selection.by is not None
-    if not grouped and not current:
-        selection = replace(selection, by=next(filter(table.has, _STUDY_COLUMNS), None))
-    groups, weights = split_rows(selection, [*columns.values(), *([arm] if arm else [])], missing, remarks)
-    if selection.by is None and not current:
-        groups = _one_for_each_row(selection, groups[0], has_arms=arm is not None and len(arm.distinct()) > 1)
-    groups.sort(key=lambda group: group.rows[0])
+    required = [*columns.values(), *([arm] if arm else [])]
+    groups, weights = _studies(selection, required, arm, missing, remarks, current=current)
     rows = np.concatenate([group.rows for group in groups])
-    used = table.take(rows)
-    _require_figures(Stack.of(used, {}), {figure: column.take(rows) for figure, column in columns.items()})
-    codes = np.full(table.size, CONTROL)
+    _require_figures(Stack.of(table.take(rows), {}), {figure: column.take(rows) for figure, column in columns.items()})
     if arms and arm:
-        stack = Stack.of(used, {arms.column: arm.take(rows)})
+        stack = Stack.of(table.take(rows), {arms.column: arm.take(rows)})
         settled, _ = settle_arms(stack, arms, remarks, current=current, both=False)
         describe_further_arms(stack, settled, kept=False, remarks=remarks)
         codes[rows] = arm_codes(settled)
+    groups = [
+        replace(group, rows=kept) for group in groups if (kept := group.rows[codes[group.rows] != OTHER_ARM]).size
+    ]
+
+    texts = [text for side in sides for text in side.values()]
+    stated = [*texts, selection.weights or "", arm.name if arm else ""]
+    used = {fold(name) for text in stated for name in ([text] if table.has(text) else columns_named(text))}
+    checked = sums.Rows(table, {figure: column.values for figure, column in columns.items()}, codes, groups, used)
+    sums.check_totals(checked, remarks)
+    sums.check_adding(checked, selection.add, remarks)
+    remarks.notes.append(
+        f"{table.source} was read as published summaries ({_describe(by_arm) or listed(dict.fromkeys(texts))}), in "
+        f"{counted(len(groups), 'data set')}."
+    )
     sets = []
     for group in groups:
-        if (kept := group.rows[codes[group.rows] != OTHER_ARM]).size:
-            figures = {figure: column.values[kept] for figure, column in columns.items()}
-            # Rows that `by` joins are meant to be added up, unless one is a copy of another.
-            keys = np.column_stack([codes[kept], *(figures.values() if grouped else ())])
-            if len(np.unique(keys, axis=0)) < len(kept):
-                remarks.findings.append(
-                    f"{table.place(kept)}: several rows are one arm of '{group.label}', and were added up. If they "
-                    "are the same patients, keep one with `where`."
-                )
-            arm_of_rows = codes[kept] if arms else None
-            sets.append(from_figures(layout.model, figures, arm_of_rows, weights[kept], group.source, group.label))
-    read = listed(column.name for column in columns.values())
-    remarks.notes.append(
-        f"{table.source} was read as published summaries ({read}), in {counted(len(sets), 'data set')}."
-    )
+        figures = {figure: column.values[group.rows] for figure, column in columns.items()}
+        arm_of_rows = codes[group.rows] if arms or by_arm else None
+        sets.append(from_figures(layout.model, figures, arm_of_rows, weights[group.rows], group.source, group.label))
     return sets
+
+
+def _describe(by_arm: Mapping[int, Columns]) -> str:
+    return "; ".join(
+        f"{name}: {listed(dict.fromkeys(by_arm[arm].values()))}" for name, arm in ARMS.items() if arm in by_arm
+    )
+
+
+def _two_sizes(table: Table, columns: Columns) -> list[str]:
+    for figure in {"trials", "n"} & set(columns):
+        if columns[figure] == "n" and "N" in table.names and "N" not in columns.values():
+            return [
+                f"{table.source} has both 'n' and 'N', and 'n' was taken for the number of patients. Say which it is "
+                f"with `columns: {{{figure}: n}}` or `columns: {{{figure}: N}}`."
+            ]
+    return []
+
+
+def _row_for_each_arm(
+    selection: Selection, by_arm: Mapping[int, Columns], remarks: Remarks, *, stated: bool
+) -> tuple[Selection, dict[str, Column], np.ndarray]:
+    """A table with both arms in one row, as one that has each row once for each arm. Also its figures and arms."""
+    table = selection.table
+    if selection.absent:
+        raise InputError(f"{table.source} has columns for each arm, so `absent` does not apply.")
+    if not stated and any(header_word(name).lower() in REVMAN[TREATED] for name in by_arm[TREATED].values()):
+        remarks.findings.append(
+            f"{table.source} numbers its arms. As in RevMan, 1 was taken as treated and 2 as control. Confirm or "
+            f"change that with {spell_columns(by_arm)}."
+        )
+    outcomes = [side.get("events") or side.get("percent") or side["mean"] for side in by_arm.values()]
+    if len(set(outcomes)) < len(outcomes):
+        raise InputError(f"{table.source}: `columns` gives '{outcomes[0]}' to both arms.")
+    sides = [read_figures(table, columns, remarks) for columns in by_arm.values()]
+    values = {figure: np.column_stack([side[figure].values for side in sides]) for figure in sides[0]}
+    # A study of one arm leaves the other's cells blank. A row that is all blank has missing values.
+    blank = np.all([np.isnan(each) for each in values.values()], axis=0)
+    rows, side = np.nonzero(~blank | blank.all(axis=1, keepdims=True))
+    for arm, figures in zip(by_arm, sides, strict=True):
+        present = rows[side == list(by_arm).index(arm)]
+        whole = present[~np.any([np.isnan(column.values[present]) for column in figures.values()], axis=0)]
+        _require_figures(Stack.of(table.take(whole), {}), {key: each.take(whole) for key, each in figures.items()})
+    names = {figure: "' or '".join(each[figure].name for each in sides) for figure in values}
+    columns = {figure: Column(names[figure], values[figure][rows, side]) for figure in values}
+    return replace(selection, table=table.take(rows)), columns, np.array(list(by_arm))[side]
+
+
+def spell_columns(by_arm: Mapping[int, Columns]) -> str:
+    """The key `columns` that states this layout."""
+    arms = [f"{name}: {spell_figures(by_arm[arm])}" for name, arm in ARMS.items() if arm in by_arm]
+    return f"`columns: {{{', '.join(arms)}}}`"
+
+
+def spell_figures(columns: Columns) -> str:
+    spelt = {figure: name if re.fullmatch(r"\w[\w. ]*", name) else f"'{name}'" for figure, name in columns.items()}
+    return f"{{{', '.join(f'{figure}: {name}' for figure, name in spelt.items())}}}"
+
+
+def _named(table: Table, words: Sequence[str]) -> str | None:
+    """The column with the first of these names that the table has, whatever its spaces and punctuation."""
+    names = {header_word(name).lower(): name for name in reversed(table.names) if "%" not in name}
+    return next((word if table.has(word) else names[word] for word in words if word in names), None)
+
+
+def _studies(
+    selection: Selection,
+    required: Sequence[Column],
+    arm: Column | None,
+    missing: Missing,
+    remarks: Remarks,
+    *,
+    current: bool,
+) -> tuple[list[Group], np.ndarray]:
+    """The rows of each study in the table's order, and the weights of all rows."""
+    guessed = selection.by is None and not current
+    if guessed:
+        selection = replace(selection, by=_named(selection.table, _STUDY_COLUMNS))
+    groups, weights = split_rows(selection, required, missing, remarks)
+    if guessed and selection.by is None:
+        groups = _one_for_each_row(selection, groups[0], has_arms=arm is not None and len(arm.distinct()) > 1)
+    elif guessed:
+        groups = [part for group in groups for part in _one_for_each_year(selection, group, arm, remarks)]
+        limits.require_within(len(groups), limits.SETS, "studies", selection.table.source)
+    return sorted(groups, key=lambda group: group.rows[0]), weights
+
+
+def _one_for_each_year(selection: Selection, group: Group, arm: Column | None, remarks: Remarks) -> list[Group]:
+    """An author's trials of different years are different studies. Under a study's name they may be two reports."""
+    table = selection.table
+    name = _named(table, _YEAR_COLUMNS)
+    if name is None or fold(name) in map(fold, selection.add):
+        return [group]
+    years = read_groups(table.take(group.rows), name).texts()
+    distinct = list(dict.fromkeys(years))
+    if len(distinct) == 1 or not all(map(_YEAR.fullmatch, distinct)):
+        return [group]
+    if "author" not in fold(selection.by or ""):
+        if arm and len(arm.distinct(group.rows)) == len(group.rows):
+            return [group]
+        remarks.findings.append(
+            f"{table.place(group.rows)}: '{group.name}' has the years {listed(distinct)}, which were taken as separate "
+            "studies. If they report on the same patients, keep one with `where`."
+        )
+    return [
+        Group(group.rows[years == year], f"{group.source[:-1]} {year})", f"{group.label} {year}", group.name)
+        for year in distinct
+    ]
 
 
 def _arm_column(selection: Selection, arms: ArmChoice | None, remarks: Remarks) -> Column | None:
@@ -147,16 +234,18 @@ def _arm_column(selection: Selection, arms: ArmChoice | None, remarks: Remarks) 
 
 
 def _one_for_each_row(selection: Selection, whole: Group, *, has_arms: bool) -> list[Group]:
-    if len(whole.rows) == 1 or (has_arms and len(whole.rows) == 2):
-        return [whole]
     table = selection.table
+    positions = table.positions(whole.rows)
+    distinct = np.unique(positions)
+    if len(distinct) == 1 or (has_arms and len(distinct) == 2):
+        return [whole]
     if has_arms:
         raise InputError(f"{table.source} has a row for each arm. Name the column that holds the study with `by`.")
-    limits.require_within(len(whole.rows), limits.SETS, "studies", table.source)
+    limits.require_within(len(distinct), limits.SETS, "studies", table.source)
     groups = []
-    for row in whole.rows[:, None]:
-        place = table.place(row).removeprefix(f"{table.source}, ")
-        groups.append(Group(row, f"{table.source} ({place})", f"{whole.label} {place}"))
+    for position in distinct:
+        place = table.rows_named(rows := whole.rows[positions == position])
+        groups.append(Group(rows, f"{table.source} ({place})", f"{whole.label} {place}"))
     return groups
 
 
@@ -170,6 +259,8 @@ def _require_figures(stack: Stack, columns: Mapping[str, Column]) -> None:
             require(figure, (values >= least) & (values == np.rint(values)), f"it must be a whole number from {least}")
     for figure in {"exposure", "sd"} & set(columns):
         require(figure, columns[figure].values > 0, "it must be above 0")
+    for figure in sorted({"events", "trials"} & set(columns)):
+        require(figure, columns[figure].values <= limits.COUNT, f"the limit is {limits.COUNT:,}")
     if "trials" in columns:
         require("events", columns["events"].values <= columns["trials"].values, "it cannot exceed the trials")
     if "n" in columns:

@@ -62,13 +62,18 @@ class Table:
 
     def place(self, rows: np.ndarray) -> str:
         """The file and the first few of these zero-based rows, numbered as the user sees them."""
-        first = self.positions(rows[:_ROWS_SHOWN])
+        return f"{self.source}, {self.rows_named(rows)}"
+
+    def rows_named(self, rows: np.ndarray) -> str:
+        """The same without the file. A row that stands for two arms is named once."""
+        distinct = pd.unique(self.positions(rows))
+        first = distinct[:_ROWS_SHOWN]
         shown = ", ".join(map(str, first + 1 if self.lines is None else self.lines[first]))
         unit = "line" if self.format == "text" else "row"
-        if len(rows) == 1:
-            return f"{self.source}, {unit} {shown}"
-        more = f" and {len(rows) - _ROWS_SHOWN:,} more" if len(rows) > _ROWS_SHOWN else ""
-        return f"{self.source}, {unit}s {shown}{more}"
+        if len(distinct) == 1:
+            return f"{unit} {shown}"
+        more = f" and {len(distinct) - _ROWS_SHOWN:,} more" if len(distinct) > _ROWS_SHOWN else ""
+        return f"{unit}s {shown}{more}"
 
     def has(self, name: str) -> bool:
         return bool(fold(name)) and fold(name) in self._positions

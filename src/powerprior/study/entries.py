@@ -8,6 +8,7 @@ from typing import Any
 
 from powerprior.data.cells import fold
 from powerprior.data.read import ReadOptions, from_frame, read_table
+from powerprior.data.renaming import rename_levels
 from powerprior.data.selection import Selection, columns_named, select_rows
 from powerprior.data.tables import EVERY_COLUMN, Table
 from powerprior.errors import InputError
@@ -16,7 +17,7 @@ from powerprior.study.inputs import locate
 
 _CURRENT = "current"
 _READ_KEYS = tuple(option.name for option in fields(ReadOptions))
-_FILE_KEYS = {"file", "absent", "where", "by", "weights", "na", "columns", *_READ_KEYS}
+_FILE_KEYS = {"file", "absent", "where", "by", "weights", "na", "columns", "levels", "add", *_READ_KEYS}
 
 
 @dataclass(frozen=True)
@@ -43,13 +44,25 @@ class Source:
     def columns(self) -> list[str]:
         """The columns that the entry's own keys name."""
         texts = [self.keys[key] for key in ("where", "by", "weights") if key in self.keys]
-        return [name for text in (*texts, *self.keys.get("columns", {}).values()) for name in columns_named(text)]
+        for stated in self.keys.get("columns", {}).values():
+            texts += stated.values() if isinstance(stated, Mapping) else [stated]
+        return [*(name for text in texts for name in columns_named(text)), *self.add, *map(str, self.levels)]
+
+    @property
+    def add(self) -> list[str]:
+        stated = self.keys.get("add", [])
+        return [name.strip().strip("`") for name in ([stated] if isinstance(stated, str) else stated)]
+
+    @property
+    def levels(self) -> Mapping[str, Mapping[Any, Any]]:
+        return self.keys.get("levels", {})
 
     def require_rows(self) -> None:
         if "file" not in self.keys:
             raise InputError(f"{self.place}: this model needs a data file, not counts.")
-        if "columns" in self.keys:
-            raise InputError(f"{self.place}: `columns` is for a table of summaries, which this model does not take.")
+        for key in ("columns", "add"):
+            if key in self.keys:
+                raise InputError(f"{self.place}: `{key}` is for a table of summaries, which this model does not take.")
 
 
 def list_sources(settings: Mapping[str, Any]) -> list[Source]:
@@ -108,10 +121,12 @@ class Reader:
             # The study's own `na` may name a column that only another file has.
             if "na" in keys or fold(name) not in map(fold, self._used_anywhere()):
                 table.column(name, "na")
+        if source.levels:
+            table = rename_levels(table, source.levels)
         if "where" in keys:
             table = select_rows(table, keys["where"])
         by = keys["by"].strip().strip("`") if "by" in keys else None
-        return Selection(table, source.label, source.absent, by, keys.get("weights"), source.named)
+        return Selection(table, source.label, source.absent, by, keys.get("weights"), source.named, source.add)
 
     def _used_anywhere(self) -> list[str]:
         return [*self.wanted, *(name for source in list_sources(self.study.settings) for name in source.columns)]

@@ -53,7 +53,8 @@ def _has_two_arms(settings: Mapping[str, Any]) -> bool:
 
         return has_two_arms(settings)
     current = settings.get("current")
-    return "arms" in settings or (isinstance(current, Mapping) and bool({"control", "treated"} & set(current)))
+    keys = {*current, *current.get("columns", ())} if isinstance(current, Mapping) else set()
+    return "arms" in settings or bool({"control", "treated"} & keys)
 
 
 def require_builtin(name: str) -> None:

@@ -1,6 +1,6 @@
 """The data of the models without covariates, which may mix counts, tables of summaries and files of patients."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -10,17 +10,17 @@ from powerprior.data.arms import ArmChoice
 from powerprior.data.cells import cell_text, fold
 from powerprior.data.duplicates import repeated_totals
 from powerprior.data.expressions import Variable
+from powerprior.data.figures import ARMS, FIGURES, STAND_INS, Layout
 from powerprior.data.formula import encode
 from powerprior.data.remarks import Remarks, once, quoted
 from powerprior.data.selection import Selection
 from powerprior.data.sets import CONTROL, TREATED, Arms, DataSet, Encoded, pool
-from powerprior.data.summaries import FIGURES, Layout, figures_of, from_figures, read_summaries
+from powerprior.data.summaries import figures_of, from_figures, read_summaries, spell_columns, spell_figures
+from powerprior.data.tables import Table
 from powerprior.data.terms import columns_of, parse_formula
 from powerprior.errors import InputError, suggest
 from powerprior.study.entries import Reader, Source
 from powerprior.study.file import Study
-
-_ARMS = {"control": CONTROL, "treated": TREATED}
 
 
 def encode_closed_form(
@@ -28,9 +28,7 @@ def encode_closed_form(
 ) -> Encoded:
     """`model` is bernoulli, poisson or gaussian, with one arm or two."""
     formula, missing = study.settings.get("formula"), study.settings.get("missing", "error")
-    two_arms = (
-        two_arms or arms is not None or (sources[-1].is_current and not _ARMS.keys().isdisjoint(sources[-1].keys))
-    )
+    two_arms = two_arms or arms is not None or (sources[-1].is_current and not ARMS.keys().isdisjoint(sources[-1].keys))
     wanted = [*(parse_formula(formula).names if formula else ()), *([arms.column] if arms else ())]
     remarks = Remarks()
     sets: dict[str, list[DataSet]] = {}
@@ -40,9 +38,12 @@ def encode_closed_form(
         if "file" not in source.keys:
             sets[source.place] = [_from_counts(source, model, two_arms)]
             continue
-        selection, layout = reader.select(source), _layout(source, model)
+        selection, layout = reader.select(source), _layout(source, model, arms)
         if _holds_summaries(source, selection, layout, formula, remarks):
+            _require_arms(source, selection.table, layout, two_arms)
             sets[source.place] = read_summaries(selection, layout, arms, missing, remarks, current=source.is_current)
+        elif source.add:
+            raise InputError(f"{source.place}: `add` is for a table of summaries, but this is a file of patients.")
         else:
             patients[source.place] = selection
     encoded = None
@@ -77,14 +78,21 @@ def _arms(choice: ArmChoice | None) -> Arms:
     return Arms(choice.column, cell_text(choice.control), cell_text(choice.treated))
 
 
-def _layout(source: Source, model: str) -> Layout:
-    stated = source.keys.get("columns", {})
-    for figure in stated:
-        if figure not in FIGURES[model]:
-            raise InputError(
-                f"{source.place}: columns: this model has no '{figure}'. {suggest(figure, FIGURES[model])}"
-            )
-    return Layout(model, stated)
+def _layout(source: Source, model: str, arms: ArmChoice | None) -> Layout:
+    stated, known = source.keys.get("columns", {}), [*FIGURES[model], *STAND_INS[model]]
+    by_arm = {name: figures for name, figures in stated.items() if name in ARMS}
+    if len(by_arm) not in (0, len(stated)) or any(isinstance(stated[key], Mapping) != (key in ARMS) for key in stated):
+        raise InputError(f"{source.place}: columns: give figures, or `control` and `treated` each with its figures.")
+    names = {} if arms is None else {CONTROL: cell_text(arms.control), TREATED: cell_text(arms.treated)}
+    for figures in by_arm.values() or [stated]:
+        for figure in figures:
+            if figure not in known:
+                raise InputError(f"{source.place}: columns: this model has no '{figure}'. {suggest(figure, known)}")
+            if (replaced := STAND_INS[model].get(figure)) in figures:
+                raise InputError(f"{source.place}: columns: give `{figure}` or `{replaced}`, not both.")
+        if "percent" in figures and "nonevents" in figures:
+            raise InputError(f"{source.place}: columns: `percent` needs `trials`, not `nonevents`.")
+    return Layout(model, stated, names)
 
 
 def _holds_summaries(
@@ -93,29 +101,67 @@ def _holds_summaries(
     table = selection.table
     if formula is None or layout.stated:
         if not layout.fits(table):
-            lacking = [figure for figure in FIGURES[layout.model] if figure not in layout.columns(table)]
-            column = "se * sqrt(n)" if lacking[0] == "sd" and table.has("se") else "NAME"
-            raise InputError(
-                f"{source.place} is a data file, so the study needs a `formula`, such as `outcome ~ 1`. Or is it a "
-                f"table of studies? Then {table.source} lacks {quoted(lacking, ' and ')}: say where that is, as in "
-                f"`columns: {{{lacking[0]}: {column}}}`."
-            )
+            raise InputError(_lacks_figures(source, table, layout, has_formula=formula is not None))
         return True
-    if not layout.fits(table):
-        return False
     outcomes = parse_formula(formula).outcomes
-    if layout.model == "gaussian" and isinstance(node := outcomes[0].node, Variable) and fold(node.name) == "mean":
+    if not all(map(table.has, columns_of(outcomes))):
+        return layout.fits(table)
+    is_mean = isinstance(node := outcomes[0].node, Variable) and fold(node.name) == "mean"
+    if layout.model == "gaussian" and is_mean and layout.fits(table):
         remarks.findings.append(
             f"The formula takes each row of {table.source} for a patient, but the file has n, mean and sd, so each "
             "row was read as the summary of a study. Remove the formula to confirm that."
         )
         return True
-    return not all(map(table.has, columns_of(outcomes)))
+    return False
+
+
+def _lacks_figures(source: Source, table: Table, layout: Layout, *, has_formula: bool) -> str:
+    found = layout.columns(table)
+    lacking = layout.lacking(found)
+    example = "se * sqrt(n)" if lacking[0] == "sd" and table.has("se") else "NAME"
+    advice = f"say where that is, as in `columns: {{{lacking[0]}: {example}}}`."
+    if "percent" in found and table.has("n"):
+        advice = (
+            f"beside a percentage, 'n' may be the events or the patients. If it is the patients, write "
+            f"`columns: {spell_figures(found | {'trials': 'n'})}`."
+        )
+    elif len(lacking) == len(FIGURES[layout.model]):
+        each = dict.fromkeys(lacking, "NAME")
+        advice += f" For both arms in one row, write {spell_columns(dict.fromkeys(ARMS.values(), each))}."
+    lacks = f"{table.source} lacks {quoted(lacking, ' and ')}: {advice}"
+    if has_formula or layout.stated or found:
+        formula = "" if has_formula or layout.stated else " If its rows are patients, the study needs a `formula`."
+        return f"{source.place}: as a table of studies, {lacks}{formula}"
+    return (
+        f"{source.place} is a data file, so the study needs a `formula`, such as `outcome ~ 1`. Or is it a table of "
+        f"studies? Then {lacks}"
+    )
+
+
+def _require_arms(source: Source, table: Table, layout: Layout, two_arms: bool) -> None:
+    """A table with columns for each arm needs all of them, and a study that has two arms."""
+    by_arm = layout.by_arm(table)
+    for name, arm in ARMS.items():
+        if arm in by_arm and (lacking := layout.lacking(by_arm[arm])):
+            raise InputError(f"{source.place}: columns: {name}: {quoted(lacking, ' and ')} must be given too.")
+    if not by_arm or (two_arms and (layout.stated or len(by_arm) == len(ARMS))):
+        return
+    one = f"`columns: {spell_figures(by_arm.get(CONTROL) or by_arm[TREATED])}`"
+    if len(by_arm) < len(ARMS) and not layout.stated:
+        every = {arm: by_arm.get(arm, dict.fromkeys(FIGURES[layout.model], "NAME")) for arm in ARMS.values()}
+        alone = spell_columns(by_arm) if two_arms else one
+        raise InputError(
+            f"{table.source} has columns that are named for one arm, but none for the other. For that arm alone, "
+            f"write {alone}. For both, write {spell_columns(every)}."
+        )
+    both = f" To compare the arms, write {spell_columns(by_arm)}." if source.is_current else ""
+    raise InputError(f"{table.source} has columns for each arm, but the study has one arm. Name its own: {one}.{both}")
 
 
 def _from_counts(source: Source, model: str, two_arms: bool) -> DataSet:
     needed = " and ".join(f"`{key}`" for key in FIGURES[model])
-    stated = {name: source.keys[name] for name in _ARMS if name in source.keys}
+    stated = {name: source.keys[name] for name in ARMS if name in source.keys}
     if stated and not two_arms:
         raise InputError(f"{source.place}: `{next(iter(stated))}` needs two arms in the current trial or the design.")
     if (stated and len(stated) < len(source.keys)) or (two_arms and source.is_current and not stated):
@@ -127,5 +173,5 @@ def _from_counts(source: Source, model: str, two_arms: bool) -> DataSet:
         if model == "bernoulli" and figures["events"] > figures["trials"]:
             raise InputError(f"{place}: {figures['events']:g} events are more than the {figures['trials']:g} trials.")
     arms = list(stated.values()) or [source.keys]
-    arm = np.array([_ARMS[name] for name in stated]) if stated else None
+    arm = np.array([ARMS[name] for name in stated]) if stated else None
     return from_figures(model, figures_of(arms), arm, np.ones(len(arms)), source.label, source.label)

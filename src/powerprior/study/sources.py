@@ -5,9 +5,9 @@ from dataclasses import replace
 from typing import Any
 
 from powerprior.data.arms import ArmChoice
+from powerprior.data.figures import FIGURES
 from powerprior.data.formula import PlainSets, encode, plain_sets
 from powerprior.data.sets import Encoded
-from powerprior.data.summaries import FIGURES
 from powerprior.data.terms import parse_formula
 from powerprior.errors import InputError
 from powerprior.study.entries import Reader, Source, covariate_source, list_sources

@@ -1,0 +1,212 @@
+"""Which code of a labelled column is the event. SPSS and Stata files often have 1 for yes and 2 for no."""
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from enum import Enum, auto
+
+import numpy as np
+
+from powerprior.data.cells import fold, is_number, number_label
+from powerprior.data.columns import Column
+from powerprior.data.remarks import Remarks, listed
+from powerprior.data.spelling import spell_name, spell_value
+from powerprior.data.tables import Table
+from powerprior.errors import InputError
+
+SETTLED = {1.0: "event", 0.0: "no event"}
+"""The labels of a column whose own labels have decided."""
+
+
+class Sense(Enum):
+    """What a label says about the event."""
+
+    UNKNOWN = auto()
+    """The outcome is not known."""
+    CENSORED = auto()
+    NO = auto()
+    """It denies whatever the column is about."""
+    ALIVE = auto()
+    """It is no event in a survival time, but may be the outcome that a rate counts."""
+    YES = auto()
+    HARM = auto()
+    """It is the event in a survival time."""
+    OTHER = auto()
+
+
+# The first that fits a label decides.
+_SENSES = {
+    Sense.UNKNOWN: r".*\b(unknown|missing|refused|n/a|don.t know|no (data|answer)"
+    r"|not (known|applicable|available|assessed|evaluable|evaluated|done|recorded|reported|sure))\b.*",
+    Sense.YES: r"yes\b.*|y|true|ja|oui|s[ií]|sim|present|positive|checked|occurred|event|(un|not |non.?)censored",
+    Sense.CENSORED: r"(?!.*\bor\b).*\b(censor\w*|censur\w*|zensiert|lost to follow.?up)\b.*|alive or censored",
+    Sense.NO: r"n|false|nein|nee|n[aã]o|absent|negative|unchecked|never|(no|not|did not|without|kein\w*)\b.*"
+    r"|non(?!.?fatal).*",
+    Sense.ALIVE: r"(still )?(alive|living|surviv(ed|or|ing)|lebt|lebend|vivant|vivo)\b(?! with\b).*|.*\bfree",
+    Sense.HARM: r".*\b(events?|dead|death|died|deceased|expired|fail(ed|ure)|relapsed?|recurr(ed|ence)"
+    r"|progress(ed|ion)|tot|verstorben|gestorben|ereignis|décédé|décès|muerto|fallecido)\b.*",
+}
+_CODE_BEFORE_LABEL = re.compile(r"^\(?\d+ ?[=:.)-]? ?(?=[^\W\d])")
+_STEM = 5
+
+
+def sense(label: str) -> Sense:
+    text = _CODE_BEFORE_LABEL.sub("", fold(re.sub(r"[_.]+", " ", label)))
+    return next((found for found, pattern in _SENSES.items() if re.fullmatch(pattern, text)), Sense.OTHER)
+
+
+@dataclass(frozen=True)
+class EventColumn:
+    """A column that a formula takes, as it stands, for the event."""
+
+    name: str
+    kind: str
+    """The kind of the response: survival, count, or else one of events out of patients."""
+    used_again: bool = False
+    """Whether the formula has it in another place too, where it must keep its codes."""
+
+
+def settle_events(
+    event: EventColumn, pieces: Sequence[Column], tables: Sequence[Table], remarks: Remarks
+) -> list[Column]:
+    """Each table's column as 1 for an event and 0 for none, wherever it has labels that say so."""
+    settled, recoded = list(pieces), {}
+    for index, (piece, table) in enumerate(zip(pieces, tables, strict=True)):
+        if (coded := _with_labels(piece, table)) is None or (event.kind == "count" and not _is_yes_or_no(coded)):
+            continue
+        has_codes = piece.levels is None or is_number(piece.levels[0])
+        labels = _labels_in_play(coded) if has_codes else coded.labels
+        code, shown = _event_code(event, labels, has_codes=has_codes), _shown(labels, with_codes=has_codes)
+        if code is None or (event.used_again and not _is_usual(code, labels)):
+            raise InputError(_refusal(event, table, labels, shown))
+        values = np.where(np.isnan(coded.values), np.nan, coded.values == code)
+        settled[index] = Column(piece.name, values, labels=SETTLED)
+        meant = f"'{labels[code]}'" if labels.get(code) else number_label(code) if code in labels else "none of them"
+        remarks.notes.append(f"{table.source}: '{event.name}' has the labels {listed(shown)}. The event is {meant}.")
+        if not _is_usual(code, labels) and has_codes:
+            recoded[table.source] = labels
+    for piece, table, result in zip(pieces, tables, settled, strict=True):
+        if piece is result and piece.levels is None:
+            _require_other_codes(event, piece, table, recoded)
+    return settled
+
+
+def _with_labels(piece: Column, table: Table) -> Column | None:
+    """The column as codes with labels, if it has any. Words such as Dead and Alive are their own labels."""
+    if piece.doubt or piece.is_flag or not piece.distinct():
+        return None
+    if piece.levels is not None and not any(map(is_number, piece.levels)):
+        return Column(piece.name, piece.values, labels=dict(enumerate(piece.levels)))
+    values = piece.values if piece.levels is None else piece.recode([piece.number(level) for level in piece.levels])
+    coded = Column(piece.name, values, labels=table.labels.get(fold(piece.name), {}))
+    codes = set(coded.distinct())
+    return coded if (codes | {0, 1} if codes <= {0, 1} else codes) & set(coded.labels) else None
+
+
+def _labels_in_play(coded: Column) -> dict[float, str]:
+    """The codes that occur, each with its label or an empty one. A single code is set against the other labels."""
+    codes = set(coded.distinct())
+    if len(codes) == 1:
+        codes |= {code for code, label in coded.labels.items() if sense(label) != Sense.UNKNOWN}
+    if codes in ({0}, {1}):
+        codes = {0, 1}
+    return {code: coded.labels.get(code, "") for code in sorted(codes)}
+
+
+def _is_yes_or_no(coded: Column) -> bool:
+    """Whether a column that could be a count is an indicator. The labels None and One leave it a count."""
+    labels = _labels_in_play(coded)
+    return len(labels) == 2 and any(
+        sense(label) in (Sense.YES, Sense.CENSORED, Sense.ALIVE) for label in labels.values()
+    )
+
+
+def _is_usual(code: float, labels: Mapping[float, str]) -> bool:
+    return code == 1 and set(labels) <= {0, 1}
+
+
+def _event_code(event: EventColumn, labels: Mapping[float, str], *, has_codes: bool) -> float | None:
+    """The one code that is the event, infinity if no row has one, or None if the labels leave that open."""
+    senses = {code: sense(label) for code, label in labels.items()}
+    if Sense.UNKNOWN in senses.values():
+        return None
+    is_usual = has_codes and set(labels) <= {0, 1}
+    if event.kind == "survival":
+        return _end_of_time(event.name, senses, is_usual)
+    return _counted_outcome(event.name, labels, senses, is_usual)
+
+
+def _end_of_time(name: str, senses: Mapping[float, Sense], is_usual: bool) -> float | None:
+    """The event of a survival time is what is left when every other code says that nothing happened."""
+    answers = Sense.CENSORED not in senses.values() and {Sense.YES, Sense.NO} & set(senses.values())
+    if answers and sense(name) in (Sense.CENSORED, Sense.ALIVE):
+        # Yes, in a column called `censored` or `alive`, is no event.
+        return None
+    left = [code for code, found in senses.items() if found not in (Sense.CENSORED, Sense.NO, Sense.ALIVE)]
+    if len(senses) == 1:
+        return np.inf if not left else left[0] if senses[left[0]] in (Sense.YES, Sense.HARM) else None
+    if len(left) == 1:
+        return left[0]
+    return 1 if is_usual and senses[0] == Sense.OTHER and senses[1] in (Sense.YES, Sense.HARM) else None
+
+
+def _counted_outcome(
+    name: str, labels: Mapping[float, str], senses: Mapping[float, Sense], is_usual: bool
+) -> float | None:
+    """A rate may count either of two outcomes, so it takes a denial, the column's name or the codes 0 and 1 to tell."""
+    left = [code for code, found in senses.items() if found not in (Sense.CENSORED, Sense.NO)]
+    if len(senses) == 1 and not left:
+        return np.inf
+    if len(left) == 1 and (len(senses) == 2 or senses[left[0]] == Sense.YES):
+        return left[0]
+    named = [code for code in left if _names(name, labels[code])]
+    if len(named) == 1 and len(senses) <= 2:
+        return named[0]
+    if not is_usual or not left or senses[0] == Sense.YES or (senses[0], senses[1]) == (Sense.HARM, Sense.ALIVE):
+        return None
+    return 1
+
+
+def _names(column: str, label: str) -> bool:
+    """Whether the column is named after this label, as `response` is after Responder, and `died` after Dead."""
+    if sense(column) in (Sense.HARM, Sense.ALIVE):
+        return sense(column) == sense(label)
+    return bool(label) and fold(column)[:_STEM] == fold(label)[:_STEM]
+
+
+def _shown(labels: Mapping[float, str], *, with_codes: bool) -> list[str]:
+    if not with_codes:
+        return [f"'{label}'" for label in labels.values() if label]
+    return [f"{code:g} = '{label}'" if label else f"{code:g} without one" for code, label in labels.items()]
+
+
+def _fix(event: EventColumn, value: float | str) -> str:
+    comparison = f"{spell_name(event.name)} == {spell_value(value)}"
+    return f"`Surv(time, {comparison})`" if event.kind == "survival" else f"`I({comparison}) ~ ...`"
+
+
+def _refusal(event: EventColumn, table: Table, labels: Mapping[float, str], shown: Sequence[str]) -> str:
+    """The example is the label most like an event, which is why the message only offers it as a form."""
+    order = (Sense.HARM, Sense.YES, Sense.OTHER, Sense.ALIVE, Sense.NO, Sense.CENSORED, Sense.UNKNOWN)
+    code = min(reversed(list(labels)), key=lambda code: order.index(sense(labels[code])))
+    unknown = any(sense(label) == Sense.UNKNOWN for label in labels.values())
+    return (
+        f"{table.source}: '{event.name}' has the labels {listed(shown)}, which do not settle what the event is. "
+        f"Name it in the formula: for {spell_value(labels[code] or code)}, write {_fix(event, labels[code] or code)}."
+        + " List a value that means unknown under `na`."
+        * unknown
+    )
+
+
+def _require_other_codes(
+    event: EventColumn, piece: Column, table: Table, recoded: Mapping[str, Mapping[float, str]]
+) -> None:
+    """A file without labels may follow the usual coding, or that of the file that has them."""
+    for source, labels in recoded.items():
+        if piece.distinct() and set(piece.distinct()) <= set(labels):
+            pairs = ", ".join(f"{code:g}: {spell_value(label or code)}" for code, label in labels.items())
+            raise InputError(
+                f"{table.source}: '{event.name}' has no labels, but the same codes as in {source}, where they are "
+                f"{listed(_shown(labels, with_codes=True))}. Say what they mean here, in this file's entry, as in "
+                f"`levels: {{{event.name}: {{{pairs}}}}}`."
+            )
