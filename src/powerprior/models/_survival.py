@@ -11,8 +11,6 @@ _CELLS = 2**15
 # Predictors are shared among the three nearest points of a grid with this step. That changes a row's survival by
 # under 0.0001, and the changes cancel between rows.
 _STEP = 0.1
-# Gauss-Legendre nodes for a restricted mean, in the square root of time, which is where a falling hazard needs them.
-_NODES = 48
 LARGEST_LOG = 700.0
 
 
@@ -36,10 +34,12 @@ class Baseline(ABC):
             curves[:, index] = np.einsum("ij,ij->i", np.exp(-hazards), shares)
         return curves
 
+    @abstractmethod
     def restricted_mean(self, draws: slice, stratum: int, eta: Array, shares: Array, time: float) -> Array:
-        nodes, weights = np.polynomial.legendre.leggauss(_NODES)
-        roots = (nodes + 1) / 2
-        return self.survival(draws, stratum, eta, shares, time * roots**2) @ (time * roots * weights)
+        """For each draw, the area under the patients' mean survival curve up to `time`.
+
+        The curve may fall within a tiny part of that span, so nodes at fixed shares of `time` will not do.
+        """
 
 
 @dataclass(frozen=True)

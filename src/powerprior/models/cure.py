@@ -11,6 +11,7 @@ from powerprior.engines.batched import Derivatives
 from powerprior.engines.problem import StanData
 from powerprior.models._batched import BatchedRegression, Regression
 from powerprior.models._coefficients import DEFAULT_SCALE, has_intercept
+from powerprior.models._cure_curve import log_promoted, share_alive
 from powerprior.models._effects import Outcome, Times
 from powerprior.models._joint_prior import Kind, Term
 from powerprior.models._likelihood import EventTimes, as_columns, blocks, predictors
@@ -161,9 +162,11 @@ class _Promotion(Baseline):
     level: Array
 
     def log_cumulative(self, draws: slice, stratum: int, times: Array) -> Array:
-        z = self.level[draws, None] + self.alpha[draws, None] * np.log(times)
-        # Far down, F(t) is exp(z) to all digits.
-        return np.where(z < -40, z, np.log(-np.expm1(-np.exp(z))))
+        return log_promoted(self.level[draws, None] + self.alpha[draws, None] * np.log(times))
+
+    def restricted_mean(self, draws: slice, stratum: int, eta: Array, shares: Array, time: float) -> Array:
+        alpha = self.alpha[draws]
+        return time * share_alive(alpha, self.level[draws] + alpha * np.log(time), eta, shares)
 
 
 def baseline(data: StanData, draws: Array) -> Baseline:

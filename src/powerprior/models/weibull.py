@@ -4,6 +4,7 @@ import functools
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import special
 
 from powerprior.base.arrays import Array
 from powerprior.data.sets import DataSet, Encoded
@@ -15,12 +16,14 @@ from powerprior.models._joint_prior import Term
 from powerprior.models._likelihood import EventTimes, as_columns, predictors, sum_of_exps
 from powerprior.models._parts import Parts, Separate, trials
 from powerprior.models._regression import ROUGH_SHAPE, WEIBULL_SHAPE, Setup, rate_default, weighted_median
-from powerprior.models._survival import Baseline, positive_times
+from powerprior.models._survival import LARGEST_LOG, Baseline, positive_times
 from powerprior.models.priors import Priors
 
 RESPONSE = "survival"
 OUTCOME = Outcome.SURVIVAL
 OPTIONS = ("separate", "times")
+# Below this, the incomplete gamma function is about to underflow.
+_TINY = 1e-200
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,6 +78,18 @@ class _Power(Baseline):
 
     def log_cumulative(self, draws: slice, stratum: int, times: Array) -> Array:
         return self.shape[draws, None] * np.log(times)
+
+    def restricted_mean(self, draws: slice, stratum: int, eta: Array, shares: Array, time: float) -> Array:
+        """With a = 1 / shape and x for the cumulative hazard at `time`, a patient's mean is `time` times
+        Gamma(1 + a) P(a, x) / x^a, where P is the regularised incomplete gamma function."""
+        log_x = eta + self.log_cumulative(draws, stratum, np.array([time]))
+        a, x = np.broadcast_arrays(1 / self.shape[draws, None], np.exp(np.minimum(log_x, LARGEST_LOG)))
+        incomplete = special.gammainc(a, x)
+        alive = np.exp(special.gammaln(1 + a[:, :1]) + np.log(incomplete) - a * log_x)
+        # Kummer's function gives the same without dividing one tiny number by another.
+        early = (incomplete < _TINY) | (x < _TINY)
+        alive[early] = np.exp(-x[early]) * special.hyp1f1(1, 1 + a[early], x[early])
+        return time * np.einsum("ij,ij->i", alive, shares)
 
 
 def baseline(data: StanData, draws: Array) -> Baseline:
