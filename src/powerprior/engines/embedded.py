@@ -3,8 +3,12 @@
 It is imported only when a program is compiled, which an analysis with a batched likelihood seldom needs.
 """
 
+import contextlib
 import functools
 import importlib.metadata
+import io
+import sys
+from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -15,6 +19,7 @@ from powerprior.errors import PowerPriorError
 
 # stanli has no call that tells this; it is the version of the compiler in the pinned release.
 STAN_VERSION = "2.40"
+_warned: set[str] = set()
 
 
 @dataclass(frozen=True)
@@ -67,4 +72,18 @@ def bridgestan_model(program: str, data: StanData) -> Any:
     """A `bridgestan.StanModel`. Both engines take their log densities from it."""
     import stanli
 
-    return stanli.bridgestan_model(mir=_compiled(program, None), data=data)
+    with _each_warning_once():
+        return stanli.bridgestan_model(mir=_compiled(program, None), data=data)
+
+
+@contextlib.contextmanager
+def _each_warning_once() -> Iterator[None]:
+    """The library prints its warnings at each of the many loads of one program."""
+    held = io.StringIO()
+    try:
+        with contextlib.redirect_stdout(held):
+            yield
+    finally:
+        if (text := held.getvalue()) and text not in _warned:
+            _warned.add(text)
+            print(text.rstrip(), file=sys.stderr)

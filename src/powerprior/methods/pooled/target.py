@@ -11,7 +11,7 @@ from scipy import special
 from powerprior.base.arrays import Array
 from powerprior.engines.batched import Batched, Derivatives, GammaConditionals, Values, WithGammas
 from powerprior.engines.problem import Problem, StanData
-from powerprior.engines.source import density_program, thrown_message
+from powerprior.engines.source import density_program, thrown_message, without_generated
 from powerprior.errors import InputError
 
 if TYPE_CHECKING:
@@ -81,7 +81,10 @@ class StanTarget(Target):
         from powerprior.engines.density import Density
 
         self._problem, self._power = problem, power
-        self.density = Density(density_program(problem.program), fit_data(problem, power))
+        # Only the predictive checks need the outcome drawn again, which can take far longer than all the rest.
+        replicates = {f"{name}_rep" for name in problem.data} - {name.partition("[")[0] for name in problem.parameters}
+        self._program = without_generated(problem.program, replicates)
+        self.density = Density(density_program(self._program), fit_data(problem, power))
         self.dimension = self.density.dimension
         position = {name: index for index, name in enumerate(self.density.columns)}
         self._generated = [name for name in problem.parameters.values() if name not in position]
@@ -103,7 +106,7 @@ class StanTarget(Target):
     def _with_generated(self) -> "Density":
         from powerprior.engines.density import Density
 
-        return Density(self._problem.program, fit_data(self._problem, self._power))
+        return Density(self._program, fit_data(self._problem, self._power))
 
     def reported(self, kept: Evaluation, weights: Array, seed: int) -> Array:
         """Generated quantities come last among a program's outputs. Only a posterior needs them to have values."""
