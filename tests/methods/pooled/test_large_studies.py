@@ -1,6 +1,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from random_trials import OUTCOMES, trial
 from scipy import special
 from support import problem_of
 
@@ -12,6 +13,7 @@ from powerprior.inference.a0 import A0Model, A0Prior
 from powerprior.inference.blocks import standard_error
 from powerprior.inference.surface import common
 from powerprior.methods.pooled import rows
+from powerprior.methods.pooled.fit import Fitter
 from powerprior.methods.pooled.pool import Pool
 from powerprior.methods.pooled.run import run_pooled
 from powerprior.methods.pooled.surface import PooledSurface
@@ -60,6 +62,32 @@ def test_a_poor_stand_in_is_noticed(large, monkeypatch):
     problem, exact = large
     gaps, errors = gaps_and_errors(fitted(problem, tolerance=0.03), exact)
     assert np.all(gaps < 4 * errors) and errors.max() < 0.15
+
+
+@pytest.mark.parametrize(
+    ("model", "controls"), [("weibull", False), ("poisson_regression", True), ("gamma_regression", False)]
+)
+def test_seventy_thousand_patients_need_no_chains(model, controls, monkeypatch):
+    """Under a log link, a few extreme rows make most of the log-likelihood at the draws of a tiny a0."""
+    monkeypatch.setattr(Fitter, "_by_chains", lambda *arguments: pytest.fail("Stan was called"))
+    rng = np.random.default_rng(1)
+    current, historical = trial(rng, 20_000), trial(rng, 50_000, controls=controls)
+    fits = fitted(problem_of(current, [historical], model=model, formula=f"{OUTCOMES[model]} ~ x + z + arm")).fits
+    assert all(0 < fit.approximation < 0.005 for fit in fits if fit.posterior)
+
+
+@pytest.mark.parametrize("noticed", [True, False])
+def test_draws_from_an_a0_of_zero_do_not_keep_a_poor_history(large, noticed, monkeypatch):
+    """Such a fit should notice. If it does not, its disagreement with the others must not be blamed on the sampler."""
+    monkeypatch.setattr(rows, "_calibrate", lambda probes, group, chosen, factors: factors)
+    monkeypatch.setattr(Fitter, "_by_chains", lambda *arguments: pytest.fail("Stan was called"))
+    measure, (problem, exact) = Fitter._approximation, large
+    if not noticed:
+        monkeypatch.setattr(Fitter, "_approximation", lambda *given: measure(*given) if given[1].a0.any() else 1e-9)
+    pooled = fitted(problem)
+    assert all(fit.approximation == 0 for fit in pooled.fits if fit.posterior and not fit.a0.any())
+    gaps, errors = gaps_and_errors(pooled, exact)
+    assert np.all(gaps < 4 * errors) and errors.max() < 0.05
 
 
 def test_cells_give_what_single_draws_give(large):

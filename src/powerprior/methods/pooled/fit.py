@@ -71,6 +71,7 @@ class Fitter:
     def __call__(self, request: Request) -> Outcome:
         """From the fewest rows that are accurate enough. A neighbour's need of more is tried again at one tier less."""
         tier = max(0, request.nearby.tier - 1) if request.nearby else 0
+        tier = self._tiers if request.all_rows else tier
         while True:
             outcome = self._fit(request, tier)
             if outcome.fit.approximation <= _APPROXIMATION[request.thorough] * self.tolerance:
@@ -126,10 +127,17 @@ class Fitter:
     def _approximation(
         self, request: Request, target: Target, values: Evaluation, weights: Array, rng: np.random.Generator
     ) -> float:
+        """The error of the log density, also at the larger a0 to which these draws will be reweighted."""
         points = values.points[systematic(weights * _CHECKED_DRAWS, rng)]
-        exact = self.target(request.a0, request.posterior, self._tiers)
+        exact = self.target(request.a0, request.posterior, self._tiers).whole.evaluate(points, rng)
+        rough = target.whole.evaluate(points, rng)
+        log_lik, missed = values.log_lik, exact.log_lik - rough.log_lik
+        if len(request.a0) == 1:
+            log_lik, missed = log_lik.sum(axis=1, keepdims=True), missed.sum(axis=1, keepdims=True)
         with np.errstate(all="ignore"):
-            gaps = exact.whole.at(points) - target.whole.at(points)
+            # Draws serve up to an a0 of about 1 / SD(L), even those from a0 = 0, where the history has no say.
+            reach = 1 / np.sqrt(1 + weights @ (log_lik - weights @ log_lik) ** 2)
+            gaps = exact.log_density - rough.log_density + missed @ np.maximum(reach - request.a0, 0)
             return float(np.nan_to_num(np.sqrt(np.mean(gaps**2)), nan=np.inf))
 
     def _by_chains(

@@ -90,6 +90,8 @@ class Request:
     thorough: bool = True
     """Whether chains run if importance sampling is poor. Otherwise a rough fit will do."""
     chains_only: bool = False
+    all_rows: bool = False
+    """Whether no sample of the rows may stand in for them."""
 
 
 @dataclass(frozen=True)

@@ -28,6 +28,8 @@ _ANCHOR_STEP = 8.0
 # The ridge: an error of 0.001 in a probe's log density costs as much as a change of a third in one row's weight.
 _RIDGE = (0.001 * 3) ** 2
 _LEAST_FACTOR = 0.05
+# If more than this share of the weights would fall that low, the sample cannot match all the probes.
+_MOST_HELD = 0.03
 _SCORE_PROBES = 4
 _CHUNK = 2**15
 
@@ -42,6 +44,8 @@ class Probes:
     log_lik: Array
     trust: Array
     """Near 0 for a point that overshot into a region without mass."""
+    worth: float
+    """The rows, each counted by its power. The fewer they are, the wider the points lie."""
 
 
 @dataclass(frozen=True)
@@ -143,7 +147,8 @@ class StandIns:
             usable = drop < 1e6
             trust = 1 / np.maximum(1, drop[usable] / (2 * target.dimension + 10)) ** 2
             assert isinstance(target.batched, RowWise)
-            probes.append(Probes(target.power, target.batched, points[usable], values.log_lik[usable], trust))
+            worth = float(target.power[self._row_sets].sum())
+            probes.append(Probes(target.power, target.batched, points[usable], values.log_lik[usable], trust, worth))
         return probes
 
     def _calibrated(self, size: int, rng: np.random.Generator) -> StandIn:
@@ -166,9 +171,11 @@ class StandIns:
 def _scores(probes: Sequence[Probes], rows: np.ndarray) -> Array:
     """How much each row moves among the probes, against the average row. Rare events and odd covariates score high."""
     scores = np.ones(len(rows))
-    scored = probes[:: max(1, len(probes) // _SCORE_PROBES)]
+    ranked = sorted(probes, key=lambda each: each.worth)
+    scored = ranked[:: max(1, len(probes) // _SCORE_PROBES)]
     for each in scored:
-        points = each.points[each.trust == 1][:8]
+        # Among the widest probes, each direction has a few extreme rows of its own that make most of the sum.
+        points = each.points[each.trust == 1][: 32 if each is scored[0] else 8]
         parts = np.array_split(rows, 1 + len(rows) // _CHUNK)
         moves = np.concatenate([each.model.row_log_lik(points, part).std(axis=0) for part in parts])
         scores += 3 * moves / (moves.mean() + 1e-300) / len(scored)
@@ -181,15 +188,34 @@ def _calibrate(probes: Sequence[Probes], group: np.ndarray, rows: np.ndarray, fa
     totals = np.concatenate([each.log_lik[:, group].sum(axis=1) for each in probes])
     scales = np.concatenate([each.power[group[0]] * each.trust for each in probes])
     terms, totals = (terms - terms[0]) * factors * scales[:, None], (totals - totals[0]) * scales
+    eased = _eased(terms, totals, np.concatenate([np.full(len(each.points), each.worth) for each in probes]))
+    terms, totals = terms * eased[:, None], totals * eased
     changes, free = np.ones(len(rows)), np.ones(len(rows), bool)
     # A negative weight could give the density a false mode, so weights that fall too low are held there.
     for _ in range(6):
         changes[free] = 1
-        gram = terms[:, free] @ terms[:, free].T
-        gram[np.diag_indices_from(gram)] += _RIDGE + 1e-13 * np.diag(gram)
-        changes[free] += np.linalg.solve(gram, totals - terms @ changes) @ terms[:, free]
+        changes[free] += _ridge_solve(terms[:, free] @ terms[:, free].T, totals - terms @ changes) @ terms[:, free]
         low = changes < _LEAST_FACTOR
         changes[low], free[low] = _LEAST_FACTOR, False
         if not low.any():
             break
     return factors * changes
+
+
+def _eased(terms: Array, totals: Array, worths: Array) -> Array:
+    """How much each probe counts: less and less for the widest ones, until positive weights can match the rest.
+
+    Under a log link, a few extreme rows make most of the sum at a wide probe. A sample that lacks them would give up
+    its accuracy everywhere in the attempt to match it.
+    """
+    gram, gaps, least = terms @ terms.T, totals - terms.sum(axis=1), worths.min()
+    while True:
+        eased = np.minimum(1, worths / least)
+        changes = 1 + (eased * _ridge_solve(gram * np.outer(eased, eased), eased * gaps)) @ terms
+        if np.mean(changes < _LEAST_FACTOR) <= _MOST_HELD or least >= worths.max():
+            return eased
+        least *= _ANCHOR_STEP
+
+
+def _ridge_solve(gram: Array, gaps: Array) -> Array:
+    return np.linalg.solve(gram + np.diag(_RIDGE + 1e-13 * np.diag(gram)), gaps)

@@ -34,6 +34,7 @@ from powerprior.methods.pooled.records import (
     IMPORTANCE,
     MCMC,
     TOO_MANY_MODES,
+    Fit,
     Outcome,
     Pooled,
     Request,
@@ -163,11 +164,7 @@ class _Run:
             disagree = disagreeing(surface, tolerance)
             if sum(fit.sampler == MCMC for fit in disagree) >= _MOST_FAILED_FITS or rounds == _MOST_ROUNDS:
                 return ""
-            doubted = [fit for fit in disagree if fit.sampler == IMPORTANCE and fit.error > 0]
-            if doubted and self.used + len(doubted) <= self.budget:
-                requests = [replace(self._request(fit.a0, fit.posterior, 1), chains_only=True) for fit in doubted]
-                self.outcomes = [each for each in self.outcomes if not any(each.fit is fit for fit in doubted)]
-                self._do(requests)
+            if self._redo(disagree):
                 continue
             rounds += 1
             wanted = shortfalls(surface, checks(surface, self.models, tolerance, self.seed))
@@ -178,6 +175,22 @@ class _Run:
                 return BUDGET_SPENT
             self._do([self._request(each.a0, each.posterior, _units(each), each.essential) for each in wanted])
         return CHAINS_FAILED
+
+    def _redo(self, disagree: Sequence[Fit]) -> bool:
+        """Replace the fits that may be at fault, and return whether there were any.
+
+        A stand-in for the rows is suspected first, since its error spreads to other fits and chains cannot mend that.
+        """
+        doubted = [fit for fit in disagree if fit.sampler == IMPORTANCE and fit.error > 0]
+        pools = {fit.posterior for fit in doubted}
+        on_few_rows = [each.fit for each in self.outcomes if each.fit.posterior in pools and each.fit.approximation]
+        redone = on_few_rows or doubted
+        if not redone or self.used + len(redone) > self.budget:
+            return False
+        requests = [self._request(fit.a0, fit.posterior, 1, essential=not on_few_rows) for fit in redone]
+        self.outcomes = [each for each in self.outcomes if not any(each.fit is fit for fit in redone)]
+        self._do([replace(each, all_rows=True, chains_only=not on_few_rows) for each in requests])
+        return True
 
     def _worth_a_fit(self, shortfall: Shortfall, rounds: int) -> bool:
         """Where the curve alone would gain, and at a high cost, it keeps a larger error."""
