@@ -1,5 +1,7 @@
 """Restricted means where the curve falls within a tiny part of the horizon, or hardly at all."""
 
+import itertools
+
 import numpy as np
 import pytest
 from scipy import integrate
@@ -18,9 +20,7 @@ def area(model, shape, level, eta, time):
 
     falls = (np.arange(-40, 6, 2) - level - (eta if model == "weibull" else max(eta, 0))) / shape
     edges = np.unique(np.clip([*falls, *np.log(time) - np.arange(0, 400, 10)], np.log(time) - 390, np.log(time)))
-    return sum(
-        integrate.quad(integrand, a, b, epsabs=0, epsrel=1e-9)[0] for a, b in zip(edges, edges[1:], strict=False)
-    )
+    return sum(integrate.quad(integrand, a, b, epsabs=0, epsrel=1e-9)[0] for a, b in itertools.pairwise(edges))
 
 
 @pytest.mark.filterwarnings("ignore::scipy.integrate.IntegrationWarning")
