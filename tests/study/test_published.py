@@ -256,3 +256,29 @@ def test_levels_may_become_numbers(read, old):
 def test_one_name_with_two_years_is_two_studies(read):
     result = read("study,year,r,n|A,1989,3,21|B,1990,5,30|A,1995,4,22")
     assert result.labels[:3] == ("A 1989", "B", "A 1995") and "taken as separate studies" in result.findings[0]
+
+
+def test_rows_that_are_not_one_arm_of_separate_studies_are_doubted(read):
+    arms, names = read("paper,regimen,r,n|A,placebo,3,21|A,active,9,22|B,placebo,5,30").findings
+    assert 'where: regimen == "placebo"' in arms and "`by: paper`" in names
+
+
+def test_a_formula_of_events_and_trials_gets_the_same_checks(read):
+    settings = {"formula": "n | trials(N) ~ 1"}
+    with pytest.raises(InputError, match="line 4: 'Overall' has the sums"):
+        read("study,n,N|A,3,21|B,4,22|Overall,7,43", settings=settings, by="study")
+    assert "taken as one arm" in read("regimen,n,N|placebo,3,21|active,9,22", settings=settings).findings[0]
+    with pytest.raises(InputError, match="the one column 'N' for both 'n' and 'N'"):
+        read("study,N|A,21", settings=settings)
+
+
+def test_a_small_n_is_the_patients_only_if_the_percentages_show_it(read):
+    result = read("study,percent,n|A,19.2,120|B,20.0,85|C,22.1,140")
+    assert counts(result)[:2] == PLAIN and "'n' was taken for the patients" in result.findings[0]
+    with pytest.raises(InputError, match="'n' may be the events or the patients"):
+        read("study,percent,n|A,19.2,23|B,20.0,17|C,22.1,31")
+
+
+def test_a_control_group_may_equal_the_sum_of_the_dose_groups(read):
+    settings = {"model": "logistic", "formula": "r | trials(n) ~ dose", "current": "old"}
+    assert read("dose,r,n|0,9,60|1,2,20|2,3,20|3,4,20", settings=settings).current.y.tolist() == [9, 2, 3, 4]

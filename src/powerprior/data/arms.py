@@ -6,7 +6,7 @@ from difflib import SequenceMatcher
 
 import numpy as np
 
-from powerprior.data.cells import clean, likeness, number_label
+from powerprior.data.cells import clean, is_number, likeness, number_label
 from powerprior.data.columns import Column
 from powerprior.data.evaluate import no_such_value
 from powerprior.data.remarks import Remarks, counted, listed
@@ -114,5 +114,8 @@ def _misspelt_arms(source: str, levels: Sequence[str], counts: np.ndarray) -> It
         for arm in (CONTROL, TREATED):
             one, other = likeness(level), likeness(levels[arm])
             is_stray = count < _STRAY_SHARE * counts[arm] and SequenceMatcher(None, one, other).ratio() > _SIMILAR
-            if count and (one == other or is_stray):
+            is_damaged = arm == CONTROL and all(map(is_number, levels[:2])) and not is_number(level)
+            if count and is_damaged:
+                yield f"{source}: '{level}' ({counted(count, 'row')}) is no number, but is taken as a further arm."
+            elif count and (one == other or is_stray):
                 yield f"{source}: '{level}' ({counted(count, 'row')}) is taken as a further arm. Is it '{levels[arm]}'?"

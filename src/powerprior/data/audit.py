@@ -5,8 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from powerprior.data import checks, duplicates, identifiability
+from powerprior.data import checks, duplicates, identifiability, sums
+from powerprior.data.cells import fold
 from powerprior.data.covariates import Covariates
+from powerprior.data.gather import Group
 from powerprior.data.remarks import Remarks, counted, quoted
 from powerprior.data.response import Kind
 from powerprior.data.sets import DataSet, Unit
@@ -18,6 +20,7 @@ from powerprior.data.terms import Model, columns_of
 _FEWEST_PATIENTS_BY_ID = 20
 # Crude rates that differ by less than this are taken to have one unit of time.
 _RATE_RATIO = 3.0
+_MOST_ROWS_OF_A_TABLE = 500
 
 
 def _has_trials(model: Model) -> bool:
@@ -133,8 +136,33 @@ def audit_observed(model: Model, stack: Stack, sets: list[DataSet], response: Ki
                 f"studies. They were analysed as {counted(len(sets[index].y), 'single observation')}. "
                 "`model: gaussian` reads a table of n, mean and sd as summaries, without a formula."
             )
+    if _has_trials(model):
+        _audit_groups(stack, sets, remarks)
     _audit_columns(model, stack, sets, response, remarks)
     return [replace(data, unit=unit) for data, unit in zip(sets, units, strict=True)]
+
+
+def _audit_groups(stack: Stack, sets: Sequence[DataSet], remarks: Remarks) -> None:
+    """Rows of events out of trials may be a published table, with a total or with arms that the formula ignores."""
+    for entry in dict.fromkeys(part.entry for part in stack.parts):
+        pairs = [(part, data) for part, data in zip(stack.parts, sets, strict=True) if part.entry == entry]
+        rows = np.concatenate([stack.rows[part.span] for part, _ in pairs])
+        events = np.concatenate([data.y for _, data in pairs])
+        trials = np.concatenate([np.asarray(data.second) for _, data in pairs])
+        # Where further arms were left out, the sets no longer line up with the table.
+        if len(rows) > _MOST_ROWS_OF_A_TABLE or len(events) != len(rows) or trials.min() < 1:
+            continue
+        start = pairs[0][0].span.start
+        studies = [Group(np.arange(p.span.start, p.span.stop) - start, p.source, p.label) for p, _ in pairs]
+        arm = np.concatenate([np.zeros(len(data.y)) if data.arm is None else data.arm for _, data in pairs])
+        # A control group may well equal the sum of the dose groups, so only rows with equal covariates are compared.
+        x = np.column_stack([arm, np.concatenate([data.x for _, data in pairs])])
+        alike = np.unique(x, axis=0, return_inverse=True)[1]
+        figures = {"events": events, "trials": trials}
+        table = sums.Rows(pairs[0][0].table.take(rows), figures, alike, studies, set(map(fold, stack.columns)))
+        sums.check_totals(table, remarks)
+        if pairs[0][1].arm is None:
+            remarks.findings += sums.mixed_arms(table)
 
 
 def _reference_levels(covariates: Covariates) -> list[str]:

@@ -36,17 +36,20 @@ class Sense(Enum):
 
 # The first that fits a label decides.
 _SENSES = {
+    Sense.YES: r"yes\b.*|y|true|ja|oui|s[ií]|sim|checked|(un|not |non.?)censored",
+    Sense.CENSORED: r"(?!.*\bor\b).*\b(censor\w*|censur\w*|zensiert|lost to follow.?up)\b.*|alive or censored",
     Sense.UNKNOWN: r".*\b(unknown|missing|refused|n/a|don.t know|no (data|answer)"
     r"|not (known|applicable|available|assessed|evaluable|evaluated|done|recorded|reported|sure))\b.*",
-    Sense.YES: r"yes\b.*|y|true|ja|oui|s[ií]|sim|present|positive|checked|occurred|event|(un|not |non.?)censored",
-    Sense.CENSORED: r"(?!.*\bor\b).*\b(censor\w*|censur\w*|zensiert|lost to follow.?up)\b.*|alive or censored",
     Sense.NO: r"n|false|nein|nee|n[aã]o|absent|negative|unchecked|never|(no|not|did not|without|kein\w*)\b.*"
     r"|non(?!.?fatal).*",
     Sense.ALIVE: r"(still )?(alive|living|surviv(ed|or|ing)|lebt|lebend|vivant|vivo)\b(?! with\b).*|.*\bfree",
-    Sense.HARM: r".*\b(events?|dead|death|died|deceased|expired|fail(ed|ure)|relapsed?|recurr(ed|ence)"
-    r"|progress(ed|ion)|tot|verstorben|gestorben|ereignis|décédé|décès|muerto|fallecido)\b.*",
+    Sense.HARM: r"present|positive|occurred|.*\b(events?|dead|death|died|deceased|expired|fail(ed|ure)|relapsed?"
+    r"|recurr(ed|ence)|progress(ed|ion)|tot|verstorben|gestorben|ereignis|décédé|décès|muerto|fallecido)\b.*",
 }
 _CODE_BEFORE_LABEL = re.compile(r"^\(?\d+ ?[=:.)-]? ?(?=[^\W\d])")
+_EITHER = re.compile(r"\bor\b|\w\w ?/")
+# Names of columns that do not say which outcome is counted.
+_NEUTRAL_NAMES = ("y", "status", "outcome", "result", "aval")
 _STEM = 5
 
 
@@ -128,50 +131,68 @@ def _is_usual(code: float, labels: Mapping[float, str]) -> bool:
 def _event_code(event: EventColumn, labels: Mapping[float, str], *, has_codes: bool) -> float | None:
     """The one code that is the event, infinity if no row has one, or None if the labels leave that open."""
     senses = {code: sense(label) for code, label in labels.items()}
+    is_usual = has_codes and set(labels) <= {0, 1}
+    if is_usual and senses[0] == Sense.UNKNOWN and _EITHER.search(labels[0]):
+        # "No or unknown" is a decision that was taken when the file was made.
+        senses[0] = Sense.NO
     if Sense.UNKNOWN in senses.values():
         return None
-    is_usual = has_codes and set(labels) <= {0, 1}
     if event.kind == "survival":
-        return _end_of_time(event.name, senses, is_usual)
+        return _end_of_time(event.name, labels, senses, is_usual)
     return _counted_outcome(event.name, labels, senses, is_usual)
 
 
-def _end_of_time(name: str, senses: Mapping[float, Sense], is_usual: bool) -> float | None:
+def _end_of_time(name: str, labels: Mapping[float, str], senses: Mapping[float, Sense], is_usual: bool) -> float | None:
     """The event of a survival time is what is left when every other code says that nothing happened."""
-    answers = Sense.CENSORED not in senses.values() and {Sense.YES, Sense.NO} & set(senses.values())
-    if answers and sense(name) in (Sense.CENSORED, Sense.ALIVE):
+    has_censored = Sense.CENSORED in senses.values()
+    if (
+        not has_censored
+        and {Sense.YES, Sense.NO} & set(senses.values())
+        and sense(name) in (Sense.CENSORED, Sense.ALIVE)
+    ):
         # Yes, in a column called `censored` or `alive`, is no event.
         return None
     left = [code for code, found in senses.items() if found not in (Sense.CENSORED, Sense.NO, Sense.ALIVE)]
-    if len(senses) == 1:
-        return np.inf if not left else left[0] if senses[left[0]] in (Sense.YES, Sense.HARM) else None
-    if len(left) == 1:
-        return left[0]
-    return 1 if is_usual and senses[0] == Sense.OTHER and senses[1] in (Sense.YES, Sense.HARM) else None
+    if not left:
+        return np.inf if len(senses) == 1 else None
+    if len(left) > 1:
+        return 1 if is_usual and senses[0] == Sense.OTHER and senses[1] in (Sense.YES, Sense.HARM) else None
+    # Of Union and Nonunion, either may be the event.
+    is_plain = senses[left[0]] != Sense.OTHER or has_censored or (is_usual and left[0] == 1)
+    return left[0] if is_plain or _named_after(name, labels) == left[0] else None
 
 
 def _counted_outcome(
     name: str, labels: Mapping[float, str], senses: Mapping[float, Sense], is_usual: bool
 ) -> float | None:
-    """A rate may count either of two outcomes, so it takes a denial, the column's name or the codes 0 and 1 to tell."""
+    """A rate may count either of two outcomes. It takes a yes, the column's name or the codes 0 and 1 to tell which."""
     left = [code for code, found in senses.items() if found not in (Sense.CENSORED, Sense.NO)]
     if len(senses) == 1 and not left:
         return np.inf
-    if len(left) == 1 and (len(senses) == 2 or senses[left[0]] == Sense.YES):
+    if len(left) == 1 and (senses[left[0]] == Sense.YES or Sense.CENSORED in senses.values()):
         return left[0]
-    named = [code for code in left if _names(name, labels[code])]
-    if len(named) == 1 and len(senses) <= 2:
-        return named[0]
-    if not is_usual or not left or senses[0] == Sense.YES or (senses[0], senses[1]) == (Sense.HARM, Sense.ALIVE):
+    if len(senses) > 2:
         return None
-    return 1
+    if (named := _named_after(name, labels)) is not None:
+        return named
+    if is_usual and 1 in left and senses[0] != Sense.YES and (senses[0], senses[1]) != (Sense.HARM, Sense.ALIVE):
+        return 1
+    return left[0] if len(left) == 1 < len(senses) and fold(name) in _NEUTRAL_NAMES else None
 
 
-def _names(column: str, label: str) -> bool:
-    """Whether the column is named after this label, as `response` is after Responder, and `died` after Dead."""
-    if sense(column) in (Sense.HARM, Sense.ALIVE):
-        return sense(column) == sense(label)
-    return bool(label) and fold(column)[:_STEM] == fold(label)[:_STEM]
+def _named_after(name: str, labels: Mapping[float, str]) -> float | None:
+    """The code whose label the column is named after, as `response` is after Responder, and `died` after Dead."""
+    if sense(name) in (Sense.HARM, Sense.ALIVE, Sense.NO):
+        found = [code for code, label in labels.items() if sense(label) == sense(name) and len(label) > 2]
+    else:
+        stems = {word[:_STEM] for word in re.split(r"[\W_]+", fold(name)) if word}
+        found = [code for code, label in labels.items() if fold(label)[:_STEM] in stems and len(label) > 2]
+    return found[0] if len(found) == 1 and not _denies(name, labels[found[0]]) else None
+
+
+def _denies(name: str, label: str) -> bool:
+    """Whether a name such as `pain_absent` or `is_not_cured` has a denial that the label lacks."""
+    return sense(label) != Sense.NO and any(sense(word) == Sense.NO for word in re.split(r"[\W_]+", name))
 
 
 def _shown(labels: Mapping[float, str], *, with_codes: bool) -> list[str]:

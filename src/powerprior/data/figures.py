@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from powerprior.data.cells import fold
-from powerprior.data.printed import states_counts, states_totals
+from powerprior.data.printed import are_percentages_of, states_counts, states_totals
 from powerprior.data.sets import CONTROL, TREATED
 from powerprior.data.tables import Table
 
@@ -144,7 +144,7 @@ class Layout:
         if "N" in words.values():
             take("events", [name for name, word in words.items() if word == "n"])
         take_named("percent")
-        if "percent" in found and "percent" not in stated:
+        if "percent" in found and "percent" not in stated and not are_percentages_of(table, found["percent"], "n"):
             # Beside a percentage, a small n may as well be the events as the patients.
             words = {name: word for name, word in words.items() if word != "n"}
         take_named("trials")

@@ -87,7 +87,7 @@ def _is_set_or_blank(column: Column) -> bool:
 def was_merged(column: Column) -> bool:
     """Whether the column looks as one of names does that are each written once, over the rows that they head."""
     levels, blank = column.levels or (), np.isnan(column.values)
-    names = len(levels) > 1 and not column.is_flag and not any(map(is_number, levels))
+    names = bool(levels) and not column.is_flag and not any(map(is_number, levels))
     return bool(names and blank.any() and not blank[0] and np.count_nonzero(~blank) == len(levels))
 
 

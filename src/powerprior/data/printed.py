@@ -37,6 +37,7 @@ _MEAN_AND_SD = re.compile(r"(?P<mean>\S+?) ?(?:±|\+/?-|\() ?(?P<sd>[\d.,·]+) ?
 _SIZE = re.compile(r"\(?(?:n ?= ?)?(?P<size>[\d.,'’ ]+)\)?", re.IGNORECASE)
 _MOST_DECIMALS = 6
 _ROUNDING = 1e-9
+_BY_CHANCE = 0.05
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,6 +91,21 @@ def states_counts(table: Table, name: str) -> bool:
 
 def states_totals(table: Table, name: str) -> bool:
     return "total" in _pieces_seen(table, name)
+
+
+def are_percentages_of(table: Table, name: str, size: str) -> bool:
+    """Whether every percentage is a whole number out of `size`, and more precisely so than chance would have it."""
+    if size not in table.names:
+        return False
+    sizes = read_column(table.column(size, "columns"), size, table)
+    cells = read_text(table.column(name, "columns"), name, table).texts()
+    if sizes.levels is not None or not all(map(_PERCENT.fullmatch, cells)):
+        return False
+    percentages = _Percentages.of([text.rstrip(" %") for text in cells])
+    # A round percentage fits many sizes.
+    telling = percentages.values % 1 != 0
+    chances = np.minimum(sizes.values * 10.0**-percentages.decimals / 100, 1)
+    return bool(percentages.fit(sizes.values).all() and chances[telling].prod() < _BY_CHANCE)
 
 
 def read_figures(table: Table, columns: Mapping[str, str], remarks: Remarks) -> dict[str, Column]:

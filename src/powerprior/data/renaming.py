@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import pandas as pd
 
-from powerprior.data.cells import cell_text, clean, fold, number_label
+from powerprior.data.cells import cell_text, clean, fold, is_number, likeness, number_label
 from powerprior.data.columns import Column
 from powerprior.data.evaluate import no_such_value
 from powerprior.data.interpret import read_column, read_text
@@ -41,6 +41,9 @@ def _new_names(table: Table, column: Column, renaming: Mapping[Level, Level]) ->
     new: dict[str, Level] = {}
     for old, level in renaming.items():
         found = column.spellings(_text(old))
+        # Another spelling of the same value goes with it, unless it has a new name of its own.
+        alike = [each for each in column.levels or () if likeness(each) == likeness(_text(old)) and not is_number(each)]
+        found += [each for each in alike if each not in map(_text, (*renaming, *renaming.values()))]
         if not found and not column.could_be(_text(old)):
             raise InputError(f"{table.source}: `levels`: in '{column.name}', {no_such_value(_text(old), column)}")
         new |= dict.fromkeys(found, level)

@@ -11,7 +11,7 @@ from powerprior.data.cells import clean, fold, is_number
 from powerprior.data.columns import Column
 from powerprior.data.evaluate import Evaluator
 from powerprior.data.expressions import Expression, Variable, names_in, read_expression
-from powerprior.data.gaps import FILL_DOWN, was_merged
+from powerprior.data.gaps import FILL_DOWN, tested_for_gaps, was_merged
 from powerprior.data.interpret import read_column, read_text
 from powerprior.data.merge import level_order
 from powerprior.data.remarks import counted
@@ -65,7 +65,7 @@ def select_rows(table: Table, where: str) -> Table:
     note = f"{start} keeps {kept.size:,} of {counted(table.size, 'row')}."
     if undecided.any():
         note += f" Missing values left it open in {counted(undecided.sum(), 'row')}, which it does not keep."
-    for name in names_in(condition.node):
+    for name in sorted(set(names_in(condition.node)) - tested_for_gaps([condition])):
         if not table.typed and was_merged(column := read_text(table.column(name, "where"), name, table)):
             doubts.append(f"'{name}' is blank in {counted(np.isnan(column.values).sum(), 'row')}. {FILL_DOWN}")
     findings = [f"{start} may not keep the rows that you mean. {doubt}" for doubt in doubts]

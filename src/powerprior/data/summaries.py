@@ -96,6 +96,9 @@ def read_summaries(
     checked = sums.Rows(table, {figure: column.values for figure, column in columns.items()}, codes, groups, used)
     sums.check_totals(checked, remarks)
     sums.check_adding(checked, selection.add, remarks)
+    if not by_arm and not arm:
+        remarks.findings += sums.mixed_arms(checked, _ARM_COLUMNS)
+    remarks.findings += sums.unnamed_studies(checked)
     remarks.notes.append(
         f"{table.source} was read as published summaries ({_describe(by_arm) or listed(dict.fromkeys(texts))}), in "
         f"{counted(len(groups), 'data set')}."
@@ -115,6 +118,12 @@ def _describe(by_arm: Mapping[int, Columns]) -> str:
 
 
 def _two_sizes(table: Table, columns: Columns) -> list[str]:
+    """The finding for a column n that may be the events, and was taken for the patients."""
+    if "percent" in columns and columns["trials"] == "n":
+        return [
+            f"{table.source}: 'n' was taken for the patients and not the events, since every percentage fits that. "
+            f"Confirm it with `columns: {spell_figures(columns)}`."
+        ]
     for figure in {"trials", "n"} & set(columns):
         if columns[figure] == "n" and "N" in table.names and "N" not in columns.values():
             return [
@@ -198,7 +207,7 @@ def _one_for_each_year(selection: Selection, group: Group, arm: Column | None, r
     name = _named(table, _YEAR_COLUMNS)
     if name is None or fold(name) in map(fold, selection.add):
         return [group]
-    years = read_groups(table.take(group.rows), name).texts()
+    years = np.array([year.removesuffix(".0") for year in read_groups(table.take(group.rows), name).texts()])
     distinct = list(dict.fromkeys(years))
     if len(distinct) == 1 or not all(map(_YEAR.fullmatch, distinct)):
         return [group]

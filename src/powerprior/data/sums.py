@@ -19,6 +19,8 @@ from powerprior.errors import InputError
 _PARTS = re.compile(r"(cohort|site|cent(re|er)|hospital|country|region|stratum)[_. ]?(id|no|name)?")
 _TOTAL = re.compile(r"\W*((sub|grand ?)?totals?|overall|pooled|combined|all|both|sum|summary)\b.*", re.IGNORECASE)
 _TOTAL_ALONE = re.compile(r"((sub|grand ?)?totals?|overall|pooled|combined|all)( (studies|trials))?( ?\(.*)?", re.I)
+_CONTROL = re.compile(r"(placebo|pbo|control|sham|vehicle|usual care|standard of care)s?( (arm|group))?", re.I)
+_MOST_DOUBTS = 3
 _YEAR = re.compile(r"(?<!\d)(19|20)\d\d(?!\d)")
 _ROUND_SIZE = 5
 # A printed exposure is rounded, and so is a printed mean.
@@ -56,7 +58,10 @@ class Rows:
 
 
 def check_totals(rows: Rows, remarks: Remarks) -> None:
-    """Refuse a row that is the sum of others, or doubt it if it may be so by chance."""
+    """Refuse a row that is the sum of others, or doubt it if it may be so by chance.
+
+    Among the many rows of one study, some are sums of their neighbours by chance, so there it takes a label too.
+    """
     every = np.sort(np.concatenate([study.rows for study in rows.studies]))
     scopes = [every, *(study.rows for study in rows.studies if 2 < len(study.rows) < len(every))]
     doubts = {}
@@ -68,7 +73,7 @@ def check_totals(rows: Rows, remarks: Remarks) -> None:
             is_dated = any(map(_YEAR.search, [*words, *years]))
             is_whole = len(parts) == len(among) - 1
             sizes = _sizes(rows.figures)[parts]
-            by_chance = not is_whole or (len(parts) == 2 and (is_dated or (sizes % _ROUND_SIZE == 0).all()))
+            by_chance = not is_whole or (len(parts) == 2 and (sizes % _ROUND_SIZE == 0).all())
             subject = quoted([label or words[0]]) if words else "this row"
             sentence = (
                 f"{rows.table.place(np.array([row]))}: {subject} has the sums of {rows.table.rows_named(parts)}, "
@@ -79,13 +84,13 @@ def check_totals(rows: Rows, remarks: Remarks) -> None:
                     f"{sentence} Delete the row, or leave it out with `where`. If it is a study of its own, give it "
                     "its own entry under `historical`."
                 )
-            if is_whole or not is_dated:
+            if is_whole or (not is_dated and len(among) <= len(rows.studies)):
                 doubts[row] = f"{sentence} If it is a total, leave it out with `where`."
     for study in rows.studies if len(rows.studies) > 1 else ():
         if _TOTAL_ALONE.fullmatch(study.name):
             doubt = f"'{study.name}' is taken as a study. If it sums up others, leave it out with `where`."
             doubts.setdefault(study.rows[0], f"{rows.table.place(study.rows)}: {doubt}")
-    remarks.findings += doubts.values()
+    remarks.findings += list(doubts.values())[:_MOST_DOUBTS]
 
 
 def _sizes(figures: Mapping[str, np.ndarray]) -> np.ndarray:
@@ -116,6 +121,33 @@ def _same_outcome(figures: Mapping[str, np.ndarray], row: int, parts: np.ndarray
         return bool(figures["events"][parts].sum() == figures["events"][row])
     mean = np.average(figures["mean"][parts], weights=figures["n"][parts])
     return bool(abs(mean - figures["mean"][row]) <= _MEAN_TOLERANCE_IN_SDS * figures["sd"][row])
+
+
+def mixed_arms(rows: Rows, known: Collection[str] = ()) -> Iterator[str]:
+    """The finding for rows that are all taken as one arm, though a column that is not `known` says otherwise."""
+    every = np.concatenate([study.rows for study in rows.studies])
+    for name, cells in rows.others.items():
+        values = list(dict.fromkeys(filter(None, map(str, cells[every]))))
+        controls = list(filter(_CONTROL.fullmatch, values))
+        if fold(name) not in known and 0 < len(controls) < len(values):
+            yield (
+                f"{rows.table.source} has {quoted(values)} in '{name}', but all its rows were taken as one arm. "
+                f"Select rows, as in `where: {spell_name(name)} == {spell_value(controls[0])}`, or name it in `arms`."
+            )
+
+
+def unnamed_studies(rows: Rows) -> Iterator[str]:
+    """The finding for rows that are each taken as a study, though the first column gives some of them one name."""
+    first = rows.table.names[0]
+    if any(study.name for study in rows.studies) or first not in rows.others:
+        return
+    names = [str(rows.others[first][study.rows[0]]) for study in rows.studies]
+    if 1 < len(set(names)) < len(names) and _holds_words(np.array(names)):
+        repeated = [name for name in dict.fromkeys(names) if names.count(name) > 1]
+        yield (
+            f"{rows.table.source}: each row was taken as a study, but '{first}' has {quoted(repeated)} more than once. "
+            f"If that column names the studies, write `by: {first}`."
+        )
 
 
 def check_adding(rows: Rows, add: Sequence[str], remarks: Remarks) -> None:

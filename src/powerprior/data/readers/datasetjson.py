@@ -36,7 +36,7 @@ def read(text: str, source: str) -> Typed:
     for number, row in enumerate(rows, 1):
         if not isinstance(row, list) or len(row) != len(columns):
             raise InputError(f"{source}, row {number}: a row must be a list of {len(columns)} values, as `columns` is.")
-    if str(head.get("records", len(rows))) != str(len(rows)):
+    if head.get("records") not in (None, len(rows), str(len(rows))):
         raise InputError(f"{source} states {head['records']} `records`, but has {len(rows):,} rows. Is it cut short?")
     frame = pd.DataFrame({at: _series(column, [row[at] for row in rows]) for at, column in enumerate(columns)})
     return Typed(source, frame.set_axis([column["name"] for column in columns], axis="columns"))
