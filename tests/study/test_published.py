@@ -59,6 +59,9 @@ def workbook(rows, *merged):
         "study,events,trials|A,19.2% (23/120),N=120|B,20% (n=17),(n = 85)",
         "study,events,trials|A,23 (19.1%),120|B,17,85",
         "study,%,N|A,19.2%,120|B,20%,85",
+        "study,%,N|A,19.2%,120|B,20,85",
+        "study,Response (%),N|A,19.2%,120|B,20,85",
+        "study,Response (%),N|A,23 (19.2),120|B,17,85",
         "study;percent;total|A;19,2;120|B;20;85",
         "study,proportion,N|A,0.192,120|B,0.2,85",
         "study,events,non-events|A,23,97|B,17,68",
@@ -79,6 +82,7 @@ def test_a_percentage_gives_its_events_or_says_that_it_cannot(read):
     assert [data.y[0] for data in read("|".join(["study,percent,N", *rows])).historical] == events.tolist()
     (finding,) = read("study,percent,N|A,19,1000").findings
     assert "may be 185 to 195, and was taken as 190" in finding
+    assert counts(read("study,n (%),N|A,3 (<1%),500")) == [[(3, 500)]]
     assert counts(read('study,events|A,"1,234/12,345"')) == [[(1234, 12345)]]
 
 
@@ -282,3 +286,9 @@ def test_a_small_n_is_the_patients_only_if_the_percentages_show_it(read):
 def test_a_control_group_may_equal_the_sum_of_the_dose_groups(read):
     settings = {"model": "logistic", "formula": "r | trials(n) ~ dose", "current": "old"}
     assert read("dose,r,n|0,9,60|1,2,20|2,3,20|3,4,20", settings=settings).current.y.tolist() == [9, 2, 3, 4]
+
+
+def test_a_renamed_value_takes_its_other_spellings_along(read):
+    arms = {"arms": {"column": "arm", "control": "Placebo", "treated": "Drug"}}
+    table = "study,arm,r,n|A,Control,3,21|B,CONTROL.,4,22"
+    assert counts(read(table, settings=arms, levels={"arm": {"Control": "Placebo"}})) == [[(3, 21)], [(4, 22)]]

@@ -13,7 +13,7 @@ from powerprior.data.remarks import Remarks, counted, quoted
 from powerprior.data.response import Kind
 from powerprior.data.sets import DataSet, Unit
 from powerprior.data.stack import Part, Stack
-from powerprior.data.subjects import Subjects, describe_repeats, find_subjects
+from powerprior.data.subjects import Subjects, describe_repeats, find_subjects, names_a_patient
 from powerprior.data.terms import Model, columns_of
 
 # A short table of counts may number its groups in a column called id.
@@ -54,7 +54,7 @@ def audit_rows(
 
 
 def _identifies_patients(subjects: Subjects | None) -> bool:
-    return subjects is not None and (subjects.column.casefold() != "id" or subjects.count >= _FEWEST_PATIENTS_BY_ID)
+    return subjects is not None and (names_a_patient(subjects.column) or subjects.count >= _FEWEST_PATIENTS_BY_ID)
 
 
 def _summary_columns(part: Part, model: Model) -> list[str]:

@@ -41,7 +41,7 @@ _PRINTED = {
     for start in ("", "events", "response", *_EVENTS)
     for middle in ("", "n", "nn", "total")
     for end in ("", "percent")
-}
+} - {"percent"}
 _ARM_WORDS = {
     CONTROL: "control controls ctrl ctl cont con c ci placebo plac pbo comparator",
     TREATED: "treated treatment treat trt t ti experimental exp e ei intervention active drug",

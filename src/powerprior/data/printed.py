@@ -30,6 +30,7 @@ _COUNTS = [
         "{count}(?:{total})?(?:{open}{percent} ?%?{close})?",
         "{percent} ?%(?:{open}(?:n ?= ?)?{count}(?:{total})?{close})?",
         "{percent}{open}{count}{total}{close}",
+        "{count}(?:{total})?{open}(?P<bound>[<>]) ?[0-9.,·]+ ?%?{close}",
     )
 ]
 _PERCENT = re.compile(_PIECES["percent"] + " ?%?", re.ASCII)
@@ -78,19 +79,20 @@ def _count(text: str) -> dict[str, str]:
     return next((found.groupdict("") for form in _COUNTS if (found := form.fullmatch(text))), {})
 
 
-def _pieces_seen(table: Table, name: str) -> set[str]:
+def _forms(table: Table, name: str) -> list[set[str]]:
+    """The pieces that each distinct cell has, of those that state events."""
     cells = _cells(table, name)
-    levels = cells.levels or () if cells else ()
-    return {piece for level in levels for piece, text in _count(level).items() if text}
+    counts = map(_count, cells.levels or () if cells else ())
+    return [{piece for piece, text in count.items() if text} for count in counts if count]
 
 
 def states_counts(table: Table, name: str) -> bool:
     """Whether some cell of the column has more than a number, as 23/120 and 23 (19.2%) do."""
-    return bool(_pieces_seen(table, name) - {"count"})
+    return any(pieces != {"count"} for pieces in _forms(table, name))
 
 
 def states_totals(table: Table, name: str) -> bool:
-    return "total" in _pieces_seen(table, name)
+    return any("total" in pieces for pieces in _forms(table, name))
 
 
 def are_percentages_of(table: Table, name: str, size: str) -> bool:
@@ -124,7 +126,9 @@ def read_figures(table: Table, columns: Mapping[str, str], remarks: Remarks) -> 
     name = columns.get("events") or columns["percent"]
     trials = None if columns["trials"] == name else _piece(table, columns["trials"], _SIZE, "size")
     if trials is None or states_counts(table, name):
-        return _from_printed_counts(table, name, trials, remarks)
+        # Under "Response (%)", a bare 20 among 19.2% and 22.1% is a percentage, and among 23 (19.2) a count.
+        of_percent = "percent" in columns or ("%" in name and all(len(pieces) == 1 for pieces in _forms(table, name)))
+        return _from_printed_counts(table, name, trials, remarks, of_percent=of_percent)
     if "percent" in columns:
         percentages = _read_percentages(table, name, trials)
         return {"events": Column(name, _events(table, name, percentages, trials, remarks)), "trials": trials}
@@ -161,10 +165,15 @@ def _piece(table: Table, name: str, form: re.Pattern[str] | None, piece: str) ->
     return numbers
 
 
-def _from_printed_counts(table: Table, name: str, trials: Column | None, remarks: Remarks) -> dict[str, Column]:
-    """Events and trials from cells that may state the events, their total and their percentage, which must agree."""
+def _from_printed_counts(
+    table: Table, name: str, trials: Column | None, remarks: Remarks, *, of_percent: bool
+) -> dict[str, Column]:
+    """Events and trials from cells that may state the events, their total and their percentage, which must agree.
+
+    A bare number is the events, or in a column `of_percent` a percentage.
+    """
     texts = read_text(table.column(name, "columns"), name, table).texts()
-    pieces = [_count(text) for text in texts]
+    pieces = [_count(f"{text.rstrip(' %')}%" if of_percent and _PERCENT.fullmatch(text) else text) for text in texts]
 
     def require(good: np.ndarray, rule: str) -> None:
         Stack.of(table, {}).require(good, f"'{name}'", texts, rule)
@@ -173,7 +182,9 @@ def _from_printed_counts(table: Table, name: str, trials: Column | None, remarks
         return np.array([float(re.sub(r"\D", "", each.get(piece, "")) or "nan") for each in pieces])
 
     understood = np.array([bool(each) or marks_a_gap(text) for each, text in zip(pieces, texts, strict=True)])
-    require(understood, "events are written as 23, 23/120, 23 (19.2%) or 19.2%. Has a spreadsheet made a date of it?")
+    require(
+        understood, "events are written as 23, 23/120, 23 (19.2%) or 19.2%. A spreadsheet may turn 3/12 into a date"
+    )
     events, totals = whole("count"), whole("total")
     if trials is None:
         require(np.isnan(events) | ~np.isnan(totals), "it needs its total, as in 23/120")

@@ -41,14 +41,15 @@ class Rows:
 
     @cached_property
     def others(self) -> dict[str, np.ndarray]:
-        """The text of each further column."""
-        return {
-            name: np.array(
-                ["" if gap else clean(cell_text(cell)) for cell, gap in zip(cells, cells.isna(), strict=True)]
-            )
-            for position, name in enumerate(self.table.frame.columns)
-            if name and fold(name) not in self.used and (cells := self.table.at(position)) is not None
-        }
+        """The text of each further column, with value labels in place of their codes."""
+        others = {}
+        for position, name in enumerate(self.table.frame.columns):
+            if name and fold(name) not in self.used:
+                cells, labels = self.table.at(position), self.table.labels.get(fold(name), {})
+                texts = ["" if gap else cell_text(cell) for cell, gap in zip(cells, cells.isna(), strict=True)]
+                named = {cell_text(code): label for code, label in labels.items()}
+                others[name] = np.array([named.get(text) or clean(text) for text in texts])
+        return others
 
     def in_each_arm(self, rows: np.ndarray) -> Iterator[np.ndarray]:
         return (rows[self.arm[rows] == arm] for arm in np.unique(self.arm[rows]))
