@@ -1,12 +1,14 @@
 """How the cost of a study grows with its rows, the vagueness of its priors, and its historical sets.
 
-Run: .venv/bin/python benchmarks/scaling.py rows|priors|actg|sets [--older CHECKOUT] [--trials FOLDER]
+Run: .venv/bin/python benchmarks/scaling.py rows|million|separate|sets|priors|actg [OPTIONS]
 
+`rows` and `separate` run every built-in regression, or those of --models, and count the fits that needed Stan.
 `priors` and `actg` give medians of --repeats runs, and with --older they also run the source of that checkout. `actg`
 needs --trials, a folder with actg019.csv, actg036.csv, E1684.csv and E1690.csv from the R package hdbayes.
 """
 
 import argparse
+import itertools
 import os
 import subprocess
 import sys
@@ -18,9 +20,11 @@ import numpy as np
 import pandas as pd
 import yaml
 from common import show
+from random_trials import OUTCOMES, trial
 
 import powerprior
 from powerprior.base.clock import cpu_seconds
+from powerprior.methods.pooled.records import MCMC
 
 ROOT = Path(__file__).resolve().parents[1]
 COMMAND = ("-m", "powerprior", "analyse", "study.yaml", "--out", "out", "--cores", "1", "--quiet")
@@ -31,6 +35,8 @@ WITHOUT_FILES = ("-c", "import powerprior; print(powerprior.analyse('study.yaml'
 class Cost:
     seconds: float
     megabytes: float
+    chains: int
+    """The fits that Stan sampled."""
 
 
 @dataclass(frozen=True)
@@ -48,9 +54,22 @@ def cost(job):
         command = [sys.executable, *job.arguments]
         process = subprocess.Popen(command, cwd=scratch, env=environment, stdout=subprocess.DEVNULL)
         _, status, usage = os.wait4(process.pid, 0)
-    if status:
-        raise SystemExit(f"the analysis failed in {job.checkout}: {job.study}")
-    return Cost(usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 1024)
+        if status:
+            raise SystemExit(f"the analysis failed in {job.checkout}: {job.study}")
+        saved = Path(scratch) / "out" / "analysis.npz"
+        pooled = powerprior.load(saved)._record.pooled if saved.exists() else None
+    chains = sum(fit.sampler == MCMC for fit in pooled.fits) if pooled else 0
+    return Cost(usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 1024, chains)
+
+
+def cost_of_trials(model, current, historical, **settings):
+    """Of a regression on three covariates, with the frames as CSV files."""
+    with tempfile.TemporaryDirectory() as scratch:
+        files = [f"{scratch}/{index}.csv" for index in range(1 + len(historical))]
+        for file, rows in zip(files, [current, *historical], strict=True):
+            rows.to_csv(file, index=False)
+        study = {"model": model, "formula": f"{OUTCOMES[model]} ~ x + z + arm", **settings}
+        return cost(Job(study | {"current": files[0], "historical": files[1:]}))
 
 
 def compared(jobs, options, *, with_older):
@@ -72,7 +91,39 @@ def frame(rng, size, shift=0.0):
     )
 
 
-def by_rows(_):
+def by_rows(options):
+    """Two sevenths of the patients are current. The history has both arms, or controls alone."""
+    for model, controls in itertools.product(options.models, (False, True)):
+        rng = np.random.default_rng(1)
+        small, large = (
+            cost_of_trials(model, trial(rng, 2 * seventh), [trial(rng, 5 * seventh, controls=controls)])
+            for seventh in (100, 10_000)
+        )
+        yield {
+            "model": model,
+            "history": "controls" if controls else "both arms",
+            "CPU s, 700 patients": small.seconds,
+            "CPU s, 70,000": large.seconds,
+            "ratio": large.seconds / small.seconds,
+            "peak MB": large.megabytes,
+            "fits by Stan": small.chains + large.chains,
+        }
+
+
+def by_separate_sets(options):
+    """Sets of 100 patients under one a0, each with a baseline of its own."""
+    for model in options.models:
+        rng, costs = np.random.default_rng(1), {}
+        separate = ["hazard" if model == "piecewise" else "Intercept"]
+        for sets in (10, 20, 40):
+            historical = [trial(rng, 100, shift=rng.normal(0, 0.3)) for _ in range(sets)]
+            costs[sets] = cost_of_trials(model, trial(rng, 100), historical, separate=separate, shared_a0=True)
+        row = {"model": model} | {f"CPU s, {sets} sets": each.seconds for sets, each in costs.items()}
+        chains = sum(each.chains for each in costs.values())
+        yield row | {"ratio of 40 to 10": costs[40].seconds / costs[10].seconds, "fits by Stan": chains}
+
+
+def to_a_million(_):
     """A logistic regression with a fifth of its rows current. No two rows are alike."""
     rng, before = np.random.default_rng(1), None
     for rows in (1_000, 100_000, 1_000_000):
@@ -148,9 +199,17 @@ def by_sets(_, seeds=5):
 
 
 if __name__ == "__main__":
-    kinds = {"rows": by_rows, "priors": by_priors, "actg": on_trials, "sets": by_sets}
+    kinds = {
+        "rows": by_rows,
+        "million": to_a_million,
+        "separate": by_separate_sets,
+        "sets": by_sets,
+        "priors": by_priors,
+        "actg": on_trials,
+    }
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("kind", choices=kinds)
+    parser.add_argument("--models", nargs="+", choices=OUTCOMES, default=list(OUTCOMES), metavar="NAME")
     parser.add_argument("--older", type=Path, metavar="CHECKOUT")
     parser.add_argument("--trials", type=Path, metavar="FOLDER")
     parser.add_argument("--repeats", type=int, default=5)

@@ -78,5 +78,26 @@ class WithGammas(Protocol):
         """Under log_prior + power . log_lik. What `points` holds in the gamma coordinates does not matter."""
 
 
+@runtime_checkable
+class WithOwn(Protocol):
+    """A batched likelihood whose historical sets may have coordinates that no other set reads.
+
+    Given the other coordinates, the sets are then independent.
+    """
+
+    @property
+    def own_coordinates(self) -> np.ndarray:
+        """Historical sets by their own coordinates."""
+
+    def split_log_prior(self, points: Array) -> tuple[Array, Array]:
+        """The part of `log_prior` that is free of all own coordinates, and each historical set's part."""
+
+    def own_shifts(self, points: Array) -> Array:
+        """What each own coordinate's prior adds to it, as when an intercept's prior applies at given covariates.
+
+        It is points by sets by coordinates, and depends only on coordinates whose own shift is 0.
+        """
+
+
 BatchedFactory = Callable[[StanData], Batched]
 """It can be pickled, and is cheap to call."""

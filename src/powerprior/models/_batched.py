@@ -46,10 +46,14 @@ class SetLikelihood:
         found, count = self.own.gamma_terms(points[:, self.slots]), len(self.gamma_coordinates)
         if len(found.shape) == count:
             return found
-        mine = np.searchsorted(self.gamma_coordinates, self.slots[len(self.slots) - len(found.shape) :])
+        mine = self.gamma_places(len(found.shape))
         shape, rate = np.zeros(count), np.zeros((len(points), count))
         shape[mine], rate[:, mine] = found.shape, found.rate
         return GammaTerms(found.rest, shape, rate)
+
+    def gamma_places(self, hazards: int) -> np.ndarray:
+        """Where this set's hazards, which are its last parameters, stand among `gamma_coordinates`."""
+        return np.searchsorted(self.gamma_coordinates, self.slots[len(self.slots) - hazards :])
 
 
 @dataclass(frozen=True)
@@ -120,7 +124,8 @@ class Chart(Protocol):
 
     def plain(self, points: Array) -> Array: ...
 
-    def log_jacobian(self, points: Array) -> Array: ...
+    def log_jacobians(self, points: Array) -> Array:
+        """The log of the Jacobian, as a term for each coordinate."""
 
     def pull_back(self, point: Array, plain: Derivatives) -> Derivatives:
         """Derivatives of a density on the program's scale, from those on the plain one."""
@@ -143,7 +148,7 @@ class BatchedRegression:
     @np.errstate(all="ignore")
     def evaluate(self, points: Array) -> Values:
         plain = self._plain(points)
-        log_prior = self.model.prior.values(plain) + (self.chart.log_jacobian(points) if self.chart else 0)
+        log_prior = self.model.prior.values(plain) + (self.chart.log_jacobians(points).sum(axis=1) if self.chart else 0)
         log_lik = np.zeros((len(points), len(self.power)))
         for index in np.flatnonzero(self.used):
             log_lik[:, index] = self.model.sets[index].values(plain)
@@ -152,15 +157,31 @@ class BatchedRegression:
     @np.errstate(all="ignore")
     def derivatives(self, point: Array) -> Derivatives:
         plain = self._plain(point[None])[0]
-        total = self.model.prior.derivatives(plain)
+        prior = self.model.prior.derivatives(plain)
+        value, gradient, hessian = prior.value, prior.gradient, prior.hessian
         for index in np.flatnonzero(self.power * self.used):
-            power, part = self.power[index], self.model.sets[index].derivatives(plain)
-            total = Derivatives(
-                total.value + power * part.value,
-                total.gradient + power * part.gradient,
-                total.hessian + power * part.hessian,
-            )
+            each, power = self.model.sets[index], self.power[index]
+            part = each.own.derivatives(plain[each.slots])
+            value += power * part.value
+            gradient[each.slots] += power * part.gradient
+            hessian[each.slots[:, None], each.slots] += power * part.hessian
+        total = Derivatives(value, gradient, hessian)
         return self.chart.pull_back(point, total) if self.chart else total
+
+    @functools.cached_property
+    def own_coordinates(self) -> np.ndarray:
+        slots = np.array([each.slots for each in self.model.sets])
+        return slots[:-1, slots[0] != slots[-1]]
+
+    @np.errstate(all="ignore")
+    def split_log_prior(self, points: Array) -> tuple[Array, Array]:
+        terms = self.model.prior.terms(self._plain(points)) + (self.chart.log_jacobians(points) if self.chart else 0)
+        return terms[:, self.model.sets[-1].slots].sum(axis=1), terms[:, self.own_coordinates].sum(axis=2)
+
+    @np.errstate(all="ignore")
+    def own_shifts(self, points: Array) -> Array:
+        """A chart has taken out the largest shifts already."""
+        return (np.zeros(points.shape) if self.chart else self.model.prior.shifts(points))[:, self.own_coordinates]
 
     @functools.cached_property
     def _starts(self) -> np.ndarray:

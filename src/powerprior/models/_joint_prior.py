@@ -5,6 +5,7 @@ covariates, say, and at a given time. The map is triangular, so its Jacobian is 
 """
 
 import functools
+from collections.abc import Iterator
 from dataclasses import dataclass
 from enum import IntEnum
 
@@ -61,31 +62,60 @@ class JointPrior:
         self._shapes = np.flatnonzero(bend.any(axis=0))
         self._bend = bend[:, self._shapes]
         self._location, self._scale, self._df = np.array([[law.location, law.scale, law.df] for law in laws]).T
+        self._normal = np.flatnonzero([law.kind == Kind.NORMAL for law in laws])
         self._student = np.flatnonzero([law.kind == Kind.STUDENT for law in laws])
         self._gamma = np.flatnonzero([law.kind == Kind.LOG_GAMMA for law in laws])
         self.gamma_coordinates = self._gamma if hazards else self._gamma[:0]
 
     @functools.cached_property
     def _constant(self) -> float:
+        return float(self._constants.sum())
+
+    @functools.cached_property
+    def _constants(self) -> Array:
         each, df = np.full(self.dimension, -0.5 * np.log(2 * np.pi)), self._df[self._student]
         each[self._student] = -special.betaln(df / 2, 0.5) - 0.5 * np.log(df)
         each[self._gamma] = -special.gammaln(self._df[self._gamma])
-        return float(each.sum() - np.log(self._scale).sum())
+        return each - np.log(self._scale)
 
-    def _standardised(self, points: Array) -> Array:
-        values = points @ self._shear.T
+    @functools.cached_property
+    def _pulls(self) -> tuple[np.ndarray, Array]:
+        """The coordinates that shift others, and by how much. Of hundreds of coordinates, few do."""
+        shear = self._shear - np.eye(self.dimension)
+        sources = np.flatnonzero(shear.any(axis=0))
+        return sources, shear[:, sources].T
+
+    def shifts(self, points: Array) -> Array:
+        """What is added to each coordinate before its law applies."""
+        sources, shear = self._pulls
+        values = points[..., sources] @ shear
         if len(self._shapes):
             values += np.exp(points[..., self._shapes]) @ self._bend.T
-        return (values - self._location) / self._scale
+        return values
+
+    def _standardised(self, points: Array) -> Array:
+        return (points + self.shifts(points) - self._location) / self._scale
 
     def _log_kernel(self, z: Array) -> Array:
-        terms = -0.5 * z * z
+        return np.sum([terms.sum(axis=-1) for _, terms in self._log_kernels(z)], axis=0)
+
+    def _log_kernels(self, z: Array, *, gammas: bool = True) -> Iterator[tuple[np.ndarray, Array]]:
+        """For each kind of law: its coordinates, and their log densities without the constants."""
+        yield self._normal, -0.5 * z[..., self._normal] ** 2
         if len(self._student):
             df = self._df[self._student]
-            terms[..., self._student] = -(df + 1) / 2 * np.log1p(z[..., self._student] ** 2 / df)
-        if len(self._gamma):
-            terms[..., self._gamma] = self._df[self._gamma] * z[..., self._gamma] - np.exp(z[..., self._gamma])
-        return terms.sum(axis=-1)
+            yield self._student, -(df + 1) / 2 * np.log1p(z[..., self._student] ** 2 / df)
+        if gammas and len(self._gamma):
+            logs = z.take(self._gamma, axis=-1)
+            yield self._gamma, self._df[self._gamma] * logs - np.exp(logs)
+
+    @np.errstate(all="ignore")
+    def terms(self, points: Array) -> Array:
+        """`values`, coordinate by coordinate."""
+        terms = np.empty(points.shape)
+        for coordinates, kernels in self._log_kernels(self._standardised(points)):
+            terms[:, coordinates] = kernels
+        return terms + self._constants
 
     @np.errstate(all="ignore")
     def values(self, points: Array) -> Array:
@@ -127,11 +157,9 @@ class JointPrior:
     def gamma_terms(self, points: Array) -> GammaTerms:
         if not len(self.gamma_coordinates):
             return GammaTerms(self.values(points), np.zeros(0), np.zeros((len(points), 0)))
-        without = points.copy()
-        without[:, self._gamma] = 0
-        z = self._standardised(without)
-        shape, log_rate = self._df[self._gamma], z[:, self._gamma]
-        z[:, self._gamma] = 0
-        # At z = 0 each gamma's kernel is -1.
-        rest = self._constant + self._log_kernel(z) + len(shape) + log_rate @ shape
+        # No hazard shifts another coordinate, so the hazards in `points` need only be left out of their own laws.
+        shifts = self.shifts(points) - self._location
+        shape, log_rate = self._df[self._gamma], shifts.take(self._gamma, axis=1)
+        others = self._log_kernels((points + shifts) / self._scale, gammas=False)
+        rest = self._constant + sum(terms.sum(axis=1) for _, terms in others) + log_rate @ shape
         return GammaTerms(rest, shape, np.exp(log_rate))

@@ -120,8 +120,10 @@ class _Straightened:
         plain[:, self.intercepts] -= np.log(-np.expm1(-np.exp(theirs - np.exp(-1 - theirs))))
         return plain
 
-    def log_jacobian(self, points: Array) -> Array:
-        return np.logaddexp(0, -1 - points[:, self.levels]).sum(axis=1)
+    def log_jacobians(self, points: Array) -> Array:
+        terms = np.zeros(points.shape)
+        terms[:, self.levels] = np.logaddexp(0, -1 - points[:, self.levels])
+        return terms
 
     def pull_back(self, point: Array, plain: Derivatives) -> Derivatives:
         jacobian, slope, curve = np.eye(len(point)), np.zeros(len(point)), np.zeros(len(point))
@@ -138,7 +140,7 @@ class _Straightened:
             jacobian[intercept, level] = -share * (1 + bend)
             curve[level] -= plain.gradient[intercept] * share * ((1 - hazard - share) * (1 + bend) ** 2 - bend)
         return Derivatives(
-            plain.value + float(self.log_jacobian(point[None])[0]),
+            plain.value + float(self.log_jacobians(point[None]).sum()),
             plain.gradient @ jacobian + slope,
             jacobian.T @ plain.hessian @ jacobian + np.diag(curve),
         )

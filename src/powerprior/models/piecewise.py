@@ -205,10 +205,13 @@ class _WithHazards(BatchedRegression):
     @np.errstate(all="ignore")
     def gamma_conditionals(self, points: Array) -> GammaConditionals:
         prior = self.model.prior.gamma_terms(points)
-        shape, rate = prior.shape, prior.rate
+        shape, rate = prior.shape.copy(), np.asfortranarray(prior.rate)
         for index in np.flatnonzero(self.power * self.used):
-            terms = self.model.sets[index].gamma_terms(points)
-            shape, rate = shape + self.power[index] * terms.shape, rate + self.power[index] * terms.rate
+            each = self.model.sets[index]
+            terms = each.own.gamma_terms(points[:, each.slots])
+            mine = each.gamma_places(len(terms.shape))
+            shape[mine] += self.power[index] * terms.shape
+            rate[:, mine] += self.power[index] * terms.rate
         return GammaConditionals(shape, rate)
 
 

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -88,6 +90,21 @@ def test_draws_from_an_a0_of_zero_do_not_keep_a_poor_history(large, noticed, mon
     assert all(fit.approximation == 0 for fit in pooled.fits if fit.posterior and not fit.a0.any())
     gaps, errors = gaps_and_errors(pooled, exact)
     assert np.all(gaps < 4 * errors) and errors.max() < 0.05
+
+
+def test_a_fit_that_missed_mass_is_tried_again_before_chains(monkeypatch):
+    def missing_mass(fitter, request):
+        outcome = sound(fitter, request)
+        spoilt = request.a0[0] == 1 and not request.posterior and request.guard is None
+        return replace(outcome, fit=replace(outcome.fit, log_constant=outcome.fit.log_constant - 0.3 * spoilt))
+
+    rng, sound = np.random.default_rng(2), Fitter.__call__
+    problem = problem_of(frame(rng, 50), [frame(rng, 200)], **LOGISTIC)
+    unspoilt = fitted(problem)
+    monkeypatch.setattr(Fitter, "__call__", missing_mass)
+    monkeypatch.setattr(Fitter, "_by_chains", lambda *arguments: pytest.fail("Stan was called"))
+    gaps, errors = gaps_and_errors(fitted(problem), unspoilt)
+    assert np.all(gaps < 4 * errors) and errors.max() < 0.025
 
 
 def test_cells_give_what_single_draws_give(large):

@@ -11,19 +11,13 @@ from powerprior.engines.laplace import Peak
 from powerprior.engines.problem import Problem
 from powerprior.engines.source import density_program
 from powerprior.inference.blocks import BLOCKS
+from powerprior.methods.pooled.choice import batched_target
 from powerprior.methods.pooled.importance import Patience, Sample, by_importance, draw, whole_blocks
 from powerprior.methods.pooled.peaks import first_proposal, follow
 from powerprior.methods.pooled.proposal import Proposal
 from powerprior.methods.pooled.records import IMPORTANCE, MCMC, ROUGH, Fit, Learnt, Outcome, Request
 from powerprior.methods.pooled.rows import StandIns
-from powerprior.methods.pooled.target import (
-    BatchedTarget,
-    Evaluation,
-    StanTarget,
-    Target,
-    batched_target,
-    fit_data,
-)
+from powerprior.methods.pooled.target import BatchedTarget, Evaluation, StanTarget, Target, fit_data
 from powerprior.methods.pooled.weights import systematic, thin
 
 # Batched draws cost so little that they beat chains even when few are effective, and the built-in models have no

@@ -15,7 +15,8 @@ from powerprior.base.arrays import Array
 from powerprior.engines.batched import Batched, BatchedFactory, Derivatives, RowWise, Values
 from powerprior.engines.laplace import Peak, climb
 from powerprior.engines.problem import Problem
-from powerprior.methods.pooled.target import BatchedTarget, batched_target, fit_data
+from powerprior.methods.pooled.choice import batched_target
+from powerprior.methods.pooled.target import BatchedTarget, fit_data
 from powerprior.methods.pooled.weights import inclusion, systematic
 
 _LEAST_ROWS = 600

@@ -57,6 +57,8 @@ _ROUNDS_FOR_THE_CURVE, _COSTLY = 3, 0.15
 # Beyond these, more fits would not mend what is wrong, and the final checks say what that is.
 _MOST_FAILED_FITS, _MOST_ROUNDS = 3, 40
 _EXPECTED_RUNGS = 24
+# A fit that may have missed mass borrows the proposal from an a0 that is this many times smaller.
+_WIDER = 4.0
 
 Job = Ladder | Request
 
@@ -136,6 +138,7 @@ class _Run:
     peaks: tuple[Peak, ...] = ()
     requested: int = 0
     used: int = 0
+    retried: set[tuple[float, ...]] = field(default_factory=set)
 
     def first_fits(self) -> str:
         """The two ladders, and the design for several a0. Returns why the run must stop, if it must."""
@@ -188,9 +191,19 @@ class _Run:
         if not redone or self.used + len(redone) > self.budget:
             return False
         requests = [self._request(fit.a0, fit.posterior, 1, essential=not on_few_rows) for fit in redone]
+        requests = [replace(each, all_rows=True) if on_few_rows else self._escalated(each) for each in requests]
         self.outcomes = [each for each in self.outcomes if not any(each.fit is fit for fit in redone)]
-        self._do([replace(each, all_rows=True, chains_only=not on_few_rows) for each in requests])
+        self._do(requests)
         return True
+
+    def _escalated(self, request: Request) -> Request:
+        """A batched fit first tries again with more draws, half of them as wide as at the next smaller a0."""
+        place = (request.posterior, *request.a0)
+        if self.fitter.batched is None or place in self.retried:
+            return replace(request, chains_only=True)
+        self.retried.add(place)
+        wider = self._nearest(request.a0 / _WIDER, request.posterior).learnt.proposal
+        return replace(request, draws=round(_MOST_UNITS * request.draws), guard=wider, thorough=request.posterior)
 
     def _worth_a_fit(self, shortfall: Shortfall, rounds: int) -> bool:
         """Where the curve alone would gain, and at a high cost, it keeps a larger error."""

@@ -43,11 +43,11 @@ def fit_data(problem: Problem, power: Array) -> StanData:
     return problem.fixed(power, used=np.append(np.ones(problem.sets), power[-1]))
 
 
-def _floored(log_lik: Array) -> Array:
+def floored(log_lik: Array) -> Array:
     return np.where((log_lik > LOWEST) & (log_lik < np.inf), log_lik, LOWEST)
 
 
-def _possible(log_density: Array) -> Array:
+def possible(log_density: Array) -> Array:
     return np.where((log_density > LOWEST * 1e-30) & (log_density < np.inf), log_density, -np.inf)
 
 
@@ -93,8 +93,8 @@ class StanTarget(Target):
 
     def evaluate(self, points: Array, rng: np.random.Generator) -> Evaluation:
         outputs = self.density.outputs(points, int(rng.integers(2**31)), self._columns)
-        log_lik, parameters = _floored(outputs[:, : len(self._power)]), outputs[:, len(self._power) :]
-        return Evaluation(_possible(self.at(points)), log_lik[:, :-1], parameters, points)
+        log_lik, parameters = floored(outputs[:, : len(self._power)]), outputs[:, len(self._power) :]
+        return Evaluation(possible(self.at(points)), log_lik[:, :-1], parameters, points)
 
     def at(self, points: Array) -> Array:
         return self.density.at(points)
@@ -152,9 +152,9 @@ class BatchedTarget(Target):
 
     def evaluate(self, points: Array, rng: np.random.Generator | None = None) -> Evaluation:
         values = self.values(points)
-        log_lik = _floored(values.log_lik)
+        log_lik = floored(values.log_lik)
         with np.errstate(invalid="ignore"):
-            log_density = _possible(values.log_prior + log_lik @ self.power)
+            log_density = possible(values.log_prior + log_lik @ self.power)
         return Evaluation(log_density, log_lik[:, :-1], values.parameters, points)
 
     def at(self, points: Array) -> Array:
@@ -223,11 +223,3 @@ class CollapsedTarget(BatchedTarget):
             explained = across / np.diag(joint.hessian)[self._drawn] @ across.T
             hessian = joint.hessian[np.ix_(self._free, self._free)] - explained
         return Derivatives(joint.value - log_conditional, joint.gradient[self._free], hessian)
-
-
-def batched_target(batched: Batched, power: Array, gammas: object | None = None) -> BatchedTarget:
-    """`gammas` is the model that knows the conditionals, if that is not `batched` itself."""
-    whole, gammas = BatchedTarget(batched, power), gammas or batched
-    if isinstance(gammas, WithGammas) and len(gammas.gamma_coordinates) and whole.dimension > 1:
-        return CollapsedTarget(whole, gammas)
-    return whole

@@ -116,7 +116,7 @@ class Target:
             if self.current:
                 log_density += self.current.values(plain)
             if coordinates.chart:
-                log_density += coordinates.chart.log_jacobian(points)
+                log_density += coordinates.chart.log_jacobians(points).sum(axis=1)
         return Evaluated(log_density, claimed(coordinates.model.parameters(plain)), borrowed.powers, borrowed.influence)
 
     def _gamma_form(self, points: Array) -> GammaForm:
