@@ -28,16 +28,14 @@ def z_test(monkeypatch):
     """Trials of a mean with SD 1 and a flat prior, whose characteristics are known. Fresh ones can be made worse."""
     shifts = {}
 
-    def run(self, size, truth, trials, ways, stream=0, sharp=False):
+    def run(self, size, truth, trials, ways, stream=0, care=None):
         true, n = np.full((len(trials), 1), truth.values["mu"]), size.treated
-        means = (
-            true + shifts.get(stream, 0) + np.random.default_rng([stream, trials.start]).normal(0, n**-0.5, true.shape)
-        )
+        means = true + shifts.get(stream, 0) + np.random.default_rng([stream, trials[0]]).normal(0, n**-0.5, true.shape)
 
         def analyses(a0):
             mean, sd = (n * means + a0 * 60 * 0.3) / (n + a0 * 60), (n + a0 * 60) ** -0.5 + 0 * true
             ends = mean - 1.96 * sd, mean + 1.96 * sd
-            return Analyses(special.ndtr(mean / sd), 0 * sd, mean, sd**2, *ends, a0 + 0 * sd, np.zeros(len(sd)))
+            return Analyses(special.ndtr(mean / sd), 0 * sd, 0 * sd, mean, sd**2, *ends, a0 + 0 * sd, np.zeros(len(sd)))
 
         return Batch(true, {way: analyses({"stated": 0.5, "none": 0, "full": 1}[way]) for way in ways}, {})
 

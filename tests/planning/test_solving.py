@@ -84,17 +84,16 @@ def test_a_goal_without_a_solution_leaves_the_design_as_stated(goals, sentence):
     assert design.characteristics.equals(powerprior.design(**TWO_ARMS, design=OUTLINE).characteristics)
 
 
-@pytest.mark.parametrize("start", [3, 100, 5000])
-def test_a_smooth_search_needs_few_steps(start):
-    tried = []
+def test_a_smooth_search_needs_few_steps():
+    tried = set()
 
     def power(n):
-        tried.append(n)
+        tried.add(n)
         return Estimate(stats.norm.cdf(0.2 * np.sqrt(n) - 1.96), 0.001)
 
-    found = search(power, 0.9, start, 10_000, 0)
+    found = search(power, lambda n: True, 0.9, [24 * 2**step for step in range(10)], 0)
     assert found.lasting == pytest.approx(((1.96 + stats.norm.ppf(0.9)) / 0.2) ** 2, rel=0.012)
-    assert len(tried) <= 5 + abs(np.log2(start / 263)) + 1
+    assert len(tried) <= 5 + np.log2(263 / 24) + 1
 
 
 def test_a_ladder_keeps_the_allocation_and_the_share_of_events():

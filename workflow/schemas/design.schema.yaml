@@ -59,11 +59,12 @@ properties:
     additionalProperties: false
     properties:
       range:
-        description: Two numbers, the lowest and the highest control outcome.
+        description: Two numbers, the lowest and the highest control outcome, or effect if that is what drifts.
         type: array
         minItems: 2
         maxItems: 2
         items: {description: A number., type: number}
+      of: {description: What drifts., enum: [control, effect]}
       points: {description: A whole number from 2 to 201., type: integer, minimum: 2, maximum: 201}
       trials: {$ref: "#/$defs/trials"}
   solve:

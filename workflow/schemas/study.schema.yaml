@@ -31,6 +31,7 @@ properties:
   separate: {$ref: "model.schema.yaml#/$defs/separate"}
   times: {$ref: "model.schema.yaml#/$defs/times"}
   design: {$ref: design.schema.yaml}
+  planned: {$ref: planned.schema.yaml}
   constants:
     description: Data for a Stan program of your own that are not columns, by name.
     type: object

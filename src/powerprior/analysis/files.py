@@ -19,7 +19,15 @@ TABLES = (
     "tipping",
 )
 """Each is a function of `frames`, an attribute of an analysis, and a CSV file."""
-DESCRIPTIONS = ("by_arm", "baseline_summary", "comparisons", "survival_curves", "prior_check", "fit_check")
+DESCRIPTIONS = (
+    "by_arm",
+    "baseline_summary",
+    "comparisons",
+    "survival_curves",
+    "prior_check",
+    "fit_check",
+    "deviations",
+)
 """Each is an attribute of an analysis, and a CSV file if the record has that table."""
 FIGURES = ("forest", "survival", "a0", "sensitivity", "probability", "prior_check", "fit_check")
 SAVED = "analysis.npz"

@@ -1,12 +1,14 @@
 """A record's numbers as tables. Their names and columns are part of the public interface."""
 
 from collections.abc import Callable
+from dataclasses import astuple
 
 import numpy as np
 import pandas as pd
 
 from powerprior.analysis.record import Record
 from powerprior.analysis.scales import Estimate, Quantity, quoted
+from powerprior.analysis.worth import effective_size
 from powerprior.inference.summary import STATISTICS
 
 ALL_SETS = "all sets"
@@ -91,13 +93,14 @@ def questions(record: Record) -> pd.DataFrame:
                 question.threshold,
                 probability,
                 mcse,
-                probability >= question.threshold,
+                bool(question.accepts(probability)),
                 *first,
                 len(tipping),
+                *astuple(effective_size(record, question)),
             )
         )
     columns = ["claim", "threshold", "probability", "mcse", "accepted", "tipping_point", "tipping_mcse", "crossings"]
-    return pd.DataFrame(rows, columns=columns)
+    return pd.DataFrame(rows, columns=[*columns, "ess_of", "ess", "ess_mcse"])
 
 
 def probabilities(record: Record) -> pd.DataFrame:
@@ -128,7 +131,7 @@ def tipping(record: Record) -> pd.DataFrame:
     """A row for each tipping point, and one without a point for a line along which the decision never changes."""
     at_zero, rows = record.fixed.sensitivity.probabilities[0], []
     for k, question in enumerate(record.questions):
-        lines = [(ALL_SETS, "a0", at_zero[k] >= question.threshold, record.fixed.tipping_points[k])]
+        lines = [(ALL_SETS, "a0", bool(question.accepts(at_zero[k])), record.fixed.tipping_points[k])]
         lines += [
             (record.problem.sources[own.set], record.borrowed.a0.names[own.set], own.accepted_at_zero, own.points)
             for own in record.borrowed.set_tipping

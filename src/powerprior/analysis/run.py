@@ -9,9 +9,11 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from powerprior import models
+from powerprior.analysis import deviations
 from powerprior.analysis.describe import describe, under_another_prior
 from powerprior.analysis.moments import with_known_moments
 from powerprior.analysis.record import Record
+from powerprior.analysis.settling import settled
 from powerprior.base.progress import SILENT, Progress
 from powerprior.engines.problem import Problem
 from powerprior.errors import InputError
@@ -20,6 +22,7 @@ from powerprior.study.a0 import a0_findings, a0_of
 from powerprior.study.build import build, naming, require_few_free
 from powerprior.study.file import Study, plain
 from powerprior.study.outcome import read_claims
+from powerprior.study.planned import require_planned_history
 from powerprior.study.provenance import provenance_of
 from powerprior.study.schema import validate
 
@@ -32,6 +35,8 @@ def run_study(
     settings = study.settings
     require_current(study)
     progress.stage("reading the data")
+    with naming(study.source):
+        require_planned_history(study)
     built = build(study)
     with naming(study.source):
         task = replace(_task(study, built.problem), cores=cores, progress=progress)
@@ -40,7 +45,7 @@ def run_study(
         method.check(task)
     for finding in task.problem.findings:
         progress.say(f"CHECK THE DATA: {finding}")
-    solution = _vetted(method.solve(task), task, name)
+    solution = _vetted(settled(method, task), task, name)
     problem = replace(
         task.problem,
         findings=task.problem.findings + solution.findings,
@@ -54,7 +59,11 @@ def run_study(
         settings, name, problem, task.questions, solution.pooled, solution.fixed, solution.borrowed, provenance
     )
     progress.stage("checking against the data")
-    return replace(record, tables=describe(built, record, solution.surface))
+    tables = describe(built, record, solution.surface)
+    if "planned" in settings:
+        current = built.encoded.current if built.encoded else None
+        tables["deviations"] = deviations.deviations(record, current, study.frames)
+    return replace(record, tables=tables)
 
 
 @threadpool_limits.wrap(limits=1)
@@ -72,7 +81,7 @@ def with_a0(record: Record, a0: Any, shared_a0: bool | None = None) -> Record:
     earlier = Solution(record.fixed, record.borrowed, record.pooled)
     solution = _vetted(_method(record.method, settings).revise(task, earlier), task, record.method)
     provenance = {"fitted_for_a0": list(map(str, record.borrowed.a0.priors)), **record.provenance, "study": settings}
-    return replace(
+    revised = replace(
         record,
         settings=settings,
         problem=problem,
@@ -81,6 +90,9 @@ def with_a0(record: Record, a0: Any, shared_a0: bool | None = None) -> Record:
         provenance=provenance,
         tables=under_another_prior(record, model),
     )
+    if "deviations" in record.tables:
+        revised.tables["deviations"] = deviations.under_another_prior(record, revised)
+    return revised
 
 
 def require_current(study: Study) -> None:

@@ -125,16 +125,21 @@ def arm_terms(record: Record) -> list[str]:
     return [] if table is None else table.loc[table["of_arm"].astype(bool), "parameter"].tolist()
 
 
+def sole_arm_term(record: Record) -> str | None:
+    """Return the coefficient that is the effect of treatment, unless an interaction or a third arm divides that."""
+    terms = arm_terms(record)
+    interactions = [name for name in record.problem.scales if ":" in name and set(name.split(":")) & set(terms)]
+    return terms[0] if len(terms) == 1 and not interactions else None
+
+
 def leading(record: Record) -> Quantity:
     """The effect of treatment: as a claim has it, or else on its usual scale. Failing that, what was asked about."""
     problem = record.problem
     claimed = [question.parameter for question in record.questions]
     contrasts = [name for name in problem.names if is_of_arms(record, name) and quantity(record, name).null is not None]
     terms = arm_terms(record)
-    # A coefficient is the effect of treatment only if no interaction or third arm divides that effect.
-    interactions = [name for name in problem.scales if ":" in name and set(name.split(":")) & set(terms)]
     usual = [name for name in GIVEN_COVARIATES if name in problem.effects]
-    if len(terms) == 1 and not interactions:
+    if sole_arm_term(record):
         usual += terms
     usual += [name for name in ("difference",) if name in contrasts]
     asked = [name for name in claimed if name in (*contrasts, *terms)]

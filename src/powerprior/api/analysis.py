@@ -122,6 +122,11 @@ class Analysis:
         return self._description("fit_check")
 
     @property
+    def deviations(self) -> pd.DataFrame | None:
+        """Each departure from the frozen plan; None if the study has no `planned`."""
+        return self._description("deviations")
+
+    @property
     def draws(self) -> pd.DataFrame:
         """Draws from the joint posterior."""
         borrowed = self._record.borrowed

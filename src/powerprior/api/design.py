@@ -53,14 +53,20 @@ class Design:
         return self._table("solutions")
 
     @property
+    def calibrated(self) -> pd.DataFrame | None:
+        """Each way of borrowing under the lowest threshold that holds the same type I error; None unless `solve` has
+        a `type_1_error`."""
+        return self._table("calibrated") if "calibrated" in self._designed.tables else None
+
+    @property
     def successes(self) -> pd.DataFrame | None:
         """For one or two arms of counts, the outcomes that succeed; None for other models."""
         return self._table("successes") if self._designed.exact else None
 
     @property
     def findings(self) -> tuple[str, ...]:
-        """What the check of the historical data found."""
-        return self._designed.plan.findings
+        """What the checks of the historical data and of the design found."""
+        return (*self._designed.plan.findings, *self._designed.findings)
 
     @property
     def failures(self) -> tuple[str, ...]:

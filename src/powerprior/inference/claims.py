@@ -9,6 +9,21 @@ import numpy as np
 from powerprior.base.arrays import Array
 from powerprior.inference.expressions import Expression, Span, evaluate, names_in, preimage
 
+TIE = 1e-6
+"""A probability within this of its threshold reaches it. Small trials give exact ties, such as 19/20 against 0.95,
+and no quadrature is precise enough to say on which side of itself a number lies."""
+DOUBT = 3.0
+"""A decision is in doubt while its probability is within so many Monte Carlo errors of the threshold."""
+
+
+def reaches(probability: Array | float, threshold: float) -> np.ndarray:
+    """Tell whether a probability reaches a threshold. Analyses and designs all decide by this one function."""
+    return np.greater_equal(probability, least_accepted(threshold))
+
+
+def least_accepted(threshold: float) -> float:
+    return threshold - min(TIE, threshold / 10, (1 - threshold) / 10)
+
 
 @dataclass(frozen=True)
 class Bound:
@@ -68,6 +83,10 @@ class Question:
         if self.high:
             inside &= quantity <= self.high.value if self.high.inclusive else quantity < self.high.value
         return inside
+
+    def accepts(self, probability: Array | float) -> np.ndarray:
+        """Tell whether the claim is accepted at these posterior probabilities."""
+        return reaches(probability, self.threshold)
 
     def event(self, names: Sequence[str]) -> "Event":
         return Event(self, tuple(names))

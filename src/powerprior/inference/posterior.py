@@ -17,7 +17,7 @@ from powerprior.inference.summary import LEVELS, Summary, linearise
 from powerprior.inference.surface import Surface, common
 
 _NEGLIGIBLE = 1e-9
-_FINENESS = 4
+FINENESS = 4
 # A probability that rests on fewer nodes than this may owe more to where no node fell.
 _FEW_CARRIERS = 30
 
@@ -62,10 +62,11 @@ def joint_posterior(
     events: Sequence[Event] = (),
     *,
     seed: int = 1,
+    fineness: int = FINENESS,
     normalised: bool = True,
 ) -> Posterior:
     """With `normalised` off, c(a0) is left out, as in the original power prior."""
-    nodes = posterior_nodes(surface, model, _FINENESS, seed, normalised=normalised)
+    nodes = posterior_nodes(surface, model, fineness, seed, normalised=normalised)
     constants = surface.constants(model.powers(nodes.free))
     log_weights = nodes.log_weights + constants.log_z - normalised * constants.log_c
     # In a closed form, a node of next to no weight may still hold much of a moment.

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from powerprior.base.arrays import Array
-from powerprior.inference.claims import Event
+from powerprior.inference.claims import Event, least_accepted
 from powerprior.inference.surface import Chances, Surface
 
 Path = Callable[[Array], Array]
@@ -35,7 +35,7 @@ def tipping_points(surface: Surface, path: Path, end: float, events: Sequence[Ev
         return []
     a0 = _first_grid(surface.chances(path(np.append(0, end * _DECADES)), events).values, end)
     chances = surface.chances(path(a0), events)
-    thresholds = np.array([event.question.threshold for event in events])
+    thresholds = np.array([least_accepted(event.question.threshold) for event in events])
     for _ in range(_MOST_REFINEMENTS):
         finer = [np.linspace(a0[k], a0[k + 1], _SUBDIVISIONS + 1)[1:-1] for k in _doubtful(a0, chances, thresholds)]
         if not finer:

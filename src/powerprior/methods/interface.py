@@ -17,6 +17,9 @@ if TYPE_CHECKING:
     from powerprior.methods.exact.family import Conjugate
     from powerprior.methods.pooled.run import Pooled
 
+LEAST_TOLERANCE = 0.002
+"""The lowest `tolerance` that a study may state."""
+
 
 @dataclass(frozen=True)
 class Task:
@@ -58,3 +61,6 @@ class Method(Protocol):
 
     def revise(self, task: Task, earlier: Solution) -> Solution:
         """The solution under the task's prior on a0, without new fits. Raises InputError if there is none."""
+
+    def harder(self, task: Task, solution: Solution) -> "Method | None":
+        """Return the same method with smaller Monte Carlo errors than those of `solution`, if there is one."""

@@ -7,7 +7,7 @@ import numpy as np
 from powerprior.base import seeds
 from powerprior.base.arrays import Array
 from powerprior.inference.a0 import A0Model, A0Prior
-from powerprior.inference.posterior import curve_points, joint_posterior, trace_curve
+from powerprior.inference.posterior import FINENESS, curve_points, joint_posterior, trace_curve
 from powerprior.inference.results import Borrowed, Fixed, SetTipping
 from powerprior.inference.surface import Surface, common, dense_near_zero
 from powerprior.inference.tipping import tipping_points
@@ -42,9 +42,9 @@ def at_fixed_a0(surface: Surface, task: Task) -> Fixed:
     return Fixed(none, full, surface.along(a0, task.events), tuple(each.points for each in found))
 
 
-def under_prior(surface: Surface, task: Task) -> Borrowed:
+def under_prior(surface: Surface, task: Task, fineness: int = FINENESS) -> Borrowed:
     a0, problem = task.a0, task.problem
-    posterior = joint_posterior(surface, a0, problem.names, task.events, seed=task.seed)
+    posterior = joint_posterior(surface, a0, problem.names, task.events, seed=task.seed, fineness=fineness)
     size = max(problem.sizes[:-1].sum(), 0.1 / turning_scale(surface, problem.sets))
     curve = trace_curve(surface, a0, posterior, curve_points(a0.end, size))
     rng = np.random.default_rng(seeds.derive(task.seed, "draws"))

@@ -32,9 +32,9 @@ class Law:
     def text(self, unit: str = "") -> str:
         return f"{self.family}({', '.join(f'{x:.6g}' for x in self.arguments)}{unit and ' * ' + unit})"
 
-    def in_full(self) -> str:
+    def in_full(self, unit: str = "") -> str:
         """Text that reads back as the very same numbers."""
-        return f"{self.family}({', '.join(repr(float(x)) for x in self.arguments)})"
+        return f"{self.family}({', '.join(repr(float(x)) for x in self.arguments)}{unit and ' * ' + unit})"
 
 
 def parse_law(text: str, families: tuple[str, ...], place: str) -> Law:
@@ -136,7 +136,8 @@ class Priors:
             key = next(key for key in keys if key in self._stated)
             entry = self._stated[key]
             stated = {"prior": entry} if isinstance(entry, str) else entry
-            law, place = parse_law(stated["prior"], families, f"priors: {key}"), places.read(stated, key)
+            text = re.sub(rf"\*\s*{unit}\s*(?=\)\s*$)", "", stated["prior"]) if unit else stated["prior"]
+            law, place = parse_law(text, families, f"priors: {key}"), places.read(stated, key)
             self._lines.append(f"{name}{place.text()} ~ {law.text(unit)}")
         else:
             law, place = Law(families[0], tuple(map(float, default))), places.default
@@ -146,7 +147,7 @@ class Priors:
             where["at"] = {column: float(value) for column, value in place.at.items()}
         if place.time is not None:
             where["time"] = float(place.time)
-        self.frozen[keys[0]] = {"prior": law.in_full(), **where} if where else law.in_full()
+        self.frozen[keys[0]] = {"prior": law.in_full(unit), **where} if where else law.in_full(unit)
         return Placed(law, place)
 
     def beta(self, name: str) -> Array:

@@ -1,8 +1,10 @@
-"""The truths that show what a design does when the control outcome is not what the history says."""
+"""The truths that show what a design does when the new trial is not what the history says."""
 
+import functools
 import math
 from dataclasses import dataclass
 from enum import StrEnum
+from itertools import pairwise
 
 import numpy as np
 
@@ -10,13 +12,28 @@ from powerprior.base.arrays import Array
 from powerprior.errors import InputError
 from powerprior.planning.measures import Calculator
 from powerprior.planning.plan import Plan
-from powerprior.planning.records import DriftScale
-from powerprior.study.design import Outline, Truth
+from powerprior.planning.records import Axis, DriftScale, Landmark
+from powerprior.study.design import Drift, Outline, Size, Truth
 
 BOUNDARY = "boundary"
-_EXACT_STEPS, _SIMULATED_STEPS, _MOST_STEPS = 40, 6, 200
 # A point of drift gets this share of the design's trials, but no fewer than these.
 _SHARE_OF_TRIALS, _FEWEST_TRIALS = 0.2, 500
+# Far from a landmark, the chance of success changes over about this share of the distance to it.
+_SHARE_OF_DISTANCE = 0.4
+
+
+@dataclass(frozen=True)
+class _Density:
+    """How closely a curve's points lie."""
+
+    steps: int
+    """The number of even steps over the range, before any is halved."""
+    widest: float
+    """The widest step, in units of the distance over which the curve can change there."""
+    most_points: int
+
+
+_ENUMERATED, _SIMULATED = _Density(40, 0.5, 600), _Density(6, 1.25, 60)
 
 
 class Kind(StrEnum):
@@ -26,11 +43,14 @@ class Kind(StrEnum):
 
 @dataclass(frozen=True)
 class Scenario:
+    """One point of one curve."""
+
     claim: int
     kind: Kind
     source: str
     """The stated truth whose treatment effect it keeps, or `BOUNDARY`."""
-    control: float
+    value: float
+    """Where it lies on the scale of drift."""
     truth: Truth
 
 
@@ -39,89 +59,143 @@ def drift_trials(outline: Outline) -> int:
     return stated or max(round(_SHARE_OF_TRIALS * outline.trials), min(outline.trials, _FEWEST_TRIALS))
 
 
-def scenarios(plan: Plan, calculator: Calculator, truths: list[Truth], holding: Array) -> list[Scenario]:
-    """`holding` is truths by claims: the chance that the claim is true."""
-    if plan.outline.drift is None:
-        return []
-    found = []
-    for claim in range(len(plan.setting.questions)):
-        favourable = [truth for truth, chance in zip(truths, holding[:, claim], strict=True) if chance > 0.5]
-        if plan.outline.two_arms:
-            found += _of_two_arms(plan, calculator, claim, truths, favourable)
-        else:
-            found += _of_one_arm(plan, calculator, claim, truths[0])
-    return found
+class Path:
+    """The truths of one claim along the scale of drift, which are the same at every size.
+
+    When the control outcome drifts, each value has a truth on the claim's boundary and others that keep a stated
+    effect. When the effect or a single arm drifts, each value has one truth, and the path crosses the boundary.
+    """
+
+    def __init__(self, plan: Plan, calculator: Calculator, claim: int, truths: list[Truth], holding: Array) -> None:
+        """`holding` is the chance that the claim is true under each of the stated truths."""
+        assert plan.outline.drift is not None
+        self.claim, self._calculator, self._scale = claim, calculator, calculator.drift_scale()
+        self._density = _ENUMERATED if calculator.exact else _SIMULATED
+        favourable = [truth for truth, chance in zip(truths, holding, strict=True) if chance > 0.5]
+        self._base = (favourable or truths)[0]
+        self._crosses = self._scale.axis is not Axis.CONTROL
+        self._ends = self._boundary() if self._crosses else {}
+        stated = [_tidy(calculator.position(truth)) for truth in truths]
+        self.values = sorted({*_grid(plan.outline.drift, self._scale, self._density, stated, self._ends), *self._ends})
+        self.stated_nulls = [
+            truth
+            for truth, value, chance in zip(truths, stated, holding, strict=True)
+            if chance == 0 and truth.is_point and self.values[0] <= value <= self.values[-1]
+        ]
+        """The stated truths inside the range under which the claim is false."""
+        self._sources = [] if self._crosses else self._distinct(favourable)
+        self.scenarios = functools.cache(self._scenarios)
+
+    @property
+    def has_type_1_error(self) -> bool:
+        return bool(self._ends) if self._crosses else any(map(self.nulls, self.values))
+
+    def nulls(self, value: float) -> list[Truth]:
+        """Return the truths at this value under which the claim is false."""
+        return [each.truth for each in self.scenarios(value) if each.kind is Kind.TYPE_1_ERROR]
+
+    def curve(self, size: Size) -> "Curve":
+        """Place the points for one size, halving each step that is too wide to show a peak."""
+        central = min(filter(self.nulls, self.values), key=lambda value: abs(value - self._scale.historical))
+        landmarks = [each for null in self.nulls(central) for each in self._calculator.landmarks(size, null)]
+        curve = Curve(self, size, self.values, landmarks)
+        while finer := curve.middles(list(pairwise(curve.values)), self._density.widest):
+            if len(curve.values) + len(finer) > max(self._density.most_points, 2 * len(self.values)):
+                return Curve(self, size, curve.values, landmarks, resolved=False)
+            curve = Curve(self, size, sorted(curve.values + finer), landmarks)
+        return curve
+
+    def _boundary(self) -> dict[float, Truth]:
+        nulls = self._calculator.null(self._base, self.claim, self._calculator.control(self._base))
+        ends = {_tidy(self._calculator.position(truth)): truth for truth in nulls}
+        return {value: truth for value, truth in ends.items() if self._scale.least < value < self._scale.most}
+
+    def _distinct(self, favourable: list[Truth]) -> list[Truth]:
+        """Keep the truths whose effects differ. Simulation is dear, so there one curve of power must do."""
+        if not self._calculator.exact:
+            return favourable[:1]
+        by_effect: dict[object, Truth] = {}
+        for truth in favourable:
+            moved = [self._calculator.drifted(truth, self.claim, value) for value in self.values[::10]]
+            by_effect.setdefault(tuple(each and f"{each.values['treated']:.8g}" for each in moved), truth)
+        return list(by_effect.values())
+
+    def _scenarios(self, value: float) -> list[Scenario]:
+        calculator, claim = self._calculator, self.claim
+        if self._crosses:
+            if (truth := self._ends.get(value) or calculator.drifted(self._base, claim, value)) is None:
+                return []
+            holds = value not in self._ends and calculator.holding(truth)[claim]
+            return [Scenario(claim, Kind.POWER if holds else Kind.TYPE_1_ERROR, "", value, truth)]
+        nulls = calculator.null(self._base, claim, value)
+        moved = {source.name: calculator.drifted(source, claim, value) for source in self._sources}
+        return [
+            *(Scenario(claim, Kind.TYPE_1_ERROR, BOUNDARY, value, truth) for truth in nulls),
+            *(Scenario(claim, Kind.POWER, name, value, truth) for name, truth in moved.items() if truth),
+        ]
 
 
-def _of_two_arms(
-    plan: Plan, calculator: Calculator, claim: int, truths: list[Truth], favourable: list[Truth]
-) -> list[Scenario]:
-    stated = [value for truth in truths if isinstance(value := truth.values.get("control"), float)]
-    controls = grid(plan, calculator, stated if calculator.exact else [])
-    base = (favourable or truths)[0]
-    found = [
-        Scenario(claim, Kind.TYPE_1_ERROR, BOUNDARY, control, truth)
-        for control in controls
-        for truth in calculator.null(base, claim, control)
-    ]
-    if not found:
-        return []
-    # Simulation is dear, so there one curve of power must do.
-    curves: list[Array] = []
-    for source in favourable if calculator.exact else favourable[:1]:
-        moved = {control: truth for control in controls if (truth := calculator.drifted(source, claim, control))}
-        if calculator.exact:
-            curve = np.array([truth.values["treated"] for truth in moved.values()])
-            if any(len(curve) == len(other) and np.allclose(curve, other, rtol=1e-9, atol=0) for other in curves):
-                continue
-            curves.append(curve)
-        found += [Scenario(claim, Kind.POWER, source.name, control, truth) for control, truth in moved.items()]
-    return found
+@dataclass(frozen=True)
+class Curve:
+    """The points of a path for one size."""
+
+    path: Path
+    size: Size
+    values: list[float]
+    landmarks: list[Landmark]
+    resolved: bool = True
+    """False if it would take too many points to be sure that no peak lies between two of them."""
+
+    def middles(self, steps: list[tuple[float, float]], widest: float) -> list[float]:
+        """Return the middle of each step that is longer than `widest` times the distance over which the curve turns."""
+
+        def turning(low: float, high: float) -> float:
+            spans = (
+                max(each.error, _SHARE_OF_DISTANCE * max(low - each.value, each.value - high))
+                for each in self.landmarks
+            )
+            return min(spans, default=math.inf)
+
+        halved = [
+            (low, _tidy((low + high) / 2), high) for low, high in steps if high - low > widest * turning(low, high)
+        ]
+        return [middle for low, middle, high in halved if low < middle < high]
 
 
-def _of_one_arm(plan: Plan, calculator: Calculator, claim: int, base: Truth) -> list[Scenario]:
-    """No control can drift, so the arm's own parameter moves, across the claim's boundary."""
-    question, scale = plan.setting.questions[claim], calculator.drift_scale()
-    if question.spans is None or question.parameter != plan.setting.problem.names[0]:
-        return []
-    ends = [end for span in question.spans for end in span if scale.least < end < scale.most]
-    found = []
-    for value in sorted({*grid(plan, calculator, ends), *ends}):
-        if truth := calculator.drifted(base, claim, value):
-            holds = any(low < value < high for low, high in question.spans)
-            found.append(Scenario(claim, Kind.POWER if holds else Kind.TYPE_1_ERROR, "", value, truth))
-    return found
-
-
-def grid(plan: Plan, calculator: Calculator, stated: list[float]) -> list[float]:
-    """Round values over the range, with the historical one and those of the stated truths."""
-    drift, scale = plan.outline.drift, calculator.drift_scale()
-    assert drift is not None
+def _grid(
+    drift: Drift, scale: DriftScale, density: _Density, stated: list[float], ends: dict[float, Truth]
+) -> list[float]:
+    """Return round values over the range, and the historical one. By default the range takes in the stated truths."""
     stated = [value for value in stated if scale.least < value < scale.most]
-    low, high = drift.range or (min([scale.low, *stated]), max([scale.high, *stated]))
+    low, high = drift.range or (min([scale.low, *stated, *ends]), max([scale.high, *stated, *ends]))
     if not scale.least < low < high < scale.most:
         raise InputError(
             f"design: drift: range: this is a range of the {scale.label}, which is {scale.historical:.3g} in the "
             f"history. It must lie strictly between {scale.least:g} and {scale.most:g}."
         )
+    special = [_tidy(scale.historical)]
     if drift.points:
-        return [float(f"{value:.12g}") for value in np.linspace(low, high, drift.points)]
-    step = round_step((high - low) / _steps(plan, calculator, scale, high - low))
-    values = [float(f"{step * count:.12g}") for count in range(round(low / step), round(high / step) + 1)]
-    if drift.range:
-        values = [low, high, *(value for value in values if low + step / 3 < value < high - step / 3)]
-    if calculator.exact or min(abs(value - scale.historical) for value in values) > step / 5:
-        values += [value for value in (scale.historical, *stated) if low <= value <= high]
-    return sorted({value for value in values if scale.least < value < scale.most})
+        values = [_tidy(value) for value in np.linspace(low, high, drift.points)]
+    else:
+        step = round_step((high - low) / density.steps)
+        values = [_tidy(step * count) for count in range(round(low / step), round(high / step) + 1)]
+        values = [value for value in values if scale.least < value < scale.most]
+        if drift.range:
+            values = [low, high, *(value for value in values if low + step / 3 < value < high - step / 3)]
+        elif values[0] - low > step / 2 or values[-1] < high - step / 2:
+            values += [_tidy(low), _tidy(high)]
+        if density is _ENUMERATED:
+            special += stated
+        else:
+            special += [value for value in stated if not min(values) <= value <= max(values)]
+            edges = (min(values), max(values))
+            values = [value for value in values if value in edges or abs(value - scale.historical) > step / 5]
+    return [*values, *(value for value in special if low <= value <= high)]
 
 
-def _steps(plan: Plan, calculator: Calculator, scale: DriftScale, width: float) -> float:
-    """Where it costs little, a step is at most half a standard error of the control arm, so no peak is missed."""
-    if not calculator.exact:
-        return _SIMULATED_STEPS
-    exposure = max(size.control or size.treated for size in plan.outline.sizes) * (plan.setting.follow_up.exposure or 1)
-    error = math.sqrt(scale.historical * (1 - scale.historical / scale.most) / exposure)
-    return min(max(_EXACT_STEPS, 2 * width / error), _MOST_STEPS)
+def _tidy(value: float) -> float:
+    """Round away the noise of arithmetic, so that the same point is always the same number."""
+    return float(f"{value:.10g}") + 0.0
 
 
 def round_step(step: float) -> float:

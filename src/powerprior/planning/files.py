@@ -5,14 +5,13 @@ from pathlib import Path
 
 from powerprior.base import store
 from powerprior.errors import InputError
-from powerprior.planning.records import BLOCK
 
 TABLES = ("characteristics", "drift", "worst", "influence", "truths", "solutions")
 MARKER = "characteristics.csv"
 PLAN = "plan.yaml"
 NAMES = (*(f"{table}.csv" for table in TABLES), PLAN, "provenance.json", "report.html")
-OPTIONAL = ("successes.csv", "figures/design_*", "historical_data_*.parquet")
-PIECE = 5 * BLOCK
+OPTIONAL = ("successes.csv", "calibrated.csv", "figures/design_*", "historical_data_*.parquet")
+PIECE = 250
 """Trials in one call of the simulator. Cores and jobs take whole pieces, so no number depends on them."""
 
 
@@ -20,7 +19,7 @@ def check_destination(folder: Path) -> None:
     """Only an earlier design may be overwritten."""
     if folder.exists() and not folder.is_dir():
         raise InputError(f"{folder} is a file. Name a folder for the results.")
-    taken = [name for name in (*NAMES, "successes.csv") if (folder / name).exists()]
+    taken = [name for name in (*NAMES, "successes.csv", "calibrated.csv") if (folder / name).exists()]
     marker = folder / MARKER
     if taken and not (marker.is_file() and marker.read_bytes().startswith(b"truth,n_control,n_treated,")):
         raise InputError(f"{folder} has a {taken[0]} that is not from a design. Name another folder.")

@@ -2,15 +2,18 @@
 
 import os
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 import yaml
 
 from powerprior.planning.plan import Plan
+from powerprior.planning.solving import Solution, Status
+from powerprior.study.design import Size
 from powerprior.study.file import FORMAT, plain
 from powerprior.study.inputs import locate
+from powerprior.study.planned import TOLERANCE, analysis_items, fingerprint, historical_items
 
 CURRENT = "current.csv"
 _ORDER = ("format", "title", "model", "formula", "arms", "current", "historical")
@@ -66,8 +69,30 @@ def frozen_settings(plan: Plan, folder: Path) -> dict[str, Any]:
     return plain({key: settings[key] for key in _ORDER if key in settings} | settings)
 
 
-def frozen_text(plan: Plan, folder: Path, response: str, checksums: Mapping[str, str]) -> str:
+def planned(plan: Plan, solutions: Sequence[Solution], folder: Path) -> dict[str, Any]:
+    """Return the key `planned`. `folder` must already hold the files of any historical frames."""
+    outline, setting = plan.outline, plan.setting
+    solved = [each.size for each in solutions if each.goal == "size" and each.status != Status.NONE]
+
+    def entry(size: Size) -> dict[str, int]:
+        events = size.events or outline.follow_up.end_events
+        arms = {"control": size.control} if outline.two_arms else {}
+        return arms | {"treated": size.treated} | ({"events": events} if events else {})
+
+    record: dict[str, Any] = {"sizes": [entry(size) for size in solved or outline.sizes]}
+    if outline.follow_up.exposure or setting.problem.model in ("poisson", "two_rates"):
+        record["exposure"] = outline.follow_up.exposure or 1
+    if outline.follow_up.end_time:
+        record["end_time"] = outline.follow_up.end_time
     settings = frozen_settings(plan, folder)
+    record |= {"tolerance": TOLERANCE, "historical": historical_items(settings["historical"], folder.resolve())}
+    record = plain(record | {"analysis": analysis_items(settings, setting.a0, setting.questions)})
+    return record | {"fingerprint": fingerprint(record)}
+
+
+def frozen_text(plan: Plan, folder: Path, response: str, record: Mapping[str, Any]) -> str:
+    """Return the text of a plan that is to lie in `folder`, with `record` as its key `planned`."""
+    settings = frozen_settings(plan, folder) | {"planned": record}
     lines = [
         "The analysis as it was designed. Nothing in it depends on the new trial's data.",
         "When they arrive, run: powerprior analyse plan.yaml --out analysis",
@@ -80,7 +105,7 @@ def frozen_text(plan: Plan, folder: Path, response: str, checksums: Mapping[str,
         lines.append(
             f"current: {{control: {counts}, treated: {counts}}}" if plan.outline.two_arms else f"current: {counts}"
         )
-    lines += [f"SHA-256 of {' '.join(name.split())}: {digest}" for name, digest in checksums.items()]
+    lines.append("Leave `planned` as it is. The analysis is checked against it.")
     body = yaml.dump(
         settings, Dumper=_Dumper, sort_keys=False, allow_unicode=True, default_flow_style=False, width=2**30
     )

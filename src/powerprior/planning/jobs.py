@@ -11,7 +11,7 @@ from powerprior.base import store
 from powerprior.planning.counts.enumerator import Enumerator
 from powerprior.planning.plan import make_plan
 from powerprior.planning.records import Batch
-from powerprior.planning.run import Designed, Settled, settle, tabulate
+from powerprior.planning.run import Designed, Settled, finish, settle
 from powerprior.planning.simulated import Simulated, pieces
 from powerprior.planning.simulation import Preparation
 from powerprior.planning.solving import Solution
@@ -48,12 +48,12 @@ def save_settled(study: Study, path: Path, *, cores: int, engine: str) -> None:
     )
 
 
-def _resume(study: Study, path: Path, engine: str) -> Settled:
+def _resume(study: Study, path: Path, engine: str, cores: int = 1) -> Settled:
     saved = store.load(path, _Saved)
     plan = replace(
         make_plan(replace(study, settings=saved.settings), engine), findings=saved.findings, notes=saved.notes
     )
-    calculator = Simulated(plan.setting, saved.preparation) if saved.preparation else Enumerator(plan.setting)
+    calculator = Simulated(plan.setting, saved.preparation, cores) if saved.preparation else Enumerator(plan.setting)
     return Settled(plan, calculator, list_work(plan, calculator), saved.solutions, saved.failures)
 
 
@@ -66,8 +66,8 @@ def save_share(study: Study, settled_path: Path, share: range, path: Path, *, en
 
 
 @threadpool_limits.wrap(limits=1)
-def gather(study: Study, settled_path: Path, shares: Sequence[Path], *, engine: str) -> Designed:
-    settled = _resume(study, settled_path, engine)
+def gather(study: Study, settled_path: Path, shares: Sequence[Path], *, engine: str, cores: int = 1) -> Designed:
+    settled = _resume(study, settled_path, engine, cores)
     calculator, cells = settled.calculator, settled.work.cells
     with naming(study.source):
         if isinstance(calculator, Simulated):
@@ -76,4 +76,4 @@ def gather(study: Study, settled_path: Path, shares: Sequence[Path], *, engine: 
             )
         else:
             results = calculator.evaluate(cells)
-    return tabulate(study, settled, results)
+    return finish(study, settled, results)

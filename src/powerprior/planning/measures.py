@@ -1,20 +1,22 @@
 """What is asked of a design and what comes back, whether its trials are enumerated or simulated."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Protocol
+
+import numpy as np
 
 from powerprior.base.arrays import Array
 from powerprior.inference.a0 import A0Model
 from powerprior.inference.claims import Question
-from powerprior.planning.records import Borrowing, DriftScale, PriorView
+from powerprior.planning.records import Borrowing, DriftScale, Landmark, PriorView
 from powerprior.study.design import Size, Truth
 
 ALL_WAYS = tuple(Borrowing)
 FRESH = 1
-"""The stream of trials that checks a solution. Tables and searches use stream 0 and `SEARCH`."""
+"""The stream of trials that confirms what a search has found. Tables use stream 0, and solving uses `SEARCH`."""
 SEARCH = 2
-_ROUNDING = 1e-9
+ROUNDING = 1e-9
 
 
 @dataclass(frozen=True)
@@ -41,17 +43,46 @@ Result = Mapping[Borrowing, Sequence[Measures]]
 """Of a cell: for each way of borrowing, the measures of each claim, by their names in the tables."""
 
 
+@dataclass(frozen=True)
+class Frequent:
+    """Outcomes of a trial that each have a sizeable chance, so that one decision moves the chance of success."""
+
+    chance: Array
+    probability: Array
+    """The claim's posterior probability after each outcome."""
+    clearance: Array
+    """How far a threshold must lie from that probability for every analysis to decide the outcome alike."""
+
+
+class Probabilities(Protocol):
+    """A claim's posterior probability over all the trials of one cell, before any threshold is applied."""
+
+    def success(self, threshold: float) -> Estimate:
+        """Return the chance that the probability reaches this threshold."""
+
+    def frequent(self, least: float) -> Frequent:
+        """Return the outcomes whose chance is at least `least`."""
+
+
 class Calculator(Protocol):
+    """What works out a design's characteristics, by enumeration or by simulation."""
+
     exact: bool
 
     def evaluate(self, cells: Sequence[Cell]) -> list[Result]: ...
 
-    def by_threshold(self, cells: Sequence[Cell], claim: int) -> Callable[[float], list[Estimate]]:
-        """Each cell's chance of success under the stated borrowing, as a function of the threshold."""
+    def probabilities(self, cells: Sequence[Cell], claim: int, *, sharp: bool = False) -> list[Probabilities]:
+        """Return them under each cell's one way of borrowing. Work that was done before is not done again.
+
+        With `sharp` the threshold is yet to be chosen, so they are precise wherever it may fall."""
 
     def changed(self, a0: A0Model, questions: tuple[Question, ...]) -> "Calculator": ...
 
-    def complete(self, truth: Truth) -> Truth: ...
+    def can_evaluate(self, size: Size, truth: Truth) -> bool:
+        """Tell whether a trial of this size is within the calculator's limits."""
+
+    def complete(self, truth: Truth) -> Truth:
+        """Return the truth with the historical estimates that it takes written out, or raise InputError."""
 
     def holding(self, truth: Truth) -> Array:
         """For each claim, the chance that it is true under this truth."""
@@ -59,17 +90,35 @@ class Calculator(Protocol):
     def quantity(self, claim: int) -> str:
         """What bias, coverage and the like describe."""
 
+    def estimated(self, claim: int) -> str:
+        """Name the claim's effect on the scale on which it is estimated, which the effective sample size is of."""
+
     def prior(self, way: Borrowing) -> PriorView: ...
 
     def drift_scale(self) -> DriftScale: ...
 
-    def drifted(self, truth: Truth, claim: int, control: float) -> Truth | None:
-        """With the treatment effect kept; None if no parameters have that effect at this control outcome."""
+    def position(self, truth: Truth) -> float:
+        """Return where a truth lies on the scale of drift, with each distribution at its median."""
 
-    def null(self, truth: Truth, claim: int, control: float) -> tuple[Truth, ...]: ...
+    def control(self, truth: Truth) -> float:
+        """Return a truth's control outcome, or that of its only arm."""
+
+    def drifted(self, truth: Truth, claim: int, value: float) -> Truth | None:
+        """Move a truth to this value of the scale of drift, or return None if no parameters can lie there.
+
+        When the control outcome moves, the treatment's effect is kept."""
+
+    def null(self, truth: Truth, claim: int, control: float) -> tuple[Truth, ...]:
+        """Return a truth with this control outcome on each end of the claim; none if it is not on the treatment."""
+
+    def landmarks(self, size: Size, null: Truth) -> list[Landmark]:
+        """Return the places where truths like `null` agree with an arm of a historical set."""
 
 
-def strictly_holds(question: Question, quantity: Array) -> Array:
-    """A truth on the boundary belongs to the null hypothesis, also where rounding has moved it a hair inside."""
-    slack = _ROUNDING * (abs(quantity) + _ROUNDING)
+def strictly_holds(question: Question, quantity: Array, nudged: Array) -> Array:
+    """Tell where a claim holds, counting a truth on the boundary as null even if rounding has moved it a hair inside.
+
+    Each row of `nudged` is the quantity again, with one parameter moved by the share `ROUNDING` of its size."""
+    with np.errstate(invalid="ignore"):
+        slack = np.nan_to_num(ROUNDING * abs(quantity) + abs(nudged - quantity).sum(axis=0), posinf=0)
     return (question.admits(quantity - slack) & question.admits(quantity + slack)).astype(float)

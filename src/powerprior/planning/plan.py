@@ -1,5 +1,7 @@
 """A study with a design, made ready. Its analysis is frozen first, so the design is of the one that will be run."""
 
+import re
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -7,15 +9,14 @@ import numpy as np
 
 from powerprior import models
 from powerprior.errors import InputError, suggest
-from powerprior.inference.a0 import A0Model, A0Prior
 from powerprior.planning.records import Setting
-from powerprior.study.a0 import a0_findings, a0_of
+from powerprior.study.a0 import a0_findings, a0_key, a0_of
 from powerprior.study.build import build, naming
 from powerprior.study.design import Outline
 from powerprior.study.design_keys import read_outline
 from powerprior.study.file import Study
+from powerprior.study.outcome import ratio_findings, read_claims
 from powerprior.study.programs import model_name
-from powerprior.study.questions import parse_questions
 
 
 @dataclass(frozen=True)
@@ -34,7 +35,8 @@ def make_plan(study: Study, engine: str = "auto") -> Plan:
         outline = _outline(settings)
     first = build(study)
     assert first.encoded is not None
-    frozen = settings | first.frozen
+    frozen = {key: value for key, value in settings.items() if key != "planned"} | first.frozen
+    frozen["priors"] = _without_noise(frozen["priors"])
     if "formula" in settings:
         frozen["formula"] = first.encoded.frozen_formula or settings["formula"]
     built = build(replace(study, settings=frozen))
@@ -42,7 +44,7 @@ def make_plan(study: Study, engine: str = "auto") -> Plan:
     assert encoded is not None
     with naming(study.source):
         a0 = a0_of(settings, problem)
-        questions = parse_questions(settings["questions"], list(problem.names))
+        questions = read_claims(settings["questions"], settings, problem)
     frozen["a0"] = a0_key(a0)
     frozen["questions"] = [{"claim": question.claim, "threshold": question.threshold} for question in questions]
 
@@ -52,9 +54,18 @@ def make_plan(study: Study, engine: str = "auto") -> Plan:
         longest = max(float(np.max(each.y)) for each in encoded.historical)
         outline = replace(outline, follow_up=replace(follow_up, end_time=follow_up.accrual + longest))
     seed, engine = int(settings.get("seed", 1)), settings.get("engine", engine)
-    setting = Setting(problem, encoded, a0, questions, outline.follow_up, seed, engine, frozen)
-    findings = (*study.notes, *first.problem.findings, *a0_findings(a0))
+    setting = Setting(problem, encoded, a0, questions, outline.follow_up, seed, engine, frozen, outline.drift)
+    findings = (*study.notes, *first.problem.findings, *a0_findings(a0), *ratio_findings(settings, problem, questions))
     return Plan(replace(study, settings=frozen), outline, setting, findings, first.problem.notes)
+
+
+def _without_noise(priors: Any) -> Any:
+    """Round the priors' numbers to 14 digits, so that a protocol does not quote -50.00000000000001."""
+    if isinstance(priors, Mapping):
+        return {key: _without_noise(value) for key, value in priors.items()}
+    if isinstance(priors, str):
+        return re.sub(r"\d+\.\d{12,}(e[-+]?\d+)?", lambda number: repr(float(f"{float(number[0]):.14g}")), priors)
+    return priors
 
 
 def _outline(settings: dict[str, Any]) -> Outline:
@@ -73,20 +84,3 @@ def _outline(settings: dict[str, Any]) -> Outline:
     if name not in models.NAMES:
         raise InputError(f"model: '{name}' is not a built-in model. {suggest(name, models.NAMES)}")
     return read_outline(settings, models.load(name).RESPONSE)
-
-
-def a0_key(model: A0Model) -> Any:
-    """The study key `a0` that gives this prior exactly."""
-
-    def entry(prior: A0Prior) -> float | str:
-        if prior.fixed is not None:
-            return float(prior.fixed)
-        numbers = (prior.alpha, prior.beta) if prior.upper == 1 else (prior.alpha, prior.beta, prior.upper)
-        return f"{'beta' if prior.upper == 1 else 'scaled_beta'}({', '.join(map(_in_full, numbers))})"
-
-    entries = [entry(prior) for prior in model.priors]
-    return entries[0] if len(set(entries)) == 1 else entries
-
-
-def _in_full(value: float) -> str:
-    return repr(float(value)).removesuffix(".0")

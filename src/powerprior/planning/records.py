@@ -1,21 +1,20 @@
 """What the planning of a trial asks of a simulator, and what it gets back."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from enum import IntEnum, StrEnum
-from typing import TYPE_CHECKING, Any, Protocol
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
 
 from powerprior.base.arrays import Array
 from powerprior.inference.a0 import A0Model
 from powerprior.inference.claims import Question
-from powerprior.study.design import FollowUp, Size, Truth
+from powerprior.study.design import Drift, FollowUp
 
 if TYPE_CHECKING:
     from powerprior.data.formula import Encoded
     from powerprior.engines.problem import Problem
-
-BLOCK = 50
-"""Every batch of trials starts at a multiple of this, so a simulator may draw and analyse a block at a time."""
 
 
 class Borrowing(StrEnum):
@@ -50,6 +49,22 @@ class Setting:
     engine: str = "auto"
     settings: Mapping[str, Any] = field(default_factory=dict)
     """Of the frozen study."""
+    drift: Drift | None = None
+
+
+@dataclass(frozen=True)
+class Care:
+    """How much work the analysis of a simulated trial is worth."""
+
+    described: bool = True
+    """Whether the estimate and its interval are wanted, beside the claims' probabilities."""
+    sharp: bool = False
+    """The threshold is yet to be chosen, so every probability above 0.8 is wanted precisely."""
+    deep: bool = False
+    """A decision that stays in doubt is worth far more draws than usual."""
+
+
+USUAL_CARE = Care()
 
 
 @dataclass(frozen=True)
@@ -57,10 +72,14 @@ class Analyses:
     """Trials analysed under one way of borrowing. Arrays are trials by claims, unless they say otherwise."""
 
     probability: Array
-    probability_error: Array
+    sampling_error: Array
+    """The part of the probability's error that more draws would lessen."""
+    shared_error: Array
+    """The part that comes from c(a0). It is common to all trials, so it does not average out."""
     mean: Array
-    """This and the next three describe the posterior of the claim's quantity."""
+    """The posterior mean of the claim's quantity."""
     variance: Array
+    """The posterior variance on the scale on which the claim's effect is estimated."""
     lower: Array
     upper: Array
     """`lower` and `upper` are the ends of the central 95% interval."""
@@ -68,8 +87,10 @@ class Analyses:
     """Trials by historical sets: the posterior mean of each set's power."""
     effort: Array
     """One `Effort` for each trial."""
-    shared_error: Array | None = None
-    """The part of `probability_error` that comes from c(a0). It is common to all trials, so it does not average out."""
+
+    @property
+    def probability_error(self) -> Array:
+        return np.hypot(self.sampling_error, self.shared_error)
 
 
 @dataclass(frozen=True)
@@ -81,12 +102,21 @@ class Batch:
     """One number for each trial, such as `events` and `duration`. The tables give their means."""
 
 
+class Axis(StrEnum):
+    """What drift moves."""
+
+    CONTROL = "control"
+    EFFECT = "effect"
+    ONE_ARM = "one arm"
+
+
 @dataclass(frozen=True)
 class DriftScale:
-    """The control arm's outcome, as the one number that drift moves."""
+    """The one number that drift moves: the control arm's outcome, the treatment's effect, or a single arm's outcome."""
 
+    axis: Axis
     label: str
-    """Such as "control risk", or "relative control hazard"."""
+    """Such as "control risk", or "odds ratio"."""
     historical: float
     low: float
     high: float
@@ -94,6 +124,27 @@ class DriftScale:
     least: float
     most: float
     """Possible values lie strictly between `least` and `most`."""
+    borrows_control: bool = True
+    borrows_effect: bool = False
+
+
+def axis_of(setting: "Setting", *, two_arms: bool, borrows_control: bool, borrows_effect: bool) -> Axis:
+    """Choose what drifts. That is what is borrowed, unless the study says otherwise or states a range of controls."""
+    stated = setting.drift or Drift()
+    if not two_arms:
+        return Axis.ONE_ARM
+    if stated.of:
+        return Axis(stated.of)
+    return Axis.EFFECT if borrows_effect and not borrows_control and not stated.range else Axis.CONTROL
+
+
+@dataclass(frozen=True)
+class Landmark:
+    """A place on the scale of drift near which the chance of success can change quickly."""
+
+    value: float
+    error: float
+    """The distance over which it changes: the standard error of the gap between a historical set and the new trial."""
 
 
 @dataclass(frozen=True)
@@ -104,37 +155,3 @@ class PriorView:
     probability_error: Array
     variance: Array
     """Of the claim's quantity; infinite where it has none, and NaN where draws cannot tell."""
-
-
-class Simulator(Protocol):
-    """`planning.simulation.simulator(setting)` makes one."""
-
-    def complete(self, truth: Truth) -> Truth:
-        """The truth with the historical estimates that it takes written out. Raises InputError for a bad one."""
-
-    def run(
-        self, size: Size, truth: Truth, trials: range, ways: Sequence[Borrowing], stream: int = 0, sharp: bool = False
-    ) -> Batch:
-        """A trial's data depend on the seed, the stream and its number, and never on the batch or on `ways`.
-
-        With `sharp` the threshold is yet to be chosen, so every probability above 0.8 is wanted precisely.
-        """
-
-    def prior(self, way: Borrowing) -> PriorView: ...
-
-    def drift_scale(self) -> DriftScale: ...
-
-    def population(self, truth: Truth, count: int) -> Array:
-        """Draws by claims: each claim's quantity under the truth, over the whole pool of covariates."""
-
-    def drifted(self, truth: Truth, claim: int, control: float) -> Truth | None:
-        """The truth with the control outcome at this value of the drift scale, and the claim's quantity kept."""
-
-    def null(self, truth: Truth, claim: int, control: float) -> tuple[Truth, ...]:
-        """As `drifted`, with the treatment effect moved to the claim's boundary: one truth for each of its ends.
-
-        Empty if the claim is not about the treatment. With one arm the mean itself is put on the boundary.
-        """
-
-    def with_a0(self, a0: A0Model) -> "Simulator":
-        """The same trials, analysed under another prior on a0."""

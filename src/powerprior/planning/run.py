@@ -8,14 +8,17 @@ import pandas as pd
 from threadpoolctl import threadpool_limits
 
 from powerprior.base.progress import SILENT, Progress
-from powerprior.planning import tables
+from powerprior.planning import checks, tables
+from powerprior.planning.calibration import calibrate
 from powerprior.planning.counts.enumerator import Enumerator, family_of
 from powerprior.planning.counts.successes import successes
-from powerprior.planning.measures import Calculator, Result
+from powerprior.planning.drift import BOUNDARY, Scenario
+from powerprior.planning.measures import Calculator, Cell, Result
 from powerprior.planning.plan import Plan, make_plan
-from powerprior.planning.records import DriftScale
-from powerprior.planning.solving import Solution, Solver, Status
+from powerprior.planning.records import Borrowing, DriftScale
+from powerprior.planning.solving import Solution, Solver, confirmed
 from powerprior.planning.work import Work, check_simulation, list_work
+from powerprior.planning.worst import Search, Worst
 from powerprior.study.build import naming
 from powerprior.study.file import Study
 from powerprior.study.provenance import provenance_of
@@ -43,6 +46,8 @@ class Designed:
     tables: dict[str, pd.DataFrame]
     solutions: tuple[Solution, ...]
     failures: tuple[str, ...]
+    findings: tuple[str, ...]
+    """What in the design is probably not what its author meant. Findings on the data are the plan's."""
     provenance: dict[str, Any]
 
 
@@ -52,8 +57,7 @@ def run_design(study: Study, *, cores: int = 1, engine: str = "auto", progress: 
     progress.stage("enumerating outcomes" if settled.calculator.exact else "simulating trials")
     with naming(study.source):
         results = settled.calculator.evaluate(settled.work.cells)
-    progress.stage("summarising")
-    return tabulate(study, settled, results)
+    return finish(study, settled, results, progress)
 
 
 def settle(study: Study, *, cores: int = 1, engine: str = "auto", progress: Progress = SILENT) -> Settled:
@@ -88,52 +92,56 @@ def _prepared(plan: Plan, cores: int, progress: Progress) -> Settled:
     return Settled(plan, simulated, list_work(plan, simulated), (), tuple(preparation.failures))
 
 
-def tabulate(study: Study, settled: Settled, results: Sequence[Result]) -> Designed:
-    """`results` are those of `settled.work.cells`."""
+def finish(study: Study, settled: Settled, results: Sequence[Result], progress: Progress = SILENT) -> Designed:
+    """Search for the worst points, calibrate, and tabulate. `results` are those of `settled.work.cells`."""
     plan, calculator, work = settled.plan, settled.calculator, settled.work
     stated, drifting = results[: len(work.stated)], results[len(work.stated) :]
-    drift = tables.drift(plan, calculator, work, drifting)
-    made = {
-        "characteristics": tables.characteristics(plan, calculator, work, stated),
-        "drift": drift,
-        "worst": tables.worst(drift),
-        "influence": tables.influence(plan, calculator, work, stated),
-        "truths": tables.truths(plan, work),
-        "solutions": tables.solutions(plan, settled.solutions),
-    }
-    if isinstance(calculator, Enumerator):
-        drifted = [scenario.truth for scenario in work.scenarios]
-        rows = [
-            tables.size_columns(plan, size) | row
-            for size in plan.outline.sizes
-            for row in successes(calculator, size, work.truths, drifted)
+    progress.stage("searching for the worst type I error")
+    with naming(study.source):
+        worsts = [
+            Search(calculator, plan.outline, curve, way, plan.setting.questions[curve.path.claim].threshold).worst()
+            for curve in work.curves
+            for way in work.ways
         ]
-        made["successes"] = pd.DataFrame(rows).astype({"treated_from": "Int64", "treated_to": "Int64"})
+        points = [(*point, result) for point, result in zip(work.drifting, drifting, strict=True)]
+        points += _at_the_peaks(settled, worsts) if calculator.exact else []
+        solved_for = [each for each in worsts if each.curve.path.claim == plan.outline.goals.question]
+        stated_way = [each for each in solved_for if each.way is Borrowing.STATED]
+        trials = None if calculator.exact else plan.outline.trials
+        solutions = tuple(confirmed(each, stated_way, trials) for each in settled.solutions)
+        made = {
+            "characteristics": tables.characteristics(plan, calculator, work, stated),
+            "drift": tables.drift(plan, calculator, points),
+            "worst": tables.worst(plan, calculator, worsts),
+            "influence": tables.influence(plan, calculator, work, stated),
+            "truths": tables.truths(plan, work),
+            "solutions": tables.solutions(plan, solutions),
+        }
+        if solutions and solutions[0].held_at:
+            progress.stage("calibrating the comparison")
+            made["calibrated"] = tables.calibrated(plan, work, calibrate(plan, calculator, work, solutions[0]))
+        if isinstance(calculator, Enumerator):
+            made["successes"] = _successes(plan, calculator, work)
     method = "enumeration" if calculator.exact else "simulation"
     provenance = provenance_of(study) | {"design_format": FORMAT, "method": method, "seed": plan.setting.seed}
-    failures = (*settled.failures, *_failures(settled, results))
-    return Designed(plan, calculator.exact, calculator.drift_scale(), made, settled.solutions, failures, provenance)
+    failures = (*settled.failures, *checks.failures(plan, made, solutions, worsts))
+    scale, findings = calculator.drift_scale(), checks.findings(plan, made)
+    return Designed(plan, calculator.exact, scale, made, solutions, failures, findings, provenance)
 
 
-def _failures(settled: Settled, results: Sequence[Result]) -> list[str]:
-    failures = [
-        f"The {each.goal} that the search found missed its target of {each.target:g} when it was checked, with "
-        f"{each.reached.value:.4f}. Raise `trials` and `drift: trials`, and solve again."
-        for each in settled.solutions
-        if each.status == Status.UNCONFIRMED
+def _at_the_peaks(settled: Settled, worsts: Sequence[Worst]) -> list[tuple[Scenario, Cell, Result]]:
+    """Evaluate the peaks that lie between a curve's points, so that the curve passes through them."""
+    new = [each for each in worsts if each.peak.value not in each.curve.values and each.source == BOUNDARY]
+    points = [point for each in new for point in settled.work.points(each.curve, [each.peak.value])]
+    results = settled.calculator.evaluate([cell for _, cell in points])
+    return [(*point, result) for point, result in zip(points, results, strict=True)]
+
+
+def _successes(plan: Plan, enumerator: Enumerator, work: Work) -> pd.DataFrame:
+    drifted = list({scenario.truth.key: scenario.truth for scenario, _ in work.drifting}.values())
+    rows = [
+        tables.size_columns(plan, size) | row
+        for size in plan.outline.sizes
+        for row in successes(enumerator, size, work.truths, drifted)
     ]
-    if settled.calculator.exact:
-        return failures
-    # Whichever way they went, doubtful trials must not be able to move a chance by more than its own error.
-    serious = sum(
-        claims[0]["doubtful"].value / cell.trials > min(each["success"].mcse for each in claims)
-        for cell, result in zip(settled.work.cells, results, strict=True)
-        for claims in result.values()
-    )
-    if serious:
-        failures.append(
-            f"In {serious} rows of the tables, so many trials failed a diagnostic even with Stan that they could move "
-            "the chance of success by more than its Monte Carlo error; see the column `doubtful`. Narrower priors "
-            "or a larger trial would help."
-        )
-    return failures
+    return pd.DataFrame(rows).astype({"treated_from": "Int64", "treated_to": "Int64"})

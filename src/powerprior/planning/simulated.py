@@ -1,7 +1,7 @@
 """The characteristics of a design from simulated trials, which are run in pieces and summed up whole."""
 
 import functools
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import islice
 
@@ -10,53 +10,63 @@ import numpy as np
 from powerprior.base.arrays import Array
 from powerprior.base.processes import parallel_map
 from powerprior.base.progress import SILENT, Progress
-from powerprior.errors import PowerPriorError
 from powerprior.inference.a0 import A0Model
 from powerprior.inference.claims import Question
 from powerprior.planning import simulation
 from powerprior.planning.files import PIECE
-from powerprior.planning.measures import Cell, Estimate, Measures, Result, strictly_holds
+from powerprior.planning.measures import Cell, Probabilities, Result
 from powerprior.planning.records import (
+    USUAL_CARE,
     Analyses,
     Batch,
     Borrowing,
+    Care,
     DriftScale,
-    Effort,
+    Landmark,
     PriorView,
     Setting,
-    Simulator,
 )
 from powerprior.planning.simulation import Preparation
-from powerprior.study.design import Truth
+from powerprior.planning.simulation.averages import TrialProbabilities, result_of
+from powerprior.planning.simulation.engine import TrialSimulator
+from powerprior.study.design import Size, Truth
 
 _DRAWS_OF_A_TRUTH = 1000
+_DEEP_PIECE = 10
+"""Trials that get far more draws than usual are shared out in pieces of this many."""
 
 
 @dataclass(frozen=True)
 class Piece:
     cell: Cell
-    trials: range
+    trials: Sequence[int]
 
 
 def pieces(cells: Sequence[Cell]) -> list[Piece]:
-    return [
-        Piece(cell, range(start, min(start + PIECE, cell.trials)))
-        for cell in cells
-        for start in range(0, cell.trials, PIECE)
-    ]
+    return [piece for cell in cells for piece in _cut(cell, range(cell.trials))]
 
 
-def _run(simulator: Simulator, sharp: bool, piece: Piece) -> Batch:
+def _cut(cell: Cell, trials: Sequence[int], length: int = PIECE) -> list[Piece]:
+    return [Piece(cell, trials[start : start + length]) for start in range(0, len(trials), length)]
+
+
+def _run(simulator: TrialSimulator, care: Care, piece: Piece) -> Batch:
     cell = piece.cell
-    return simulator.run(cell.size, cell.truth, piece.trials, cell.ways, cell.stream, sharp)
+    return simulator.run(
+        cell.size, cell.truth, piece.trials, cell.ways, cell.stream, replace(care, described=cell.detailed)
+    )
 
 
 class Simulated:
+    """The `Calculator` of the models whose outcomes cannot be enumerated."""
+
     exact = False
 
     def __init__(self, setting: Setting, preparation: Preparation, cores: int = 1, progress: Progress = SILENT) -> None:
         self.setting, self.preparation, self._cores, self._progress = setting, preparation, cores, progress
-        self.simulator: Simulator = simulation.simulator(setting, preparation)
+        self.simulator = simulation.simulator(setting, preparation)
+        self._known: dict[object, Array] = {}
+        """The probabilities and their errors so far, as trials by claims by those two, for each `_key`."""
 
     def changed(self, a0: A0Model, questions: tuple[Question, ...]) -> "Simulated":
         other = Simulated(replace(self.setting, questions=questions), self.preparation, self._cores, self._progress)
@@ -64,10 +74,10 @@ class Simulated:
             other.simulator = other.simulator.with_a0(a0)
         return other
 
-    def run(self, work: Sequence[Piece], *, sharp: bool = False) -> Iterator[Batch]:
+    def run(self, work: Sequence[Piece], care: Care = USUAL_CARE) -> Iterator[Batch]:
         self._progress.extend(sum(len(piece.trials) for piece in work))
         cores = max(1, min(self._cores, len(work)))
-        with parallel_map(functools.partial(_run, self.simulator, sharp), cores) as mapping:
+        with parallel_map(functools.partial(_run, self.simulator, care), cores) as mapping:
             for piece, batch in zip(work, mapping(work), strict=True):
                 self._progress.advance(len(piece.trials))
                 yield batch
@@ -76,117 +86,98 @@ class Simulated:
         return self.summarise(cells, self.run(pieces(cells)))
 
     def summarise(self, cells: Sequence[Cell], batches: Iterable[Batch]) -> list[Result]:
-        """`batches` are the results of the cells' pieces, in order. One cell's trials are held at a time."""
-        return [_result(self.setting, cell, batch) for cell, batch in _by_cell(cells, batches)]
+        """`batches` are the results of the cells' pieces, in order. One cell's estimates are held at a time."""
+        results, remaining = [], iter(batches)
+        for cell in cells:
+            batch = self._settled(cell, 0, _joined(list(islice(remaining, len(pieces([cell]))))))
+            self._known |= {_key(cell, way, sharp=False): _kept(batch.analyses[way]) for way in cell.ways}
+            results.append(result_of(self.setting, cell, batch))
+        assert next(remaining, None) is None
+        return results
 
-    def by_threshold(self, cells: Sequence[Cell], claim: int) -> Callable[[float], list[Estimate]]:
-        whole = _by_cell(cells, self.run(pieces(cells), sharp=True))
-        probabilities = [batch.analyses[Borrowing.STATED].probability[:, claim] for _, batch in whole]
-        return lambda threshold: [_share(each >= threshold) for each in probabilities]
+    def probabilities(self, cells: Sequence[Cell], claim: int, *, sharp: bool = False) -> list[Probabilities]:
+        keys = [_key(cell, cell.ways[0], sharp) for cell in cells]
+        nothing = np.zeros((0, len(self.setting.questions), 2))
+        missing = {
+            key: work
+            for key, cell in zip(keys, cells, strict=True)
+            if (work := _cut(cell, range(len(self._known.get(key, nothing)), cell.trials)))
+        }
+        batches = iter(list(self.run([piece for work in missing.values() for piece in work], Care(sharp=sharp))))
+        for key, work in missing.items():
+            cell, batch = work[0].cell, _joined(list(islice(batches, len(work))))
+            batch = batch if sharp else self._settled(cell, work[0].trials[0], batch)
+            self._known[key] = np.concatenate([self._known.get(key, nothing), _kept(batch.analyses[cell.ways[0]])])
+        known = [self._known[key][: cell.trials, claim] for key, cell in zip(keys, cells, strict=True)]
+        return [TrialProbabilities(*each.T) for each in known]
+
+    def _settled(self, cell: Cell, first: int, batch: Batch) -> Batch:
+        """Analyse trials again with far more draws, where those in doubt add more to the error than chance does."""
+        for way, analyses in batch.analyses.items():
+            again = np.zeros(len(analyses.probability), bool)
+            for claim, question in enumerate(self.setting.questions):
+                trials = TrialProbabilities(analyses.probability[:, claim], analyses.sampling_error[:, claim])
+                if trials.hangs_on_the_unsettled(question.threshold):
+                    again |= trials.unsettled(question.threshold)
+            if again.any():
+                work = _cut(replace(cell, ways=(way,)), (first + np.flatnonzero(again)).tolist(), _DEEP_PIECE)
+                deeper = _joined(list(self.run(work, Care(deep=True)))).analyses[way]
+                for name, values in vars(analyses).items():
+                    values[again] = getattr(deeper, name)
+        return batch
+
+    def can_evaluate(self, size: Size, truth: Truth) -> bool:
+        return True
 
     def complete(self, truth: Truth) -> Truth:
         return self.simulator.complete(truth)
 
     def holding(self, truth: Truth) -> Array:
-        true = self.simulator.population(truth, 1 if truth.is_point else _DRAWS_OF_A_TRUTH)
-        return np.array([strictly_holds(q, true[:, claim]).mean() for claim, q in enumerate(self.setting.questions)])
+        return self.simulator.holding(truth, 1 if truth.is_point else _DRAWS_OF_A_TRUTH)
 
     def quantity(self, claim: int) -> str:
         return self.setting.questions[claim].quantity
+
+    def estimated(self, claim: int) -> str:
+        return self.simulator.estimated[claim].quantity
 
     def prior(self, way: Borrowing) -> PriorView:
         return self.simulator.prior(way)
 
     def drift_scale(self) -> DriftScale:
-        return self.simulator.drift_scale()
+        return self.simulator.drift.scale
 
-    def drifted(self, truth: Truth, claim: int, control: float) -> Truth | None:
-        return self.simulator.drifted(truth, claim, control)
+    def position(self, truth: Truth) -> float:
+        return self.simulator.drift.position(truth)
+
+    def control(self, truth: Truth) -> float:
+        return self.simulator.drift.control(truth)
+
+    def drifted(self, truth: Truth, claim: int, value: float) -> Truth | None:
+        return self.simulator.drift.drifted(truth, claim, value)
 
     def null(self, truth: Truth, claim: int, control: float) -> tuple[Truth, ...]:
-        return self.simulator.null(truth, claim, control)
+        return self.simulator.drift.null(truth, claim, control)
+
+    def landmarks(self, size: Size, null: Truth) -> list[Landmark]:
+        return self.simulator.landmarks(size, null)
 
 
-def _by_cell(cells: Sequence[Cell], batches: Iterable[Batch]) -> Iterator[tuple[Cell, Batch]]:
-    remaining = iter(batches)
-    for cell in cells:
-        yield cell, _joined(list(islice(remaining, len(pieces([cell])))))
-    assert next(remaining, None) is None
+def _key(cell: Cell, way: Borrowing, sharp: bool) -> object:
+    return cell.size, cell.truth.key, cell.stream, way, sharp
+
+
+def _kept(analyses: Analyses) -> Array:
+    return np.stack([analyses.probability, analyses.probability_error], axis=2)
 
 
 def _joined(batches: list[Batch]) -> Batch:
     def analyses(way: Borrowing) -> Analyses:
         parts = [vars(batch.analyses[way]) for batch in batches]
-        stated = [name for name, value in parts[0].items() if value is not None]
-        return Analyses(**{name: np.concatenate([part[name] for part in parts]) for name in stated})
+        return Analyses(**{name: np.concatenate([part[name] for part in parts]) for name in parts[0]})
 
     return Batch(
         np.concatenate([batch.true for batch in batches]),
         {Borrowing(way): analyses(way) for way in batches[0].analyses},
         {name: np.concatenate([batch.facts[name] for batch in batches]) for name in batches[0].facts},
     )
-
-
-def _share(happened: np.ndarray) -> Estimate:
-    """Half a trial is added on each side for the error alone, which must not be 0 because nothing happened."""
-    steadied = (happened.sum() + 0.5) / (len(happened) + 1)
-    return Estimate(float(happened.mean()), float(np.sqrt(steadied * (1 - steadied) / len(happened))))
-
-
-def _mean(values: Array) -> Estimate:
-    with np.errstate(invalid="ignore", over="ignore"):
-        return Estimate(float(values.mean()), float(values.std(ddof=1) / np.sqrt(len(values))))
-
-
-def _result(setting: Setting, cell: Cell, batch: Batch) -> Result:
-    """A trial that not even Stan could analyse counts as a failure, but has no estimates to average."""
-    result: dict[Borrowing, list[Measures]] = {}
-    lost = [(each.effort == Effort.DOUBTFUL) & np.isnan(each.mean).any(axis=1) for each in batch.analyses.values()]
-    kept = ~np.any(lost, axis=0)
-    if kept.sum() < 2:
-        raise PowerPriorError(f"The trials under the truth '{cell.truth.name}' could not be analysed, even by Stan.")
-    for way, analyses in batch.analyses.items():
-        counts = {effort.name.lower(): Estimate(int((analyses.effort == effort).sum())) for effort in Effort}
-        result[way] = []
-        for claim, question in enumerate(setting.questions):
-            measures = {"success": _success(analyses, claim, question.threshold)} | counts
-            if cell.detailed:
-                measures |= _accuracy(analyses, claim, batch.true[:, claim], kept)
-                measures["patients"] = _mean(analyses.a0[kept] @ setting.problem.sizes[:-1])
-                measures |= {name: _mean(values) for name, values in batch.facts.items()}
-            if cell.detailed and way is not Borrowing.NONE:
-                unborrowed = batch.analyses[Borrowing.NONE].variance[kept, claim]
-                measures |= _effective_size(cell.size.total, analyses.variance[kept, claim], unborrowed)
-            result[way].append(measures)
-    return result
-
-
-def _success(analyses: Analyses, claim: int, threshold: float) -> Estimate:
-    probability = analyses.probability[:, claim]
-    success = _share(probability >= threshold)
-    if analyses.shared_error is None:
-        return success
-    # An error that all trials share moves together those that lie within it of the threshold, on one side.
-    shared = (abs(probability - threshold) < analyses.shared_error[:, claim]).mean() / 2
-    return Estimate(success.value, float(np.hypot(success.mcse, shared)))
-
-
-def _accuracy(analyses: Analyses, claim: int, true: Array, kept: np.ndarray) -> Measures:
-    true, lower, upper = true[kept], analyses.lower[kept, claim], analyses.upper[kept, claim]
-    with np.errstate(invalid="ignore", over="ignore"):
-        error = analyses.mean[kept, claim] - true
-        square, width = _mean(error**2), _mean(upper - lower)
-    rmse = square.value**0.5
-    return {
-        "bias": _mean(error),
-        "rmse": Estimate(rmse, square.mcse / (2 * rmse) if rmse else 0.0),
-        "coverage": _share((lower <= true) & (true <= upper)),
-        "width": width,
-    }
-
-
-def _effective_size(patients: int, variance: Array, unborrowed: Array) -> Measures:
-    with np.errstate(all="ignore"):
-        extra = patients * (unborrowed / variance - 1)
-    high = float(np.quantile(extra, 0.99, method="inverted_cdf"))
-    return {"ess_mean": _mean(extra), "ess_99": Estimate(high), "ess_max": Estimate(float(extra.max()))}

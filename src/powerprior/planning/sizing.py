@@ -1,4 +1,9 @@
-"""The search for the smallest trial that reaches a power."""
+"""The search for the smallest trial from which every larger one reaches a power.
+
+The power need not rise with the size. A tiny trial may succeed on the history alone, and a middling one on a bias that
+a larger one would notice. So the search always climbs from the smallest sizes, whatever size was stated, and goes on
+until the trial would reach the power without borrowing too. The last size that fell short is then refined.
+"""
 
 import functools
 import math
@@ -7,14 +12,24 @@ from dataclasses import dataclass
 
 from scipy import special
 
-from powerprior.planning.measures import Estimate
-from powerprior.study.design import Size
+from powerprior.planning.measures import SEARCH, Calculator, Cell, Estimate
+from powerprior.planning.records import Borrowing
+from powerprior.planning.work import MOST_PATIENTS
+from powerprior.study.design import Outline, Size, Truth
 
 _LARGEST_BLOCK = 10
 """An allocation such as 1:3 or 3:7 is kept exactly. One whose smallest block is larger is kept by rounding."""
 _CLOSE_ENOUGH = 0.01
 """A simulated search ends when it knows the size to within this share."""
 _AWAY_FROM_ENDS = 0.1
+# The climb multiplies the size by these factors. A simulated one starts from so many patients.
+_EXACT_FACTOR, _SIMULATED_FACTOR, _FEWEST_SIMULATED = 1.3, 2.0, 24
+# A size first gets a pilot of so many trials, or of fewer if it is large. That settles it if the power is so many
+# errors away from the target.
+_PILOT_TRIALS, _FEWEST_PILOT_TRIALS, _PILOT_PATIENTS, _CLEAR = 200, 30, 1_000_000, 3.5
+# The power of counts is a saw. A tooth spans at least so many rungs, and is examined at no more than so many.
+_SHORTEST_TOOTH, _MOST_IN_A_TOOTH = 12, 300
+_ARMS = ("control", "treated", "theta", "lambda")
 
 
 @dataclass(frozen=True)
@@ -41,41 +56,125 @@ class Ladder:
 
 @dataclass(frozen=True)
 class Found:
-    first: int
-    """The lowest rung that reaches the power."""
-    lasting: int
-    """The lowest from which every higher rung that was tried reaches it too."""
+    """Rungs of the ladder."""
+
+    lasting: int | None
+    """The lowest from which every higher rung that was tried reaches the power; None if the top one does not."""
+    first: int | None = None
+    """A rung a little below it that reaches the power already, on a tooth of the saw."""
+    weakest: int | None = None
+    """If much lower rungs reach the power too, the one with the least power between them and the solution."""
 
 
-def search(power: Callable[[int], Estimate], target: float, start: int, top: int, tooth: int) -> Found | None:
-    """`tooth` is a number of rungs that spans a tooth of the power's saw; 0 if the power is simulated."""
-    power = functools.cache(power)
+class Sizer:
+    """The power of a design under one truth, on each rung of a ladder."""
+
+    def __init__(self, outline: Outline, calculator: Calculator, ladder: Ladder, truth: Truth) -> None:
+        self._outline, self._calculator, self._ladder, self._truth = outline, calculator, ladder, truth
+        self._target = outline.goals.power or 0.0
+        self.top = ladder.rung_within(outline.goals.largest or max(MOST_PATIENTS, ladder.base.total))
+        while self.top > 1 and not calculator.can_evaluate(ladder.size(self.top), truth):
+            self.top = int(self.top / _EXACT_FACTOR)
+        self.power = functools.cache(self._power)
+
+    def search(self) -> Found:
+        def outgrown(rung: int) -> bool:
+            return self._pilot(rung, Borrowing.NONE).value >= self._target
+
+        if self._calculator.exact:
+            return search(self.power, outgrown, self._target, _climb(1, self.top, _EXACT_FACTOR), self._tooth())
+        start = min(self._ladder.rung_within(_FEWEST_SIMULATED), self.top)
+        return search(self.power, outgrown, self._target, _climb(start, self.top, _SIMULATED_FACTOR), 0)
+
+    def measured(
+        self, rung: int, stream: int = SEARCH, way: Borrowing = Borrowing.STATED, trials: int | None = None
+    ) -> Estimate:
+        """Return the power from the design's own number of trials, unless `trials` says otherwise."""
+        cell = Cell(self._ladder.size(rung), self._truth, trials or self._outline.trials, (way,), stream=stream)
+        return self._calculator.evaluate([cell])[0][way][self._outline.goals.question]["success"]
+
+    def _pilot(self, rung: int, way: Borrowing) -> Estimate:
+        trials = max(min(_PILOT_TRIALS, _PILOT_PATIENTS // self._ladder.size(rung).total), _FEWEST_PILOT_TRIALS)
+        return self.measured(rung, way=way, trials=min(trials, self._outline.trials))
+
+    def _power(self, rung: int) -> Estimate:
+        pilot = self._pilot(rung, Borrowing.STATED)
+        settled = self._calculator.exact or abs(pilot.value - self._target) > _CLEAR * pilot.mcse
+        return pilot if settled else self.measured(rung)
+
+    def _tooth(self) -> int:
+        """The power jumps about each time the arms expect one event more. Return the rungs that span two such teeth."""
+        ladder, most = self._ladder, self._calculator.drift_scale().most
+        values = [value for name, value in self._truth.values.items() if isinstance(value, float) and name in _ARMS]
+        values.append(self._calculator.control(self._truth))
+        rarest = min((min(value, most - value) for value in values if 0 < value < most), default=1.0)
+        exposure = (self._outline.follow_up.exposure or 1) * max(ladder.base.control, ladder.base.treated)
+        return int(min(max(2 * ladder.base_rung / (rarest * exposure), _SHORTEST_TOOTH), self.top))
+
+
+def _climb(start: int, top: int, factor: float) -> list[int]:
+    rungs = [start]
+    while rungs[-1] < top:
+        rungs.append(min(max(rungs[-1] + 1, round(rungs[-1] * factor)), top))
+    return rungs
+
+
+def search(
+    power: Callable[[int], Estimate], outgrown: Callable[[int], bool], target: float, climb: list[int], tooth: int
+) -> Found:
+    """Find the rung from which `power` lasts at its target.
+
+    `climb` are the rungs to try in turn, and `outgrown` tells whether a rung would reach the target without borrowing.
+    `tooth` is a number of rungs that spans two teeth of the power's saw, or 0 if the power is simulated.
+    """
 
     def reaches(rung: int) -> bool:
         return power(rung).value >= target
 
-    low = high = min(start, top)
-    while not reaches(high):
-        if high == top:
-            return None
-        low, high = high, min(2 * high, top)
-    while low > 0 and reaches(low):
-        low, high = low // 2, low
-    while high - low > (1 if tooth else max(1, _CLOSE_ENOUGH * high)):
-        if not tooth and power(high).value - target < power(high).mcse / 2:
-            break
-        rung = _between(low, high, power(low).value if low else 0.0, power(high).value, target)
-        low, high = (low, rung) if reaches(rung) else (rung, high)
+    end = next((index for index, rung in enumerate(climb) if reaches(rung) and outgrown(rung)), len(climb) - 1)
+    tried = climb[: end + 1]
+    while tried[0] > 1 and all(map(reaches, tried)):
+        tried.insert(0, tried[0] // 2)
+    low = max((rung for rung in tried if not reaches(rung)), default=0)
+    first = lasting = None
+    if low < tried[-1]:
+        lasting = _crossing(power, target, low, min(rung for rung in tried if rung > low))
+    if lasting and tooth:
+        first, lasting = _across_teeth(power, target, lasting, tooth, climb[-1])
+    early = min((rung for rung in tried if reaches(rung)), default=climb[-1])
+    dip = [rung for rung in tried if early < min(rung, first or rung) and not reaches(rung)]
+    return Found(lasting, first, min(dip, key=lambda rung: power(rung).value, default=None))
 
-    first = lasting = rung = high
-    while tooth and rung > max(1, first - tooth):
-        rung -= 1
-        first = rung if reaches(rung) else first
-    rung = high
-    while tooth and rung < lasting + tooth and lasting <= top:
-        rung += 1
-        lasting = lasting if reaches(rung) else rung + 1
-    return Found(first, lasting if lasting <= top else first)
+
+def _crossing(power: Callable[[int], Estimate], target: float, low: int, high: int) -> int:
+    """Return a rung at which the power comes up to its target, between one that falls short and one that does not."""
+    while high - low > 1:
+        at_high = power(high)
+        if at_high.mcse and (high - low <= _CLOSE_ENOUGH * high or at_high.value - target < at_high.mcse / 2):
+            break
+        rung = _between(low, high, power(low).value if low else 0.0, at_high.value, target)
+        low, high = (low, rung) if power(rung).value >= target else (rung, high)
+    return high
+
+
+def _across_teeth(
+    power: Callable[[int], Estimate], target: float, crossing: int, tooth: int, top: int
+) -> tuple[int | None, int | None]:
+    """Return `Found.first` and `Found.lasting`, by examining the teeth on both sides of `crossing`."""
+    stride = math.ceil(tooth / _MOST_IN_A_TOOTH)
+    first = lasting = rung = crossing
+    while (rung := rung - stride) >= max(1, first - tooth):
+        first = rung if power(rung).value >= target else first
+    short, rung = None, crossing
+    while rung < min(lasting + tooth, top):
+        rung = min(rung + stride, top)
+        if power(rung).value < target:
+            short, lasting = rung, rung + stride
+    if short == top:
+        return first, None
+    if short is not None:
+        lasting = _crossing(power, target, short, min(lasting, top))
+    return first if first < lasting else None, lasting
 
 
 def _between(low: int, high: int, at_low: float, at_high: float, target: float) -> int:

@@ -1,23 +1,28 @@
 """A design's results as tables. Each is a CSV file and an attribute of the result, under the same name."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from powerprior.planning.drift import Kind
-from powerprior.planning.measures import Calculator, Measures, Result
+from powerprior.planning.calibration import Calibrated
+from powerprior.planning.drift import Kind, Scenario
+from powerprior.planning.measures import Calculator, Cell, Estimate, Measures, Result
 from powerprior.planning.plan import Plan
-from powerprior.planning.records import Borrowing, Effort
+from powerprior.planning.records import Axis, Borrowing, DriftScale, Effort
 from powerprior.planning.solving import Solution
 from powerprior.planning.work import Work
-from powerprior.study.design import Size
+from powerprior.planning.worst import Worst
+from powerprior.study.design import Size, Truth
 
 _ACCURACY = ("bias", "rmse", "coverage", "width", "patients")
 _INFLUENCE = ("ess_mean", "ess_99", "ess_max")
 _EFFORTS = {Effort.MORE: "more_effort", Effort.STAN: "by_stan", Effort.DOUBTFUL: "doubtful"}
-_DRIFT = ("claim", "borrowing", "kind", "truth", "control", "success", "mcse", "trials", *_EFFORTS.values())
+_COUNTS = ("trials", *_EFFORTS.values(), "unsettled")
+_POINT = ("question", "threshold", "drifts", "value")
+_DRIFT = ("claim", "borrowing", "kind", "truth", "control", "success", "mcse", *_COUNTS, *_POINT)
+_WORST = ("claim", "borrowing", "type_1_error", "mcse", "control", "range_from", "range_to", *_POINT, "truth")
 _SOLUTIONS = ("goal", "status", "claim", "truth", "target", "value", "reached", "mcse")
 
 
@@ -32,14 +37,21 @@ def _success(measures: Measures) -> dict[str, float]:
     return {"success": measures["success"].value, "mcse": measures["success"].mcse}
 
 
+def _question(plan: Plan, claim: int) -> dict[str, Any]:
+    """Two questions may share a claim, so each row has its question's number and threshold too."""
+    question = plan.setting.questions[claim]
+    return {"claim": question.claim, "question": claim + 1, "threshold": question.threshold}
+
+
 def _effort(measures: Measures, trials: int, exact: bool) -> dict[str, int]:
     if exact:
-        return {"trials": 0} | dict.fromkeys(_EFFORTS.values(), 0)
-    return {"trials": trials} | {name: int(measures[effort.name.lower()].value) for effort, name in _EFFORTS.items()}
+        return dict.fromkeys(_COUNTS, 0)
+    efforts = {name: int(measures[effort.name.lower()].value) for effort, name in _EFFORTS.items()}
+    return {"trials": trials} | efforts | {"unsettled": int(measures["unsettled"].value)}
 
 
 def characteristics(plan: Plan, calculator: Calculator, work: Work, results: Sequence[Result]) -> pd.DataFrame:
-    known = {"success", *_ACCURACY, *_INFLUENCE, *(effort.name.lower() for effort in Effort)}
+    known = {"success", "unsettled", *_ACCURACY, *_INFLUENCE, *(effort.name.lower() for effort in Effort)}
     holding = {truth.name: chances for truth, chances in zip(work.truths, work.holding, strict=True)}
     rows = []
     for cell, result in zip(work.stated, results, strict=True):
@@ -55,7 +67,7 @@ def characteristics(plan: Plan, calculator: Calculator, work: Work, results: Seq
                 row["claim_true"] = holding[cell.truth.name][claim]
                 for name in [name for name in measures if name not in known]:
                     row |= {name: measures[name].value, f"{name}_mcse": measures[name].mcse}
-                rows.append(row | _effort(measures, cell.trials, calculator.exact))
+                rows.append(row | _effort(measures, cell.trials, calculator.exact) | {"question": claim + 1})
     table = pd.DataFrame(rows)
     # The events that end a trial go last, so that the first columns are the same for every model.
     return table[sorted(table.columns, key=lambda name: name == "end_events")]
@@ -72,38 +84,58 @@ def influence(plan: Plan, calculator: Calculator, work: Work, results: Sequence[
                 row |= {"borrowing": way.value, "prior_probability": prior.probability[claim]}
                 row |= {"prior_mcse": prior.probability_error[claim], "prior_sd": np.sqrt(prior.variance[claim])}
                 row |= {name: measures[name].value if name in measures else 0.0 for name in _INFLUENCE}
-                rows.append(row | {"ess_mcse": measures["ess_mean"].mcse if "ess_mean" in measures else 0.0})
+                row["ess_mcse"] = measures["ess_mean"].mcse if "ess_mean" in measures else 0.0
+                rows.append(row | {"ess_of": calculator.estimated(claim)} | _question(plan, claim))
     return pd.DataFrame(rows)
 
 
-def drift(plan: Plan, calculator: Calculator, work: Work, results: Sequence[Result]) -> pd.DataFrame:
+def drift(plan: Plan, calculator: Calculator, points: Iterable[tuple[Scenario, Cell, Result]]) -> pd.DataFrame:
     """A claim with two ends has a type I error at each, and the table gives the larger."""
-    rows: dict[object, dict[str, Any]] = {}
-    for (scenario, cell), result in zip(work.drifting, results, strict=True):
-        for way in cell.ways:
+    rows: dict[tuple[Any, ...], dict[str, Any]] = {}
+    scale, sizes = calculator.drift_scale(), plan.outline.sizes
+    for scenario, cell, result in points:
+        place = _place(calculator, scale, scenario.value, scenario.truth)
+        for index, way in enumerate(cell.ways):
             measures = result[way][scenario.claim]
-            row = size_columns(plan, cell.size) | {"claim": plan.setting.questions[scenario.claim].claim}
+            row = size_columns(plan, cell.size) | _question(plan, scenario.claim) | place | _success(measures)
             row |= {"borrowing": way.value, "kind": scenario.kind.value, "truth": scenario.source}
-            row |= {
-                "control": scenario.control,
-                **_success(measures),
-                **_effort(measures, cell.trials, calculator.exact),
-            }
-            key = (cell.size, scenario.claim, way, scenario.kind, scenario.source, scenario.control)
+            curve = (scenario.kind is Kind.POWER, scenario.source) if scale.axis is Axis.CONTROL else ()
+            key = (sizes.index(cell.size), scenario.claim, curve, scenario.value, index)
             if key not in rows or row["success"] > rows[key]["success"]:
-                rows[key] = row
-    return pd.DataFrame(list(rows.values()), columns=[*size_columns(plan, plan.outline.sizes[0]), *_DRIFT])
+                rows[key] = row | _effort(measures, cell.trials, calculator.exact)
+    return pd.DataFrame([rows[key] for key in sorted(rows)], columns=[*size_columns(plan, sizes[0]), *_DRIFT])
 
 
-def worst(drifts: pd.DataFrame) -> pd.DataFrame:
+def _place(calculator: Calculator, scale: DriftScale, value: float, truth: Truth) -> dict[str, Any]:
+    control = calculator.control(truth) if scale.axis is Axis.EFFECT else value
+    return {"control": control, "drifts": scale.label, "value": value}
+
+
+def worst(plan: Plan, calculator: Calculator, worsts: Sequence[Worst]) -> pd.DataFrame:
     """The largest type I error over the range of drift."""
-    keys = list(drifts.columns[: drifts.columns.get_loc("kind")])
-    groups = drifts[drifts.kind == Kind.TYPE_1_ERROR.value].groupby(keys, sort=False, dropna=False)
-    rows = [
-        [*group.loc[group.success.idxmax(), [*keys, "success", "mcse", "control"]], *group.control.agg(["min", "max"])]
-        for _, group in groups
-    ]
-    return pd.DataFrame(rows, columns=[*keys, "type_1_error", "mcse", "control", "range_from", "range_to"])
+    rows, scale = [], calculator.drift_scale()
+    for each in worsts:
+        curve, peak = each.curve, each.peak
+        examined = [value for value in curve.values if curve.path.nulls(value)]
+        row = size_columns(plan, curve.size) | _question(plan, curve.path.claim) | {"borrowing": each.way.value}
+        row |= {"type_1_error": peak.error.value, "mcse": peak.error.mcse, "truth": each.source}
+        row |= {"range_from": examined[0], "range_to": examined[-1]}
+        rows.append(row | _place(calculator, scale, peak.value, peak.cell.truth))
+    return pd.DataFrame(rows, columns=[*size_columns(plan, plan.outline.sizes[0]), *_WORST])
+
+
+def calibrated(plan: Plan, work: Work, found: Sequence[Calibrated]) -> pd.DataFrame:
+    """Each way of borrowing under the lowest threshold that holds the limit. A row is blank if none does."""
+    rows, unknown = [], Estimate(np.nan, np.nan)
+    for each in found:
+        error = each.type_1_error or unknown
+        for truth in work.truths:
+            success = each.success.get(truth.name, unknown)
+            row = {"borrowing": each.way.value, "truth": truth.name, "threshold": each.threshold or np.nan}
+            row |= {"type_1_error": error.value, "success": success.value, "mcse": success.mcse}
+            row |= {"type_1_error_mcse": error.mcse, "claim": plan.setting.questions[plan.outline.goals.question].claim}
+            rows.append(row | size_columns(plan, each.size))
+    return pd.DataFrame(rows)
 
 
 def solutions(plan: Plan, found: Sequence[Solution]) -> pd.DataFrame:

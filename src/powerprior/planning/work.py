@@ -1,12 +1,14 @@
 """All that a design evaluates, and the limits on it."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from powerprior.base.arrays import Array
 from powerprior.errors import InputError
-from powerprior.planning.drift import Scenario, drift_trials, scenarios
+from powerprior.planning.drift import Curve, Path, Scenario, drift_trials
 from powerprior.planning.measures import ALL_WAYS, Calculator, Cell
 from powerprior.planning.plan import Plan
 from powerprior.planning.records import Borrowing
@@ -27,9 +29,23 @@ class Work:
     """As stated, with the historical estimates that they take."""
     holding: Array
     """Truths by claims: the chance that the claim is true."""
-    scenarios: list[Scenario]
     stated: list[Cell]
-    drifting: list[tuple[Scenario, Cell]]
+    paths: list[Path]
+    """One for each claim, unless drift is off."""
+    curves: list[Curve]
+    """One for each size and each claim that has a type I error."""
+    ways: tuple[Borrowing, ...]
+    """The ways of borrowing that drift is examined for."""
+    trials: int
+    """At each point of a curve."""
+
+    def points(self, curve: Curve, values: Iterable[float]) -> list[tuple[Scenario, Cell]]:
+        scenarios = [each for value in values for each in curve.path.scenarios(value)]
+        return [(each, Cell(curve.size, each.truth, self.trials, self.ways)) for each in scenarios]
+
+    @cached_property
+    def drifting(self) -> list[tuple[Scenario, Cell]]:
+        return [point for curve in self.curves for point in self.points(curve, curve.values)]
 
     @property
     def cells(self) -> list[Cell]:
@@ -40,13 +56,11 @@ def list_work(plan: Plan, calculator: Calculator) -> Work:
     outline = plan.outline
     truths = [calculator.complete(truth) for truth in outline.truths]
     holding = np.array([calculator.holding(truth) for truth in truths])
-    drifted = scenarios(plan, calculator, truths, holding)
-    ways = ALL_WAYS if calculator.exact else (Borrowing.STATED, Borrowing.NONE)
     stated = [Cell(size, truth, outline.trials, detailed=True) for truth in truths for size in outline.sizes]
-    drifting = [
-        (each, Cell(size, each.truth, drift_trials(outline), ways)) for size in outline.sizes for each in drifted
-    ]
-    return Work(truths, holding, drifted, stated, drifting)
+    paths = [Path(plan, calculator, claim, truths, each) for claim, each in enumerate(holding.T) if outline.drift]
+    curves = [path.curve(size) for size in outline.sizes for path in paths if path.has_type_1_error]
+    ways = ALL_WAYS if calculator.exact else (Borrowing.STATED, Borrowing.NONE)
+    return Work(truths, holding, stated, paths, curves, ways, drift_trials(outline))
 
 
 def check_simulation(plan: Plan) -> None:

@@ -14,6 +14,8 @@ from powerprior.analysis import frames, scales, support
 from powerprior.analysis.groups import ALL
 from powerprior.analysis.record import Record
 from powerprior.analysis.tallies import imbalances
+from powerprior.inference.claims import DOUBT, reaches
+from powerprior.methods.interface import LEAST_TOLERANCE
 from powerprior.report import numbers, predictive, words
 from powerprior.study.a0 import a0_findings
 from powerprior.study.outcome import ratio_findings
@@ -22,6 +24,7 @@ from powerprior.study.outcome import ratio_findings
 class Kind(Enum):
     """The value is the clause by which the closing verdict names a doubt of this kind."""
 
+    DEPARTURE = "the analysis departs from its plan"
     DATA = "the data check has findings"
     A0_ABOVE_ONE = "a0 goes above 1"
     IMBALANCE = "the history's patients differ from the current ones"
@@ -165,7 +168,7 @@ def _through_borrowing(record: Record) -> Iterator[Finding]:
     along = record.fixed.sensitivity
     for index, row in enumerate(frames.questions(record).itertuples()):
         alone, mcse = along.probabilities[0, index], along.probability_mcse[0, index]
-        if row.accepted != (alone >= row.threshold):
+        if row.accepted != reaches(alone, row.threshold):
             text = (
                 f"The claim {row.claim} {'is accepted' if row.accepted else 'fails'} only through borrowing: without "
                 f"it, the probability is {numbers.probability(alone, mcse, row.threshold)}."
@@ -175,13 +178,33 @@ def _through_borrowing(record: Record) -> Iterator[Finding]:
 
 def _close_calls(record: Record) -> Iterator[Finding]:
     for row in frames.questions(record).itertuples():
-        if abs(row.probability - row.threshold) < words.DOUBT * row.mcse:
+        if abs(row.probability - row.threshold) < DOUBT * row.mcse:
             text = (
-                f"The probability of {row.claim} is within Monte Carlo error of its threshold, so the decision could "
-                "go either way."
+                f"The probability of {row.claim} is within Monte Carlo error of its threshold, and that could not be "
+                "settled. Another seed may give the other decision."
             )
-            advice = " Lower the `tolerance` to settle it." if record.method == "pooled" else ""
-            yield Finding(Kind.CLOSE_CALL, Weight.DOUBT, Place.DECISION, text + advice)
+            if record.pooled and record.pooled.tolerance > LEAST_TOLERANCE:
+                text += " Running the study with a lower `tolerance`, and if need be a higher `budget`, may settle it."
+            yield Finding(Kind.CLOSE_CALL, Weight.DOUBT, Place.DECISION, text)
+
+
+def _departures(record: Record) -> Iterator[Finding]:
+    if (table := record.tables.get("deviations")) is None:
+        return
+    for row in table.itertuples():
+        text = f"The analysis departs from its plan in {row.item}: planned {row.planned}, found {row.found}."
+        yield Finding(Kind.DEPARTURE, Weight.DOUBT, Place.TOP, text)
+    if len(table):
+        text = "The power and the type I error of the design may not hold for an analysis that departs from its plan."
+        yield Finding(Kind.DEPARTURE, Weight.DOUBT, Place.TOP, text)
+        return
+    tolerance = record.settings["planned"]["tolerance"]
+    text = (
+        "The analysis follows its frozen plan: the historical data, the model, the priors and the rule are as "
+        f"designed, and the size is no more than {tolerance['under']:.0%} under or {tolerance['over']:.0%} over the "
+        "planned one, give or take a patient."
+    )
+    yield Finding(Kind.DEPARTURE, Weight.NOTICE, Place.NOTES, text)
 
 
 def _misfit(record: Record) -> Iterator[Finding]:
@@ -190,6 +213,7 @@ def _misfit(record: Record) -> Iterator[Finding]:
 
 
 _SOURCES: tuple[Callable[[Record], Iterator[Finding]], ...] = (
+    _departures,
     _prior_alone,
     _transformed_ratio,
     _of_the_data,

@@ -3,6 +3,8 @@
 import math
 from collections.abc import Sequence
 
+from powerprior.inference.claims import reaches
+
 # Outside this range, plain digits are harder to read than a power of ten.
 _SMALLEST_PLAIN, _LARGEST_PLAIN = 1e-4, 1e7
 # An interval of positive numbers whose ends differ by more than this factor has no one number of decimals.
@@ -82,7 +84,7 @@ def probability(value: float, mcse: float = 0.0, threshold: float | None = None)
     """To three decimals unless its error hides the third, and as many more as show its side of the threshold."""
     decimals = 2 if mcse >= 0.005 else 3
     if threshold is not None:
-        while decimals < 8 and (round(value, decimals) >= threshold) != (value >= threshold):
+        while decimals < 8 and reaches(round(value, decimals), threshold) != reaches(value, threshold):
             decimals += 1
     step = 10.0**-decimals
     if value > 1 - step / 2:

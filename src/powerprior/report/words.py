@@ -9,6 +9,7 @@ from powerprior.analysis import frames, scales
 from powerprior.analysis.groups import ALL
 from powerprior.analysis.record import Record
 from powerprior.analysis.scales import Quantity
+from powerprior.analysis.worth import effective_size
 from powerprior.base.arrays import Array
 from powerprior.inference.summary import Summary
 from powerprior.report import numbers
@@ -215,6 +216,24 @@ def _one_a0(record: Record) -> str:
 
 
 def borrowed(record: Record) -> list[str]:
+    return [*_worth(record), *_weights(record)]
+
+
+def _worth(record: Record) -> list[str]:
+    """The effective sample size of the first claim's effect."""
+    size = effective_size(record, record.questions[0] if record.questions else None)
+    if np.isnan(size.value) or not any(prior.largest for prior in record.borrowed.a0.priors):
+        return []
+    unit = {"exposure": "units of exposure"}.get(record.problem.unit, record.problem.unit)
+    amount = f"{'-' if size.value < 0 else ''}{numbers.count(abs(size.value))} {unit}"
+    amount += f" (MCSE {numbers.count(size.mcse)})" if size.mcse >= 0.01 * abs(size.value) else ""
+    meaning = "so borrowing widened its posterior"
+    if size.value >= 0:
+        meaning = "which is how much larger the trial would have to be for the same precision without borrowing"
+    return [f"For {size.of}, the effective sample size of the history is {amount}, {meaning}."]
+
+
+def _weights(record: Record) -> list[str]:
     problem = record.problem
     if problem.sets > 1 and len(record.borrowed.a0.priors) == 1:
         return [f"The {problem.sets} historical sets share one weight a0, which is {_one_a0(record)}."]

@@ -90,3 +90,20 @@ def _elicited(stated: Mapping[str, float], size: float, place: str) -> A0Prior:
         raise InputError(f"{place}: with `{centre}: {stated[centre]:g}` the `sd` must lie between 0 and {widest:.4g}.")
     total = (widest / stated["sd"]) ** 2 - 1 if "sd" in stated else 2.0
     return A0Prior(mean * total, (1 - mean) * total)
+
+
+def a0_key(model: A0Model) -> Any:
+    """The study key `a0` that gives this prior exactly."""
+
+    def entry(prior: A0Prior) -> float | str:
+        if prior.fixed is not None:
+            return float(prior.fixed)
+        numbers = (prior.alpha, prior.beta) if prior.upper == 1 else (prior.alpha, prior.beta, prior.upper)
+        return f"{'beta' if prior.upper == 1 else 'scaled_beta'}({', '.join(map(_in_full, numbers))})"
+
+    entries = [entry(prior) for prior in model.priors]
+    return entries[0] if len(set(entries)) == 1 else entries
+
+
+def _in_full(value: float) -> str:
+    return repr(float(value)).removesuffix(".0")

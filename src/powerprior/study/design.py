@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from enum import StrEnum
 from typing import Any
 
-from powerprior.models.priors import Law
+from powerprior.study.distributions import Distribution
 
 _ONE_ARM = ("theta", "lambda", "mu")
 
@@ -38,13 +38,18 @@ class Rest(StrEnum):
 @dataclass(frozen=True)
 class Truth:
     name: str
-    values: Mapping[str, float | Law] = field(default_factory=dict)
+    values: Mapping[str, float | Distribution] = field(default_factory=dict)
     """By their names in summary.csv. A distribution is drawn from afresh for each trial."""
     rest: Rest = Rest.ESTIMATES
 
     @property
     def is_point(self) -> bool:
-        return self.rest is Rest.ESTIMATES and not any(isinstance(value, Law) for value in self.values.values())
+        return self.rest is Rest.ESTIMATES and not any(isinstance(each, Distribution) for each in self.values.values())
+
+    @property
+    def key(self) -> tuple[object, ...]:
+        """Truths with the same key give the same trials, whatever their names."""
+        return (self.rest, *self.values.items())
 
 
 @dataclass(frozen=True)
@@ -69,6 +74,8 @@ class Drift:
     range: tuple[float, float] | None = None
     points: int | None = None
     trials: int | None = None
+    of: str | None = None
+    """`control` or `effect`."""
 
 
 @dataclass(frozen=True)

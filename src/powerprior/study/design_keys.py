@@ -1,17 +1,14 @@
 """From the key `design` to its records, with the checks that a schema cannot make."""
 
 import math
-import re
 from collections.abc import Mapping
-from dataclasses import replace
 from typing import Any
 
 from powerprior.errors import InputError, suggest
-from powerprior.models.priors import Law, parse_law
 from powerprior.study.design import Drift, FollowUp, Goals, Outline, Rest, Size, Truth, as_list, has_two_arms
+from powerprior.study.distributions import parse_value
 
 TRIALS = 10_000
-_LAWS = ("normal", "student_t", "beta", "gamma", "inv_gamma", "uniform")
 _SUMMARY_MODELS = ("bernoulli", "two_arm", "poisson", "gaussian")
 
 
@@ -35,6 +32,8 @@ def read_outline(settings: Mapping[str, Any], response: str) -> Outline:
     if repeated := [name for name in names if names.count(name) > 1]:
         raise InputError(f"design: truths: two are named '{repeated[0]}'. Give each a name of its own.")
     drift = _drift(stated.get("drift", True))
+    if drift and drift.of and not two_arms:
+        raise InputError("design: drift: of: a trial of one arm has only its own outcome to move. Leave `of` out.")
     goals = _goals(stated.get("solve", {}), names, len(settings["questions"]), drift)
     return Outline(sizes, truths, int(stated.get("trials", TRIALS)), follow_up, drift, goals, two_arms)
 
@@ -70,29 +69,10 @@ def _size(entry: Any, number: int, two_arms: bool) -> Size:
 
 def _truth(entry: Mapping[str, Any], number: int) -> Truth:
     place = f"design: truths: entry {number}"
-    values = {key: _value(value, f"{place}: {key}") for key, value in entry.items() if key not in ("name", "from")}
+    values = {key: parse_value(each, f"{place}: {key}") for key, each in entry.items() if key not in ("name", "from")}
     # YAML reads `name: null` as no value, but it is what people call the null hypothesis.
     name = entry.get("name", f"truth {number}")
     return Truth("null" if name is None else str(name), values, Rest(entry.get("from", "estimates")))
-
-
-def _value(stated: float | str, place: str) -> float | Law:
-    if isinstance(stated, str) and "(" in stated:
-        as_normal, logged = re.subn(r"(?i)^\s*lognormal", "normal", stated)
-        try:
-            law = parse_law(as_normal, _LAWS, place)
-        except InputError as error:
-            raise InputError(f"{str(error).replace(as_normal, stated)} A truth may also be lognormal.") from None
-        if law.family == "uniform" and law.arguments[0] >= law.arguments[1]:
-            raise InputError(f"{place}: in '{stated}' the lower end must come first.")
-        return replace(law, family="lognormal") if logged else law
-    try:
-        value = float(str(stated).replace("−", "-"))
-    except ValueError:
-        value = math.nan
-    if not math.isfinite(value):
-        raise InputError(f"{place}: '{stated}' is neither a number nor a distribution such as normal(-0.3, 0.1).")
-    return value
 
 
 def _follow_up(stated: Mapping[str, Any]) -> FollowUp:
@@ -115,7 +95,7 @@ def _drift(stated: Any) -> Drift | None:
     if ends and ends[0] >= ends[1]:
         raise InputError("design: drift: range: the lower end must come first, and be below the other.")
     points, trials = (int(stated[key]) if key in stated else None for key in ("points", "trials"))
-    return Drift((ends[0], ends[1]) if ends else None, points, trials)
+    return Drift((ends[0], ends[1]) if ends else None, points, trials, stated.get("of"))
 
 
 def _goals(stated: Mapping[str, Any], truths: list[str], questions: int, drift: Drift | None) -> Goals:

@@ -18,7 +18,8 @@ FORMAT = 1
 _LARGEST_FILE = 1_000_000
 _MOST_NODES = 200_000
 # Within [] and {}, YAML would cut an unquoted normal(0, 10) in two.
-_PRIOR = re.compile(r"\w\([-+\d\s.,eE]*\)")
+_ARGUMENT = r"(?:[-+*/\d\s.,eE]|sigma|[Ii]nf)"
+_PRIOR = re.compile(rf"\w\((?:{_ARGUMENT}|(?:[a-z_]+)\({_ARGUMENT}*\))*\)")
 _UNQUOTED_NAME = re.compile(r"(?<=[\[,:])[^\[\],:'\"]*[\w)]\[[^\[\]]*\][^\[\],}]*")
 _DEEPEST = 50
 _OPENING = (

@@ -39,6 +39,11 @@ def parse_questions(stated: Sequence[Any], parameters: Sequence[str]) -> tuple[Q
     return tuple(questions)
 
 
+def parse_number(text: str) -> float:
+    """Work out arithmetic without parameters, such as `log(2) / 24`. Raises InputError unless it is finite."""
+    return _bound(_Parser(_tokens(text.translate(_TYPOGRAPHY), ())).whole(), "<").value
+
+
 def _tokens(text: str, parameters: Sequence[str]) -> list[_Token]:
     """A name may hold any symbol, as `I(age > 60)` does, so the names are tried first."""
     patterns = {name: _name_pattern(name) for name in parameters}

@@ -11,9 +11,9 @@ from scipy import special, stats
 
 from powerprior.data.sets import DataSet
 from powerprior.errors import InputError
-from powerprior.models.priors import Law
 from powerprior.planning.simulation.patients import Trial, followed
 from powerprior.study.design import FollowUp, Rest, Size, Truth
+from powerprior.study.distributions import parse_value
 
 CLAIMS = {
     "logistic": ["difference < 0.05", "0.8 < odds_ratio < 1.25", "x > 0", "treated < 0.3"],
@@ -54,7 +54,7 @@ def test_left_out_parameters_take_their_historical_estimates():
 def test_effects_determine_the_parameters(stated):
     simulator = simulator_of("logistic")
     truth = simulator.complete(Truth("t", stated))
-    assert risks(simulator.drifted(truth, 0, 0.1)) == pytest.approx((0.1, 0.4), abs=1e-9)
+    assert risks(simulator.drift.drifted(truth, 0, 0.1)) == pytest.approx((0.1, 0.4), abs=1e-9)
     frame = simulator.frame(Size(20_000, 20_000), truth, 0)
     assert frame.groupby("arm").outcome.mean().to_numpy() == pytest.approx([0.1, 0.4], abs=0.014)
 
@@ -68,7 +68,7 @@ def test_effects_determine_the_parameters(stated):
         ({"Intercept": 0.0, "control": 0.2, "arm": 0.0}, "say the same thing twice"),
         ({"control": 0.9, "difference": 0.2}, "no parameters of this model give"),
         ({"odds_ratio": -1.0}, "no parameters of this model give"),
-        ({"control": Law("normal", (0.1, 0.1)), "arm": 0.0}, "'control' gives impossible values"),
+        ({"control": parse_value("normal(0.1, 0.1)", ""), "arm": 0.0}, "'control' gives impossible values"),
     ],
 )
 def test_a_bad_truth_is_refused(stated, message):
@@ -78,7 +78,9 @@ def test_a_bad_truth_is_refused(stated, message):
 
 def test_a_design_prior_on_an_effect_is_drawn_from():
     simulator = simulator_of("logistic")
-    truth = simulator.complete(Truth("t", {"odds_ratio": Law("lognormal", (-0.3, 0.2)), "x": Law("gamma", (4, 8))}))
+    truth = simulator.complete(
+        Truth("t", {"odds_ratio": parse_value("lognormal(-0.3, 0.2)", ""), "x": parse_value("gamma(4, 8)", "")})
+    )
     drawn = simulator.population(truth, 300)
     assert stats.kstest(np.log(drawn[:, 1]), stats.norm(-0.3, 0.2).cdf).pvalue > 0.001
     assert stats.kstest(drawn[:, 2], stats.gamma(4, scale=1 / 8).cdf).pvalue > 0.001
@@ -97,21 +99,23 @@ def test_the_historys_posterior_is_drawn_from():
 def test_drift_keeps_the_claims_effect_and_the_null_is_on_its_boundary():
     simulator = simulator_of("logistic")
     truth = simulator.complete(Truth("t", {"control": 0.3, "treated": 0.2}))
-    scale = simulator.drift_scale()
+    scale = simulator.drift.scale
     assert scale.historical == pytest.approx(history("logistic", 200, 1).outcome.mean(), abs=2e-3)
-    assert risks(simulator.drifted(truth, 0, 0.5)) == pytest.approx((0.5, 0.4))
-    assert simulator.drifted(truth, 0, 0.05) is None
-    effect = simulator.drifted(truth, 0, 0.3).values["arm"]
-    assert [simulator.drifted(truth, claim, 0.5).values["arm"] for claim in (1, 2, 3)] == pytest.approx([effect] * 3)
-    assert [risks(each) for each in simulator.null(truth, 0, 0.15)] == [pytest.approx((0.15, 0.2))]
-    assert [np.exp(each.values["arm"]) for each in simulator.null(truth, 1, 0.15)] == pytest.approx([0.8, 1.25])
-    assert simulator.null(truth, 2, 0.15) == ()
+    assert risks(simulator.drift.drifted(truth, 0, 0.5)) == pytest.approx((0.5, 0.4))
+    assert simulator.drift.drifted(truth, 0, 0.05) is None
+    effect = simulator.drift.drifted(truth, 0, 0.3).values["arm"]
+    assert [simulator.drift.drifted(truth, claim, 0.5).values["arm"] for claim in (1, 2, 3)] == pytest.approx(
+        [effect] * 3
+    )
+    assert [risks(each) for each in simulator.drift.null(truth, 0, 0.15)] == [pytest.approx((0.15, 0.2))]
+    assert [np.exp(each.values["arm"]) for each in simulator.drift.null(truth, 1, 0.15)] == pytest.approx([0.8, 1.25])
+    assert simulator.drift.null(truth, 2, 0.15) == ()
 
 
 def test_survival_drifts_by_a_multiple_of_every_hazard():
     simulator = simulator_of("piecewise")
     truth = simulator.complete(Truth("t", {"hazard_ratio": 0.7}))
-    (null,) = simulator.null(truth, 0, 1.5)
+    (null,) = simulator.drift.null(truth, 0, 1.5)
     assert null.values["arm"] == pytest.approx(np.log(1.3))
     assert [null.values[f"hazard[{j}]"] / truth.values[f"hazard[{j}]"] for j in range(1, 5)] == pytest.approx([1.5] * 4)
 

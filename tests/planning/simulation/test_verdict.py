@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from powerprior.planning.records import Care
 from powerprior.planning.simulation.verdict import Verdict
 from powerprior.study.questions import parse_questions
 
@@ -14,4 +15,4 @@ from powerprior.study.questions import parse_questions
 def test_the_error_is_judged_as_it_would_be_at_the_threshold(probability, error, doubted):
     questions = parse_questions([{"claim": "effect < 0", "threshold": 0.975}], ["effect"])
     verdict = Verdict(np.array([probability]), np.array([error]), *np.zeros((6, 1)))
-    assert (verdict.most_doubted(questions, sharp=False) == 0) == doubted
+    assert (verdict.most_doubted(questions, Care()) == 0) == doubted

@@ -62,6 +62,9 @@ class GamMethod:
         borrowed = _under_prior(task, smooth, joint, [*(fit.check for fit in fits), joint.check, *checks])
         return Solution(fixed, borrowed, engine=engine.label, versions=versions)
 
+    def harder(self, task: Task, solution: Solution) -> None:
+        """The paper fixes its chains' lengths."""
+
     def revise(self, task: Task, earlier: Solution) -> Solution:
         raise InputError("The paper's method must be run again for a new prior on a0. The pooled method need not.")
 

@@ -8,13 +8,16 @@ import numpy as np
 from powerprior.engines.choice import open_engine
 from powerprior.errors import InputError
 from powerprior.inference.results import Borrowed
-from powerprior.methods.interface import Solution, Task
+from powerprior.methods.interface import LEAST_TOLERANCE, Solution, Task
 from powerprior.methods.pooled.failures import pooled_failures
 from powerprior.methods.pooled.placement import BUDGET, TOLERANCE
-from powerprior.methods.pooled.records import Pooled
+from powerprior.methods.pooled.records import MCMC, Pooled
 from powerprior.methods.pooled.run import run_pooled
 from powerprior.methods.pooled.surface import PooledSurface
 from powerprior.methods.surfaces import at_fixed_a0, under_prior
+
+# A close decision divides the tolerance by this factor, down to `LEAST_TOLERANCE` or to this.
+_TIGHTENING, _LEAST_WITH_STAN = 2.5, 0.005
 
 
 @dataclass(frozen=True)
@@ -52,6 +55,13 @@ class PooledMethod:
         if task.a0.end > (end := earlier.fixed.sensitivity.a0[-1]):
             raise InputError(f"a0: the fits reach only to {end:g}. Run the study again with this prior.")
         return replace(earlier, borrowed=_checked(earlier.pooled, PooledSurface(earlier.pooled.fits), task))
+
+    def harder(self, task: Task, solution: Solution) -> "PooledMethod | None":
+        """Fits that need Stan cost far more for each draw, so they do not go as far."""
+        assert solution.pooled is not None
+        cheap = task.batched and all(fit.sampler != MCMC for fit in solution.pooled.fits)
+        least = LEAST_TOLERANCE if cheap else _LEAST_WITH_STAN
+        return replace(self, tolerance=max(self.tolerance / _TIGHTENING, least)) if self.tolerance > least else None
 
 
 def _with_effects(pooled: Pooled, task: Task) -> Pooled:

@@ -5,10 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from powerprior.base.arrays import Array
-from powerprior.planning.counts.outcomes import TAIL, Outcomes
+from powerprior.inference.claims import reaches
+from powerprior.planning.counts.families import Family
+from powerprior.planning.counts.outcomes import TAIL, Arms, Outcomes
 from powerprior.planning.counts.quantities import Quantity
 from powerprior.planning.counts.truths import SCRAMBLES, Points
-from powerprior.planning.measures import Estimate, Measures
+from powerprior.planning.measures import Estimate, Frequent, Measures
 
 RARE = 1e-6
 """Outcomes whose mean or interval is infinite are left out of an average if together they are rarer than this, and
@@ -20,9 +22,9 @@ _DRAWS_FOR_COVERAGE = 16
 class Chances:
     """Of each arm's counts, at each point of a truth."""
 
-    def __init__(self, outcomes: Outcomes, points: Points) -> None:
-        self.points, self.family = points, outcomes.family
-        control, treated = outcomes.arms
+    def __init__(self, family: Family, arms: Arms, points: Points) -> None:
+        self.points, self.family = points, family
+        control, treated = arms
         self.control = self.family.chances(control.events, control.size, points.control)
         self.treated = self.family.chances(treated.events, treated.size, points.treated)
 
@@ -53,6 +55,37 @@ def over_points(values: Array) -> Estimate:
     return Estimate(float(means.mean()), float(means.std(ddof=1) / np.sqrt(SCRAMBLES)))
 
 
+class Decided:
+    """The outcomes that succeed at a threshold. `probability` has a matrix for each rule of integration over a0."""
+
+    def __init__(self, probability: Array, threshold: float) -> None:
+        first, *second = reaches(probability, threshold)
+        self._succeeds, self._unsure = first.astype(float), [(first != each).astype(float) for each in second]
+
+    def success(self, chances: Chances) -> Estimate:
+        """Where the rule over a0 is random, the outcomes that a second one decides otherwise give its error."""
+        success = over_points(chances.each(self._succeeds))
+        doubt = sum(chances.each(each).mean() for each in self._unsure) / np.sqrt(2)
+        return Estimate(min(success.value, 1.0), float(np.hypot(success.mcse, doubt)))
+
+
+@dataclass(frozen=True)
+class OutcomeProbabilities:
+    """A claim's posterior probability after each outcome, with the outcomes' chances under one truth."""
+
+    probability: Array
+    chances: Chances
+    clearance: float
+
+    def success(self, threshold: float) -> Estimate:
+        return Decided(self.probability, threshold).success(self.chances)
+
+    def frequent(self, least: float) -> Frequent:
+        joint = self.chances.joint()
+        kept = joint >= least
+        return Frequent(joint[kept], self.probability[0][kept], np.full(kept.sum(), self.clearance))
+
+
 @dataclass(frozen=True)
 class Described:
     """The posterior of one quantity after each outcome."""
@@ -60,7 +93,6 @@ class Described:
     outcomes: Outcomes
     quantity: Quantity
     mean: Array
-    variance: Array
     ends: Array
     """Of the interval, on the working scale."""
 

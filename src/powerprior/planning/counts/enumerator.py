@@ -1,6 +1,6 @@
 """The characteristics of a design of counts, from the posterior after every outcome."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property
 
@@ -13,14 +13,17 @@ from powerprior.base.seeds import derive
 from powerprior.errors import InputError
 from powerprior.inference.a0 import A0Model, A0Prior
 from powerprior.inference.claims import Question
-from powerprior.planning.counts.characteristics import Chances, Described, effective_size
+from powerprior.inference.scale import as_estimated
+from powerprior.planning.counts.characteristics import Chances, Decided, Described, OutcomeProbabilities, effective_size
+from powerprior.planning.counts.drift import Drift
 from powerprior.planning.counts.families import Binomial, Family, Poisson
 from powerprior.planning.counts.mixture import MOST_GAUSSIAN, Mixture, mixture
-from powerprior.planning.counts.outcomes import Arm, Outcomes
-from powerprior.planning.counts.quantities import CONTROL, TREATED, Claim, claim_of
-from powerprior.planning.counts.truths import Truths
-from powerprior.planning.measures import Cell, Estimate, Measures, Result, strictly_holds
-from powerprior.planning.records import Borrowing, DriftScale, PriorView, Setting
+from powerprior.planning.counts.outcomes import Arm, Arms, Outcomes
+from powerprior.planning.counts.quantities import Claim, Quantity, claim_of, named
+from powerprior.planning.counts.tables import Tables
+from powerprior.planning.counts.truths import Points, Truths
+from powerprior.planning.measures import ROUNDING, Cell, Estimate, Measures, Probabilities, Result, strictly_holds
+from powerprior.planning.records import Borrowing, DriftScale, Landmark, PriorView, Setting
 from powerprior.study.design import Size, Truth
 
 MOST_OUTCOMES = 4_000_000
@@ -28,10 +31,9 @@ MOST_OUTCOMES = 4_000_000
 _OUTCOMES_AT_ONCE = 500_000
 _MOST_COUNTS = 5_000
 """In one arm, under a distribution, each of whose points has its own row of chances."""
-_DRIFT_FACTOR = 2.0
-"""By default the control's odds or rate drift from half to twice the historical."""
+_CLEARANCE = (5e-6, 1e-5, 3e-4, 5e-4, 2e-3)
+"""By the number of free a0: how far a threshold must lie from a probability for `analyse` to be sure of the side."""
 _FAMILIES: dict[str, Family] = {"binomial": Binomial(), "count": Poisson()}
-Arms = tuple[Arm, Arm]
 
 
 def family_of(model: str) -> Family | None:
@@ -40,6 +42,8 @@ def family_of(model: str) -> Family | None:
 
 
 class Enumerator:
+    """The `Calculator` of one or two arms of counts."""
+
     exact = True
 
     def __init__(self, setting: Setting, progress: Progress = SILENT) -> None:
@@ -56,6 +60,10 @@ class Enumerator:
         full, stated = self.priors[Borrowing.FULL], self.priors[Borrowing.STATED]
         seed = derive(setting.seed, "truths")
         self.truths = Truths(family, tuple(setting.problem.names), self._history.sum(axis=0), full, stated, seed)
+        self._drift = Drift(setting, self.truths, self._history)
+        rules = {way: [prior] for way, prior in self.priors.items()}
+        rules[Borrowing.STATED] += [self._second_rule] if self._second_rule else []
+        self.tables = Tables(family, rules, self.claims)
 
     def _mixture(self, way: Borrowing, replicate: int) -> Mixture:
         a0 = self.setting.a0
@@ -69,7 +77,10 @@ class Enumerator:
         return self._mixture(Borrowing.STATED, 1) if len(self.setting.a0.free) > MOST_GAUSSIAN else None
 
     def changed(self, a0: A0Model, questions: tuple[Question, ...]) -> "Enumerator":
-        return Enumerator(replace(self.setting, a0=a0, questions=questions), self._progress)
+        other = Enumerator(replace(self.setting, a0=a0, questions=questions), self._progress)
+        if a0 == self.setting.a0:
+            other.tables = self.tables
+        return other
 
     def arms(self, size: Size, truths: Sequence[Truth]) -> Arms:
         """With every count that can occur in practice under one of the truths."""
@@ -81,9 +92,13 @@ class Enumerator:
 
         return arm(size.control, [p.control for p in points]), arm(size.treated, [p.treated for p in points])
 
-    def check(self, size: Size, truth: Truth) -> None:
+    def can_evaluate(self, size: Size, truth: Truth) -> bool:
         counts = [arm.counts.stop - arm.counts.start for arm in self.arms(size, [truth])]
-        if counts[0] * counts[1] > MOST_OUTCOMES or (not truth.is_point and max(counts) > _MOST_COUNTS):
+        return counts[0] * counts[1] <= MOST_OUTCOMES and (truth.is_point or max(counts) <= _MOST_COUNTS)
+
+    def check(self, size: Size, truth: Truth) -> None:
+        if not self.can_evaluate(size, truth):
+            counts = [arm.counts.stop - arm.counts.start for arm in self.arms(size, [truth])]
             raise InputError(
                 f"design: with {size.total:,} patients, the truth '{truth.name}' gives {counts[0]:,.0f} by "
                 f"{counts[1]:,.0f} possible outcomes. The limit is {MOST_OUTCOMES:,} in all, and {_MOST_COUNTS:,} in "
@@ -100,7 +115,8 @@ class Enumerator:
             group = pending.pop(0)
             size = cells[group[0]].size
             control, treated = self.arms(size, [cells[index].truth for index in group])
-            if len(group) > 1 and len(control.counts) * len(treated.counts) > _OUTCOMES_AT_ONCE:
+            counts = len(control.counts), len(treated.counts)
+            if len(group) > 1 and (counts[0] * counts[1] > _OUTCOMES_AT_ONCE or max(counts) > _MOST_COUNTS):
                 pending += [group[: len(group) // 2], group[len(group) // 2 :]]
                 continue
             self.check(size, cells[group[0]].truth)
@@ -115,18 +131,16 @@ class Enumerator:
         return [results[index] for index in range(len(cells))]
 
     def _together(self, cells: list[Cell], arms: Arms) -> list[dict[Borrowing, list[Measures]]]:
-        outcomes = {way: Outcomes(self.family, self.priors[way], *arms) for way in cells[0].ways}
-        chances = [Chances(outcomes[cells[0].ways[0]], self.truths.points(cell.truth)) for cell in cells]
-        results: list[dict[Borrowing, list[Measures]]] = [{way: [] for way in outcomes} for _ in cells]
-        for way, each in outcomes.items():
-            second = self._second_rule if way is Borrowing.STATED else None
-            other = Outcomes(self.family, second, *arms) if second else None
-            for claim, question in zip(self.claims, self.setting.questions, strict=True):
-                succeeds = each.probability(claim) >= question.threshold
-                unsure = succeeds != (other.probability(claim) >= question.threshold) if other else None
+        ways, questions = cells[0].ways, self.setting.questions
+        chances = [Chances(self.family, arms, self.truths.points(cell.truth)) for cell in cells]
+        results: list[dict[Borrowing, list[Measures]]] = [{way: [] for way in ways} for _ in cells]
+        for way in ways:
+            for probability, question in zip(self.tables.of(way, arms), questions, strict=True):
+                decided = Decided(probability, question.threshold)
                 for result, chance in zip(results, chances, strict=True):
-                    result[way].append({"success": _success(chance, succeeds, unsure)})
+                    result[way].append({"success": decided.success(chance)})
         if cells[0].detailed:
+            outcomes = {way: Outcomes(self.family, self.priors[way], *arms) for way in ways}
             self._describe(outcomes, chances, results, cells[0].size)
         return results
 
@@ -143,8 +157,10 @@ class Enumerator:
             borrowed = each.mean_over_a0(self.priors[way].powers @ sizes)
             for index, claim in enumerate(self.claims):
                 quantity = claim.quantity
-                described = Described(each, quantity, *each.moments(quantity), each.interval(quantity, importance))
-                _, unborrowed = outcomes[Borrowing.NONE].moments(quantity)
+                described = Described(each, quantity, each.moments(quantity)[0], each.interval(quantity, importance))
+                variance, unborrowed = (
+                    outcomes[one].moments(self._estimated[index])[1] for one in (way, Borrowing.NONE)
+                )
                 for result, chance in zip(results, chances, strict=True):
                     measures = result[way][index]
                     measures |= described.measures(chance, np.random.default_rng(derive(self.setting.seed, "coverage")))
@@ -152,27 +168,40 @@ class Enumerator:
                         chance.mean(borrowed) if way is Borrowing.STATED else Estimate(borrowed[0, 0])
                     )
                     if way is not Borrowing.NONE:
-                        measures |= effective_size(chance, size.total, described.variance, unborrowed)
+                        measures |= effective_size(chance, size.total, variance, unborrowed)
 
-    def by_threshold(self, cells: Sequence[Cell], claim: int) -> Callable[[float], list[Estimate]]:
-        parts: dict[int, tuple[Chances, Array]] = {}
+    def probabilities(self, cells: Sequence[Cell], claim: int, *, sharp: bool = False) -> list[Probabilities]:
+        found: dict[int, Probabilities] = {}
         for group, arms in self._groups(cells):
-            outcomes = Outcomes(self.family, self.priors[Borrowing.STATED], *arms)
-            probability = outcomes.probability(self.claims[claim])
-            parts |= {i: (Chances(outcomes, self.truths.points(cells[i].truth)), probability) for i in group}
-        ordered = [parts[index] for index in range(len(cells))]
-        return lambda threshold: [_success(chances, each >= threshold, None) for chances, each in ordered]
+            way = cells[group[0]].ways[0]
+            probability = self.tables.of(way, arms)[claim]
+            clearance = _CLEARANCE[min(len(self.setting.a0.free) * (way is Borrowing.STATED), len(_CLEARANCE) - 1)]
+            for index in group:
+                chances = Chances(self.family, arms, self.truths.points(cells[index].truth))
+                found[index] = OutcomeProbabilities(probability, chances, clearance)
+        return [found[index] for index in range(len(cells))]
 
     def complete(self, truth: Truth) -> Truth:
         return self.truths.complete(truth)
 
     def holding(self, truth: Truth) -> Array:
         points, names = self.truths.points(truth), self.truths.names
-        values = np.array([self.truths.values(points, name) for name in names])
-        return np.array([strictly_holds(q, q.event(names).quantity(values)).mean() for q in self.setting.questions])
+        control, treated, less = points.control, points.treated, 1 - ROUNDING
+        nearby = (points, Points(less * control, treated), Points(control, less * treated))
+        values = np.array([[self.truths.values(each, name) for each in nearby] for name in names])
+        quantities = [(question, question.event(names).quantity(values)) for question in self.setting.questions]
+        return np.array([strictly_holds(question, each[0], each[1:]).mean() for question, each in quantities])
 
     def quantity(self, claim: int) -> str:
         return self.claims[claim].quantity.name
+
+    def estimated(self, claim: int) -> str:
+        return self._estimated[claim].name
+
+    @cached_property
+    def _estimated(self) -> list[Quantity]:
+        scaled = [as_estimated(each, self.truths.names, (), log_link=False) for each in self.setting.questions]
+        return [named(question.parameter, self.family) for question in scaled]
 
     def prior(self, way: Borrowing) -> PriorView:
         empty = Arm(0, range(1))
@@ -188,38 +217,19 @@ class Enumerator:
         return PriorView(first, abs(first - second) / np.sqrt(2), variances)
 
     def drift_scale(self) -> DriftScale:
-        name, arm = next(iter(self.truths.arms.items()))
-        historical = self.truths.estimate(arm if self.truths.history[arm].any() else TREATED)
-        low, high = self.family.value(
-            self.family.link(np.array(historical)) + np.log(_DRIFT_FACTOR) * np.array([-1, 1])
-        )
-        label = f"control {self.family.outcome}" if arm == CONTROL else name
-        return DriftScale(label, historical, float(low), float(high), 0.0, self.family.most)
+        return self._drift.scale
 
-    def _at(self, name: str, claim: int, control: float, effect: float) -> Truth | None:
-        if "control" not in self.truths.arms:
-            return Truth(
-                name, {self.truths.names[0]: float(self.claims[claim].quantity.from_working(np.array(effect)))}
-            )
-        (treated,) = self.claims[claim].quantity.treated_at(self.family.link(np.array([control])), effect)
-        if not np.isfinite(treated):
-            return None
-        return Truth(name, {"control": control, "treated": float(self.family.value(treated))})
+    def position(self, truth: Truth) -> float:
+        return self._drift.position(truth)
 
-    def drifted(self, truth: Truth, claim: int, control: float) -> Truth | None:
-        """The effect is kept on the claim's own scale, and at its median if it has a distribution."""
-        if "control" not in self.truths.arms:
-            return Truth(truth.name, {self.truths.names[0]: control})
-        points = self.truths.points(truth)
-        effect = self.claims[claim].quantity.working(*map(self.family.finite_link, (points.control, points.treated)))
-        return self._at(truth.name, claim, control, float(np.median(effect)))
+    def control(self, truth: Truth) -> float:
+        return self._drift.control(truth)
+
+    def drifted(self, truth: Truth, claim: int, value: float) -> Truth | None:
+        return self._drift.drifted(truth, self.claims[claim], value)
 
     def null(self, truth: Truth, claim: int, control: float) -> tuple[Truth, ...]:
-        found = [self._at(truth.name, claim, control, end) for end in self.claims[claim].ends]
-        return tuple(each for each in found if each is not None)
+        return self._drift.null(truth, self.claims[claim], control)
 
-
-def _success(chances: Chances, succeeds: np.ndarray, unsure: np.ndarray | None) -> Estimate:
-    success = chances.mean(succeeds.astype(float))
-    doubt = 0.0 if unsure is None else chances.mean(unsure.astype(float)).value / np.sqrt(2)
-    return Estimate(min(success.value, 1.0), float(np.hypot(success.mcse, doubt)))
+    def landmarks(self, size: Size, null: Truth) -> list[Landmark]:
+        return self._drift.landmarks(size, null)

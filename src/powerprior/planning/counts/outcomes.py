@@ -41,6 +41,9 @@ class Arm:
         return np.arange(self.counts.start, self.counts.stop, dtype=float)
 
 
+Arms = tuple[Arm, Arm]
+
+
 class _Marginal:
     """One arm's share of the formula."""
 

@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from powerprior.planning.counts.enumerator import MOST_OUTCOMES, Arms, Enumerator
-from powerprior.planning.counts.outcomes import Outcomes
+from powerprior.planning.counts.enumerator import MOST_OUTCOMES, Enumerator
+from powerprior.planning.counts.outcomes import Arms
 from powerprior.planning.records import Borrowing
 from powerprior.study.design import Size, Truth
 
-_ALL_OUTCOMES = 1_000_000
+_ALL_OUTCOMES, _MOST_IN_AN_ARM = 1_000_000, 100_001
 
 
 def successes(
@@ -19,15 +19,15 @@ def successes(
 ) -> list[dict[str, Any]]:
     """For each claim and number of control events, a row for each run of treated events that succeed."""
     control, treated = arms = _examined(enumerator, size, truths, drifted)
-    outcomes = Outcomes(enumerator.family, enumerator.priors[Borrowing.STATED], *arms)
     examined = {"examined_from": treated.counts[0], "examined_to": treated.counts[-1]}
     rows = []
-    for claim, question in zip(enumerator.claims, enumerator.setting.questions, strict=True):
-        succeeds = outcomes.probability(claim) >= question.threshold
-        for events, row in zip(control.counts, succeeds, strict=True):
+    probabilities = zip(enumerator.tables.of(Borrowing.STATED, arms), enumerator.setting.questions, strict=True)
+    for number, (probability, question) in enumerate(probabilities, 1):
+        for events, row in zip(control.counts, question.accepts(probability[0]), strict=True):
             for first, last in list(_runs(row, treated.counts)) or [(None, None)]:
                 run = {"control_events": events, "treated_from": first, "treated_to": last}
-                rows.append({"claim": question.claim} | run | examined)
+                numbered = {"question": number, "threshold": question.threshold}
+                rows.append({"claim": question.claim} | run | examined | numbered)
     return rows
 
 
@@ -38,12 +38,18 @@ def _examined(enumerator: Enumerator, size: Size, truths: Sequence[Truth], drift
         counts = range(size.control + 1), range(size.treated + 1)
     else:
         counts = range(control.counts.stop), range(treated.counts.stop)
-    if len(counts[0]) * len(counts[1]) <= _ALL_OUTCOMES:
-        return replace(control, counts=counts[0]), replace(treated, counts=counts[1])
-    for arms in ((control, treated), enumerator.arms(size, truths)):
-        if len(arms[0].counts) * len(arms[1].counts) <= MOST_OUTCOMES:
+    everything = replace(control, counts=counts[0]), replace(treated, counts=counts[1])
+    for arms, most in ((everything, _ALL_OUTCOMES), ((control, treated), MOST_OUTCOMES)):
+        if _within(arms, most):
             return arms
+    if _within(arms := enumerator.arms(size, truths), MOST_OUTCOMES):
+        return arms
     return enumerator.arms(size, truths[:1])
+
+
+def _within(arms: Arms, outcomes: int) -> bool:
+    counts = [len(arm.counts) for arm in arms]
+    return counts[0] * counts[1] <= outcomes and max(counts) <= _MOST_IN_AN_ARM
 
 
 def _runs(succeeds: np.ndarray, counts: range) -> Iterator[tuple[int | None, int | None]]:

@@ -4,15 +4,14 @@ from dataclasses import dataclass, field, replace
 from functools import cache
 
 import numpy as np
-from scipy import special
 
 from powerprior.base.arrays import Array, normalise
 from powerprior.errors import InputError, suggest
-from powerprior.models.priors import Law
 from powerprior.planning.counts.families import Family
 from powerprior.planning.counts.mixture import Mixture
 from powerprior.planning.counts.quantities import CONTRASTS, CONTROL, TREATED, named
 from powerprior.study.design import Rest, Truth
+from powerprior.study.distributions import Distribution
 
 SCRAMBLES, _POINTS = 8, 1024
 _MOST_OUTSIDE = 0.001
@@ -50,7 +49,7 @@ class Truths:
 
     def complete(self, truth: Truth) -> Truth:
         place = f"design: truths: '{truth.name}'"
-        values: dict[str, float | Law] = {}
+        values: dict[str, float | Distribution] = {}
         for key, value in truth.values.items():
             if (name := key.strip().lower()) not in self.names:
                 raise InputError(f"{place}: the model has no '{key}'. {suggest(key, self.names)}")
@@ -73,10 +72,9 @@ class Truths:
         return completed
 
     def points(self, truth: Truth) -> Points:
-        key = (truth.rest, *truth.values.items())
-        if key not in self._known:
-            self._known[key] = self._points(truth)
-        return self._known[key]
+        if truth.key not in self._known:
+            self._known[truth.key] = self._points(truth)
+        return self._known[truth.key]
 
     def _points(self, truth: Truth) -> Points:
         levels = np.full((1, 3), 0.5) if truth.is_point else _levels(self.seed)
@@ -89,7 +87,7 @@ class Truths:
             if name is None or name not in truth.values:
                 return self.family.quantile(source.natural[component, arm], levels[:, arm])
             value = truth.values[name]
-            return _quantile(value, levels[:, arm]) if isinstance(value, Law) else np.full(len(levels), value)
+            return value.quantile(levels[:, arm]) if isinstance(value, Distribution) else np.full(len(levels), value)
 
         control = self._within_bounds(drawn("control", CONTROL), truth, "control")
         name = next((name for name in truth.values if name != "control"), None)
@@ -103,7 +101,8 @@ class Truths:
         if outside.mean() > _MOST_OUTSIDE:
             bounds = "lie between 0 and 1" if self.family.most == 1 else "be 0 or more"
             found = f"is {values[0]:g}" if truth.is_point else f"does not in {outside.mean():.1%} of its distribution"
-            raise InputError(f"design: truths: '{truth.name}': `{name}` must {bounds}, and it {found}.")
+            advice = "" if truth.is_point else " It can be cut off, as in truncated(normal(0.1, 0.1), 0, 1)."
+            raise InputError(f"design: truths: '{truth.name}': `{name}` must {bounds}, and it {found}.{advice}")
         return np.clip(np.nan_to_num(values), 0, self.family.most)
 
     def values(self, points: Points, name: str) -> Array:
@@ -127,21 +126,3 @@ def _levels(seed: int) -> Array:
 
     rng = np.random.default_rng(seed)
     return np.vstack([qmc.Sobol(3, rng=rng).random(_POINTS) for _ in range(SCRAMBLES)]).clip(1e-12, 1 - 1e-12)
-
-
-def _quantile(law: Law, level: Array) -> Array:
-    first, second = law.arguments[-2:]
-    match law.family:
-        case "normal":
-            return first + second * special.ndtri(level)
-        case "lognormal":
-            return np.exp(first + second * special.ndtri(level))
-        case "student_t":
-            return first + second * special.stdtrit(law.arguments[0], level)
-        case "beta":
-            return special.betaincinv(first, second, level)
-        case "gamma":
-            return special.gammaincinv(first, level) / second
-        case "inv_gamma":
-            return second / np.maximum(special.gammainccinv(first, level), 1e-300)
-    return first + (second - first) * level

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 from scipy import special
@@ -12,17 +11,21 @@ from powerprior.base.arrays import Array, normalise
 from powerprior.data.sets import DataSet
 from powerprior.inference.blocks import standard_error
 from powerprior.inference.claims import Event
+from powerprior.inference.expressions import Span
 from powerprior.methods.exact.marginals import Marginal as Law
 from powerprior.methods.exact.roots import solve
-from powerprior.planning.records import Borrowing
+from powerprior.planning.records import Borrowing, Care
 from powerprior.planning.simulation.marginal import Marginal
+from powerprior.planning.simulation.mixture import stratified_error
 from powerprior.planning.simulation.population import Population
 from powerprior.planning.simulation.verdict import INTERVAL, Verdict, Weighted, verdict_of
 
 # Nodes that weigh less than this in all are left out, so no probability is claimed to be more precise.
 _NEGLIGIBLE = 1e-6
-# For a claim on an expression: exact draws at first, and while its decision is in doubt.
-_DRAWS = (1024, 8192)
+# The nodes at which a probability is worked out, and the exact draws for a claim on an expression: at first, while
+# the decision is in doubt, and under deep care.
+_FEW_NODES = 48
+_EFFORTS = ((_FEW_NODES, 1024), (384, 8192), (np.inf, 32_768), (np.inf, 524_288))
 # In SDs. A last step from this distance leaves a hundredth of it.
 _INTERVAL_TOLERANCE = 0.02
 
@@ -46,31 +49,36 @@ class _Nodes:
 
 class ConjugateCase:
     def __init__(self, analyst: ConjugateAnalyst, trial: DataSet) -> None:
-        self._analyst, self._questions = analyst, analyst.population.setting.questions
-        self._problem = analyst.population.problem_of(trial)
+        population = analyst.population
+        self._analyst, self._questions, self._trial = analyst, population.setting.questions, trial
+        self._problem = population.problem_of(trial)
         self._events = [question.event(self._problem.names) for question in self._questions]
-        self.claimed = analyst.population.claimed(self._questions, trial, self._problem)
+        self._estimated = [question.event(self._problem.names) for question in population.estimated]
         family = models.closed_form(self._problem)
         assert family is not None
         self._family = family
 
-    @cached_property
-    def _exact(self) -> np.ndarray:
-        """The claims whose quantity has a known law."""
-        return np.array([isinstance(question.expression, str) for question in self._questions])
+    def claimed(self, parameters: Array) -> Array:
+        return self._analyst.population.judged(self._trial, self._problem)(parameters)
 
-    def verdict(self, way: Borrowing, rng: np.random.Generator, sharp: bool) -> Verdict:
+    def verdict(self, way: Borrowing, rng: np.random.Generator, care: Care) -> Verdict:
+        """Take a few nodes and draws at first, and more while a decision is in doubt."""
         nodes = self._nodes(self._analyst.marginals[way])
         laws = self._family.marginals(nodes.power)
-        for size in _DRAWS:
-            verdict = self._blank(nodes) if self._exact.all() else self._from_draws(nodes, size, rng)
+        named = [isinstance(question.expression, str) for question in self._questions]
+        for most_nodes, draws in _EFFORTS if care.deep else _EFFORTS[:-1]:
+            verdict = self._blank(nodes) if all(named) else self._from_draws(nodes, draws, rng)
             for claim, event in enumerate(self._events):
                 if event.spans is not None:
-                    _enter_probability(verdict, claim, event, laws[event.parameter], nodes)
-            if verdict.most_doubted(self._questions, sharp) is None:
+                    _enter_probability(verdict, claim, event, laws[event.parameter], nodes, most_nodes, rng)
+            if verdict.most_doubted(self._questions, care) is None:
                 break
-        for claim in np.flatnonzero(self._exact).tolist():
-            _enter_summary(verdict, claim, laws[self._events[claim].parameter], nodes.weights)
+        for claim, (event, estimated) in enumerate(zip(self._events, self._estimated, strict=True)):
+            if care.described and named[claim]:
+                verdict.mean[claim] = _moments(laws[event.parameter], nodes.weights)[0]
+                verdict.lower[claim], verdict.upper[claim] = _interval(laws[event.parameter], nodes.weights, rng)
+            if care.described and isinstance(estimated.question.expression, str):
+                verdict.variance[claim] = _moments(laws[estimated.parameter], nodes.weights)[1]
         return verdict
 
     def _nodes(self, marginal: Marginal) -> _Nodes:
@@ -88,32 +96,72 @@ class ConjugateCase:
     def _from_draws(self, nodes: _Nodes, size: int, rng: np.random.Generator) -> Verdict:
         chosen = np.searchsorted(np.cumsum(nodes.weights)[:-1], (np.arange(size) + rng.random(size)) / size)
         draws = self._family.draw(nodes.power[chosen], rng).T
-        quantities = np.array([event.quantity(draws) for event in self._events])
+        quantities = np.array([event.quantity(draws) for event in (*self._events, *self._estimated)])
         weighted = Weighted(np.full(size, 1 / size), quantities, nodes.power[chosen, :-1], nodes.influence[chosen])
         return verdict_of(weighted, self._questions)
 
 
-def _enter_probability(verdict: Verdict, claim: int, event: Event, law: Law, nodes: _Nodes) -> None:
-    given = np.zeros(len(nodes.weights))
-    for span in event.spans or ():
-        low, high = law.cdf(np.array(span, float)[:, None])
-        given += high - low
+def _enter_probability(
+    verdict: Verdict, claim: int, event: Event, law: Law, nodes: _Nodes, most_nodes: float, rng: np.random.Generator
+) -> None:
+    """With many nodes, the probability is worked out at a sample of them and interpolated between."""
+
+    def inside(law: Law) -> Array:
+        ends = law.cdf(np.array(event.spans, float).reshape(-1, 1))
+        return (ends[1::2] - ends[::2]).sum(axis=0)
+
+    error = 0.0
+    if len(nodes.weights) <= 2 * most_nodes:
+        given = inside(law)
+    else:
+        sample = _Sample.of(_rough_scores(law, event.spans or []), nodes.weights, int(most_nodes), rng)
+        found = inside(law.take(sample.chosen))
+        given = np.interp(sample.ranks, sample.levels, found)
+        error = float(np.hypot(stratified_error(found), np.ptp(found) / 2)) / most_nodes
     probability = nodes.weights @ given
-    verdict.probability[claim], verdict.sampling_error[claim] = np.clip(probability, 0, 1), 0
+    verdict.probability[claim], verdict.sampling_error[claim] = np.clip(probability, 0, 1), error
     of_sample = standard_error(((given - probability) * nodes.weights) @ nodes.influence)
     verdict.shared_error[claim] = np.hypot(of_sample, _NEGLIGIBLE)
 
 
-def _enter_summary(verdict: Verdict, claim: int, law: Law, weights: Array) -> None:
+@dataclass(frozen=True)
+class _Sample:
+    """One node from each of some strata of equal weight, which follow a score."""
+
+    chosen: np.ndarray
+    levels: Array
+    """The weight that lies below each choice."""
+    ranks: Array
+    """The weight that lies below each of all the nodes."""
+
+    @classmethod
+    def of(cls, scores: Array, weights: Array, count: int, rng: np.random.Generator) -> "_Sample":
+        order, ranks = np.argsort(scores), np.empty(len(scores))
+        cumulative, levels = np.cumsum(weights[order]), (np.arange(count) + rng.random(count)) / count
+        ranks[order] = cumulative - weights[order] / 2
+        return cls(order[np.searchsorted(cumulative[:-1], levels)], levels, ranks)
+
+
+@np.errstate(all="ignore")
+def _rough_scores(law: Law, spans: list[Span]) -> Array:
+    """Return each node's probability of lying in the spans if its law were normal. It only puts nodes in order."""
     means, variances = law.moments()
-    with np.errstate(invalid="ignore"):
-        mean = weights @ means
-        verdict.mean[claim], verdict.variance[claim] = mean, weights @ (variances + (means - mean) ** 2)
-    verdict.lower[claim], verdict.upper[claim] = _interval(law, weights)
+    ends = special.ndtr((np.array(spans, float).reshape(-1, 1) - means) / np.sqrt(variances))
+    return np.nan_to_num((ends[1::2] - ends[::2]).sum(axis=0))
 
 
-def _interval(law: Law, weights: Array) -> Array:
-    """The search starts from the mean of the nodes' own rough ends."""
+@np.errstate(invalid="ignore")
+def _moments(law: Law, weights: Array) -> tuple[float, float]:
+    means, variances = law.moments()
+    mean = float(weights @ means)
+    return mean, float(weights @ (variances + (means - mean) ** 2))
+
+
+def _interval(law: Law, weights: Array, rng: np.random.Generator) -> Array:
+    """The search starts from the mean of the nodes' own rough ends. Of many nodes, a sample serves."""
+    if len(weights) > 2 * _FEW_NODES:
+        law = law.take(_Sample.of(law.moments()[0], weights, _FEW_NODES, rng).chosen)
+        weights = np.full(_FEW_NODES, 1 / _FEW_NODES)
     start = law.guess(INTERVAL[:, None]) @ weights
     sd = np.ptp(start) / np.ptp(special.ndtri(INTERVAL))
     ends = solve(lambda z, _: law.link_cdf(z[:, None]) @ weights, INTERVAL, start, np.full(2, sd), _INTERVAL_TOLERANCE)

@@ -12,11 +12,14 @@ from powerprior.base.arrays import Array
 from powerprior.data.sets import TREATED
 from powerprior.errors import InputError
 from powerprior.inference.a0 import A0Model
+from powerprior.inference.claims import Question
 from powerprior.methods.pooled.weights import pareto_shape
-from powerprior.planning.records import Analyses, Batch, Borrowing, DriftScale, PriorView, Setting
+from powerprior.planning.measures import ROUNDING, strictly_holds
+from powerprior.planning.records import USUAL_CARE, Analyses, Batch, Borrowing, Care, Landmark, PriorView, Setting
 from powerprior.planning.simulation.conjugate import ConjugateAnalyst
 from powerprior.planning.simulation.directions import directions_of
 from powerprior.planning.simulation.drift import Drift
+from powerprior.planning.simulation.landmarks import landmarks
 from powerprior.planning.simulation.marginal import Marginal
 from powerprior.planning.simulation.patients import Trial, followed
 from powerprior.planning.simulation.population import Population
@@ -36,7 +39,7 @@ _HEAVY, _LARGEST_SHARE = 0.7, 0.1
 
 
 class TrialSimulator:
-    """See `planning.records.Simulator`."""
+    """It makes a design's trials and analyses them."""
 
     def __init__(self, setting: Setting, preparation: Preparation) -> None:
         self.setting, self.preparation = setting, preparation
@@ -49,8 +52,15 @@ class TrialSimulator:
         return self._truths.complete(truth)
 
     def run(
-        self, size: Size, truth: Truth, trials: range, ways: Sequence[Borrowing], stream: int = 0, sharp: bool = False
+        self,
+        size: Size,
+        truth: Truth,
+        trials: Sequence[int],
+        ways: Sequence[Borrowing],
+        stream: int = 0,
+        care: Care = USUAL_CARE,
     ) -> Batch:
+        """A trial's data depend on the seed, the stream and its number, and never on the batch or on `ways`."""
         draw = self._truths.sampler(truth)
         true, facts = np.empty((len(trials), len(self.setting.questions))), []
         verdicts: dict[Borrowing, list[Verdict]] = {way: [] for way in ways}
@@ -58,18 +68,35 @@ class TrialSimulator:
             parameters = draw(self._rng(stream, number, _TRUTH))
             trial = self._trial(size, truth, parameters, self._rng(stream, number, _PATIENTS))
             case = self._analyst.open(trial.data)
-            true[row] = case.claimed(parameters[None])[0]
+            true[row] = case.claimed(parameters[None])[0, : true.shape[1]] if care.described else np.nan
             facts.append(trial.facts)
             for way in ways:
-                verdicts[way].append(case.verdict(way, self._rng(stream, number, _ANALYSIS), sharp))
+                verdicts[way].append(case.verdict(way, self._rng(stream, number, _ANALYSIS), care))
         by_name = {name: np.array([each[name] for each in facts]) for name in facts[0]}
         return Batch(true, {way: _analyses(each) for way, each in verdicts.items()}, by_name)
 
     def population(self, truth: Truth, count: int) -> Array:
         """The claims' quantities over the whole pool of covariates, under the first trials' parameters."""
+        return self._population.claimed(self.setting.questions)(self._parameters(truth, count))
+
+    def holding(self, truth: Truth, count: int) -> Array:
+        """Return for each claim the share of the first trials' parameters under which it is true."""
+        parameters, directions = self._parameters(truth, count), self._truths.directions
+        claimed = self._population.claimed(self.setting.questions)
+        units = abs(directions.baseline + directions.treatment) * ~directions.logged
+        steps, true = ROUNDING * (abs(parameters) + units), claimed(parameters)
+        nudged = np.array([claimed(parameters + steps * each) for each in np.eye(len(units))])
+        return np.array(
+            [strictly_holds(each, true[:, k], nudged[:, :, k]).mean() for k, each in enumerate(self.setting.questions)]
+        )
+
+    @property
+    def estimated(self) -> tuple[Question, ...]:
+        return self._population.estimated
+
+    def _parameters(self, truth: Truth, count: int) -> Array:
         draw = self._truths.sampler(truth)
-        parameters = np.array([draw(self._rng(0, number, _TRUTH)) for number in range(count)])
-        return self._population.claimed(self.setting.questions)(parameters)
+        return np.array([draw(self._rng(0, number, _TRUTH)) for number in range(count)])
 
     def frame(self, size: Size, truth: Truth, number: int, stream: int = 0) -> "pd.DataFrame":
         """One trial's covariates and arms under their own names, with `outcome`, `offset` and for survival `event`."""
@@ -103,14 +130,10 @@ class TrialSimulator:
         known = [row.max() < _LARGEST_SHARE * row.sum() and pareto_shape(row) < _HEAVY for row in squares * weights]
         return PriorView(probability, error, np.where(known, squares @ weights, np.nan))
 
-    def drift_scale(self) -> DriftScale:
-        return self._drift.scale()
-
-    def drifted(self, truth: Truth, claim: int, control: float) -> Truth | None:
-        return self._drift.drifted(truth, self.setting.questions[claim], control)
-
-    def null(self, truth: Truth, claim: int, control: float) -> tuple[Truth, ...]:
-        return self._drift.null(truth, self.setting.questions[claim], control)
+    def landmarks(self, size: Size, null: Truth) -> list[Landmark]:
+        """One trial under `null` shows how much each arm of a trial of this size can tell."""
+        parameters = self._truths.centre(null)
+        return landmarks(self.drift, parameters, self._trial(size, null, parameters, self._rng(0, 0, _PATIENTS)).data)
 
     def with_a0(self, a0: A0Model) -> "TrialSimulator":
         marginal = marginal_under(self.setting, a0, self.preparation.fits)
@@ -127,7 +150,7 @@ class TrialSimulator:
         return Truths(self._population, directions_of(self._population, prepared.estimates), prepared.estimates, draws)
 
     @cached_property
-    def _drift(self) -> Drift:
+    def drift(self) -> Drift:
         return Drift(self._truths)
 
     @cached_property
@@ -166,5 +189,4 @@ class TrialSimulator:
 
 
 def _analyses(verdicts: list[Verdict]) -> Analyses:
-    names = ("probability", "probability_error", "mean", "variance", "lower", "upper", "a0", "effort", "shared_error")
-    return Analyses(**{name: np.array([getattr(each, name) for each in verdicts]) for name in names})
+    return Analyses(**{name: np.array([getattr(each, name) for each in verdicts]) for name in vars(verdicts[0])})

@@ -47,7 +47,7 @@ def _with_fixed_a0(population: Population, problem: Problem, trial: DataSet, pow
         if not check.failures:
             break
         sampler = harder(sampler, check)
-    quantities = population.claimed(questions, trial)(chains.reshape(-1, chains.shape[2]))
+    quantities = population.judged(trial)(chains.reshape(-1, chains.shape[2]))
     holds = _holds(questions, quantities)
     errors = np.maximum(mean_error(holds.reshape(*chains.shape[:2], -1)), 1 / len(holds))
     return _verdict(holds.mean(axis=0), errors, quantities, powers, failed=bool(check.failures))
@@ -62,18 +62,20 @@ def _with_free_a0(population: Population, problem: Problem, seed: int) -> Verdic
     borrowed = population.pooled_method.solve(task).borrowed
     count = len(setting.a0.priors)
     draws = borrowed.draws.reshape(-1, borrowed.draws.shape[2])[:, count:].T
-    quantities = np.column_stack([event.quantity(draws) for event in task.events])
+    judged = (*setting.questions, *population.estimated)
+    quantities = np.column_stack([each.event(problem.names).quantity(draws) for each in judged])
     powers = np.repeat(borrowed.summary.values[:count, 0], setting.a0.sets // count)
     probabilities, errors = borrowed.probabilities.T
     return _verdict(probabilities, errors, quantities, powers, failed=bool(borrowed.failures))
 
 
 def _holds(questions: tuple[Question, ...], quantities: Array) -> Array:
-    return np.column_stack([each.admits(column) for each, column in zip(questions, quantities.T, strict=True)]) + 0.0
+    return np.column_stack([each.admits(column) for each, column in zip(questions, quantities.T, strict=False)]) + 0.0
 
 
 def _verdict(probabilities: Array, errors: Array, quantities: Array, powers: Array, *, failed: bool) -> Verdict:
+    quantities, estimated = np.split(quantities, 2, axis=1)
     lower, upper = np.quantile(quantities, INTERVAL, axis=0)
-    mean, variance = quantities.mean(axis=0), quantities.var(axis=0)
+    mean, variance = quantities.mean(axis=0), estimated.var(axis=0)
     verdict = Verdict(probabilities, errors, 0 * errors, mean, variance, lower, upper, powers)
     return replace(verdict, effort=Effort.DOUBTFUL if failed else Effort.STAN)

@@ -10,11 +10,13 @@ from powerprior.base.arrays import Array, normalise
 from powerprior.inference.claims import Question
 from powerprior.methods.pooled.adaptation import refit
 from powerprior.methods.pooled.proposal import Component
-from powerprior.planning.records import Effort
+from powerprior.planning.records import Care, Effort
 from powerprior.planning.simulation.mixture import Mixture
 from powerprior.planning.simulation.verdict import Verdict, Weighted, verdict_of
 
-_DRAWS_IN_DOUBT = (384, 1152)
+_DRAWS_IN_DOUBT = (384, 1152, 3072)
+# Under deep care these follow, as long as each takes no more than so many rows times draws.
+_DEEP_DRAWS, _MOST_DEEP_WORK = (12_288, 49_152, 196_608), 5e7
 # Along the claim, the proposal is wider than the posterior by these factors. A tenth of the draws then fall in each
 # tail of 2.5%, and a fifth of those that are made in doubt.
 _STRETCH, _STRETCH_IN_DOUBT = 1.25, 2.0
@@ -53,7 +55,7 @@ class Evaluated:
 
     log_density: Array
     quantities: Array
-    """By claims."""
+    """As in `Weighted`, with a column for each."""
     powers: Array
     influence: Array
 
@@ -81,7 +83,9 @@ class Sampling:
     questions: tuple[Question, ...]
     gradient: Array
     """Roughly that of the first claim's quantity."""
-    sharp: bool
+    care: Care
+    rows: int
+    """Those that each draw is evaluated on."""
 
     def verdict(self, first: Mixture, rng: np.random.Generator) -> Verdict | None:
         """None if no proposal gave sound weights."""
@@ -104,10 +108,11 @@ class Sampling:
         self, proposal: Mixture, draws: _Draws, limits: _Round, rng: np.random.Generator
     ) -> tuple[_Draws, Verdict | None]:
         """Add draws while a decision is in doubt. There is no verdict once the weights fail."""
-        further = iter(_DRAWS_IN_DOUBT)
+        deep = [size for size in _DEEP_DRAWS if self.care.deep and size * self.rows <= _MOST_DEEP_WORK]
+        further = iter((*_DRAWS_IN_DOUBT, *deep))
         while (weighted := draws.weighted()) and _sound(weighted.weights, limits):
             verdict = verdict_of(weighted, self.questions)
-            claim = verdict.most_doubted(self.questions, self.sharp)
+            claim = verdict.most_doubted(self.questions, self.care)
             if claim is None or (size := next(further, None)) is None:
                 return draws, verdict
             # Stretched draws are less efficient by design.
@@ -120,7 +125,7 @@ class Sampling:
     def _favouring_tails(self, draws: _Draws) -> Array:
         """Log weights under which the unlikely side of each claim, which the decision rests on, has more mass."""
         weights, factors = normalise(draws.log_weights), np.ones(len(draws.points))
-        for question, quantity in zip(self.questions, draws.quantities.T, strict=True):
+        for question, quantity in zip(self.questions, draws.quantities.T, strict=False):
             holds = question.admits(quantity)
             unlikely = ~holds if weights @ holds > 0.5 else holds
             factors[unlikely] = np.maximum(factors[unlikely], _TAIL_MASS / max(weights @ unlikely, _LEAST_TAIL))

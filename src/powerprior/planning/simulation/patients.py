@@ -78,4 +78,6 @@ def followed(trial: Trial, times: Array, plan: FollowUp, longest: float, rng: np
     entered = entry <= max(end, entry.min())
     if not entered.all():
         data, rows = data.take(entered), rows[entered]
-    return Trial(data, rows, {"events": float(event.sum()), "duration": float(end), "enrolled": float(len(rows))})
+    facts = {"events": float(event.sum()), "duration": float(end), "enrolled": float(len(rows))}
+    reached = {} if plan.end_events is None else {"reached_events": float(event.sum() >= plan.end_events)}
+    return Trial(data, rows, facts | reached)

@@ -1,6 +1,6 @@
 """The population that a design samples from, and the quantities that claims and truths name."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
 
@@ -13,7 +13,9 @@ from powerprior.engines.problem import Problem
 from powerprior.inference.a0 import A0Model, A0Prior
 from powerprior.inference.claims import Question
 from powerprior.inference.expressions import evaluate
+from powerprior.inference.scale import as_estimated
 from powerprior.methods.pooled.method import PooledMethod
+from powerprior.models._parts import separate_mask
 from powerprior.planning.records import Borrowing, Setting
 from powerprior.planning.simulation.patients import Pool
 from powerprior.study.build import build_encoded
@@ -22,6 +24,8 @@ Quantities = Callable[[Array], Array]
 """From draws by parameters to draws by quantities."""
 # The model of two means lists these among its parameters, although its first two determine them.
 _CONTRASTS = ("difference", "ratio")
+MEDIANS = {"median": CONTROL, "median_control": CONTROL, "median_treated": TREATED}
+"""The names under which a truth may state an arm's median survival time."""
 
 
 class Population:
@@ -35,6 +39,19 @@ class Population:
         """Those that can vary freely."""
         self.columns = [self.problem.names.index(name) for name in self.parameters]
         """Where they are among all names."""
+        self.medians = tuple(name for name in MEDIANS if self.response == "survival" and name not in self.problem.names)
+        self._over_pool: dict[tuple[str, ...], Quantities] = {}
+
+    @cached_property
+    def typical_outcome(self) -> float:
+        """The median of the historical outcomes, which for survival is a time within the follow-up."""
+        return float(np.median(np.concatenate([each.y for each in self.setting.encoded.historical])))
+
+    @cached_property
+    def estimated(self) -> tuple[Question, ...]:
+        """Each question on the scale on which its effect is estimated."""
+        log_link, columns = self.response != "real", self.setting.encoded.columns
+        return tuple(as_estimated(q, self.problem.names, columns, log_link=log_link) for q in self.setting.questions)
 
     @property
     def history_has_treated(self) -> bool:
@@ -53,6 +70,11 @@ class Population:
     @property
     def has_separate(self) -> bool:
         return bool(self.setting.settings.get("separate"))
+
+    def borrows(self, direction: Array) -> bool:
+        """Tell whether the history shares all the parameters that this direction moves."""
+        own = separate_mask(self.setting.settings.get("separate"), list(self.parameters))
+        return not (own & (direction != 0)).any()
 
     @property
     def pooled_method(self) -> PooledMethod:
@@ -106,9 +128,26 @@ class Population:
 
         return quantities
 
-    def control_survival(self, time: float) -> Quantities:
-        controls = replace(self.pool.rows, x=self.pool.x[CONTROL])
-        return lambda draws: models.survival(self.problem, draws, controls, np.array([time]))
+    def judged(self, trial: DataSet, problem: Problem | None = None) -> Quantities:
+        """Each claim's quantity in one trial, and then each claim's effect on the scale on which it is estimated."""
+        return self.claimed((*self.setting.questions, *self.estimated), trial, problem)
+
+    def survival(self, arm: int, time: float) -> Quantities:
+        """The share of the pool that would survive to this time in one arm."""
+        rows = replace(self.pool.rows, x=self.pool.x[arm])
+        return lambda draws: models.survival(self.problem, draws, rows, np.array([time]))
+
+    def equations(self, stated: Mapping[str, float]) -> tuple[Quantities, Array]:
+        """Return quantities, and the values that they must have for the stated effects to hold over the pool.
+
+        A median holds when half of its arm survives to it."""
+        effects = tuple(name for name in stated if name not in self.medians)
+        if effects not in self._over_pool:
+            self._over_pool[effects] = self.named(effects)
+        halves = [self.survival(MEDIANS[name], time) for name, time in stated.items() if name in self.medians]
+        parts = [self._over_pool[effects], *halves]
+        targets = [stated[name] for name in effects] + [0.5] * len(halves)
+        return lambda draws: np.hstack([part(draws) for part in parts]), np.array(targets)
 
 
 def _contrasts(draws: Array) -> Array:

@@ -62,6 +62,9 @@ def prepare(setting: Setting) -> Preparation:
     else:
         priors[Borrowing.NONE.value] = source.draw(np.zeros((DRAWS, sets)), rng)[:, columns]
         estimates = _medians(population.without_separate, columns)
+    # A mean of 0 must not come out as 4e-18.
+    rounding = 1e-12 * np.ptp(np.quantile(history, [0.25, 0.75], axis=0), axis=0)
+    estimates = np.where((abs(estimates) < rounding) & (history.min(axis=0) < 0), 0, estimates)
     if population.two_means and not population.history_has_treated:
         # Until a truth says otherwise, the treated are like the controls: control, treated, and their precisions.
         estimates, history = estimates[[0, 0, 2, 2]], history[:, [0, 1, 2, 2]]

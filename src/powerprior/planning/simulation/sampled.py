@@ -1,5 +1,6 @@
 """The analysis of a simulated trial under a regression or survival model."""
 
+import hashlib
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -9,7 +10,7 @@ import numpy as np
 from powerprior.base.arrays import Array
 from powerprior.data.sets import DataSet
 from powerprior.engines.problem import Problem
-from powerprior.planning.records import Borrowing
+from powerprior.planning.records import Borrowing, Care
 from powerprior.planning.simulation import fallback
 from powerprior.planning.simulation.importance import Sampling
 from powerprior.planning.simulation.marginal import Marginal
@@ -19,6 +20,7 @@ from powerprior.planning.simulation.target import Coordinates, Target
 from powerprior.planning.simulation.verdict import Verdict
 
 _DIFFERENCE = 1e-4
+_FEW_ROWS, _MOST_KEPT = 8, 50_000
 
 
 @dataclass(frozen=True)
@@ -33,6 +35,7 @@ class _Space:
 class SampledAnalyst:
     def __init__(self, population: Population, estimates: Array, marginals: Mapping[Borrowing, Marginal]) -> None:
         self.population, self.marginals = population, marginals
+        self.verdicts: dict[object, Verdict] = {}
         self.whole = self._space(population.problem, estimates)
         # Without borrowing, the historical sets' own parameters just follow their priors, and are left out.
         self.alone = self._space(population.without_separate, estimates) if population.has_separate else self.whole
@@ -51,14 +54,35 @@ class SampledAnalyst:
 
 
 class SampledCase:
+    """One trial. Its random numbers follow from its data alone, so identical trials get one and the same verdict."""
+
     def __init__(self, analyst: SampledAnalyst, trial: DataSet) -> None:
-        self._analyst, self._trial = analyst, trial
-        self.claimed = analyst.population.claimed(analyst.population.setting.questions, trial)
+        events = () if trial.second is None else (trial.second,)
+        self._analyst = analyst
+        self._trial = trial.take(np.lexsort((*events, trial.y, trial.offset, trial.strata, *trial.x.T)))
+        self.claimed = analyst.population.judged(self._trial)
+        current = analyst.whole.coordinates.model.likelihood_of(self._trial, merge=True)
+        self._current = replace(current, own=replace(current.own, log_base=0.0))
+        statistics = (getattr(current.own, name) for name in (*current.own.KEYS, *current.own.SUMS))
+        self._digest = hashlib.blake2b(b"".join(each.tobytes() for each in statistics), digest_size=16).digest()
+
+    def verdict(self, way: Borrowing, rng: np.random.Generator, care: Care) -> Verdict:
+        """Data with few distinct rows recur, and one such outcome can carry much of the chance of success. So they
+        always get deep care, and their verdicts are kept."""
+        if len(self._current.own.X) > _FEW_ROWS:
+            return self._verdict(way, care)
+        key, known = (self._digest, way, care.sharp), self._analyst.verdicts
+        if key not in known:
+            if len(known) == _MOST_KEPT:
+                known.clear()
+            known[key] = self._verdict(way, replace(care, deep=True))
+        return known[key]
 
     @np.errstate(all="ignore")
-    def verdict(self, way: Borrowing, rng: np.random.Generator, sharp: bool) -> Verdict:
+    def _verdict(self, way: Borrowing, care: Care) -> Verdict:
+        rng = np.random.default_rng([self._analyst.population.setting.seed, int.from_bytes(self._digest)])
         try:
-            verdict = self._by_importance(self._analyst.marginals[way], rng, sharp)
+            verdict = self._by_importance(self._analyst.marginals[way], rng, care)
         except np.linalg.LinAlgError:
             verdict = None
         return verdict or fallback.by_stan(self._analyst.population, self._trial, way, rng)
@@ -66,9 +90,7 @@ class SampledCase:
     @cached_property
     def _whole(self) -> Target:
         coordinates = self._analyst.whole.coordinates
-        return Target(
-            coordinates, coordinates.model.likelihood_of(self._trial, merge=True), coordinates.model.sets[:-1]
-        )
+        return Target(coordinates, self._current, coordinates.model.sets[:-1])
 
     @cached_property
     def _at_full_weight(self) -> Expansion:
@@ -84,14 +106,14 @@ class SampledCase:
         target = Target(space.coordinates, replace(space.coordinates.model.sets[-1], own=self._whole.current.own), ())
         return target, target.expand(space.start, np.zeros(0))
 
-    def _by_importance(self, marginal: Marginal, rng: np.random.Generator, sharp: bool) -> Verdict | None:
+    def _by_importance(self, marginal: Marginal, rng: np.random.Generator, care: Care) -> Verdict | None:
         if marginal.powers.any():
-            return self._sample(self._analyst.whole, self._whole, self._at_full_weight, marginal, rng, sharp)
-        verdict = self._sample(self._analyst.alone, *self._alone(), Marginal.fixed(np.zeros(0)), rng, sharp)
+            return self._sample(self._analyst.whole, self._whole, self._at_full_weight, marginal, rng, care)
+        verdict = self._sample(self._analyst.alone, *self._alone(), Marginal.fixed(np.zeros(0)), rng, care)
         return verdict and replace(verdict, a0=marginal.powers[0])
 
     def _sample(
-        self, space: _Space, target: Target, start: Expansion, marginal: Marginal, rng: np.random.Generator, sharp: bool
+        self, space: _Space, target: Target, start: Expansion, marginal: Marginal, rng: np.random.Generator, care: Care
     ) -> Verdict | None:
         if not start.is_finite:
             return None
@@ -99,6 +121,7 @@ class SampledCase:
             lambda points, rng: target.evaluate(points, marginal, self.claimed, rng),
             self._analyst.population.setting.questions,
             space.gradient,
-            sharp,
+            care,
+            sum(len(each.own.X) for each in (self._current, *target.historical)),
         )
         return sampling.verdict(propose(target.expand, start, marginal).leading(space.coordinates.proposed), rng)

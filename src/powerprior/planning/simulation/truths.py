@@ -4,28 +4,17 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import special
 
 from powerprior.base.arrays import Array
 from powerprior.errors import InputError, suggest
-from powerprior.models.priors import Law
 from powerprior.planning.simulation.directions import Directions
-from powerprior.planning.simulation.population import Population
+from powerprior.planning.simulation.population import MEDIANS, Population
 from powerprior.study.design import Rest, Truth
+from powerprior.study.distributions import Distribution
 
 # A distribution may put up to this much in each tail on impossible values, which are drawn again.
 _IMPOSSIBLE = 0.01
 _MOST_REDRAWS = 100
-_QUANTILES: dict[str, Callable[..., float]] = {
-    "normal": lambda p, mean, sd: mean + sd * special.ndtri(p),
-    "lognormal": lambda p, mean, sd: np.exp(mean + sd * special.ndtri(p)),
-    "student_t": lambda p, df, location, scale: location + scale * special.stdtrit(df, p),
-    "cauchy": lambda p, location, scale: location + scale * np.tan(np.pi * (p - 0.5)),
-    "beta": lambda p, first, second: special.betaincinv(first, second, p),
-    "gamma": lambda p, shape, rate: special.gammaincinv(shape, p) / rate,
-    "inv_gamma": lambda p, shape, scale: scale / special.gammainccinv(shape, p),
-    "uniform": lambda p, lower, upper: lower + p * (upper - lower),
-}
 
 
 @dataclass(frozen=True)
@@ -77,7 +66,7 @@ class Truths:
         if truth.is_point:
             fixed = self.centre(truth)
             return lambda _: fixed
-        solve, names = self._solver(truth), self.population.problem.names
+        solve, names = self._solver(truth), self._names
         rests = self.estimates[None] if truth.rest is Rest.ESTIMATES else self.draws[truth.rest]
 
         def draw(rng: np.random.Generator) -> Array:
@@ -91,11 +80,16 @@ class Truths:
 
         return draw
 
-    def _spelt(self, truth: Truth) -> dict[str, float | Law]:
+    @property
+    def _names(self) -> tuple[str, ...]:
+        """All that a truth may state."""
+        return (*self.population.problem.names, *self.population.medians)
+
+    def _spelt(self, truth: Truth) -> dict[str, float | Distribution]:
         """As in claims, spaces and letter case do not count."""
-        names = self.population.problem.names
+        names = self._names
         by_spelling = {name.replace(" ", "").casefold(): name for name in names}
-        values: dict[str, float | Law] = {}
+        values: dict[str, float | Distribution] = {}
         for key, value in self._for_both_arms(dict(truth.values)).items():
             name = key if key in names else by_spelling.get(key.replace(" ", "").casefold())
             if name is None:
@@ -107,7 +101,7 @@ class Truths:
             values[name] = value
         return values
 
-    def _for_both_arms(self, values: dict[str, float | Law]) -> dict[str, float | Law]:
+    def _for_both_arms(self, values: dict[str, float | Distribution]) -> dict[str, float | Distribution]:
         """Two means may state one `tau`, and a history of controls gives the treated none of their own."""
         if self.population.two_means and "tau" in values:
             both = values.pop("tau")
@@ -123,8 +117,10 @@ class Truths:
         free = [each for each in (directions.treatment * unstated, directions.baseline * unstated) if each.any()]
         # With no treatment effect, a difference would not depend on the baseline.
         somewhere = directions.moved(self.estimates, 0.5 * directions.treatment[None])[0]
+        typical = self.population.typical_outcome
         reach = [
-            [directions.matters(each, self.population.named([name]), somewhere) for each in free] for name in effects
+            [directions.matters(each, self.population.equations({name: typical})[0], somewhere) for each in free]
+            for name in effects
         ]
         useful = [each for index, each in enumerate(free) if any(row[index] for row in reach)]
         if len(useful) < len(effects) or not all(map(any, reach)):
@@ -137,7 +133,6 @@ class Truths:
     def _solver(self, truth: Truth) -> Callable[[Array, Mapping[str, float]], Array | None]:
         """From the rest and the stated values to the parameters, or to None if those values are impossible."""
         moves, names = self._moves(truth), self.population.parameters
-        effects = self.population.named(moves.effects)
 
         def solve(rest: Array, values: Mapping[str, float]) -> Array | None:
             parameters = np.array([values.get(name, value) for name, value in zip(names, rest, strict=True)])
@@ -146,7 +141,10 @@ class Truths:
                 return None
             if not moves.effects:
                 return parameters
-            return self.directions.solve(parameters, moves.along, effects, np.array([values[e] for e in moves.effects]))
+            if any(values[name] <= 0 for name in moves.effects if name in MEDIANS):
+                return None
+            equations = self.population.equations({name: values[name] for name in moves.effects})
+            return self.directions.solve(parameters, moves.along, *equations)
 
         return solve
 
@@ -159,22 +157,21 @@ class Truths:
         if solve(self.estimates, medians) is None:
             effects = [f"{name} = {medians[name]:g}" for name in self._moves(truth).effects]
             raise InputError(f"{_place(truth)}: no parameters of this model give {' and '.join(effects)}.")
-        for name in (name for name, value in truth.values.items() if isinstance(value, Law)):
+        for name in (name for name, value in truth.values.items() if isinstance(value, Distribution)):
             for level in (_IMPOSSIBLE, 1 - _IMPOSSIBLE):
                 values = _values(truth, {name: level})
                 if solve(self.estimates, values) is None:
                     raise InputError(
                         f"{_place(truth)}: the distribution of '{name}' gives impossible values, such as "
-                        f"{values[name]:.3g}, over {_IMPOSSIBLE:.0%} of the time. Take one that keeps to its range."
+                        f"{values[name]:.3g}, over {_IMPOSSIBLE:.0%} of the time. Take one that keeps to its range, or "
+                        "cut it off, as in truncated(normal(0.1, 0.1), 0, 1)."
                     )
 
 
 def _values(truth: Truth, levels: Mapping[str, float]) -> dict[str, float]:
     """With each distribution at its level, or else at its median."""
     return {
-        name: float(_QUANTILES[value.family](levels.get(name, 0.5), *value.arguments))
-        if isinstance(value, Law)
-        else value
+        name: float(value.quantile(levels.get(name, 0.5))) if isinstance(value, Distribution) else value
         for name, value in truth.values.items()
     }
 

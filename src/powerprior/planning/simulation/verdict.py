@@ -7,19 +7,19 @@ import numpy as np
 
 from powerprior.base.arrays import Array
 from powerprior.inference.blocks import standard_error
-from powerprior.inference.claims import Question
-from powerprior.planning.records import Effort
+from powerprior.inference.claims import DOUBT, Question
+from powerprior.planning.records import Care, Effort
 from powerprior.planning.simulation.mixture import stratified_error
 
 INTERVAL = np.array([0.025, 0.975])
-# A decision is in doubt while its probability is within so many errors of the threshold.
-_DOUBT = 3.0
 # Draws that miss part of a tail give a probability that is too extreme and an error that is too small. So the error is
 # scaled to what it would be at the threshold, as in a score test, by at most this factor.
 _MOST_SCALING = 2.0
 # While the threshold is yet to be chosen, the probabilities in this range are wanted to so large a share of 1 - P.
 _SHARP_RANGE = (0.8, 0.9995)
 _SHARP_ERROR = 0.05
+# An outcome that may be frequent is wanted to this multiple of sqrt(P (1 - P)), so that a threshold can avoid it.
+_DEEP_ERROR = 0.002
 # The error's own estimate rests on the few draws in the tail, and is too small just when they happen to be light. So
 # it is steadied with this share of the error of independent draws, and with half a draw.
 _STEADYING = 0.2
@@ -45,17 +45,19 @@ class Verdict:
     def probability_error(self) -> Array:
         return np.hypot(self.sampling_error, self.shared_error)
 
-    def most_doubted(self, questions: Sequence[Question], sharp: bool) -> int | None:
+    def most_doubted(self, questions: Sequence[Question], care: Care) -> int | None:
         """The claim that has most to gain from more draws, if any has."""
         thresholds = np.array([question.threshold for question in questions])
         spread = np.maximum(self.probability * (1 - self.probability), _WEIGHTLESS)
         scaling = np.sqrt(np.clip(thresholds * (1 - thresholds) / spread, 1, _MOST_SCALING**2))
-        margins = np.abs(self.probability - thresholds) / (_DOUBT * scaling)
-        if sharp:
+        margins = np.abs(self.probability - thresholds) / (DOUBT * scaling)
+        if care.sharp:
             low, high = _SHARP_RANGE
-            wanted = (self.probability + _DOUBT * self.sampling_error > low) & (self.probability < high)
-            margins = np.where(wanted, np.minimum(margins, _SHARP_ERROR * (1 - self.probability)), margins)
-        excess = self.sampling_error - margins
+            wanted = (self.probability + DOUBT * self.sampling_error > low) & (self.probability < high)
+            sharp = np.minimum(_SHARP_ERROR * (1 - self.probability), _DEEP_ERROR * np.sqrt(spread) if care.deep else 1)
+            margins = np.where(wanted, np.minimum(margins, sharp), margins)
+        # No number of draws lessens the error that comes from c(a0).
+        excess = self.sampling_error - np.maximum(margins, self.shared_error / DOUBT)
         return int(excess.argmax()) if (excess > 0).any() else None
 
 
@@ -65,7 +67,7 @@ class Weighted:
 
     weights: Array
     quantities: Array
-    """Claims by draws."""
+    """By draws: each claim's quantity, and then each claim's effect on the scale on which it is estimated."""
     powers: Array
     """Draws by historical sets: the mean of each power, given the draw."""
     influence: Array
@@ -75,6 +77,7 @@ class Weighted:
 def verdict_of(draws: Weighted, questions: Sequence[Question]) -> Verdict:
     weights = draws.weights
     quantities = np.where(weights > _WEIGHTLESS, draws.quantities, draws.quantities[:, weights.argmax(), None])
+    quantities, estimated = np.split(quantities, 2)
     holds = np.array([question.admits(row) for question, row in zip(questions, quantities, strict=True)])
     probability = np.minimum(holds @ weights, 1)
     terms = (holds - probability[:, None]) * weights
@@ -82,7 +85,7 @@ def verdict_of(draws: Weighted, questions: Sequence[Question]) -> Verdict:
     error = np.sqrt(stratified_error(terms) ** 2 + steadying)
     with np.errstate(over="ignore", invalid="ignore"):
         mean = quantities @ weights
-        variance = (quantities - mean[:, None]) ** 2 @ weights
+        variance = (estimated - (estimated @ weights)[:, None]) ** 2 @ weights
     lower, upper = np.array([_interval(row, weights) for row in quantities]).T
     shared = standard_error(terms @ draws.influence)
     return Verdict(probability, error, shared, mean, variance, lower, upper, weights @ draws.powers)

@@ -9,6 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from powerprior.planning.drift import Kind
+from powerprior.planning.records import Axis
 from powerprior.planning.run import Designed
 from powerprior.report import style
 from powerprior.report.design import words
@@ -28,26 +29,27 @@ class Drawn:
     caption: str
 
 
-def figures(designed: Designed, claim: str) -> Iterator[Drawn]:
-    number = words.claims(designed).index(claim) + 1
+def figures(designed: Designed, number: int) -> Iterator[Drawn]:
+    """Draw the figures of the question with this number."""
     if number > _MOST_CLAIMS:
         return
     against = _against_size if len(designed.plan.outline.sizes) > 1 else _by_truth
-    yield Drawn(f"design_success_{number}", *against(designed, claim))
-    rows = rows_of(designed, "drift", words.featured(designed), claim=claim)
+    yield Drawn(f"design_success_{number}", *against(designed, number))
+    rows = rows_of(designed, "drift", words.featured(designed), question=number)
     if rows.empty:
         return
-    if not designed.plan.outline.two_arms:
+    worst = rows_of(designed, "worst", words.featured(designed), question=number, borrowing="stated")
+    if designed.drift_scale.axis is not Axis.CONTROL:
         caption = "The chance of success at each true value: a type I error where the claim is false, and else a power."
-        yield Drawn(f"design_drift_{number}", *_drift(designed, rows, "Chance of success", caption))
+        yield Drawn(f"design_drift_{number}", *_drift(designed, rows, "Chance of success", caption, worst))
         return
     caption = "The type I error as the control outcome drifts, with the treatment effect on the claim's boundary."
     errors = rows[rows.kind == Kind.TYPE_1_ERROR.value]
-    yield Drawn(f"design_drift_error_{number}", *_drift(designed, errors, "Type I error", caption))
+    yield Drawn(f"design_drift_error_{number}", *_drift(designed, errors, "Type I error", caption, worst))
     curves = list(rows[rows.kind == Kind.POWER.value].groupby("truth", sort=False))
     for index, (truth, curve) in enumerate(curves[:_MOST_POWER_CURVES], 1):
         caption = f"The power as the control outcome drifts, with the treatment effect of '{truth}'."
-        yield Drawn(f"design_drift_power_{number}_{index}", *_drift(designed, curve, "Power", caption))
+        yield Drawn(f"design_drift_power_{number}_{index}", *_drift(designed, curve, "Power", caption, worst[:0]))
 
 
 def _label(text: str) -> str:
@@ -79,15 +81,18 @@ def _legend(figure: Figure, columns: int) -> None:
     )
 
 
-def _against_size(designed: Designed, claim: str) -> tuple[Figure, str]:
-    table = rows_of(designed, "characteristics", claim=claim)
+def _against_size(designed: Designed, number: int) -> tuple[Figure, str]:
+    table = rows_of(designed, "characteristics", question=number)
     names = list(dict.fromkeys(table.truth))
     shown = names[: len(_COLOURS)]
     totals = table.n_control + table.n_treated
     by_events = totals.nunique() == 1 and "end_events" in table
     table = table.assign(x=table.end_events if by_events else totals).sort_values("x", kind="stable")
     figure, axes = _panel(
-        f"Success of {claim}", "Events" if by_events else "Patients in all", "Chance of success", -(-len(shown) // 2)
+        f"Success of {words.claim(designed, number)}",
+        "Events" if by_events else "Patients in all",
+        "Chance of success",
+        -(-len(shown) // 2),
     )
     for truth, colour in zip(shown, _COLOURS, strict=False):
         stated, none = (table[(table.truth == truth) & (table.borrowing == way)] for way in ("stated", "none"))
@@ -103,11 +108,13 @@ def _against_size(designed: Designed, claim: str) -> tuple[Figure, str]:
     )
 
 
-def _by_truth(designed: Designed, claim: str) -> tuple[Figure, str]:
-    table = rows_of(designed, "characteristics", claim=claim)
+def _by_truth(designed: Designed, number: int) -> tuple[Figure, str]:
+    table = rows_of(designed, "characteristics", question=number)
     names = list(dict.fromkeys(table.truth))[: 2 * len(_COLOURS)]
     labels = [_label(name) for name in names]
-    figure, axes = _panel(f"Success of {claim}", "Chance of success", "", left=0.3 + 0.075 * max(map(len, labels)))
+    figure, axes = _panel(
+        f"Success of {words.claim(designed, number)}", "Chance of success", "", left=0.3 + 0.075 * max(map(len, labels))
+    )
     for (way, (colour, _)), marker, shift in zip(_LOOKS.items(), "osD", (-0.18, 0, 0.18), strict=True):
         rows = table[(table.borrowing == way) & table.truth.isin(names)].drop_duplicates("truth")
         axes.plot(rows.success, np.arange(len(rows)) + shift, marker, color=colour, markersize=4, label=WAYS[way])
@@ -121,18 +128,25 @@ def _by_truth(designed: Designed, claim: str) -> tuple[Figure, str]:
     )
 
 
-def _drift(designed: Designed, rows: pd.DataFrame, ylabel: str, caption: str) -> tuple[Figure, str]:
+def _drift(
+    designed: Designed, rows: pd.DataFrame, ylabel: str, caption: str, worst: pd.DataFrame
+) -> tuple[Figure, str]:
     scale, size = designed.drift_scale, words.size_text(designed, words.featured(designed))
     xlabel = f"True {scale.label}"
     figure, axes = _panel(f"{ylabel} with {size}", xlabel, ylabel)
-    for way, curve in rows.sort_values("control", kind="stable").groupby("borrowing", sort=False):
+    for way, curve in rows.sort_values("value", kind="stable").groupby("borrowing", sort=False):
         colour, dashes = _LOOKS[str(way)]
         order = list(_LOOKS).index(str(way))
-        axes.plot(curve.control, curve.success, color=colour, linestyle=dashes, label=WAYS[str(way)], zorder=5 - order)
+        axes.plot(curve.value, curve.success, color=colour, linestyle=dashes, label=WAYS[str(way)], zorder=5 - order)
         if not designed.exact:
             low, high = curve.success - 2 * curve.mcse, curve.success + 2 * curve.mcse
-            axes.fill_between(curve.control, low, high, color=colour, alpha=0.15, linewidth=0)
-    if rows.control.min() <= scale.historical <= rows.control.max():
+            axes.fill_between(curve.value, low, high, color=colour, alpha=0.15, linewidth=0)
+    if len(worst):
+        bars = None if designed.exact else 2 * worst.mcse
+        axes.errorbar(worst.value, worst.type_1_error, bars, fmt="o", color=style.VERMILION, markersize=4, zorder=6)
+        caption += f" The dot is the worst type I error{'' if designed.exact else ', measured on its own trials'}."
+    has_history = scale.axis is not Axis.EFFECT or scale.borrows_effect
+    if has_history and rows.value.min() <= scale.historical <= rows.value.max():
         axes.axvline(scale.historical, color=style.GREY, linewidth=0.8)
         caption += " The vertical line is the historical value."
     axes.set_ylim(0, None if ylabel == "Type I error" else 1.02)

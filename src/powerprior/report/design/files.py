@@ -7,7 +7,8 @@ from typing import Any
 from powerprior import models
 from powerprior.base import store
 from powerprior.planning.files import MARKER, OPTIONAL, PLAN
-from powerprior.planning.frozen import frame_files, frozen_text
+from powerprior.planning.frozen import frame_files, frozen_text, planned
+from powerprior.planning.records import Axis
 from powerprior.planning.run import Designed
 from powerprior.report import style
 from powerprior.report.design import shown, words
@@ -21,12 +22,12 @@ from powerprior.report.text import write_csv
 def write_design(designed: Designed, folder: Path) -> None:
     plan = designed.plan
     response = models.load(plan.setting.problem.model).RESPONSE
-    frozen = frozen_text(plan, folder, response, designed.provenance["inputs"])
     with written_whole(folder, last=MARKER, owned=OPTIONAL) as staged:
         for name, table in designed.tables.items():
             write_csv(staged / f"{name}.csv", table)
         for name, frame in frame_files(plan).items():
             _write_frame(frame, staged / name)
+        frozen = frozen_text(plan, folder, response, planned(plan, designed.solutions, staged))
         store.write_text(staged / PLAN, frozen)
         store.write_text(staged / "provenance.json", json.dumps(designed.provenance, indent=2) + "\n")
         store.write_text(staged / "report.html", _report(designed, frozen, staged))
@@ -44,13 +45,18 @@ def _write_frame(frame: Any, path: Path) -> None:
 
 
 def _report(designed: Designed, frozen: str, folder: Path) -> str:
-    def section(claim: str) -> dict[str, Any]:
+    def section(number: int) -> dict[str, Any]:
         with style.styled():
-            pictures = [style.export(each.figure, folder, each.name, each.caption) for each in figures(designed, claim)]
-        makers = (shown.success, shown.worst, shown.drift, shown.accuracy, shown.influence)
-        quantity = words.rows_of(designed, "characteristics", claim=claim).quantity.iloc[0]
-        tables = {maker.__name__: maker(designed, claim) for maker in makers}
-        return {"claim": claim, "quantity": quantity, "sizes": pictures[:1], "curves": pictures[1:]} | tables
+            drawn = figures(designed, number)
+            pictures = [style.export(each.figure, folder, each.name, each.caption) for each in drawn]
+        makers = (shown.success, shown.calibrated, shown.worst, shown.drift, shown.accuracy, shown.influence)
+        return {maker.__name__: maker(designed, number) for maker in makers} | {
+            "claim": words.claim(designed, number),
+            "quantity": words.rows_of(designed, "characteristics", question=number).quantity.iloc[0],
+            "ess_of": words.rows_of(designed, "influence", question=number).ess_of.iloc[0],
+            "sizes": pictures[:1],
+            "curves": pictures[1:],
+        }
 
     truths = designed.tables["truths"]
     return render(
@@ -58,15 +64,16 @@ def _report(designed: Designed, frozen: str, folder: Path) -> str:
         title=designed.plan.study.settings.get("title", "Design of a trial that borrows historical data"),
         failures=designed.failures,
         findings=designed.plan.findings,
+        design_findings=designed.findings,
         headline=words.headline(designed),
         sentences=[*words.solved(designed), " ".join(words.influence(designed))],
         notes=words.notes(designed),
         truths=shown.truths(designed),
         estimated=(truths.source == "historical estimate").any(),
-        sections=[section(claim) for claim in words.claims(designed)],
+        sections=[section(number) for number in words.numbered(designed)],
         featured=words.size_text(designed, words.featured(designed)),
         scale=designed.drift_scale.label,
-        two_arms=designed.plan.outline.two_arms,
+        controls_borrowed=designed.drift_scale.axis is Axis.CONTROL and designed.drift_scale.borrows_control,
         unit=designed.plan.setting.problem.unit,
         exact=designed.exact,
         effort=words.effort(designed),

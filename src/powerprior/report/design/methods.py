@@ -1,7 +1,10 @@
 """The methods paragraph of a design, for a protocol."""
 
 import math
+from collections.abc import Sequence
 
+from powerprior import models
+from powerprior.inference.claims import Question
 from powerprior.planning.drift import drift_trials
 from powerprior.planning.run import Designed
 from powerprior.report import numbers
@@ -41,7 +44,6 @@ def _analysis(designed: Designed) -> list[str]:
         power = f"a power a0 for each set, each {priors[0]}"
     else:
         power = f"a power a0 for each set (in order: {'; '.join(map(str, a0.priors))})"
-    rules = [f"{question.claim} is at least {question.threshold:g}" for question in setting.questions]
     sentences = [
         f"The trial will be analysed with a Bayesian {model}, borrowing from {sets} "
         f"({numbers.count(problem.sizes[:-1].sum())} {unit}) through the normalised power prior.",
@@ -53,8 +55,20 @@ def _analysis(designed: Designed) -> list[str]:
     if separate := settings.get("separate"):
         names = [separate] if isinstance(separate, str) else separate
         sentences.append(f"Each historical set has its own {numbers.listed(names)}, and only the rest is borrowed.")
-    each = " Each claim is judged alone, with no adjustment for the others." if len(rules) > 1 else ""
-    return [*sentences, f"A claim succeeds if the posterior probability of {', or of '.join(rules)}.{each}"]
+    return [*sentences, *_rules(setting.questions)]
+
+
+def _rules(questions: Sequence[Question]) -> list[str]:
+    rules = [
+        f"The claim {question.claim} is accepted if its posterior probability is at least {question.threshold:g}."
+        for question in questions
+    ]
+    if len(rules) > 1:
+        rules.append(
+            "Each claim is judged alone, with no adjustment for the others. The design has no rule that joins them, so "
+            "each chance of success is that of one claim, and not the chance that all of them or any of them succeed."
+        )
+    return rules
 
 
 def _calculation(designed: Designed) -> list[str]:
@@ -70,12 +84,18 @@ def _calculation(designed: Designed) -> list[str]:
         sentences = [
             f"The operating characteristics come from {outline.trials:,} simulated trials for each size and truth."
         ]
-        if outline.drift:
-            sentences.append(f"Each point of drift has {drift_trials(outline):,} trials.")
+        if len(designed.tables["worst"]):
+            sentences.append(
+                f"Each point of drift has {drift_trials(outline):,} trials. The worst type I error was searched for "
+                "among and between the points, and then measured on fresh trials."
+            )
         if "arms" in designed.plan.study.settings and len(designed.plan.setting.encoded.columns) > 2:
             pool = "the stated file" if "covariates" in design else "the historical patients"
             sentences.append(f"Covariates were drawn with replacement from {pool}.")
-        sentences.append("Each trial's posterior was found by importance sampling, with Stan as the last resort.")
+        if models.is_conjugate(designed.plan.setting.problem.model):
+            sentences.append("Each trial's posterior has a closed form at each value of a0.")
+        else:
+            sentences.append("Each trial's posterior was found by importance sampling, with Stan as the last resort.")
     sentences += _follow_up(outline.follow_up, any(size.events for size in outline.sizes), design)
     versions = designed.provenance["versions"]
     return [

@@ -34,17 +34,36 @@ def _numbers(values: pd.Series) -> list[str]:
     return [numbers.number(value) for value in values]
 
 
-def success(designed: Designed, claim: str) -> pd.DataFrame:
-    by_way = {way: rows_of(designed, "characteristics", claim=claim, borrowing=way) for way in WAYS}
+def success(designed: Designed, number: int) -> pd.DataFrame:
+    by_way = {way: rows_of(designed, "characteristics", question=number, borrowing=way) for way in WAYS}
     stated = by_way["stated"]
     labels = [f"{row.truth} ({words.meaning(row.claim_true)})" for row in stated.itertuples()]
     table = {"Truth": [label.removesuffix(" (chance of success)") for label in labels]} | _sizes(designed, stated)
     table |= {WAYS[way]: _chances(rows) for way, rows in by_way.items()}
-    return pd.DataFrame(table | {"Borrowed": [numbers.count(value) for value in stated.patients]})
+    table["Borrowed"] = [numbers.count(value) for value in stated.patients]
+    if "duration" in stated:
+        table["Events"] = [numbers.count(value) for value in stated.events]
+        table["Duration"] = [f"{value:.3g}" for value in stated.duration]
+    return pd.DataFrame(table)
 
 
-def accuracy(designed: Designed, claim: str) -> pd.DataFrame:
-    rows = rows_of(designed, "characteristics", words.featured(designed), claim=claim)
+def calibrated(designed: Designed, number: int) -> pd.DataFrame:
+    """Each way of borrowing under the lowest threshold that holds the limit; empty unless that was solved for."""
+    if "calibrated" not in designed.tables or number != designed.plan.outline.goals.question + 1:
+        return pd.DataFrame()
+    rows = designed.tables["calibrated"]
+
+    def where_held(texts: list[str], otherwise: str = "") -> list[str]:
+        return [text if held else otherwise for text, held in zip(texts, rows.threshold.notna(), strict=True)]
+
+    table = {"Truth": list(rows.truth)} | _sizes(designed, rows) | {"Borrowing": [WAYS[way] for way in rows.borrowing]}
+    table["Threshold"] = where_held([f"{value:g}" for value in rows.threshold], "none holds")
+    table["Worst type I error"] = where_held(_chances(rows, "type_1_error", "type_1_error_mcse"))
+    return pd.DataFrame(table | {"Success": where_held(_chances(rows))})
+
+
+def accuracy(designed: Designed, number: int) -> pd.DataFrame:
+    rows = rows_of(designed, "characteristics", words.featured(designed), question=number)
     finite = rows.rmse[np.isfinite(rows.rmse) & (rows.rmse > 0)]
     decimals = max(0, 2 - int(np.floor(np.log10(finite.min())))) if len(finite) else 3
 
@@ -61,39 +80,40 @@ def accuracy(designed: Designed, claim: str) -> pd.DataFrame:
     return pd.DataFrame(table | {"Width": column("width")})
 
 
-def worst(designed: Designed, claim: str) -> pd.DataFrame:
-    by_way = {way: rows_of(designed, "worst", claim=claim, borrowing=way) for way in WAYS}
+def worst(designed: Designed, number: int) -> pd.DataFrame:
+    by_way = {way: rows_of(designed, "worst", question=number, borrowing=way) for way in WAYS}
     stated = by_way.pop("stated")
     table = _sizes(designed, stated) | {WAYS["stated"]: _chances(stated, "type_1_error")}
-    table["Reached at"] = [f"{value:.3g}" for value in stated.control]
+    table["Reached at"] = [f"{value:.3g}" for value in stated.value]
     return pd.DataFrame(
         table | {WAYS[way]: _chances(rows, "type_1_error") for way, rows in by_way.items() if len(rows)}
     )
 
 
-def drift(designed: Designed, claim: str) -> pd.DataFrame:
+def drift(designed: Designed, number: int) -> pd.DataFrame:
     """Some of the points of the curves, for the first truth that has one of power."""
-    rows = rows_of(designed, "drift", words.featured(designed), claim=claim)
+    rows = rows_of(designed, "drift", words.featured(designed), question=number)
     powered = rows.truth[rows.kind == Kind.POWER.value]
     rows = rows[(rows.kind == Kind.TYPE_1_ERROR.value) | rows.truth.isin(powered[:1])]
-    values = np.unique(rows.control)
+    values = np.unique(rows.value)
     if len(values) > _DRIFT_ROWS:
+        peak = rows_of(designed, "worst", words.featured(designed), question=number, borrowing="stated")
         step = round_step(np.ptp(values) / (_DRIFT_ROWS - 3))
         wanted = [values[0], *np.arange(np.ceil(values[0] / step) * step, values[-1], step), values[-1]]
-        wanted.append(designed.drift_scale.historical)
+        wanted += [designed.drift_scale.historical, *peak.value]
         values = np.unique(values[abs(values[:, None] - wanted).argmin(axis=0)])
     label = designed.drift_scale.label
     table = {label[0].upper() + label[1:]: [f"{value:.3g}" for value in values]}
     for kind, title in ((Kind.TYPE_1_ERROR, "Type I error"), (Kind.POWER, "Power")):
         for way in ("stated", "none"):
             curve = rows[(rows.kind == kind.value) & (rows.borrowing == way)]
-            if texts := dict(zip(curve.control, _chances(curve), strict=True)):
+            if texts := dict(zip(curve.value, _chances(curve), strict=True)):
                 table[f"{title}, {WAYS[way].lower()}"] = [texts.get(value, "") for value in values]
     return pd.DataFrame(table)
 
 
-def influence(designed: Designed, claim: str) -> pd.DataFrame:
-    rows = rows_of(designed, "influence", words.featured(designed), claim=claim)
+def influence(designed: Designed, number: int) -> pd.DataFrame:
+    rows = rows_of(designed, "influence", words.featured(designed), question=number)
     rows = rows[rows.borrowing != "none"]
     table = {"Truth": list(rows.truth), "Borrowing": [WAYS[way] for way in rows.borrowing]}
     table["Prior probability"] = _chances(rows, "prior_probability", "prior_mcse")
@@ -123,11 +143,14 @@ def terminal_summary(designed: Designed) -> str:
 
     parts = paragraphs([f"FAILED DIAGNOSTIC: {failure}" for failure in designed.failures])
     parts += paragraphs([f"CHECK THE DATA: {finding}" for finding in designed.plan.findings])
+    parts += paragraphs([f"CHECK THE DESIGN: {finding}" for finding in designed.findings])
     parts += paragraphs([*words.solved(designed), *words.headline(designed)])
-    for claim in words.claims(designed):
-        parts.append(f"Chance of success for {claim}\n{success(designed, claim).to_string(index=False)}")
-        if len(errors := worst(designed, claim)):
-            heading = f"Worst type I error, and the true {designed.drift_scale.label} that gives it"
-            parts.append(f"{heading}\n{errors.to_string(index=False)}")
+    for number in words.numbered(designed):
+        tables = {
+            f"Chance of success for {words.claim(designed, number)}": success(designed, number),
+            f"Worst type I error, and the true {designed.drift_scale.label} that gives it": worst(designed, number),
+            "Each way of borrowing, held to the same type I error": calibrated(designed, number),
+        }
+        parts += [f"{heading}\n{table.to_string(index=False)}" for heading, table in tables.items() if len(table)]
     last = words.effort(designed) + ("" if designed.exact else " Monte Carlo standard errors follow ±.")
     return "\n\n".join([*parts, *paragraphs([" ".join(words.influence(designed)), *words.notes(designed), last])])

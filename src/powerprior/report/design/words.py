@@ -4,6 +4,9 @@ from typing import Any
 
 import pandas as pd
 
+from powerprior import models
+from powerprior.planning.drift import BOUNDARY
+from powerprior.planning.records import Axis, DriftScale
 from powerprior.planning.run import Designed
 from powerprior.planning.solving import Solution, Status
 from powerprior.report import numbers
@@ -21,10 +24,16 @@ def chance(value: float, mcse: float = 0.0) -> str:
 
 
 def size_text(designed: Designed, size: Size) -> str:
+    """A target of events is only called the end of the trial if the trials reach it."""
     if not designed.plan.outline.two_arms:
-        return f"{size.treated:,} patients"
-    events = size.events or designed.plan.outline.follow_up.end_events
-    return f"{size.control:,} controls and {size.treated:,} treated" + (f", to {events:,} events" if events else "")
+        return f"{size.treated:,} patient{'s' * (size.treated != 1)}"
+    follow_up, text = designed.plan.outline.follow_up, f"{size.control:,} controls and {size.treated:,} treated"
+    if not (events := size.events or follow_up.end_events):
+        return text
+    if follow_up.end_time:
+        return f"{text}, to {events:,} events or time {follow_up.end_time:g}"
+    short = (rows_of(designed, "characteristics", size).reached_events < 1).any()
+    return f"{text}, to {'at most ' * bool(short)}{events:,} events"
 
 
 def featured(designed: Designed) -> Size:
@@ -33,7 +42,7 @@ def featured(designed: Designed) -> Size:
     return (solved or designed.plan.outline.sizes)[0]
 
 
-def rows_of(designed: Designed, name: str, size: Size | None = None, **equal: str) -> pd.DataFrame:
+def rows_of(designed: Designed, name: str, size: Size | None = None, **equal: Any) -> pd.DataFrame:
     table = designed.tables[name]
     wanted: dict[str, Any] = dict(equal)
     if size is not None:
@@ -52,53 +61,98 @@ def meaning(claim_true: float) -> str:
     return "chance of success"
 
 
-def claims(designed: Designed) -> list[str]:
-    return list(dict.fromkeys(question.claim for question in designed.plan.setting.questions))
+def numbered(designed: Designed) -> range:
+    """Return the numbers of the questions, as the tables' column `question` has them."""
+    return range(1, len(designed.plan.setting.questions) + 1)
+
+
+def claim(designed: Designed, number: int) -> str:
+    """Name a question by its claim, and by its threshold too if another question makes the same claim."""
+    questions = designed.plan.setting.questions
+    question = questions[number - 1]
+    repeated = sum(each.claim == question.claim for each in questions) > 1
+    return f"{question.claim} at {question.threshold:g}" if repeated else question.claim
+
+
+def _calibrated(designed: Designed, number: int, size: Size, **equal: Any) -> pd.DataFrame:
+    """Return the rows of no borrowing under its calibrated threshold, if the plan's rule holds the same limit."""
+    holds = any(each.held_at and each.status != Status.NONE for each in designed.solutions)
+    if not holds or number != designed.plan.outline.goals.question + 1:
+        return pd.DataFrame()
+    return rows_of(designed, "calibrated", size, borrowing="none", **equal).dropna(subset="threshold")
 
 
 def headline(designed: Designed) -> list[str]:
     """For each claim, at the featured size: the main chance of success, and the worst type I error."""
     size, sentences = featured(designed), []
-    for claim in claims(designed):
+    for number in numbered(designed):
         stated, none = (
-            rows_of(designed, "characteristics", size, claim=claim, borrowing=w) for w in ("stated", "none")
+            rows_of(designed, "characteristics", size, question=number, borrowing=way) for way in ("stated", "none")
         )
         solved_under = [each.truth for each in designed.solutions if each.truth]
         chosen = (stated.truth.isin(solved_under) if solved_under else stated.claim_true > 0.5).argmax()
-        row, unborrowed = stated.iloc[chosen], none.iloc[chosen]
+        row, unborrowed, fair = stated.iloc[chosen], none.iloc[chosen], ""
+        if len(rows := _calibrated(designed, number, size, truth=row.truth)):
+            unborrowed, limit = rows.iloc[0], designed.plan.outline.goals.type_1_error
+            fair = f", where a threshold of {unborrowed.threshold:g} holds the type I error to the same {limit:g}"
         text = (
-            f"With {size_text(designed, size)}, the {meaning(row.claim_true)} for {claim} is "
+            f"With {size_text(designed, size)}, the {meaning(row.claim_true)} for {claim(designed, number)} is "
             f"{chance(row.success, row.mcse)} under '{row.truth}', "
-            f"against {chance(unborrowed.success, unborrowed.mcse)} without borrowing."
+            f"against {chance(unborrowed.success, unborrowed.mcse)} without borrowing{fair}."
         )
-        sentences += [text, *_worst(designed, size, claim)]
+        if "duration" in stated:
+            text += (
+                f" On average such a trial has {numbers.count(row.events)} events and a duration of "
+                f"{row.duration:.3g} from the first entry, in the historical unit of time."
+            )
+        sentences += [text, *_worst(designed, size, number)]
     return sentences
 
 
-def _worst(designed: Designed, size: Size, claim: str) -> list[str]:
-    stated, none = (rows_of(designed, "worst", size, claim=claim, borrowing=way) for way in ("stated", "none"))
+def _worst(designed: Designed, size: Size, number: int) -> list[str]:
+    stated, none = (rows_of(designed, "worst", size, question=number, borrowing=way) for way in ("stated", "none"))
     if stated.empty:
         return []
     row, unborrowed, scale = stated.iloc[0], none.iloc[0], designed.drift_scale
-    text = f"the type I error reaches {chance(row.type_1_error, row.mcse)} at {row.control:.3g}"
+    text = f"the type I error reaches {chance(row.type_1_error, row.mcse)} at {row.value:.3g}"
+    text += "" if row.truth == BOUNDARY else f", under '{row.truth}'"
     against = f"against at most {chance(unborrowed.type_1_error, unborrowed.mcse)} without borrowing"
-    if not designed.plan.outline.two_arms:
+    if len(fair := _calibrated(designed, number, size)):
+        error = chance(fair.type_1_error.iloc[0], fair.type_1_error_mcse.iloc[0])
+        against = f"against at most {error} without borrowing at a threshold of {fair.threshold.iloc[0]:g}"
+    if scale.axis is Axis.ONE_ARM:
         return [f"Where the claim is false, {text}, {against}."]
-    return [
-        f"If the {scale.label} is anywhere from {row.range_from:.3g} to {row.range_to:.3g}, where the history has "
-        f"{scale.historical:.3g}, {text}, {against}."
-    ]
+    if scale.axis is Axis.EFFECT:
+        history = f" away from the history's {scale.historical:.3g}" if scale.borrows_effect else ""
+        sentence = f"As the true {scale.label} moves{history}, {text}, {against}."
+    else:
+        sentence = (
+            f"If the {scale.label} is anywhere from {row.range_from:.3g} to {row.range_to:.3g}, where the history has "
+            f"{scale.historical:.3g}, {text}, {against}."
+        )
+    return [f"{sentence} {_what_is_borrowed(scale)}".strip()]
+
+
+def _what_is_borrowed(scale: DriftScale) -> str:
+    if scale.borrows_effect and not scale.borrows_control:
+        return (
+            "The treatment's effect is borrowed and the control outcome is not, so any excess in the type I error "
+            "comes from the borrowed effect."
+        )
+    if scale.borrows_effect:
+        return "The history has treated patients, so their outcomes move the type I error too."
+    return "" if scale.borrows_control else "Neither the control outcome nor the treatment's effect is borrowed."
 
 
 def influence(designed: Designed) -> list[str]:
     size, problem, sentences = featured(designed), designed.plan.setting.problem, []
-    for question in designed.plan.setting.questions:
-        row = rows_of(designed, "influence", size, claim=question.claim, borrowing="stated").iloc[0]
+    for number, question in enumerate(designed.plan.setting.questions, 1):
+        row = rows_of(designed, "influence", size, question=number, borrowing="stated").iloc[0]
         text = (
             f"Before any new data, the probability of {question.claim} is "
             f"{numbers.probability(row.prior_probability, row.prior_mcse)}, and success needs {question.threshold:g}."
         )
-        if row.prior_probability >= question.threshold:
+        if question.accepts(row.prior_probability):
             text += " So the prior alone would make the claim, and the trial can only overturn it."
         sentences.append(text)
     borrowed = rows_of(designed, "characteristics", size, borrowing="stated").patients
@@ -117,15 +171,19 @@ def solved(designed: Designed) -> list[str]:
 
 def _solution(designed: Designed, solution: Solution) -> str:
     size, target = size_text(designed, solution.size), f"{solution.target:g}"
-    reached = chance(solution.reached.value, solution.reached.mcse) + ("" if designed.exact else " in fresh trials")
+    reached = chance(solution.reached.value, solution.reached.mcse)
+    if solution.goal == "weakest size":
+        return f"Some smaller trials reach that power, but it does not last as they grow: with {size} it is {reached}."
     if solution.goal == "first size":
         return (
             f"Since counts make the power a saw-tooth, {size} reach it already, with {reached}, but some sizes "
             "between these two do not."
         )
+    if solution.goal == "size" and solution.status == Status.NONE:
+        verb = "keeps" if any(each.goal.endswith(" size") for each in designed.solutions) else "reaches"
+        return f"No size up to {size} {verb} a power of {target} under '{solution.truth}'; that one has {reached}."
+    reached += "" if designed.exact else " in fresh trials"
     if solution.goal == "size":
-        if solution.status == Status.NONE:
-            return f"No size up to {size} reaches a power of {target} under '{solution.truth}'; that one has {reached}."
         return f"A power of {target} under '{solution.truth}' takes {size}, which give {reached}."
     goal = f"the worst type I error to {target}"
     if solution.status == Status.NONE:
@@ -136,7 +194,8 @@ def _solution(designed: Designed, solution: Solution) -> str:
         found = f"the threshold is set to {solution.value:g}"
     else:
         found = f"the prior on a0 is {numbers.listed(list(dict.fromkeys(map(str, designed.plan.setting.a0.priors))))}"
-    return f"To hold {goal}, {found}, which gives {reached}. The tables and the plan use it."
+    doubt = " That was not confirmed." if solution.status == Status.UNCONFIRMED else ""
+    return f"To hold {goal}, {found}, which gives {reached}. The tables and the plan use it.{doubt}"
 
 
 def notes(designed: Designed) -> list[str]:
@@ -156,9 +215,12 @@ def notes(designed: Designed) -> list[str]:
             f"The design states no `end`, so trials end at {end:.4g}: accrual plus the longest historical time."
         )
     if designed.plan.outline.drift:
-        for claim in claims(designed):
-            if rows_of(designed, "worst", claim=claim).empty:
-                found.append(f"There are no curves of drift for {claim}, since no treatment effect is on its boundary.")
+        for number in numbered(designed):
+            if rows_of(designed, "worst", question=number).empty:
+                found.append(
+                    f"There are no curves of drift for {claim(designed, number)}, since no treatment effect is on its "
+                    "boundary."
+                )
     if designed.tables["characteristics"][["bias", "width"]].abs().max(axis=None) == float("inf"):
         found.append(
             "An infinite bias or width means that some outcome, such as no events among the controls, leaves a ratio "
@@ -170,10 +232,17 @@ def notes(designed: Designed) -> list[str]:
 def effort(designed: Designed) -> str:
     if designed.exact:
         return "Every outcome was analysed, and no trial was simulated."
-    stated = rows_of(designed, "characteristics", claim=claims(designed)[0])
-    columns = ["trials", "more_effort", "by_stan", "doubtful"]
-    total, more, stan, doubtful = (int(stated[name].sum() + designed.tables["drift"][name].sum()) for name in columns)
-    return (
-        f"The tables rest on {total:,} analyses of simulated trials. Of these, {more:,} needed a better proposal, "
-        f"{stan + doubtful:,} went on to Stan, and {doubtful:,} failed a diagnostic even there. None was dropped."
+    stated = rows_of(designed, "characteristics", question=1)
+    columns = ["trials", "more_effort", "by_stan", "doubtful", "unsettled"]
+    total, more, stan, doubtful, unsettled = (
+        int(stated[name].sum() + designed.tables["drift"][name].sum()) for name in columns
     )
+    sentences = [f"The tables rest on {total:,} analyses of simulated trials, and none was dropped."]
+    if not models.is_conjugate(designed.plan.setting.problem.model):
+        sentences.append(
+            f"Of these, {more:,} needed a better proposal, {stan + doubtful:,} went on to Stan, and {doubtful:,} "
+            "failed a diagnostic even there."
+        )
+    if unsettled:
+        sentences.append(f"In {unsettled:,} the decision stayed in doubt, which the errors allow for.")
+    return " ".join(sentences)

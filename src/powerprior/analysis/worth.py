@@ -1,0 +1,56 @@
+"""What the history was worth: the effective sample size, on the scale on which an effect is estimated."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from powerprior import models
+from powerprior.analysis import scales
+from powerprior.analysis.record import Record
+from powerprior.inference.claims import Question
+from powerprior.inference.expressions import Operation
+from powerprior.inference.scale import as_estimated
+from powerprior.inference.summary import Summary
+
+
+@dataclass(frozen=True)
+class EffectiveSize:
+    """How much larger the trial would have to be, without borrowing, to give the same posterior variance."""
+
+    of: str
+    value: float
+    mcse: float
+
+
+def effective_size(record: Record, question: Question | None = None) -> EffectiveSize:
+    """Return it for a claim's effect, or else for the trial's leading effect. It is NaN without finite variances."""
+    problem = record.problem
+    if question is None:
+        name = scales.leading(record).name
+        question = Question(name, name, None, None, 0.5)
+    log_link = problem.builtin and not models.is_conjugate(problem.model)
+    coefficients = [name for name in problem.names if not scales.is_of_arms(record, name)]
+    estimated = as_estimated(question, problem.names, coefficients, log_link=log_link)
+    if len(estimated.parameters) > 1:
+        return EffectiveSize(estimated.quantity, np.nan, np.nan)
+    name, logged = estimated.parameter, isinstance(estimated.expression, Operation)
+    if logged and (coefficient := scales.sole_arm_term(record)):
+        name, logged = coefficient, False
+    with np.errstate(all="ignore"):
+        (without, first), (with_it, second) = (
+            _spread(summary, name, logged=logged) for summary in (record.fixed.unborrowed, record.borrowed.summary)
+        )
+        ratio, size = (without / with_it) ** 2, problem.sizes[-1]
+    if not np.isfinite([ratio, with_it]).all():
+        return EffectiveSize(estimated.quantity, np.nan, np.nan)
+    return EffectiveSize(estimated.quantity, size * (ratio - 1), 2 * size * ratio * np.hypot(first, second))
+
+
+def _spread(summary: Summary, name: str, *, logged: bool) -> tuple[np.float64, np.float64]:
+    """Return the SD and its relative error. The SD of a log is not kept, so its interval's width stands for it."""
+    if not logged:
+        sd, error = np.array(summary.get(name, "sd"))
+        return sd, error / sd
+    (lower, upper), errors = np.array([summary.get(name, end) for end in ("lower", "upper")]).T
+    width = np.log(upper / lower)
+    return width, np.hypot(*errors / [lower, upper]) / width

@@ -1,0 +1,111 @@
+"""Averages over the simulated trials of one cell, each with its Monte Carlo error."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from powerprior.base.arrays import Array
+from powerprior.errors import PowerPriorError
+from powerprior.inference.claims import DOUBT, reaches
+from powerprior.planning.measures import Cell, Estimate, Frequent, Measures, Result
+from powerprior.planning.records import Analyses, Batch, Borrowing, Effort, Setting
+
+# An analysis that works on can tell a probability P from a threshold that is this many times sqrt(P (1 - P)) away.
+_RESOLVED = 0.005
+_FEWEST_REPEATS = 3
+
+
+@dataclass(frozen=True)
+class TrialProbabilities:
+    """A claim's posterior probability in each simulated trial, with its error. Identical trials have the same one."""
+
+    probability: Array
+    error: Array
+
+    def success(self, threshold: float) -> Estimate:
+        """The error is that of the trials' number, and that of the decisions which may have gone the wrong way."""
+        share = _share(reaches(self.probability, threshold))
+        return Estimate(share.value, float(np.hypot(share.mcse, self._misjudged(threshold))))
+
+    def frequent(self, least: float) -> Frequent:
+        chance, probability, error = self._outcomes()
+        kept = chance >= max(least, _FEWEST_REPEATS / len(self.probability))
+        clearance = DOUBT * error + _RESOLVED * np.sqrt(probability * (1 - probability))
+        return Frequent(chance[kept], probability[kept], clearance[kept])
+
+    def unsettled(self, threshold: float) -> np.ndarray:
+        return abs(self.probability - threshold) < DOUBT * self.error
+
+    def hangs_on_the_unsettled(self, threshold: float) -> bool:
+        return self._misjudged(threshold) > _share(reaches(self.probability, threshold)).mcse
+
+    def _outcomes(self) -> tuple[Array, Array, Array]:
+        """Return the share, the probability and the error of each group of identical trials."""
+        probability, first, counts = np.unique(self.probability, return_index=True, return_counts=True)
+        return counts / counts.sum(), probability, self.error[first]
+
+    def _misjudged(self, threshold: float) -> float:
+        """Return the root mean square of the share of trials that were decided wrongly, whichever way.
+
+        Wrong decisions need not cancel, since similar trials may all lie on one side of the threshold."""
+        chance, probability, error = self._outcomes()
+        wrong = special.ndtr(-abs(probability - threshold) / np.maximum(error, 1e-300)) * (error > 0)
+        return float(np.sqrt(chance**2 @ (wrong * (1 - wrong)) + (chance @ wrong) ** 2))
+
+
+def _share(happened: np.ndarray) -> Estimate:
+    """Half a trial is added on each side for the error alone, which must not be 0 because nothing happened."""
+    steadied = (happened.sum() + 0.5) / (len(happened) + 1)
+    return Estimate(float(happened.mean()), float(np.sqrt(steadied * (1 - steadied) / len(happened))))
+
+
+def _mean(values: Array) -> Estimate:
+    with np.errstate(invalid="ignore", over="ignore"):
+        return Estimate(float(values.mean()), float(values.std(ddof=1) / np.sqrt(len(values))))
+
+
+def result_of(setting: Setting, cell: Cell, batch: Batch) -> Result:
+    """A trial that not even Stan could analyse counts as a failure, but has no estimates to average."""
+    result: dict[Borrowing, list[Measures]] = {}
+    lost = [(each.effort == Effort.DOUBTFUL) & np.isnan(each.mean).any(axis=1) for each in batch.analyses.values()]
+    kept = ~np.any(lost, axis=0)
+    if kept.sum() < 2:
+        raise PowerPriorError(f"The trials under the truth '{cell.truth.name}' could not be analysed, even by Stan.")
+    for way, analyses in batch.analyses.items():
+        counts = {effort.name.lower(): Estimate(int((analyses.effort == effort).sum())) for effort in Effort}
+        result[way] = []
+        for claim, question in enumerate(setting.questions):
+            trials = TrialProbabilities(analyses.probability[:, claim], analyses.probability_error[:, claim])
+            measures = {"success": trials.success(question.threshold)} | counts
+            measures["unsettled"] = Estimate(int(trials.unsettled(question.threshold).sum()))
+            if cell.detailed:
+                measures |= _accuracy(analyses, claim, batch.true[:, claim], kept)
+                measures["patients"] = _mean(analyses.a0[kept] @ setting.problem.sizes[:-1])
+                measures |= {name: _mean(values) for name, values in batch.facts.items()}
+            if cell.detailed and way is not Borrowing.NONE:
+                unborrowed = batch.analyses[Borrowing.NONE].variance[kept, claim]
+                measures |= _effective_size(cell.size.total, analyses.variance[kept, claim], unborrowed)
+            result[way].append(measures)
+    return result
+
+
+def _accuracy(analyses: Analyses, claim: int, true: Array, kept: np.ndarray) -> Measures:
+    true, lower, upper = true[kept], analyses.lower[kept, claim], analyses.upper[kept, claim]
+    with np.errstate(invalid="ignore", over="ignore"):
+        error = analyses.mean[kept, claim] - true
+        square, width = _mean(error**2), _mean(upper - lower)
+    rmse = square.value**0.5
+    return {
+        "bias": _mean(error),
+        "rmse": Estimate(rmse, square.mcse / (2 * rmse) if rmse else 0.0),
+        "coverage": _share((lower <= true) & (true <= upper)),
+        "width": width,
+    }
+
+
+def _effective_size(patients: int, variance: Array, unborrowed: Array) -> Measures:
+    with np.errstate(all="ignore"):
+        extra = patients * (unborrowed / variance - 1)
+    high = float(np.quantile(extra, 0.99, method="inverted_cdf"))
+    return {"ess_mean": _mean(extra), "ess_99": Estimate(high), "ess_max": Estimate(float(extra.max()))}
