@@ -126,3 +126,13 @@ def test_spss_labels_on_digits_in_a_column_of_text(tmp_path):
     pyreadstat.write_sav(frame, tmp_path / "a", variable_value_labels=labels, missing_ranges={"status": ["9"]})
     result = encode("Surv(t, status) ~ 1", read_table(tmp_path / "a"), [], response="survival", missing="drop")
     assert events(result.current) == [1, 0]
+
+
+def test_files_must_count_the_same_outcome():
+    new, swapped = table({0: "Failure", 1: "Success"}), table({0: "Success", 1: "Failure"}, source="b")
+    with pytest.raises(InputError, match=r"'Success' in a\.sav, but 'Failure' in b"):
+        read("binary", new, [swapped])
+    assert events(read("binary", new, [swapped], name='I(status == "Success")').historical[0]) == [1, 0]
+    assert "the same outcome" in read("binary", new, [table({0: "Alive", 1: "Dead"})]).findings[0]
+    as_in_r = read("survival", table({1: "Alive", 2: "Dead"}), [table({}, codes=[2, 1])])
+    assert list(map(events, as_in_r.sets)) == [[1, 0], [0, 1]]

@@ -4,6 +4,7 @@ import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from enum import Enum, auto
+from itertools import combinations
 
 import numpy as np
 
@@ -69,11 +70,26 @@ class EventColumn:
     """Whether the formula has it in another place too, where it must keep its codes."""
 
 
+@dataclass(frozen=True)
+class _Reading:
+    """What one file's labels were taken to mean."""
+
+    source: str
+    labels: Mapping[float, str]
+    code: float
+    has_codes: bool
+    """Whether the file has numbers under the labels, and not the words themselves."""
+
+    @property
+    def event(self) -> str:
+        return self.labels.get(self.code, "")
+
+
 def settle_events(
     event: EventColumn, pieces: Sequence[Column], tables: Sequence[Table], remarks: Remarks
 ) -> list[Column]:
     """Each table's column as 1 for an event and 0 for none, wherever it has labels that say so."""
-    settled, recoded = list(pieces), {}
+    settled, readings = list(pieces), []
     for index, (piece, table) in enumerate(zip(pieces, tables, strict=True)):
         if (coded := _with_labels(piece, table)) is None or (event.kind == "count" and not _is_yes_or_no(coded)):
             continue
@@ -86,12 +102,29 @@ def settle_events(
         settled[index] = Column(piece.name, values, labels=SETTLED)
         meant = f"'{labels[code]}'" if labels.get(code) else number_label(code) if code in labels else "none of them"
         remarks.notes.append(f"{table.source}: '{event.name}' has the labels {listed(shown)}. The event is {meant}.")
-        if not _is_usual(code, labels) and has_codes:
-            recoded[table.source] = labels
+        readings.append(_Reading(table.source, labels, code, has_codes))
+    _compare_readings(event, readings, remarks)
     for piece, table, result in zip(pieces, tables, settled, strict=True):
         if piece is result and piece.levels is None:
-            _require_other_codes(event, piece, table, recoded)
+            _require_other_codes(event, piece, table, readings)
     return settled
+
+
+def _compare_readings(event: EventColumn, readings: Sequence[_Reading], remarks: Remarks) -> None:
+    """Each file is read by its own labels, so two may count different outcomes, such as Success and Failure."""
+    distinct = {(reading.event, *reading.labels.values()): reading for reading in reversed(readings) if reading.event}
+    for one, other in combinations(reversed(distinct.values()), 2):
+        if fold(one.event) == fold(other.event):
+            continue
+        sentence = (
+            f"The event in '{event.name}' would be '{one.event}' in {one.source}, but '{other.event}' in "
+            f"{other.source}."
+        )
+        if any(fold(a.event) in map(fold, b.labels.values()) for a, b in ((one, other), (other, one))):
+            raise InputError(f"{sentence} Name it in the formula, as in {_fix(event, one.event)}.")
+        senses = {sense(one.event), sense(other.event)}
+        if Sense.YES not in senses and senses != {Sense.HARM}:
+            remarks.findings.append(f"{sentence} Check that they are the same outcome.")
 
 
 def _with_labels(piece: Column, table: Table) -> Column | None:
@@ -219,15 +252,17 @@ def _refusal(event: EventColumn, table: Table, labels: Mapping[float, str], show
     )
 
 
-def _require_other_codes(
-    event: EventColumn, piece: Column, table: Table, recoded: Mapping[str, Mapping[float, str]]
-) -> None:
-    """A file without labels may follow the usual coding, or that of the file that has them."""
-    for source, labels in recoded.items():
+def _require_other_codes(event: EventColumn, piece: Column, table: Table, readings: Sequence[_Reading]) -> None:
+    """A file without labels may follow the usual coding, or that of a file whose labels overturn it."""
+    for reading in readings:
+        labels = reading.labels
+        is_as_in_r = event.kind == "survival" and reading.code == 2 and set(labels) == {1, 2}
+        if not reading.has_codes or _is_usual(reading.code, labels) or is_as_in_r:
+            continue
         if piece.distinct() and set(piece.distinct()) <= set(labels):
             pairs = ", ".join(f"{code:g}: {spell_value(label or code)}" for code, label in labels.items())
             raise InputError(
-                f"{table.source}: '{event.name}' has no labels, but the same codes as in {source}, where they are "
-                f"{listed(_shown(labels, with_codes=True))}. Say what they mean here, in this file's entry, as in "
+                f"{table.source}: '{event.name}' has no labels, but the same codes as in {reading.source}, where they "
+                f"are {listed(_shown(labels, with_codes=True))}. Say what they mean here, in this file's entry, as in "
                 f"`levels: {{{event.name}: {{{pairs}}}}}`."
             )
