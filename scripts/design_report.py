@@ -11,9 +11,10 @@ from powerprior.workflow.job import Warn, logged
 
 def main(job: Any, warn: Warn) -> None:
     study, shares = read_study(Path(job.params.path)), [Path(path) for path in job.input.shares]
-    designed = gather(study, Path(job.input.settled), shares, engine=job.params.stan["engine"])
+    designed = gather(study, Path(job.input.settled), shares, engine=job.params.stan["engine"], cores=job.threads)
     write_design(designed, Path(job.output.files[0]).parent)
     warn(f"{job.wildcards.study}, data check", designed.plan.findings)
+    warn(f"{job.wildcards.study}, design check", designed.findings)
     warn(job.wildcards.study, designed.failures)
 
 

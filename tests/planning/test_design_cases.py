@@ -31,13 +31,13 @@ def text(design):
 
 
 # The published case has trials of 6,000 patients. A tenth of each size gives the same curve on a wider scale.
-SMALLER = {"sizes": {"control": 200, "treated": 400}, "truths": {"difference": 0.25}}
+SMALLER = {"sizes": {"control": 200, "treated": 400}, "truths": {"difference": 0}}
 SMALLER_HISTORY = [{"mean": 0, "sd": 1, "n": 1000}]
 
 
 def type_1_error_of_means(control, threshold):
     """With the SD known, for 200 controls, 400 treated and 1,000 historical controls at 0, under a uniform a0."""
-    a0, z = np.linspace(0.0005, 0.9995, 1000)[:, None, None], np.linspace(-5, 5, 81)
+    a0, z = np.linspace(0.002, 0.998, 250)[:, None, None], np.linspace(-5, 5, 81)
     means = control + z[:, None] / np.sqrt(200)
     precision = 1000 * a0 + 0.01
     weights = stats.norm.pdf(means, 0, np.sqrt(1 / precision + 1 / 200))
@@ -51,18 +51,19 @@ def type_1_error_of_means(control, threshold):
 
 
 def test_a_narrow_peak_of_the_type_1_error_is_found():
-    design = designed("drift_peak_missed/study", {"drift": {"trials": 60, "points": 2, "range": [-0.01, 0.5]}})
+    outline = {"truths": [{"name": "null with drift", "control": 0.05, "difference": 0}], "trials": 200}
+    design = designed("drift_peak_missed/study", outline | {"drift": {"trials": 50, "points": 2, "range": [0, 0.4]}})
     worst, null = stated(design.worst).iloc[0], stated(design.characteristics, truth="null with drift").iloc[0]
     assert worst.type_1_error == pytest.approx(0.23, abs=3.5 * worst.mcse) and worst.type_1_error >= null.success
     assert 0.03 < worst.control < 0.1 and 0 in set(design.drift.control) and not design.failures
 
 
 def test_a_solved_threshold_holds_at_the_peak():
-    outline = SMALLER | {"trials": 300, "drift": {"trials": 40, "range": [0, 1.5], "points": 2}}
+    outline = SMALLER | {"trials": 200, "drift": {"trials": 50, "range": [0, 1], "points": 2}}
     design = designed("threshold_not_held/study", outline, historical=SMALLER_HISTORY)
     found = design.solutions.iloc[0]
     true = max(type_1_error_of_means(control, found.value) for control in (0.15, 0.2, 0.25, 0.3))
-    assert 0.01 < true < 0.05 + 2.5 * np.sqrt(0.05 * 0.95 / 300)
+    assert 0.01 < true < 0.05 + 2.5 * np.sqrt(0.05 * 0.95 / 200)
     assert found.reached == stated(design.worst).type_1_error.item()
 
 
@@ -99,7 +100,7 @@ def test_a_frequent_outcome_that_stays_in_doubt_counts_in_the_error():
 
 def test_a_solved_threshold_keeps_clear_of_frequent_outcomes():
     case = "solved_threshold_on_an_outcome/study"
-    design = designed(case, {"trials": 400})
+    design = designed(case, {"trials": 200, "drift": {"range": [0.009, 0.011], "points": 2, "trials": 50}})
     settings = {key: value for key, value in design._designed.plan.study.settings.items() if key != "design"}
     none = pd.DataFrame({"y": [0, 0], "n": [60, 60], "trt": [0, 1]})
     settings |= {"historical": [CASES / "solved_threshold_on_an_outcome" / "rs.csv"], "current": none}

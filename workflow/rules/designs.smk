@@ -72,9 +72,10 @@ rule design_report:
         study=DESIGN_NAMES,
     conda:
         ENVIRONMENT
+    threads: 4
     resources:
         mem_mb=growing(2000),
-        runtime=growing(15),
+        runtime=growing(60),
     params:
         path=lambda wildcards: str(STUDIES[wildcards.study]),
         inputs=design_checksums,

@@ -22,7 +22,7 @@ import numpy as np
 from powerprior.base.arrays import Array
 
 if TYPE_CHECKING:
-    from powerprior.data.sets import DataSet
+    from powerprior.data.sets import Arms, DataSet
     from powerprior.engines.batched import BatchedFactory
     from powerprior.engines.problem import Problem
     from powerprior.methods.exact.family import Conjugate
@@ -62,8 +62,10 @@ def batched(problem: "Problem") -> "BatchedFactory | None":
     return None if model is None else Factory(model, getattr(load(problem.model), "batched", BatchedRegression))
 
 
-def with_current(problem: "Problem", rows: "DataSet") -> "Problem":
-    """A regression with the same priors and history, and other current data. Its sizes and words are left alone."""
+def with_current(problem: "Problem", rows: "DataSet", arms: "Arms | None" = None) -> "Problem":
+    """The problem with the same priors and history, and other current data. Its sizes and words are left alone."""
+    if is_conjugate(problem.model):
+        return replace(problem, data=load(problem.model).with_current(problem.data, rows, arms))
     model = load(problem.model).regression(problem.data)
     sets = [each.own for each in (*model.sets[:-1], model.likelihood_of(rows, merge=True))]
     return replace(problem, data=problem.data | sets[-1].stack(sets))

@@ -82,7 +82,7 @@ def factor(x: Array, rows: DataSet, location: Array) -> Array:
     """The R of the QR decomposition of [x, y - x @ location], with the rows' weights."""
     columns = np.sqrt(rows.weights)[:, None] * np.column_stack([x, rows.y - rows.offset - x @ location])
     upper = np.asarray(np.linalg.qr(columns, mode="r"))
-    return np.pad(upper, ((0, columns.shape[1] - len(upper)), (0, 0)))
+    return np.vstack([upper, np.zeros((columns.shape[1] - len(upper), columns.shape[1]))])
 
 
 def normal_data(sets: Sequence[DataSet], factors: Array, location: Array, root: Array, variance: Array) -> StanData:
@@ -94,6 +94,14 @@ def normal_data(sets: Sequence[DataSet], factors: Array, location: Array, root: 
         "prior_root": root,
         "variance_prior": variance,
     }
+
+
+def with_rows(data: StanData, rows: DataSet) -> StanData:
+    """Return a normal model's data with other current rows, under the same priors and history."""
+    columns, count, factors = rows.x.shape[1], data["count"].copy(), data["R"].copy()
+    count[-1] = rows.weights.sum()
+    factors[-1][: columns + 1, [*range(columns), -1]] = factor(rows.x, rows, data["prior_location"][:columns])
+    return data | {"count": count, "R": factors}
 
 
 def mean_data(

@@ -3,10 +3,10 @@
 import numpy as np
 
 from powerprior.base.arrays import Array
-from powerprior.data.sets import DataSet, Encoded
+from powerprior.data.sets import Arms, DataSet, Encoded
 from powerprior.engines.problem import StanData
 from powerprior.methods.exact.normal import NormalFamily
-from powerprior.models._normal import defaults_for, mean_data
+from powerprior.models._normal import defaults_for, mean_data, with_rows
 from powerprior.models._parts import Parts, require_plain
 from powerprior.models.priors import Priors
 
@@ -18,6 +18,10 @@ def build(encoded: Encoded, priors: Priors) -> Parts:
     defaults = defaults_for([encoded.current, *encoded.historical])
     data = mean_data(encoded.sets, priors, defaults, ("mu",), ("tau",))
     return Parts(data, {"mu": "mu", "tau": "tau"}, data["count"])
+
+
+def with_current(data: StanData, rows: DataSet, arms: Arms | None) -> StanData:
+    return with_rows(data, rows)
 
 
 def conjugate(data: StanData) -> NormalFamily:

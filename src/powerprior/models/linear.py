@@ -5,12 +5,12 @@ from collections.abc import Callable
 import numpy as np
 
 from powerprior.base.arrays import Array
-from powerprior.data.sets import CONTROL, TREATED, DataSet, Encoded
+from powerprior.data.sets import CONTROL, TREATED, Arms, DataSet, Encoded
 from powerprior.engines.problem import Problem, StanData
 from powerprior.errors import InputError
 from powerprior.methods.exact.normal import ArmMeans, NormalFamily
 from powerprior.models._coefficients import DEFAULT_SCALE, CoefficientPrior, coefficient_prior, has_intercept
-from powerprior.models._normal import OUTCOME_SDS, UNIT, defaults_for, factor, normal_data
+from powerprior.models._normal import OUTCOME_SDS, UNIT, defaults_for, factor, normal_data, with_rows
 from powerprior.models._parts import Parts, Separate, named, separate_findings, separate_mask, separate_note
 from powerprior.models.priors import Priors
 
@@ -31,7 +31,9 @@ def build(encoded: Encoded, priors: Priors, separate: Separate = None) -> Parts:
     effects = _EFFECTS if encoded.arms else ()
     parameters = named(encoded, "sigma2", effects=effects)
     own = separate_mask(separate, [*encoded.columns, "sigma2"])
-    data = _data(encoded, prior, _slots(own, len(encoded.historical)), np.array(sigma2.arguments)) | _arm_means(encoded)
+    data = _data(encoded, prior, _slots(own, len(encoded.historical)), np.array(sigma2.arguments)) | _arm_means(
+        encoded.current, encoded.arms
+    )
     return Parts(
         data,
         parameters,
@@ -76,9 +78,8 @@ def _data(encoded: Encoded, prior: CoefficientPrior, slots: np.ndarray, variance
     return normal_data(encoded.sets, factors, location, joint / scales[:, None], variance) | {"reported": columns}
 
 
-def _arm_means(encoded: Encoded) -> StanData:
+def _arm_means(rows: DataSet, arms: Arms | None) -> StanData:
     """The current trial's mean covariates, had everyone been in each arm."""
-    arms, rows = encoded.arms, encoded.current
     if arms is None:
         return {}
     control, treated = (arms.x(rows, arm) for arm in (CONTROL, TREATED))
@@ -88,6 +89,10 @@ def _arm_means(encoded: Encoded) -> StanData:
         "arm_x": np.average([control, treated], axis=1, weights=rows.weights),
         "arm_offset": float(np.average(rows.offset, weights=rows.weights)),
     }
+
+
+def with_current(data: StanData, rows: DataSet, arms: Arms | None) -> StanData:
+    return with_rows(data, rows) | _arm_means(rows, arms)
 
 
 def conjugate(data: StanData) -> NormalFamily:

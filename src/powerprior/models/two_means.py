@@ -3,24 +3,25 @@
 import numpy as np
 
 from powerprior.base.arrays import Array
-from powerprior.data.sets import CONTROL, TREATED, DataSet, Encoded
+from powerprior.data.sets import CONTROL, TREATED, Arms, DataSet, Encoded
 from powerprior.engines.problem import StanData
 from powerprior.methods.exact.means import TwoMeans
 from powerprior.methods.exact.normal import NormalFamily
 from powerprior.models._arms import arms_of
-from powerprior.models._normal import defaults_for, mean_data
+from powerprior.models._normal import defaults_for, mean_data, with_rows
 from powerprior.models._parts import Parts, require_plain
 from powerprior.models.priors import Priors
 
 RESPONSE = "real"
 
 _NAMES = ("control", "treated", "difference", "ratio", "tau_control", "tau_treated")
+_ARMS = (CONTROL, TREATED)
 _BY_ARM = ("count", "R", "prior_location", "prior_root", "variance_prior")
 
 
 def build(encoded: Encoded, priors: Priors) -> Parts:
     require_plain(encoded, "linear", offset=True)
-    by_arm = [[rows.take(np.flatnonzero(arms_of(rows) == arm)) for rows in encoded.sets] for arm in (CONTROL, TREATED)]
+    by_arm = [[rows.take(np.flatnonzero(arms_of(rows) == arm)) for rows in encoded.sets] for arm in _ARMS]
     arms = []
     for name, own, other in zip(_NAMES[:2], by_arm, by_arm[::-1], strict=True):
         # The defaults follow the arm's own current rows, if there are any.
@@ -31,9 +32,17 @@ def build(encoded: Encoded, priors: Priors) -> Parts:
     return Parts(data, {name: name for name in _NAMES}, data["count"].sum(axis=0), moments={"ratio": 0})
 
 
+def with_current(data: StanData, rows: DataSet, arms: Arms | None) -> StanData:
+    by_arm = [with_rows(_of_arm(data, arm), rows.take(np.flatnonzero(arms_of(rows) == arm))) for arm in _ARMS]
+    return {key: np.array([each[key] for each in by_arm]) for key in _BY_ARM}
+
+
 def conjugate(data: StanData) -> TwoMeans:
-    arms = [{key: data[key][arm] for key in _BY_ARM} for arm in (CONTROL, TREATED)]
-    return TwoMeans.of(*(NormalFamily.of(arm, as_precision=True) for arm in arms))
+    return TwoMeans.of(*(NormalFamily.of(_of_arm(data, arm), as_precision=True) for arm in _ARMS))
+
+
+def _of_arm(data: StanData, arm: int) -> StanData:
+    return {key: data[key][arm] for key in _BY_ARM}
 
 
 def simulate(draws: Array, rows: DataSet, data: StanData, rng: np.random.Generator) -> Array:

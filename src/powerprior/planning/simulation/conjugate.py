@@ -51,7 +51,7 @@ class ConjugateCase:
     def __init__(self, analyst: ConjugateAnalyst, trial: DataSet) -> None:
         population = analyst.population
         self._analyst, self._questions, self._trial = analyst, population.setting.questions, trial
-        self._problem = population.problem_of(trial)
+        self._problem = models.with_current(population.problem, trial, population.setting.encoded.arms)
         self._events = [question.event(self._problem.names) for question in self._questions]
         self._estimated = [question.event(self._problem.names) for question in population.estimated]
         family = models.closed_form(self._problem)
