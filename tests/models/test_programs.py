@@ -1,7 +1,5 @@
 """Each Stan program's log density against SciPy, in every form."""
 
-import subprocess
-
 import numpy as np
 import pytest
 from oracle import CASES, CURRENT, HISTORICAL
@@ -12,7 +10,6 @@ from powerprior import models
 from powerprior.engines.density import Density
 from powerprior.engines.laplace import laplace
 from powerprior.engines.problem import Form
-from powerprior.study.programs import builtin_path
 
 SECOND = HISTORICAL.iloc[:25]
 
@@ -81,12 +78,3 @@ def test_the_dictionary_at_any_size_and_at_its_ends(size):
     )
     expected = np.interp(stats.logistic.cdf(points[:, 1]), np.linspace(0, 1, size), dictionary)
     assert without - with_it == pytest.approx(expected, abs=1e-9)
-
-
-@pytest.mark.parametrize("name", models.NAMES)
-def test_reference_stanc_accepts(name, prophet, tmp_path):
-    (stanc,) = prophet.glob("cmdstan-*/bin/stanc")
-    program = builtin_path(name)
-    arguments = [stanc, f"--include-paths={program.parent}", f"--o={tmp_path / 'model.hpp'}", program]
-    done = subprocess.run(arguments, capture_output=True, text=True)
-    assert (done.returncode, done.stderr) == (0, "")

@@ -1,9 +1,9 @@
 """Starts Snakemake on the bundled workflow, in a way that the same command resumes after any interruption."""
 
-import fcntl
+import functools
 import os
+import platform
 import shlex
-import shutil
 import sys
 import zlib
 from contextlib import nullcontext
@@ -12,7 +12,7 @@ from typing import Any, NoReturn
 
 from powerprior.base.store import replacing
 from powerprior.bundle import ROOT
-from powerprior.errors import PowerPriorError
+from powerprior.workflow.locks import resumable
 
 SHOW_SNAKEMAKE = "--snakemake-output"
 # With any of these, Snakemake speaks for itself.
@@ -31,23 +31,12 @@ _JOB_ENVIRONMENT = {
 
 
 def reproduce(arguments: list[str]) -> NoReturn:
-    """Runs Snakemake in this process, under a lock that the system releases however the process ends."""
-    _STATE.mkdir(exist_ok=True)
-    lock = os.open(_STATE / "powerprior.lock", os.O_RDWR | os.O_CREAT, 0o666)
-    try:
-        fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
-    except BlockingIOError:
-        raise PowerPriorError("Another run is at work in this folder. Wait for it, or use another folder.") from None
-    except OSError:
-        # A file system without locks cannot tell a dead run from a live one, so Snakemake's lock must stay.
-        pass
-    else:
-        _clear_dead_run()
+    """Runs Snakemake in this process, after it has cleared the locks of a run that was killed."""
     from snakemake.cli import main
 
     from powerprior.workflow.console import quietened
 
-    with nullcontext() if _OWN_OUTPUT & set(arguments) else quietened():
+    with resumable(_STATE), nullcontext() if _OWN_OUTPUT & set(arguments) else quietened():
         sys.exit(main(_arguments([word for word in arguments if word != SHOW_SNAKEMAKE])))
 
 
@@ -68,28 +57,40 @@ def stop_idle_polling(scheduler: Any) -> None:
         scheduler.job_rate_limiter = None
 
 
+def ask_each_environment_once() -> None:
+    """Have Snakemake remember a conda environment's version of Python.
+
+    It asks before every job, and activates the environment to do so, which takes longer than most of our jobs.
+    """
+    from snakemake.script import PythonScript
+
+    ask = getattr(PythonScript, "_get_python_version", None)
+    if ask is None or hasattr(ask, "__wrapped__"):
+        return
+    versions: dict[str, Any] = {}
+
+    @functools.wraps(ask)
+    def remembered(script: Any) -> Any:
+        if script.conda_env is None:
+            return ask(script)
+        if script.conda_env not in versions:
+            versions[script.conda_env] = ask(script)
+        return versions[script.conda_env]
+
+    PythonScript._get_python_version = remembered
+
+
 def shell_safe_python() -> str:
     """Snakemake puts the interpreter's path into commands unquoted, so a path with spaces needs a stand-in."""
     quoted = shlex.quote(sys.executable)
-    if quoted == sys.executable:
-        return quoted
+    if quoted == sys.executable or platform.system() == "Windows":
+        return sys.executable
     stand_in = _STATE / f"python-{zlib.crc32(quoted.encode()):08x}"
     if not stand_in.exists():
         with replacing(stand_in) as scratch:
             scratch.write_text(f'#!/bin/sh\nexec {quoted} "$@"\n')
             scratch.chmod(0o755)
     return str(stand_in)
-
-
-def _clear_dead_run() -> None:
-    """Snakemake's lock files outlive a killed run. Those of a plain `snakemake` that is still alive stay."""
-    import psutil
-
-    for process in psutil.process_iter(["cmdline", "cwd"]):
-        started = [Path(word).name for word in (process.info["cmdline"] or [])[:3]]
-        if "snakemake" in started and process.info["cwd"] == str(Path.cwd()):
-            return
-    shutil.rmtree(_STATE / "locks", ignore_errors=True)
 
 
 def _arguments(given: list[str]) -> list[str]:
