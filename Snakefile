@@ -6,6 +6,7 @@ min_version("9.27")
 
 
 include: "workflow/rules/common.smk"
+include: "workflow/rules/software.smk"
 include: "workflow/rules/design_paths.smk"
 include: "workflow/rules/demands.smk"
 include: "workflow/rules/events.smk"

@@ -8,12 +8,14 @@ import yaml
 
 from powerprior.base import store
 from powerprior.base.provenance import checksum, software
+from powerprior.engines.choice import open_engine
 from powerprior.methods.gam import r
 from powerprior.workflow.job import logged
 
 
 def main(job: Any) -> None:
-    record = {"format": 1, **software(), "engine": job.params.engine, "config": job.params.config}
+    engine = open_engine(job.params.stan["engine"]).label
+    record = {"format": 1, **software(), "engine": engine, "config": job.params.config}
     record["versions"] |= r.versions()
     record["seeds"] = {scenario["name"]: scenario["effort"]["seed"] for scenario in job.params.scenarios}
     record["inputs"] = {

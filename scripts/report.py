@@ -4,6 +4,7 @@ from pathlib import Path
 from typing import Any
 
 from powerprior.base import store
+from powerprior.engines.choice import open_engine
 from powerprior.report.text import write_csv
 from powerprior.reproduction.comparison import compare
 from powerprior.reproduction.estimates import diagnostics_frame, estimates_frame, statistics_frame
@@ -25,7 +26,8 @@ def main(job: Any) -> None:
     write_csv(job.output.comparison, comparison)
     write_csv(job.output.diagnostics, outcome.diagnostics)
     store.write_text(job.output.status, outcome.message())
-    store.write_text(job.output.page, paper_report(outcome, shown, estimates, scenarios, job.params.engine))
+    engine = open_engine(job.params.stan["engine"]).label
+    store.write_text(job.output.page, paper_report(outcome, shown, estimates, scenarios, engine))
 
 
 if __name__ == "__main__":

@@ -8,48 +8,37 @@ import stanli
 from scipy import signal
 
 from powerprior import PowerPriorError
-from powerprior.engines.base import Draws, Sampler, Start, build_once
+from powerprior.engines.base import Draws, build_once
 from powerprior.engines.chains import check_chains, mean_error, split_r_hat
-from powerprior.engines.choice import resolve
-from powerprior.engines.cmdstan import installation, run_executable
+from powerprior.engines.choice import has_cmdstan, open_engine
+from powerprior.engines.cmdstan import installation
 from powerprior.engines.density import Density
 from powerprior.engines.embedded import STAN_VERSION, Embedded, bridgestan_model
 from powerprior.engines.source import block, density_program
-from powerprior.inference.summary import summarise_chains
 
 
-def test_cmdstan_adapter_on_a_real_executable(prophet, monkeypatch):
-    """prophet's model on both engines, cold and from a warm start."""
-    monkeypatch.setenv("CMDSTAN", str(next(prophet.glob("cmdstan-*"))))
-    rng, t = np.random.default_rng(0), np.linspace(0, 1, 40)
-    data = {"T": 40, "K": 1, "t": t, "cap": 0 * t, "y": 0.5 * t + rng.normal(0, 0.1, 40), "S": 1, "t_change": [0.5]}
-    data |= {
-        "X": rng.normal(size=(40, 1)),
-        "sigmas": [1.0],
-        "tau": 0.5,
-        "trend_indicator": 0,
-        "s_a": [1.0],
-        "s_m": [0.0],
-    }
-    program, names = (prophet / "prophet.stan").read_text(), ["k", "m", "sigma_obs", "beta[1]"]
-    embedded = Embedded().sample(program, data, Sampler(), 1)
-    points = Density(program, data).unconstrain(embedded)
-    warm = Start(points[:, -1], np.cov(points.reshape(4000, -1).T))
-    expected = summarise_chains(names, embedded.select(names))
-    for sampler, start in ((Sampler(), None), (Sampler(warmup=100, metric="dense_e"), warm)):
-        draws = run_executable(prophet / "prophet_model.bin", program, data, sampler, 2, start)
-        found = summarise_chains(names, draws.select(names))
-        assert draws.values.shape[:2] == (4, 1000) and draws.names == embedded.names
-        assert np.all(np.abs(found.values - expected.values) < 4.5 * np.hypot(found.errors, expected.errors))
-    with pytest.raises(PowerPriorError, match="CmdStan could not sample"):
-        run_executable(prophet / "prophet_model.bin", program, {"T": 1}, Sampler(), 1)
+@pytest.fixture
+def cmdstan(tmp_path, monkeypatch):
+    """What cmdstanpy takes for an installation. tests/conda has the real one."""
+    (tmp_path / "bin").mkdir()
+    (tmp_path / "bin" / "stanc").touch()
+    (tmp_path / "makefile").write_text("CMDSTAN_VERSION := 2.39.0\n")
+    monkeypatch.setenv("CMDSTAN", str(tmp_path))
+    monkeypatch.setenv("MAKE", "sh")
+    return tmp_path
 
 
-def test_an_unusable_cmdstan_is_passed_over_or_refused(prophet, monkeypatch):
-    monkeypatch.setenv("CMDSTAN", str(next(prophet.glob("cmdstan-*"))))
-    assert resolve("auto") == "embedded"
+def test_an_unusable_cmdstan_is_passed_over_or_refused(cmdstan):
+    assert not has_cmdstan()
     with pytest.raises(PowerPriorError, match="no C\\+\\+ sources"):
-        resolve("cmdstan")
+        open_engine("cmdstan")
+
+
+def test_a_study_takes_cmdstan_only_if_it_asks_for_it(cmdstan):
+    (cmdstan / "src" / "cmdstan").mkdir(parents=True)
+    (cmdstan / "src" / "cmdstan" / "main.cpp").touch()
+    assert has_cmdstan() and open_engine("cmdstan").label.startswith("cmdstan (2.39,")
+    assert open_engine("auto") == Embedded()
 
 
 def test_the_recorded_stan_version_is_the_embedded_one():

@@ -10,7 +10,6 @@ from pathlib import Path
 from powerprior.base import store
 from powerprior.base.provenance import checksum, code_digest
 from powerprior.bundle import ROOT
-from powerprior.engines.choice import open_engine, resolve
 from powerprior.errors import PowerPriorError
 from powerprior.methods.gam.records import Grid
 from powerprior.report.html import TEMPLATES
@@ -25,14 +24,11 @@ from powerprior.workflow.job import plain_errors
 with plain_errors():
     SETTINGS = load_config(config)
     SCENARIOS = plan_scenarios(SETTINGS)
-    ENGINE = resolve(SETTINGS["engine"])
 
 RESULTS = Path(SETTINGS["results"]).as_posix()
 LAYOUT = Layout(RESULTS)
 LOGS, TIMES = f"{RESULTS}/logs", f"{RESULTS}/benchmarks"
 BATCH = SETTINGS["batch_size"]
-ENVIRONMENT = str(ROOT / "envs" / "environment.yaml")
-STAN = {"engine": ENGINE, "label": open_engine(ENGINE).label, "cache": LAYOUT.stan_cache}
 PAGES = [checksum(path) for path in sorted([*(ROOT / "workflow" / "report").iterdir(), *TEMPLATES.iterdir()])]
 STUDIES = study_names(SETTINGS["studies"])
 

@@ -17,7 +17,7 @@ checkpoint design_settled:
     wildcard_constraints:
         study=DESIGN_NAMES,
     conda:
-        ENVIRONMENT
+        study_environment
     threads: 4
     resources:
         mem_mb=growing(2000),
@@ -25,7 +25,7 @@ checkpoint design_settled:
     params:
         path=lambda wildcards: str(STUDIES[wildcards.study]),
         checksums=study_checksums,
-        stan=STAN,
+        stan=STUDY_STAN,
         code=code_digest(),
     script:
         "../../scripts/design_settled.py"
@@ -45,14 +45,14 @@ rule design_share:
         first=r"\d+",
         stop=r"\d+",
     conda:
-        ENVIRONMENT
+        study_environment
     resources:
         mem_mb=growing(2000),
         runtime=growing(30),
     params:
         path=lambda wildcards: str(STUDIES[wildcards.study]),
         inputs=design_checksums,
-        stan=STAN,
+        stan=STUDY_STAN,
         code=code_digest(),
     script:
         "../../scripts/design_share.py"
@@ -71,7 +71,7 @@ rule design_report:
     wildcard_constraints:
         study=DESIGN_NAMES,
     conda:
-        ENVIRONMENT
+        study_environment
     threads: 4
     resources:
         mem_mb=growing(2000),
@@ -79,7 +79,7 @@ rule design_report:
     params:
         path=lambda wildcards: str(STUDIES[wildcards.study]),
         inputs=design_checksums,
-        stan=STAN,
+        stan=STUDY_STAN,
         code=code_digest(),
         pages=PAGES,
     script:

@@ -3,17 +3,18 @@
 import time
 
 from powerprior.workflow.console import conclude, show_progress
-from powerprior.workflow.launch import shell_safe_python, stop_idle_polling, tune_jobs
+from powerprior.workflow.launch import ask_each_environment_once, shell_safe_python, stop_idle_polling, tune_jobs
 from powerprior.workflow.preflight import check_r, keep_up_with_slurm
 
 sys.executable = shell_safe_python()
 tune_jobs()
+ask_each_environment_once()
 STARTED = time.time()
 
 
 def needs_r(job):
     if job.rule.name == "study":
-        return listed_study(job.wildcards.study).settings.get("method") == "paper"
+        return uses_r(job.wildcards.study)
     if job.rule.name == "fit_batch":
         return job.wildcards.kind == "priors"
     return job.rule.name in ("simulate", "whole_grid", "grid", "smooth", "provenance")
@@ -28,7 +29,7 @@ def expected_seconds(job):
 
 def before_the_jobs():
     with plain_errors():
-        if not workflow.touch and any(map(needs_r, workflow.dag.needrun_jobs())):
+        if not (workflow.touch or IN_CONDA) and any(map(needs_r, workflow.dag.needrun_jobs())):
             check_r()
         keep_up_with_slurm(getattr(workflow.scheduler, "_executor", None))
     stop_idle_polling(workflow.scheduler)

@@ -122,7 +122,7 @@ rule report_page:
         made=lambda wildcards: scope_outputs(wildcards.scope),
         wanted=lambda wildcards: list(scope_names(wildcards.scope)),
         missing=lambda wildcards: missing_note(wildcards.scope),
-        engine=STAN["label"],
+        stan=STAN,
         comparison=[checksum(ROOT / "config" / name) for name in ("published.csv", "errata.yaml")],
         pages=PAGES,
         code=code("report"),
@@ -150,7 +150,7 @@ rule provenance:
         config=SETTINGS,
         scenarios=lambda wildcards: described(scope_scenarios(wildcards.scope)),
         data=lambda wildcards: {name: scenario_data(name) for name in scope_scenarios(wildcards.scope)},
-        engine=STAN["label"],
+        stan=STAN,
         code=code_digest(),
     script:
         "../../scripts/provenance.py"

@@ -11,7 +11,7 @@ rule study:
     benchmark:
         f"{TIMES}/study/{{study}}.tsv"
     conda:
-        ENVIRONMENT
+        study_environment
     threads: 2
     resources:
         mem_mb=growing(2000),
@@ -19,7 +19,7 @@ rule study:
     params:
         path=lambda wildcards: str(STUDIES[wildcards.study]),
         checksums=study_checksums,
-        stan=STAN,
+        stan=STUDY_STAN,
         code=code_digest(),
     script:
         "../../scripts/study.py"
@@ -37,7 +37,7 @@ rule study_files:
         f"{TIMES}/study_files/{{study}}.tsv"
     localrule: True
     conda:
-        ENVIRONMENT
+        study_environment
     resources:
         mem_mb=growing(1000),
         runtime=growing(5),

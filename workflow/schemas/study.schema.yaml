@@ -86,7 +86,7 @@ $defs:
     minimum: 4
     maximum: 2000
   engine:
-    description: The Stan engine; auto takes CmdStan if a usable one is installed.
+    description: The Stan engine. For a study, auto is the embedded one, which is the faster.
     enum: [auto, cmdstan, embedded]
   seed:
     description: A whole number, 0 or more, from which all random numbers follow.

@@ -1,5 +1,6 @@
 """CmdStan through cmdstanpy."""
 
+import json
 import logging
 import os
 import shutil
@@ -11,6 +12,7 @@ from typing import Any
 import cmdstanpy
 import numpy as np
 import stanio
+from cmdstanpy.utils.cmdstan import make_command
 
 from powerprior.engines.base import Draws, Sampler, Start, build_once
 from powerprior.engines.embedded import bridgestan_model
@@ -18,6 +20,8 @@ from powerprior.engines.problem import StanData
 from powerprior.errors import PowerPriorError
 
 OLDEST = (2, 37)
+# The fewest digits that carry every double through a CSV file unchanged.
+_EXACT_DIGITS = 17
 _EXECUTABLE = "model.exe" if os.name == "nt" else "model"
 
 
@@ -32,8 +36,8 @@ def obstacle() -> str | None:
         return f"the CmdStan in {home} is older than {OLDEST[0]}.{OLDEST[1]}"
     if not (home / "src" / "cmdstan" / "main.cpp").is_file():
         return f"the CmdStan in {home} has no C++ sources"
-    if not shutil.which(os.environ.get("MAKE", "make")):
-        return "make is not installed"
+    if not shutil.which(make := make_command()):
+        return f"{make} is not installed"
     return None
 
 
@@ -82,11 +86,16 @@ def run_executable(
     """Sample in a private folder, since concurrent jobs that share one overwrite each other's files."""
     _quieten()
     with tempfile.TemporaryDirectory() as scratch:
+        # cmdstanpy would write the data through Python's slow encoder.
+        data_file = Path(scratch) / "data.json"
+        data_file.write_text(json.dumps(data, default=lambda array: array.tolist()), encoding="utf-8")
         try:
             fit = cmdstanpy.CmdStanModel(exe_file=executable.resolve()).sample(
-                data=data,
+                data=data_file,
                 chains=sampler.chains,
                 parallel_chains=1,
+                # One process reads and transforms the data once for all chains.
+                force_one_process_per_chain=False,
                 seed=seed,
                 iter_warmup=sampler.warmup,
                 iter_sampling=sampler.draws,
@@ -95,7 +104,7 @@ def run_executable(
                 metric=sampler.metric,
                 inits=_initial_values(program, data, start) if start else None,
                 inv_metric=start.inverse_metric if start else None,
-                sig_figs=18,
+                sig_figs=_EXACT_DIGITS,
                 output_dir=scratch,
                 show_progress=False,
             )
