@@ -10,7 +10,7 @@ from types import SimpleNamespace
 import pytest
 import yaml
 from snakemake_executor_plugin_slurm import Executor, job_status_query
-from support import command
+from support import ROOT, command
 
 from powerprior.errors import PowerPriorError
 from powerprior.reproduction.config import load_config
@@ -90,12 +90,26 @@ def test_a_running_job_moves_the_bar_but_cannot_fill_its_share():
     assert [work.share(now) for now in (10, 30, 1000)] == pytest.approx([0.1, 0.3, 0.55])
 
 
-def slurm_executor(monkeypatch, age):
+def slurm_executor(monkeypatch, age, accounting=False, status_command="sacct"):
+    """The plugin's default is sacct, wherever that is installed."""
+    storage = "accounting_storage/slurmdbd" if accounting else "(null)"
+    shown = SimpleNamespace(stdout=f"AccountingStorageType = {storage}\n")
     monkeypatch.setattr(job_status_query, "get_min_job_age", lambda: age)
-    monkeypatch.setattr(preflight, "_has_accounting", lambda: False)
+    monkeypatch.setattr(subprocess, "run", lambda *_, **__: shown)
     executor = object.__new__(Executor)
-    executor.workflow = SimpleNamespace(executor_settings=SimpleNamespace(init_seconds_before_status_checks=5))
+    settings = SimpleNamespace(init_seconds_before_status_checks=5, status_command=status_command)
+    executor.workflow = SimpleNamespace(executor_settings=settings)
     return executor
+
+
+@pytest.mark.parametrize(
+    ("accounting", "asked", "used"), [(True, "sacct", "sacct"), (True, "squeue", "squeue"), (False, "sacct", "squeue")]
+)
+def test_slurms_accounting_is_used_where_it_is_there(monkeypatch, accounting, asked, used):
+    profile = yaml.safe_load((ROOT / "workflow/profiles/slurm/config.yaml").read_text())
+    executor = slurm_executor(monkeypatch, 300, accounting, profile.get("slurm-status-command", asked))
+    preflight.keep_up_with_slurm(executor)
+    assert executor.get_status_command() == used
 
 
 @pytest.mark.parametrize(("age", "longest"), [(60, 20), (3600, 180)])

@@ -28,20 +28,25 @@ def check_r() -> None:
 
 
 def keep_up_with_slurm(executor: Any) -> None:
-    """Ask for the jobs' states often enough that no finished job leaves `squeue` unseen.
+    """Where Slurm has no accounting, ask `squeue` for the jobs' states, so often that no finished job goes unseen.
 
-    Slurm forgets a job MinJobAge seconds after its end. The plugin lets up to 180 seconds pass between two questions,
-    and takes a job that is not listed to be running, so it would wait for ever. No option shortens that time.
+    The plugin asks `sacct` wherever that is installed, and without accounting it never gets an answer. `squeue`
+    forgets a job MinJobAge seconds after its end. The plugin lets up to 180 seconds pass between two questions, and
+    takes a job that is not listed to be running, so it would wait for ever. No option shortens that time.
     """
     if not type(executor).__module__.startswith("snakemake_executor_plugin_slurm"):
         return
     from snakemake_executor_plugin_slurm.job_status_query import get_min_job_age
 
-    age = get_min_job_age()
-    first = executor.workflow.executor_settings.init_seconds_before_status_checks
+    age, settings = get_min_job_age(), executor.workflow.executor_settings
     if age is None:
         return
-    if age < _INTERVALS_FOR_SQUEUE * first and not _has_accounting():
+    accounting = _has_accounting()
+    if not accounting:
+        settings.status_command = "squeue"
+    if settings.status_command != "squeue":
+        return
+    if age < _INTERVALS_FOR_SQUEUE * settings.init_seconds_before_status_checks and not accounting:
         raise PowerPriorError(
             f"This Slurm has no accounting and a MinJobAge of {age}, so finished jobs would go unnoticed. "
             f"Add the option --slurm-init-seconds-before-status-checks {age // _INTERVALS_FOR_SQUEUE}."

@@ -6,9 +6,7 @@ latency-wait: 60
 rerun-incomplete: true
 # Data preparation, compilation, GAMs, figures and tables take seconds, and run on the submitting machine.
 local-cores: 2
-# sacct, the default, never answers on a cluster without accounting. squeue forgets a job MinJobAge seconds after its
-# end, so the workflow asks at least three times in that span.
-slurm-status-command: squeue
+# The workflow asks sacct for the jobs' states, or squeue on a cluster without accounting.
 slurm-init-seconds-before-status-checks: 5
 # Short jobs share a submission, in which two run at a time.
 cores: 2
