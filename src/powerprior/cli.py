@@ -2,6 +2,8 @@
 
 import argparse
 import os
+import platform
+import re
 import shlex
 import shutil
 import sys
@@ -32,7 +34,7 @@ def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="powerprior",
         description="Borrow from historical trials with the normalised power prior.",
-        epilog="To start: powerprior example trial && powerprior analyse trial/study.yaml --out trial/results",
+        epilog="To start, run `powerprior example trial`, and then the command that it prints.",
     )
     parser.add_argument("--version", action="version", version=__version__)
     verbs = parser.add_subparsers(metavar="VERB", required=True)
@@ -167,6 +169,13 @@ def _reweight(options: argparse.Namespace) -> int:
     return _finish(analysis, options.out)
 
 
+def _quoted(path: Path) -> str:
+    """A path as it must be typed in this system's shell. Windows' cmd knows only double quotes."""
+    if platform.system() != "Windows":
+        return shlex.quote(str(path))
+    return str(path) if re.fullmatch(r"[\w\\/:.-]+", str(path)) else f'"{path}"'
+
+
 def _example(options: argparse.Namespace) -> int:
     files = sorted((_EXAMPLES / options.kind).iterdir())
     for file in files:
@@ -175,7 +184,7 @@ def _example(options: argparse.Namespace) -> int:
     options.folder.mkdir(parents=True, exist_ok=True)
     for file in files:
         shutil.copyfile(file, options.folder / file.name)
-    study, results = (shlex.quote(str(options.folder / name)) for name in ("study.yaml", "results"))
+    study, results = (_quoted(options.folder / name) for name in ("study.yaml", "results"))
     verb = "design" if options.kind == "design" else "analyse"
     print(f"Wrote {', '.join(file.name for file in files)}. Next:\n  powerprior {verb} {study} --out {results}")
     return 0

@@ -3,6 +3,7 @@
 import functools
 import multiprocessing
 import os
+import platform
 import signal
 import sys
 import threading
@@ -16,6 +17,8 @@ Item = TypeVar("Item")
 Result = TypeVar("Result")
 
 _MOST_BY_DEFAULT = 8
+# Python refuses a larger pool there.
+_MOST_ON_WINDOWS = 61
 _work: list[Callable[[Any], Any]] = []
 """In a worker, its function, which crosses over once and not with each item."""
 
@@ -34,6 +37,8 @@ def parallel_map(
     if cores == 1 or multiprocessing.current_process().daemon:
         yield functools.partial(map, function)
         return
+    if platform.system() == "Windows":
+        cores = min(cores, _MOST_ON_WINDOWS)
     pool = ProcessPoolExecutor(cores, initializer=_start_worker, initargs=(function,))
 
     def run(items: Iterable[Item]) -> Iterator[Result]:

@@ -44,7 +44,7 @@ def _revision() -> str | None:
     if (ROOT / ".git").exists():
         with suppress(OSError, subprocess.CalledProcessError):
             command = ["git", "--no-optional-locks", "describe", "--always", "--dirty", "--abbrev=40"]
-            return subprocess.run(command, cwd=ROOT, capture_output=True, text=True, check=True).stdout.strip()
+            return subprocess.run(command, cwd=ROOT, capture_output=True, encoding="utf-8", check=True).stdout.strip()
     with suppress(importlib.metadata.PackageNotFoundError):
         origin = importlib.metadata.distribution("powerprior").read_text("direct_url.json") or "{}"
         return json.loads(origin).get("vcs_info", {}).get("commit_id")

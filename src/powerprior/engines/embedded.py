@@ -70,8 +70,11 @@ def _compiled(program: str, cache: Path | None) -> str:
 
 def bridgestan_model(program: str, data: StanData) -> Any:
     """A `bridgestan.StanModel`. Both engines take their log densities from it."""
+    import bridgestan.compile
     import stanli
 
+    # On Windows, BridgeStan would download its sources to look for libraries that stanli does not need.
+    bridgestan.compile.WINDOWS_PATH_SET = True
     with _each_warning_once():
         return stanli.bridgestan_model(mir=_compiled(program, None), data=data)
 
