@@ -67,6 +67,7 @@ function(a0, responses, at) {
 
 
 PACKAGES = ("bridgesampling", "mgcv")
+_RPY2 = "rpy2==3.5.17"
 
 
 @functools.cache
@@ -74,12 +75,10 @@ def _interface() -> Any:
     if not (os.environ.get("R_HOME") or shutil.which("R")):
         raise PowerPriorError(
             "The paper's method needs R, which is not on the PATH. Install R and its packages bridgesampling and "
-            "mgcv, and then rpy2 with: pip install 'powerprior[paper]'"
+            f"mgcv, and then rpy2 with: pip install {_RPY2}"
         )
     if importlib.util.find_spec("rpy2") is None:
-        raise PowerPriorError(
-            "The paper's method needs rpy2, which is not installed. Run: pip install 'powerprior[paper]'"
-        )
+        raise PowerPriorError(f"The paper's method needs rpy2, which is not installed. Run: pip install {_RPY2}")
     try:
         from rpy2 import rinterface
 
@@ -87,7 +86,7 @@ def _interface() -> Any:
     except Exception as error:
         raise PowerPriorError(
             f"The paper's method needs rpy2, which could not start R ({error}). If R has changed since rpy2 was "
-            "installed, run: pip install --force-reinstall --no-cache-dir --no-deps rpy2==3.5.17"
+            f"installed, run: pip install --force-reinstall --no-cache-dir --no-deps {_RPY2}"
         ) from error
     # rpy2 never ends R, which would leave a folder behind for each job.
     atexit.register(shutil.rmtree, rinterface.evalr("tempdir()")[0], ignore_errors=True)
