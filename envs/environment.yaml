@@ -55,7 +55,6 @@ dependencies:
       - pyreadstat==1.3.8
       - python-dateutil==4.0.0
       - pyyaml==6.0.5
-      - rdata==1.1.0
       - referencing==0.37.0
       - rpds-py==2026.9.1
       - scipy==1.17.1
@@ -66,4 +65,3 @@ dependencies:
       - typing-extensions==4.16.0
       - typing-inspection==0.4.5
       - tzdata==2026.6
-      - xarray==2026.9.0

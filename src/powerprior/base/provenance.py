@@ -18,7 +18,6 @@ _PACKAGES = (
     "pandas",
     "pyreadstat",
     "pyarrow",
-    "rdata",
     "matplotlib",
     "stanli",
     "bridgestan",
