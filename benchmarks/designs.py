@@ -36,7 +36,7 @@ from planned import (
     z_score,
 )
 
-from powerprior.planning.records import Borrowing, Effort
+from powerprior.planning.records import Effort, Way
 
 EXAMPLES = Path(__file__).resolve().parents[1] / "config" / "examples"
 
@@ -70,7 +70,7 @@ def reference(options):
                 }
     for model in ("piecewise", "weibull"):
         planned, formula = schoenfeld_design(model, options.seed)
-        power = (planned.run(trials, [Borrowing.NONE]).analyses[Borrowing.NONE].probability >= 0.975).mean()
+        power = (planned.run(trials, [Way.NONE]).analyses[Way.NONE].probability >= 0.975).mean()
         score = (power - formula) / np.sqrt(formula * (1 - formula) / trials)
         yield {"design": f"{model}, no borrowing", "figure": "success", "ours": power, "reference": formula, "z": score}
 
@@ -83,7 +83,7 @@ def agreement(options):
         yield {
             "design": label,
             "trials compared": len(gaps),
-            "least a0": float(batch.analyses[Borrowing.STATED].a0.min()),
+            "least a0": float(batch.analyses[Way.STATED].a0.min()),
             "largest gap": np.abs(gaps).max(),
             "largest gap / error": np.abs(gaps / errors).max(),
         }
@@ -126,7 +126,7 @@ def speed(options):
     for label, planned in (("logistic trial of 600", logistic), ("piecewise trial of 1,000", piecewise)):
         planned.analyse(0)
         analysis = seconds(planned.analyse, 1)
-        for ways, words in (([Borrowing.STATED], "as stated"), (list(Borrowing), "in all three ways")):
+        for ways, words in (([Way.STATED], "as stated"), (list(Way), "in all three ways")):
             each = seconds(planned.run, trials, ways) / trials
             yield {
                 "work": f"{label}, analysed {words}",

@@ -9,7 +9,7 @@ from scipy import special
 import powerprior
 from powerprior.api.arguments import study_from
 from powerprior.planning.plan import make_plan
-from powerprior.planning.records import Borrowing, Effort
+from powerprior.planning.records import Effort, Way
 from powerprior.planning.simulation import simulator
 from powerprior.study.design import Rest, Truth
 
@@ -93,7 +93,7 @@ class Planned:
         self.simulator = simulator(self.plan.setting)
         self.size, self.truth = self.plan.outline.sizes[0], self.simulator.complete(self.plan.outline.truths[0])
 
-    def run(self, trials, ways=(Borrowing.STATED,), truth=None):
+    def run(self, trials, ways=(Way.STATED,), truth=None):
         return self.simulator.run(self.size, truth or self.truth, range(trials), ways)
 
     def analyse(self, number, **changes):
@@ -111,7 +111,7 @@ class Planned:
 
 def extremes(planned, batch):
     """The numbers of the trials that are hardest or matter most, the one with the strongest conflict first."""
-    found = batch.analyses[Borrowing.STATED]
+    found = batch.analyses[Way.STATED]
     probability, threshold = found.probability[:, 0], planned.plan.setting.questions[0].threshold
     borrowed, width = found.a0.sum(axis=1), found.upper[:, 0] - found.lower[:, 0]
     chosen = [
@@ -128,7 +128,7 @@ def extremes(planned, batch):
 
 def disagreement(planned, batch, number):
     """The gap between the design's probabilities and those of `analyse`, and the two errors together."""
-    found, analysis = batch.analyses[Borrowing.STATED], planned.analyse(number)
+    found, analysis = batch.analyses[Way.STATED], planned.analyse(number)
     gap = found.probability[number] - analysis.questions["probability"].to_numpy()
     return gap, np.hypot(found.probability_error[number], analysis.questions["mcse"].to_numpy())
 
@@ -139,7 +139,7 @@ def under_the_prior(planned, trials):
     Each of these has mean 0 then: whether the interval covers, less 0.95; whether the claim is true, less its
     probability; and the squared error in posterior SDs, less 1. The trials' efforts come last."""
     batch = planned.run(trials, truth=Truth("prior", rest=Rest.PRIOR))
-    found, true = batch.analyses[Borrowing.STATED], batch.true[:, 0]
+    found, true = batch.analyses[Way.STATED], batch.true[:, 0]
     covered = (found.lower[:, 0] <= true) & (true <= found.upper[:, 0])
     holds = planned.plan.setting.questions[0].admits(true)
     squares = (found.mean[:, 0] - true) ** 2 / found.variance[:, 0]
@@ -177,7 +177,7 @@ def logistic_design(actg019, seed=1):
 def against_reference(planned, truth, reference, trials):
     """For each figure of a row of `logistic_design`: ours, and its distance from the reference in standard errors."""
     batch = planned.run(trials, truth=truth)
-    found = batch.analyses[Borrowing.STATED]
+    found = batch.analyses[Way.STATED]
     errors, share = found.mean[:, 0] - batch.true[:, 0], np.sqrt(1 / trials + 1 / 10_000)
     rmse = np.sqrt(np.mean(errors**2))
     ours = [(found.probability[:, 0] >= 0.975).mean(), errors.mean(), rmse, found.a0.mean()]

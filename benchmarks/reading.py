@@ -10,6 +10,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from powerprior import models
 from powerprior.study.file import make_study
 from powerprior.study.sources import encode_sources, list_sources
 
@@ -40,7 +41,7 @@ def encode(folder: Path, suffix: str) -> None:
         "historical": [earlier],
     }
     study = make_study(settings, folder, "benchmark")
-    encode_sources(study, list_sources(study.settings), "logistic", "binomial")
+    encode_sources(study, list_sources(study.settings), models.load("logistic"))
 
 
 def cpu_seconds(work: Callable[[], object]) -> float:

@@ -3,9 +3,9 @@ import pandas as pd
 import pytest
 from scipy.optimize import linprog
 
-from powerprior.data.formula import encode
-from powerprior.data.identifiability import separation
-from powerprior.data.read import from_frame
+from powerprior.data.checks.identifiability import separation
+from powerprior.data.encoding.encode import encode
+from powerprior.data.readers.by_format import from_frame
 from powerprior.errors import InputError
 
 

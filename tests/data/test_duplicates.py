@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from powerprior.data.formula import encode
-from powerprior.data.read import from_frame
+from powerprior.data.encoding.encode import encode
+from powerprior.data.readers.by_format import from_frame
 
 
 def trial(random, rows):

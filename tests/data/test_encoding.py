@@ -9,11 +9,11 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from powerprior.data.arms import ArmChoice
-from powerprior.data.formula import encode, variables
-from powerprior.data.read import from_frame
-from powerprior.data.selection import Selection
+from powerprior.data.encoding.arms import ArmChoice
+from powerprior.data.encoding.encode import encode, variables
+from powerprior.data.readers.by_format import from_frame
 from powerprior.data.sets import TREATED
+from powerprior.data.tables.selection import Selection
 from powerprior.errors import InputError
 
 ODD_LEVELS = ["it's", 'say "x"', "both ' and \"", "b"]

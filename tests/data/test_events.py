@@ -6,9 +6,9 @@ import pandas as pd
 import pyreadstat
 import pytest
 
-from powerprior.data.formula import encode
-from powerprior.data.read import from_frame, read_table
-from powerprior.data.renaming import rename_levels
+from powerprior.data.encoding.encode import encode
+from powerprior.data.readers.by_format import from_frame, read_table
+from powerprior.data.tables.renaming import rename_levels
 from powerprior.errors import InputError
 
 FORMULAS = {"survival": "Surv(t, {}) ~ 1", "binary": "{} ~ 1", "count": "{} ~ offset(log(t))"}

@@ -9,11 +9,12 @@ import pandas as pd
 import pyreadstat
 import pytest
 
-from powerprior.data import limits, read
-from powerprior.data.arms import ArmChoice
-from powerprior.data.formula import encode
-from powerprior.data.read import ReadOptions, from_frame, read_table
-from powerprior.data.selection import select_rows
+from powerprior.data import limits
+from powerprior.data.encoding.arms import ArmChoice
+from powerprior.data.encoding.encode import encode
+from powerprior.data.readers import by_format
+from powerprior.data.readers.by_format import ReadOptions, from_frame, read_table
+from powerprior.data.tables.selection import select_rows
 from powerprior.errors import InputError
 
 FRAME = pd.DataFrame(
@@ -159,5 +160,5 @@ def test_long_files_are_read_as_short_ones_are(tmp_path, monkeypatch, late):
         return table.names, cells, table.lines.tolist(), table.findings
 
     careful = outcome()
-    monkeypatch.setattr(read, "_BULK_ROWS", 120)
+    monkeypatch.setattr(by_format, "_BULK_ROWS", 120)
     assert outcome() == careful

@@ -3,8 +3,8 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
-from powerprior.data.formula import encode, plain_sets, variables
-from powerprior.data.read import from_frame
+from powerprior.data.encoding.encode import encode, plain_sets, variables
+from powerprior.data.readers.by_format import from_frame
 from powerprior.errors import InputError
 
 

@@ -15,9 +15,9 @@ import pyreadstat
 import pytest
 from support import CASES
 
-from powerprior.data.formula import encode
-from powerprior.data.interpret import read_column
-from powerprior.data.read import ReadOptions, from_frame, read_table
+from powerprior.data.encoding.encode import encode
+from powerprior.data.readers.by_format import ReadOptions, from_frame, read_table
+from powerprior.data.tables.interpret import read_column
 from powerprior.errors import InputError
 
 HEAD = {

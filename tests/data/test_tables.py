@@ -7,9 +7,9 @@ import pyreadstat
 import pytest
 
 from powerprior.data import limits
-from powerprior.data.formula import encode, plain_sets
-from powerprior.data.read import ReadOptions, from_frame, read_table
-from powerprior.data.text import decode
+from powerprior.data.encoding.encode import encode, plain_sets
+from powerprior.data.readers.by_format import ReadOptions, from_frame, read_table
+from powerprior.data.readers.text import decode
 from powerprior.errors import InputError
 
 CLEAN = "y,dose\n1,0.5\n0,12.25\n1,-3\n"

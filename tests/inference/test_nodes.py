@@ -9,8 +9,8 @@ from scipy import special, stats
 import powerprior
 from powerprior.inference.a0 import A0Model, A0Prior
 from powerprior.inference.posterior import joint_posterior, trace_curve
-from powerprior.methods.exact.counts import BetaFamily
 from powerprior.methods.exact.surface import ExactSurface
+from powerprior.models.conjugate.shared.count_families import BetaFamily
 from powerprior.study.questions import parse_questions
 
 SHAPES = [(1, 1), (12, 12), (0.1, 0.1), (0.5, 8), (60, 3), (300, 300), (2, 2), (0.01, 1)]

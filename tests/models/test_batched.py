@@ -13,7 +13,7 @@ from support import problem_of
 from powerprior import models
 from powerprior.engines.batched import RowWise, WithGammas
 from powerprior.engines.density import Density
-from powerprior.models._likelihood import distinct
+from powerprior.models.regression.shared.likelihood import distinct
 
 OWN = {
     "logistic": [["Intercept"], ["age"]],
@@ -34,7 +34,7 @@ def problem_for(model, own=()):
 
 def near_the_data(problem, rng, count, spread):
     """Points whose linear predictors are of about this size."""
-    model = models.regression(problem)
+    model = models.densities(problem)
     parameters = rng.normal(0, spread, (count, len(problem.parameters)))
     parameters[:, list(problem.parameters).index("age")] /= 600
     parameters[:, model.logged] = np.exp(parameters[:, model.logged] / 8)
@@ -98,7 +98,7 @@ def test_rows_sum_to_their_sets(model):
 def test_blocks_cover_many_rows_and_draws(model):
     large = data_set(model, oracle.frame(4500, 1, 0))
     problem = built(model, large, [large]).problem
-    likelihood = models.regression(problem).sets[0].own
+    likelihood = models.densities(problem).sets[0].own
     points = near_the_data(problem, np.random.default_rng(4), 37, 0.5)
     assert likelihood.values(points) == pytest.approx(likelihood.row_values(points).sum(axis=1) + likelihood.log_base)
 
@@ -113,7 +113,7 @@ def test_hazards_are_gamma_given_the_coefficients(own):
     values, given = batched.evaluate(points), batched.gamma_conditionals(points)
     conditional = stats.loggamma.logpdf(logs + np.log(given.rate), given.shape).sum(axis=1)
     assert np.ptp(values.log_prior + values.log_lik @ POWERS[0] - conditional) < 1e-8
-    model = models.regression(problem)
+    model = models.densities(problem)
     for part in (model.prior, *model.sets):
         terms = part.gamma_terms(points)
         assert part.values(points) == pytest.approx(
@@ -125,7 +125,7 @@ def test_hazards_are_gamma_given_the_coefficients(own):
 def test_draws_of_the_prior_have_its_density(model):
     """Under any smooth density, the mean of (x - c) times the gradient of its log is -1."""
     priors = {"weibull": {"shape": "gamma(20, 20)"}, "piecewise": {"hazard": "gamma(0.3, 20)"}}.get(model, {})
-    prior = models.regression(built(model, *awkward(model, 5), separate=OWN[model][0], priors=priors).problem).prior
+    prior = models.densities(built(model, *awkward(model, 5), separate=OWN[model][0], priors=priors).problem).prior
     points = prior.sample(1500, np.random.default_rng(6))
     products = (points - np.median(points, axis=0)) * [prior.derivatives(point).gradient for point in points]
     assert (np.abs(products.mean(axis=0) + 1) < 4.5 * products.std(axis=0) / np.sqrt(len(points))).all()
@@ -138,9 +138,9 @@ def test_another_current_trial(model):
     rebuilt = built(model, second, historical, separate=OWN[model][0], **planned.frozen).problem
     swapped = models.with_current(planned.problem, second)
     points = near_the_data(rebuilt, np.random.default_rng(7), 5, 0.5)
-    ours, theirs = models.regression(planned.problem), models.regression(rebuilt)
+    ours, theirs = models.densities(planned.problem), models.densities(rebuilt)
     assert np.array_equal(ours.prior.values(points), theirs.prior.values(points))
-    for likelihood in (ours.likelihood_of(second), models.regression(swapped).sets[-1]):
+    for likelihood in (ours.likelihood_of(second), models.densities(swapped).sets[-1]):
         assert likelihood.values(points) == pytest.approx(theirs.sets[-1].values(points), rel=1e-12)
     assert not ours.likelihood_of(replace(second, weights=np.zeros(30))).values(points).any()
 

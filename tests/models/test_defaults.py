@@ -12,8 +12,8 @@ from support import CASES, problem_of
 import powerprior
 from powerprior import models
 from powerprior.errors import InputError
-from powerprior.models._estimate import estimate
-from powerprior.models._joint_prior import JointPrior, Kind, Term
+from powerprior.models.regression.shared.joint_prior import JointPrior, Term, TermKind
+from powerprior.models.regression.shared.rough_fit import estimate
 
 SURVIVAL = "Surv(time, event) ~ age + arm"
 FORMULAS = {
@@ -52,10 +52,10 @@ def hard_data():
 @pytest.mark.parametrize("name", hard_data())
 def test_defaults_leave_the_classical_estimate(name):
     model, formula, data = hard_data()[name]
-    regression = models.regression(problem_of(data, [data], model=model, formula=formula))
+    regression = models.densities(problem_of(data, [data], model=model, formula=formula))
     likelihood, size = regression.sets[-1].own, regression.dimension
     found = estimate(regression.prior, likelihood)
-    flat = JointPrior([Term(Kind.NORMAL, start, 1e6) for start in found.point], np.arange(size)[None], size)
+    flat = JointPrior([Term(TermKind.NORMAL, start, 1e6) for start in found.point], np.arange(size)[None], size)
     classical = estimate(flat, likelihood)
     assert np.abs(likelihood.derivatives(classical.point).gradient * classical.error).max() < 1e-2
     assert (np.abs(found.point - classical.point) < 0.25 * classical.error).all()
@@ -72,7 +72,7 @@ def test_defaults_leave_the_classical_estimate(name):
 )
 def test_no_events_give_about_jeffreys_upper_limit(model, formula, size, jeffreys):
     data = pd.DataFrame({"y": [0], "n": [size]})
-    regression = models.regression(problem_of(data, [data], model=model, formula=formula))
+    regression = models.densities(problem_of(data, [data], model=model, formula=formula))
     grid = np.linspace(-40, 5, 9001)[:, None]
     below = special.softmax(regression.prior.values(grid) + regression.sets[-1].values(grid)).cumsum()
     upper = (np.exp if model == "poisson_regression" else special.expit)(np.interp(0.975, below, grid[:, 0]))
@@ -91,7 +91,7 @@ def test_controls_alone_leave_the_treatments_prior(model, codes):
     """The prior times the controls' likelihood is a function of the treatment's coefficient times one of the rest."""
     current, historical = (data.assign(arm=np.array(codes)[data.arm]) for data in (oracle.CURRENT, oracle.HISTORICAL))
     problem = problem_of(current, [historical[historical.arm == codes[0]]], model=model, formula=FORMULAS[model])
-    regression, names = models.regression(problem), list(problem.parameters)
+    regression, names = models.densities(problem), list(problem.parameters)
     arm = next(index for index, name in enumerate(names) if name.startswith("arm"))
     point = estimate(regression.prior, regression.sets[0].own).point
     along = np.eye(len(names))[arm]
@@ -138,7 +138,7 @@ def test_frozen_priors_give_the_same_program_data(model):
 def test_a_tiny_trial_without_events_has_finite_defaults(model):
     tiny = oracle.CURRENT.iloc[:2].assign(yes=0, count=0, flares=0, event=0)
     problem = problem_of(tiny, [tiny], model=model, formula=FORMULAS[model])
-    regression = models.regression(problem)
+    regression = models.densities(problem)
     assert np.isfinite(estimate(regression.prior, regression.sets[-1].own).error).all()
     assert "arm ~ normal(0, 2.5), by default" in problem.priors
 

@@ -11,7 +11,7 @@ from support import problem_of
 
 from powerprior import models
 from powerprior.errors import InputError
-from powerprior.models._estimate import estimate
+from powerprior.models.regression.shared.rough_fit import estimate
 
 CUTS = [100.0, 400.0]
 DRAWS = {
@@ -88,10 +88,12 @@ def test_simulated_times_follow_the_curves(model):
     rows, problem = trial(model, 40)
     times = np.array([30, 100, 250, 900, 5000.0])
     for p in np.array(DRAWS[model]):
-        drawn = models.simulate(problem, np.tile(p, (2000, 1)), rows, np.random.default_rng(2))
+        drawn = models.load(problem.model).simulate(np.tile(p, (2000, 1)), rows, problem.data, np.random.default_rng(2))
         alive = np.average(drawn[:, :, None] > times, axis=1, weights=rows.weights)
         expected = [curve(model, p, rows, rows.x[:, 2], time) for time in times]
-        assert models.survival(problem, p[None], rows, times)[0] == pytest.approx(expected, abs=1e-5)
+        assert models.load_survival(problem.model).survival(problem, p[None], rows, times)[0] == pytest.approx(
+            expected, abs=1e-5
+        )
         assert (np.abs(alive.mean(axis=0) - expected) < 4 * alive.std(axis=0) / np.sqrt(2000) + 1e-4).all()
 
 
@@ -107,7 +109,7 @@ def test_simulated_outcomes_have_their_distribution(model):
         "negative_binomial": lambda: stats.nbinom(p[3], p[3] / (p[3] + mean)),
         "gamma_regression": lambda: stats.gamma(p[3], scale=mean / p[3]),
     }[model]()
-    drawn = models.simulate(problem, np.tile(p, (200, 1)), rows, rng)
+    drawn = models.load(problem.model).simulate(np.tile(p, (200, 1)), rows, problem.data, rng)
     uniform = law.cdf(drawn) - (0 if model == "gamma_regression" else law.pmf(drawn) * rng.random(drawn.shape))
     assert stats.kstest(uniform.ravel(), "uniform").pvalue > 1e-3
 
@@ -117,10 +119,10 @@ def test_wild_draws_give_numbers(model):
     rows, problem = trial(
         model, 300, priors={"coefficients": "normal(0, 1000)"}, **{"times": 50} if model in SURVIVAL else {}
     )
-    regression, rng = models.regression(problem), np.random.default_rng(4)
+    regression, rng = models.densities(problem), np.random.default_rng(4)
     draws = regression.parameters(regression.prior.sample(200, rng))
     assert np.isfinite(models.effects(problem)(draws)).all()
-    assert not np.isnan(models.simulate(problem, draws, rows, rng)).any()
+    assert not np.isnan(models.load(problem.model).simulate(draws, rows, problem.data, rng)).any()
 
 
 def test_effects_over_another_trial():
@@ -155,7 +157,7 @@ def test_times_past_the_follow_up_are_noted():
 @pytest.mark.parametrize(("model", "widening"), [("logistic", 1), ("logistic", 30), ("weibull", 1), ("piecewise", 1)])
 def test_a_sample_of_many_patients_gives_their_effects(model, widening, monkeypatch):
     rows, problem = trial(model, 3000, **{"times": 300} if model in SURVIVAL else {})
-    regression, effects = models.regression(problem), models.effects(problem)
+    regression, effects = models.densities(problem), models.effects(problem)
     mode = estimate(regression.prior, regression.sets[-1].own).point
     covariance = widening**2 * np.linalg.inv(-regression.sets[-1].derivatives(mode).hessian)
     draws = regression.parameters(np.random.default_rng(5).multivariate_normal(mode, covariance, 800))

@@ -40,7 +40,7 @@ def test_each_rows_likelihood_is_multiplied_by_its_weight(name):
     case, weights = oracle.CASES[name], np.random.default_rng(1).uniform(0.01, 2, len(oracle.HISTORICAL))
     settings = case.study | {"current": "now", "historical": [{"file": "then", "weights": "w"}]}
     frames = {"now": oracle.CURRENT, "then": oracle.HISTORICAL.assign(w=weights)}
-    regression = models.regression(build_problem(make_study(settings, Path(), "test", frames)))
+    regression = models.densities(build_problem(make_study(settings, Path(), "test", frames)))
     p = np.array([case.start]) * [[1], [1.1]]
     assert regression.sets[0].values(regression.points(p)) == pytest.approx(
         case.log_lik(p, oracle.HISTORICAL) @ weights
@@ -83,7 +83,7 @@ def test_weights_and_a_separate_intercept_against_quadrature():
 def test_a_sets_own_parameters_have_the_same_prior():
     case = oracle.CASES["weibull"]
     problem = problem_of(oracle.CURRENT, [oracle.HISTORICAL], separate=["intercept", "shape"], **case.study)
-    regression, ours, theirs = models.regression(problem), np.array([case.start]), np.array([[-9, 0.004, -0.5, 1.1]])
+    regression, ours, theirs = models.densities(problem), np.array([case.start]), np.array([[-9, 0.004, -0.5, 1.1]])
     point = np.append(regression.points(ours)[0, :4], [-9, np.log(1.1)])[None]
     slopes = stats.norm.logpdf([0.004, -0.5], 0, [2.5 / oracle.CURRENT.age.std(), 2.5]).sum()
     expected = case.log_prior(ours) + case.log_prior(theirs) - slopes + np.log(0.7 * 1.1)

@@ -31,7 +31,7 @@ def test_any_shape_horizon_and_spread_of_risks(model):
         shape, time = np.exp(rng.uniform(np.log(0.1), np.log(60))), 10 ** rng.uniform(-3, 6)
         level = rng.normal(0, 3) if model == "cure" else 0.0
         eta, shares = rng.normal(0, rng.choice([1, 4, 12]), (1, 3)), rng.dirichlet(np.ones(3), 1)
-        baseline = models.load(model).baseline({}, np.array([[shape, level] if model == "cure" else [shape]]))
+        baseline = models.load_survival(model).baseline({}, np.array([[shape, level] if model == "cure" else [shape]]))
         with np.errstate(all="ignore"):
             found = baseline.restricted_mean(slice(None), 0, eta, shares, time)
             expected = shares @ [area(model, shape, level, each, time) for each in eta[0]]
@@ -40,7 +40,7 @@ def test_any_shape_horizon_and_spread_of_risks(model):
 
 @pytest.mark.parametrize(("eta", "expected"), [(-2000, 1), (0, np.exp(-1)), (2000, 0)])
 def test_a_weibull_shape_near_zero_gives_a_flat_curve(eta, expected):
-    baseline = models.load("weibull").baseline({}, np.array([[1e-7]]))
+    baseline = models.load_survival("weibull").baseline({}, np.array([[1e-7]]))
     with np.errstate(all="ignore"):
         found = baseline.restricted_mean(slice(None), 0, np.array([[eta]], float), np.ones((1, 1)), 5.0)
     assert found == pytest.approx(5 * expected, abs=1e-5)

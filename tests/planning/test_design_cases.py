@@ -1,5 +1,7 @@
 """Designs whose statements are easy to get wrong. The right values are from independent enumeration or simulation."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -8,7 +10,9 @@ from scipy import stats
 from support import CASES
 
 import powerprior
+from powerprior.decisions.rule import Rule
 from powerprior.planning.simulation.averages import TrialProbabilities
+from powerprior.planning.simulation.calculator import Simulator
 from powerprior.report.design.methods import methods
 from powerprior.study.distributions import parse_value
 from powerprior.study.file import read_study
@@ -77,9 +81,7 @@ def test_an_enumerated_peak_between_the_points_is_the_true_one():
 
 
 def test_a_curve_that_cannot_be_resolved_and_a_limit_that_cannot_be_seen_are_failures(monkeypatch):
-    from powerprior.planning import drift
-
-    monkeypatch.setattr(drift, "_SIMULATED", drift._Density(6, 1.25, 3))
+    monkeypatch.setattr(Simulator, "tuning", replace(Simulator.tuning, most_points=3))
     outline = SMALLER | {"trials": 20, "drift": {"points": 2}}
     with pytest.warns(UserWarning):
         design = designed("threshold_not_held/study", outline, historical=SMALLER_HISTORY, a0=0.01)
@@ -94,8 +96,8 @@ def test_identical_trials_get_the_one_right_decision():
 
 def test_a_frequent_outcome_that_stays_in_doubt_counts_in_the_error():
     probability = np.repeat([0.5, 0.9001, 0.99], [300, 600, 100])
-    assert TrialProbabilities(probability, 1e-6 + 0 * probability).success(0.9).mcse < 0.02
-    assert TrialProbabilities(probability, 1e-3 + 0 * probability).success(0.9).mcse > 0.3
+    assert TrialProbabilities(probability, 1e-6 + 0 * probability).success(Rule(0.9)).mcse < 0.02
+    assert TrialProbabilities(probability, 1e-3 + 0 * probability).success(Rule(0.9)).mcse > 0.3
 
 
 def test_a_solved_threshold_keeps_clear_of_frequent_outcomes():
@@ -253,3 +255,19 @@ def test_six_sets_of_means_agree_with_the_whole_rule_over_a0(monkeypatch):
     monkeypatch.setattr(conjugate, "_FEW_NODES", np.inf)
     whole = stated(designed("slow_gaussian/design", {"trials": 30}).characteristics).iloc[0]
     assert quick.success == whole.success and quick.width == pytest.approx(whole.width, rel=0.003)
+
+
+@pytest.mark.parametrize("model", ["two_rates", "two_means"])
+def test_the_models_of_two_arms_can_be_named_outright(model):
+    history = {"events": 30, "exposure": 100} if model == "two_rates" else {"mean": 0.3, "sd": 1, "n": 100}
+    outline = {"sizes": {"control": 30, "treated": 30}, "truths": {"treated": 0.1}, "trials": 20, "drift": False}
+    keys = {"historical": [history], "questions": ["difference < 0"], "design": outline}
+    usual = powerprior.design(model={"two_rates": "poisson", "two_means": "gaussian"}[model], **keys)
+    assert powerprior.design(model=model, **keys).characteristics.equals(usual.characteristics)
+
+
+def test_a_few_impossible_risks_are_drawn_again_for_counts_too():
+    outline = {"truths": {"control": "normal(0.1, 0.04)", "treated": 1}, "drift": False}
+    row = stated(designed("exact_tie/study", outline).characteristics).iloc[0]
+    mean = stats.truncnorm(-2.5, 22.5, 0.1, 0.04).expect(lambda risk: (1 - risk) ** 2)
+    assert row.success == pytest.approx(mean, abs=4 * row.mcse) and row.mcse < 2e-4

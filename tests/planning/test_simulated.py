@@ -10,7 +10,7 @@ from scipy import special, stats
 from support import ROOT
 
 import powerprior
-from powerprior.planning.measures import FRESH
+from powerprior.planning.interface import FRESH
 from powerprior.planning.plan import make_plan
 from powerprior.planning.records import Analyses, Batch, Effort
 from powerprior.planning.run import run_design

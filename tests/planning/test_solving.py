@@ -6,7 +6,7 @@ import yaml
 from scipy import stats
 
 import powerprior
-from powerprior.planning.measures import Estimate
+from powerprior.planning.interface import Estimate
 from powerprior.planning.sizing import Ladder, search
 from powerprior.study.design import Size
 

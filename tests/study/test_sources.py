@@ -6,13 +6,13 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import powerprior
+from powerprior import models
 from powerprior.data.sets import CONTROL, TREATED
 from powerprior.errors import InputError
 from powerprior.study.file import make_study
 from powerprior.study.inputs import data_files
 from powerprior.study.sources import encode_sources, list_sources, plain_sources
 
-KINDS = {"bernoulli": "binomial", "logistic": "binomial", "poisson": "count", "piecewise": "survival"}
 ARMS = {"column": "arm", "control": "Placebo", "treated": "Drug"}
 TRIALS = """study,arm,y,age,flag,w,region
 B,Placebo,1,50,Y,1,EU
@@ -44,7 +44,7 @@ def encoded(study):
     def encoded(**settings):
         made = study(**settings)
         model = made.settings["model"]
-        return encode_sources(made, list_sources(made.settings), model, KINDS.get(model, "real"))
+        return encode_sources(made, list_sources(made.settings), models.load(model))
 
     return encoded
 

@@ -8,6 +8,7 @@ from dataclasses import asdict
 from pathlib import Path
 
 from powerprior.base import store
+from powerprior import models
 from powerprior.base.provenance import checksum, code_digest
 from powerprior.bundle import ROOT
 from powerprior.errors import PowerPriorError

@@ -73,7 +73,7 @@ rule prepare:
         intended=lambda wildcards: SETTINGS["scenarios"][wildcards.scenario].get("intended", []),
         generated=lambda wildcards: bool(setting("simulate")(wildcards) or setting("melanoma")(wildcards)),
         program=lambda wildcards: program_digest(setting("model")(wildcards)),
-        code=lambda wildcards: code("prepare", f"powerprior.models.{SCENARIOS[wildcards.scenario].model}"),
+        code=lambda wildcards: code("prepare", models.module_of(SCENARIOS[wildcards.scenario].model)),
     script:
         "../../scripts/prepare.py"
 

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from powerprior.analysis.replicates import Outcomes, Trial
+from powerprior.analysis.replicates import ObservedTrial, Outcomes
 from powerprior.base.arrays import Array
 
 COLUMNS = ["group", "statistic", "observed", "lower", "median", "upper", "probability", "mcse", "replicates", "route"]
@@ -50,7 +50,7 @@ class Statistic(NamedTuple):
     """False if it is only listed, and has no part in the verdict."""
 
 
-def totals(trial: Trial, again: Outcomes, groups: dict[str, np.ndarray]) -> list[Statistic]:
+def totals(trial: ObservedTrial, again: Outcomes, groups: dict[str, np.ndarray]) -> list[Statistic]:
     """For the prior's check: each group's events where they are counted, and else its rate or mean."""
     if trial.kind not in ("binomial", "count"):
         return list(_levels(trial, again, groups))
@@ -60,7 +60,7 @@ def totals(trial: Trial, again: Outcomes, groups: dict[str, np.ndarray]) -> list
     ]
 
 
-def features(trial: Trial, again: Outcomes, arms: dict[str, np.ndarray]) -> list[Statistic]:
+def features(trial: ObservedTrial, again: Outcomes, arms: dict[str, np.ndarray]) -> list[Statistic]:
     """For the check of the fit: what a model of this kind is apt to miss."""
     rows = len(trial.weights)
     fitted = again.y.mean(axis=0) / again.base.mean(axis=0).clip(min=np.finfo(float).tiny)
@@ -142,11 +142,11 @@ def _error_of_share(held: np.ndarray, origins: Sequence[np.ndarray]) -> float:
     return float(np.sqrt(alone + sum(shared)) / len(held))
 
 
-def _both(trial: Trial, again: Outcomes, statistic: Callable[..., Array]) -> tuple[float, Array]:
+def _both(trial: ObservedTrial, again: Outcomes, statistic: Callable[..., Array]) -> tuple[float, Array]:
     return float(statistic(trial.observed)[0]), statistic(again)
 
 
-def _levels(trial: Trial, again: Outcomes, groups: dict[str, np.ndarray]) -> Iterator[Statistic]:
+def _levels(trial: ObservedTrial, again: Outcomes, groups: dict[str, np.ndarray]) -> Iterator[Statistic]:
     def level(outcomes: Outcomes, rows: np.ndarray) -> Array:
         return outcomes.y[:, rows] @ trial.weights[rows] / (outcomes.base[:, rows] @ trial.weights[rows])
 
@@ -154,7 +154,7 @@ def _levels(trial: Trial, again: Outcomes, groups: dict[str, np.ndarray]) -> Ite
         yield Statistic(label, LEVEL.get(trial.kind, "mean"), level(trial.observed, rows)[0], level(again, rows))
 
 
-def _periods(trial: Trial, again: Outcomes, arms: dict[str, np.ndarray]) -> Iterator[Statistic]:
+def _periods(trial: ObservedTrial, again: Outcomes, arms: dict[str, np.ndarray]) -> Iterator[Statistic]:
     """Each arm's rate before and after a round time near the middle event. A hazard of the wrong shape shows here,
     and so do hazards that are not proportional."""
     times = trial.observed.base[trial.observed.y > 0]

@@ -20,15 +20,14 @@ from scipy import special
 from powerprior import models
 from powerprior.analysis import checks, estimates, scales
 from powerprior.analysis.checks import Drawn, Statistic
+from powerprior.analysis.data_tables import heads
 from powerprior.analysis.estimates import Estimates
 from powerprior.analysis.groups import Groups
 from powerprior.analysis.record import Record
-from powerprior.analysis.replicates import Trial, rows_by_arm
-from powerprior.analysis.tallies import heads
+from powerprior.analysis.replicates import ObservedTrial, rows_by_arm
 from powerprior.base.arrays import Array, log_sum_exp
 from powerprior.data.sets import DataSet
-from powerprior.inference.a0 import A0Model
-from powerprior.models._likelihood import design_of
+from powerprior.models.regression.shared.likelihood import design_of
 from powerprior.study.sharing import Sharing
 
 # A check simulates about this many numbers, within the bounds on its replicates.
@@ -43,7 +42,12 @@ _TYPICAL_ROWS = 200
 
 
 def prior_check(
-    record: Record, sharing: Sharing | None, surface: Any, trial: Trial | None, groups: Groups, rng: np.random.Generator
+    record: Record,
+    sharing: Sharing | None,
+    surface: Any,
+    trial: ObservedTrial | None,
+    groups: Groups,
+    rng: np.random.Generator,
 ) -> dict[str, pd.DataFrame]:
     """The tables `prior_check` and `prior_predictive`, or none. `sharing` is None for a user's program."""
     earlier = {code for index in range(record.problem.sets) for code in groups.present(index)}
@@ -97,7 +101,7 @@ def _predicted_arms(sharing: Sharing, groups: Groups, shared: list[int]) -> dict
     return {label: rows for label, rows in arms.items() if not sharing.own.any() or sharing.borrows_all_of(rows)}
 
 
-def _replicates(trial: Trial, record: Record) -> int:
+def _replicates(trial: ObservedTrial, record: Record) -> int:
     most = _MOST_REPLICATES if record.pooled is None else _DRAWS
     return int(np.clip(round(_NUMBERS / len(trial.weights), -3), _FEWEST_REPLICATES, most))
 
@@ -106,24 +110,18 @@ def _prior_draws(record: Record, surface: Any, count: int, rng: np.random.Genera
     """From the normalised power prior: a0 from its prior, then the parameters given a0 and the history."""
     model, parameters = record.borrowed.a0, len(record.problem.parameters)
     if record.pooled is None:
-        powers = np.column_stack([_a0_draws(model, count, rng), np.zeros(count)])
+        powers = np.column_stack([model.draw(count, rng), np.zeros(count)])
         return Drawn(surface.family.draw(powers, rng)[:, :parameters])
     origin = np.arange(count) % _POOLED_A0_VALUES
-    values = surface.draw_prior(_a0_draws(model, _POOLED_A0_VALUES, rng)[origin], rng)[:, :parameters]
+    values = surface.draw_prior(model.draw(_POOLED_A0_VALUES, rng)[origin], rng)[:, :parameters]
     return Drawn(values, (origin, checks.repeats(values)))
-
-
-def _a0_draws(model: A0Model, count: int, rng: np.random.Generator) -> np.ndarray:
-    priors = [model.priors[index] for index in model.free]
-    free = np.array([prior.upper * rng.beta(prior.alpha, prior.beta, count) for prior in priors])
-    return model.powers(free.reshape(len(priors), count).T)
 
 
 def _levels(
     pair: Estimates, sharing: Sharing, arms: dict[str, DataSet], rng: np.random.Generator
 ) -> Iterator[Statistic]:
     """Each arm's risk, rate or mean, as the current trial estimates it."""
-    kind = models.load(sharing.problem.model).RESPONSE
+    kind = models.load(sharing.problem.model).response
     link, inverse = {"binomial": (special.logit, special.expit), "real": (np.positive, np.positive)}.get(
         kind, (np.log, np.exp)
     )
@@ -147,7 +145,7 @@ def _log_event_rate(sharing: Sharing, draws: Array, rows: DataSet, rng: np.rando
     if len(rows.y) > _TYPICAL_ROWS:
         chosen = rng.choice(len(rows.y), _TYPICAL_ROWS, p=rows.weights / rows.weights.sum())
         rows = replace(rows.take(chosen), weights=np.ones(_TYPICAL_ROWS))
-    x, baseline = design_of(rows.x, problem.data), models.load(problem.model).baseline(problem.data, draws)
+    x, baseline = design_of(rows.x, problem.data), models.load_survival(problem.model).baseline(problem.data, draws)
     logs = draws[:, : x.shape[1]] @ x.T + rows.offset + np.log(rows.weights / (rows.weights @ rows.y))
     for stratum in np.unique(rows.strata):
         own = rows.strata == stratum
@@ -159,7 +157,7 @@ def _borrowed_part(pair: Estimates, sharing: Sharing | None) -> Estimates:
     """The draws of what both the history and the current trial determine, on scales where they are about normal."""
     if sharing is None:
         return pair.logged(pair.positive).varying()
-    width, is_survival = sharing.width, models.load(sharing.problem.model).RESPONSE == "survival"
+    width, is_survival = sharing.width, models.load(sharing.problem.model).response == "survival"
     logged = np.arange(len(sharing.own)) >= len(sharing.columns)
     if is_survival:
         # A survival curve's predictor is linear in its shape, and not in the log of that.

@@ -32,7 +32,7 @@ def survival_curves(problem: Problem, encoded: Encoded, groups: Groups, draws: A
         own = np.flatnonzero(groups.codes[-1] == code)
         everyone = arms is not None and code in (CONTROL, TREATED)
         rows = replace(data, x=arms.x(data, code)) if arms and everyone else data.take(own)
-        curves = models.survival(problem, draws, _typical(rows, coefficients), times)
+        curves = models.load_survival(problem.model).survival(problem, draws, _typical(rows, coefficients), times)
         lower, upper = np.quantile(curves, [0.025, 0.975], axis=0)
         observed, at_risk = kaplan_meier(data.y[own], data.second[own], data.weights[own], times)
         mcse = curves.std(axis=0) / np.sqrt(effective)

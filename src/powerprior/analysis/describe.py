@@ -7,16 +7,16 @@ import numpy as np
 import pandas as pd
 
 from powerprior import models
-from powerprior.analysis import checks, support, tallies
+from powerprior.analysis import checks, data_tables, support
 from powerprior.analysis.checks import Drawn
 from powerprior.analysis.conflict import prior_check
 from powerprior.analysis.curves import survival_curves
 from powerprior.analysis.groups import groups_by_covariate, groups_of
 from powerprior.analysis.record import Record
-from powerprior.analysis.replicates import Trial, builtin_trial, program_columns, program_trial, rows_by_arm
+from powerprior.analysis.replicates import ObservedTrial, builtin_trial, program_columns, program_trial, rows_by_arm
 from powerprior.base import seeds
+from powerprior.borrowing.interface import Borrowing
 from powerprior.engines.problem import Problem
-from powerprior.inference.a0 import A0Model
 from powerprior.study.build import Built
 
 Tables = dict[str, pd.DataFrame]
@@ -31,29 +31,29 @@ def describe(built: Built, record: Record, surface: Any) -> Tables:
     claimed = [question.parameter for question in record.questions]
     rng = np.random.default_rng(seeds.derive(record.provenance["seed"], "checks"))
     posterior = _posterior_draws(record)
-    trial: Trial | None
+    trial: ObservedTrial | None
     if encoded is None:
         frames = _program_frames(problem)
         groups = groups_by_covariate(frames, ())
         weights = [np.ones(len(frame)) for frame in frames]
-        tables = {"by_arm": tallies.rows_by_arm(problem.sources, groups, problem.unit)}
+        tables = {"by_arm": data_tables.rows_by_arm(problem.sources, groups, problem.unit)}
         trial = program_trial(problem, groups.codes[-1])
     else:
-        kind, groups = models.load(problem.model).RESPONSE, groups_of(encoded, claimed)
+        kind, groups = models.load(problem.model).response, groups_of(encoded, claimed)
         frames = [pd.DataFrame() if data.covariates is None else data.covariates for data in encoded.sets]
-        weights = [data.weights * tallies.heads(data, kind) for data in encoded.sets]
+        weights = [data.weights * data_tables.heads(data, kind) for data in encoded.sets]
         tables = {
-            "by_arm": tallies.by_arm(encoded, kind, groups),
-            "comparisons": tallies.comparisons(encoded, list(problem.parameters), groups),
+            "by_arm": data_tables.by_arm(encoded, kind, groups),
+            "comparisons": data_tables.comparisons(encoded, list(problem.parameters), groups),
         }
         trial = builtin_trial(problem, encoded.current, groups.codes[-1], rng)
         tables["cuts"] = pd.DataFrame({"time": built.frozen.get("cuts", [])}, dtype=float)
         if kind == "survival":
             effective = 1 / (1 / len(posterior.values) + largest_relative_error(record) ** 2)
             tables["survival_curves"] = survival_curves(problem, encoded, groups, posterior.values, effective)
-    tables["baseline_summary"] = tallies.baseline(frames, weights, problem.sources, groups)
+    tables["baseline_summary"] = data_tables.baseline(frames, weights, problem.sources, groups)
     if built.sharing:
-        tables["undetermined"] = support.undetermined(built.sharing, record.borrowed.a0)
+        tables["undetermined"] = support.undetermined(built.sharing, record.borrowing)
     # A vague prior gives draws that overflow. They count as the extreme values that they are.
     with np.errstate(all="ignore"):
         if surface is not None:
@@ -65,9 +65,10 @@ def describe(built: Built, record: Record, surface: Any) -> Tables:
     return {name: table for name, table in tables.items() if len(table)}
 
 
-def under_another_prior(record: Record, model: A0Model) -> Tables:
+def under_another_prior(record: Record, borrowing: Borrowing) -> Tables:
     """Those that still hold when the prior on a0 changes. The others cannot be made again without the rows."""
-    same_sets = support.assessed_sets(model) == support.assessed_sets(record.borrowed.a0)
+    sets = record.problem.sets
+    same_sets = support.assessed_sets(borrowing, sets) == support.assessed_sets(record.borrowing, sets)
     kept = (*_OF_THE_DATA_ALONE, "undetermined") if same_sets else _OF_THE_DATA_ALONE
     return {name: table for name, table in record.tables.items() if name in kept}
 

@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from powerprior import models
+from powerprior.analysis.data_tables import heads
 from powerprior.analysis.record import Record
-from powerprior.analysis.tallies import heads
 from powerprior.data.sets import CONTROL, TREATED, DataSet
 from powerprior.study.planned import analysis_items, fingerprint, same
 
@@ -25,7 +25,7 @@ def deviations(record: Record, current: DataSet | None, frames: Mapping[str, Any
     unchecked = [(name, "a file with a checksum", "a frame, which was not checked") for name in frames]
     rows = [row for row in unchecked if row[0].startswith("historical")]
     if current is not None:
-        rows += _of_the_size(planned, current, models.load(record.problem.model).RESPONSE)
+        rows += _of_the_size(planned, current, models.load(record.problem.model).response)
     return pd.DataFrame([*rows, *_of_the_analysis(record)], columns=COLUMNS)
 
 
@@ -40,7 +40,7 @@ def _of_the_analysis(record: Record) -> Iterator[Row]:
     planned = record.settings["planned"]
     if (digest := fingerprint(planned)) != planned["fingerprint"]:
         yield _RECORD, f"fingerprint {planned['fingerprint'][:12]}", f"edited, to fingerprint {digest[:12]}"
-    wanted, found = planned["analysis"], analysis_items(record.settings, record.borrowed.a0, record.questions)
+    wanted, found = planned["analysis"], analysis_items(record.settings, record.borrowing, record.questions)
     for item in wanted | found:
         if not same(wanted.get(item, _ABSENT), found.get(item, _ABSENT)):
             yield item, wanted.get(item, _ABSENT), found.get(item, _ABSENT)

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from powerprior.analysis.record import Record
-from powerprior.analysis.scales import Estimate, Quantity, quoted
+from powerprior.analysis.scales import Interval, Quantity, quoted
 from powerprior.analysis.worth import effective_size
 from powerprior.inference.summary import STATISTICS
 
@@ -93,7 +93,7 @@ def questions(record: Record) -> pd.DataFrame:
                 question.threshold,
                 probability,
                 mcse,
-                bool(question.accepts(probability)),
+                bool(question.rule.accepts(probability)),
                 *first,
                 len(tipping),
                 *astuple(effective_size(record, question)),
@@ -122,16 +122,16 @@ def effect_errors(record: Record) -> pd.DataFrame:
     return _by_effect(record, lambda each: each.errors(record.borrowed.summary))
 
 
-def _by_effect(record: Record, numbers: Callable[[Quantity], Estimate]) -> pd.DataFrame:
+def _by_effect(record: Record, numbers: Callable[[Quantity], Interval]) -> pd.DataFrame:
     rows = [(each.alias or each.name, each.scale, *numbers(each)) for each in quoted(record)]
-    return pd.DataFrame(rows, columns=["parameter", "scale", *Estimate._fields])
+    return pd.DataFrame(rows, columns=["parameter", "scale", *Interval._fields])
 
 
 def tipping(record: Record) -> pd.DataFrame:
     """A row for each tipping point, and one without a point for a line along which the decision never changes."""
     at_zero, rows = record.fixed.sensitivity.probabilities[0], []
     for k, question in enumerate(record.questions):
-        lines = [(ALL_SETS, "a0", bool(question.accepts(at_zero[k])), record.fixed.tipping_points[k])]
+        lines = [(ALL_SETS, "a0", bool(question.rule.accepts(at_zero[k])), record.fixed.tipping_points[k])]
         lines += [
             (record.problem.sources[own.set], record.borrowed.a0.names[own.set], own.accepted_at_zero, own.points)
             for own in record.borrowed.set_tipping

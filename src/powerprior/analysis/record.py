@@ -3,8 +3,10 @@
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
+from powerprior.borrowing.interface import Borrowing
+from powerprior.borrowing.power.prior import PowerPrior
+from powerprior.decisions.claims import Question
 from powerprior.engines.problem import Problem
-from powerprior.inference.claims import Question
 from powerprior.inference.results import Borrowed, Fixed
 
 if TYPE_CHECKING:
@@ -26,3 +28,7 @@ class Record:
     provenance: dict[str, Any]
     tables: dict[str, "pd.DataFrame"] = field(default_factory=dict)
     """What describes the data, by name."""
+
+    @property
+    def borrowing(self) -> Borrowing:
+        return PowerPrior(self.borrowed.a0)

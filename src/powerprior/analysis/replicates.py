@@ -7,8 +7,8 @@ import numpy as np
 
 from powerprior import models
 from powerprior.analysis.curves import kaplan_meier
+from powerprior.analysis.data_tables import heads
 from powerprior.analysis.groups import Groups
-from powerprior.analysis.tallies import heads
 from powerprior.base.arrays import Array
 from powerprior.data.sets import DataSet
 from powerprior.engines.problem import Problem
@@ -32,7 +32,7 @@ class Outcomes:
 
 
 @dataclass(frozen=True)
-class Trial:
+class ObservedTrial:
     kind: str
     observed: Outcomes
     weights: Array
@@ -48,8 +48,8 @@ class Trial:
     """Whether only totals are real, or means and SDs."""
 
 
-def builtin_trial(problem: Problem, data: DataSet, arms: np.ndarray, rng: np.random.Generator) -> Trial:
-    kind = models.load(problem.model).RESPONSE
+def builtin_trial(problem: Problem, data: DataSet, arms: np.ndarray, rng: np.random.Generator) -> ObservedTrial:
+    kind = models.load(problem.model).response
     # Whole-number weights stand for repeated rows, whose outcomes would vary one by one.
     repeated = not (data.weights % 1).any()
     ends = np.cumsum(data.weights.astype(int)) if repeated else np.arange(1, len(data.y) + 1)
@@ -66,17 +66,17 @@ def builtin_trial(problem: Problem, data: DataSet, arms: np.ndarray, rng: np.ran
         observed = Outcomes(data.y[None], (np.exp(data.offset) if kind == "count" else heads(data, kind))[None])
 
     def replicate(draws: Array, rng: np.random.Generator) -> Outcomes:
-        drawn = models.simulate(problem, draws, data, rng)
+        drawn = models.load(problem.model).simulate(draws, data, problem.data, rng)
         if kind != "survival":
             return Outcomes(drawn, observed.base)
         limit = _censoring_times(observed, len(draws), rng)
         return Outcomes((drawn <= limit).astype(float), np.minimum(drawn, limit))
 
     adjusted = len(np.unique(data.x, axis=0)) > len(np.unique(arms))
-    return Trial(kind, observed, data.weights, arms, replicate, whole, adjusted, data.summary)
+    return ObservedTrial(kind, observed, data.weights, arms, replicate, whole, adjusted, data.summary)
 
 
-def program_trial(problem: Problem, arms: np.ndarray) -> Trial | None:
+def program_trial(problem: Problem, arms: np.ndarray) -> ObservedTrial | None:
     """From a user's program that simulates a column `y` of the data as the generated quantity `y_rep`."""
     names = [name for name in program_columns(problem) if f"{name}_rep" in problem.program]
     rows = np.flatnonzero(problem.data["set"] == len(problem.sizes))
@@ -102,10 +102,10 @@ def program_trial(problem: Problem, arms: np.ndarray) -> Trial | None:
         return Outcomes(density.outputs(points, int(rng.integers(1, 2**31)), columns), ones)
 
     observed = Outcomes(problem.data[name][None, rows].astype(float), ones)
-    return Trial("real", observed, ones[0], arms, replicate)
+    return ObservedTrial("real", observed, ones[0], arms, replicate)
 
 
-def rows_by_arm(trial: Trial, groups: Groups) -> dict[str, np.ndarray]:
+def rows_by_arm(trial: ObservedTrial, groups: Groups) -> dict[str, np.ndarray]:
     """The positions of each arm's rows, under its label."""
     return {groups.labels[code]: np.flatnonzero(trial.arms == code) for code in np.unique(trial.arms)}
 

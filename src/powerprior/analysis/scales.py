@@ -21,7 +21,7 @@ _AT_A_TIME = re.compile(r"(survival|rmst)_(control|treated|difference)_(.+)")
 _ONE_SAMPLE = {"theta": "proportion", "lambda": "rate", "mu": "mean"}
 
 
-class Estimate(NamedTuple):
+class Interval(NamedTuple):
     median: float
     lower: float
     upper: float
@@ -50,17 +50,17 @@ class Quantity:
         with np.errstate(over="ignore"):
             return np.exp(self.log_base * values) if self.logged else values
 
-    def estimate(self, summary: Summary) -> Estimate:
-        return Estimate(*self.quote(summary.values[summary.names.index(self.name), _QUANTILES]).tolist())
+    def estimate(self, summary: Summary) -> Interval:
+        return Interval(*self.quote(summary.values[summary.names.index(self.name), _QUANTILES]).tolist())
 
-    def errors(self, summary: Summary) -> Estimate:
+    def errors(self, summary: Summary) -> Interval:
         errors = summary.errors[summary.names.index(self.name), _QUANTILES]
         with np.errstate(invalid="ignore"):
-            return Estimate(*(abs(self.log_base) * errors * self.estimate(summary) if self.logged else errors).tolist())
+            return Interval(*(abs(self.log_base) * errors * self.estimate(summary) if self.logged else errors).tolist())
 
 
 def outcome_kind(record: Record) -> str | None:
-    return models.load(record.problem.model).RESPONSE if record.problem.builtin else None
+    return models.load(record.problem.model).response if record.problem.builtin else None
 
 
 def geometric_ratio(record: Record) -> Quantity | None:

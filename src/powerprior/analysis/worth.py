@@ -7,9 +7,9 @@ import numpy as np
 from powerprior import models
 from powerprior.analysis import scales
 from powerprior.analysis.record import Record
-from powerprior.inference.claims import Question
-from powerprior.inference.expressions import Operation
-from powerprior.inference.scale import as_estimated
+from powerprior.decisions.claims import Question
+from powerprior.decisions.expressions import Operation
+from powerprior.decisions.scale import as_estimated
 from powerprior.inference.summary import Summary
 
 

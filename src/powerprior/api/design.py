@@ -13,7 +13,7 @@ from powerprior.api.arguments import study_from, whole_cores
 from powerprior.errors import printable
 from powerprior.planning.files import check_destination
 from powerprior.planning.run import Designed, run_design
-from powerprior.report.design.shown import terminal_summary
+from powerprior.report.design.tables import terminal_summary
 
 
 @dataclass(frozen=True, repr=False, eq=False)

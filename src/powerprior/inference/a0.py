@@ -36,6 +36,10 @@ class A0Model:
     sets: int
     reach: float = 1.0
 
+    @classmethod
+    def fixed(cls, value: float, sets: int) -> "A0Model":
+        return cls((A0Prior(fixed=value),), sets)
+
     @property
     def names(self) -> tuple[str, ...]:
         return ("a0",) if len(self.priors) == 1 else tuple(f"a0[{h}]" for h in range(1, self.sets + 1))
@@ -54,3 +58,9 @@ class A0Model:
         values = np.tile([prior.fixed or 0.0 for prior in self.priors], (len(free), 1))
         values[:, self.free] = free
         return np.repeat(values, self.sets // len(self.priors), axis=1)
+
+    def draw(self, count: int, rng: np.random.Generator) -> Array:
+        """Return draws by historical sets from the prior."""
+        priors = [self.priors[index] for index in self.free]
+        free = np.array([prior.upper * rng.beta(prior.alpha, prior.beta, count) for prior in priors])
+        return self.powers(free.reshape(len(priors), count).T)

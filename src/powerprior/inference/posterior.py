@@ -7,14 +7,14 @@ from typing import Protocol, runtime_checkable
 import numpy as np
 
 from powerprior.base.arrays import Array, log_sum_exp, normalise
+from powerprior.decisions.claims import Event
 from powerprior.inference.a0 import A0Model
-from powerprior.inference.blocks import standard_error
-from powerprior.inference.claims import Event
 from powerprior.inference.density import log_prior_density, smooth_density
 from powerprior.inference.nodes import Nodes, make_nodes
 from powerprior.inference.nodes.line import line_quantiles
 from powerprior.inference.summary import LEVELS, Summary, linearise
 from powerprior.inference.surface import Surface, common
+from powerprior.numerics.blocks import standard_error
 
 _NEGLIGIBLE = 1e-9
 FINENESS = 4

@@ -12,7 +12,7 @@ from typing import Protocol
 import numpy as np
 
 from powerprior.base.arrays import Array
-from powerprior.inference.claims import Event
+from powerprior.decisions.claims import Event
 
 
 @dataclass(frozen=True)
@@ -24,7 +24,7 @@ class Constants:
 
 
 @dataclass(frozen=True)
-class Mixture:
+class MixedPosterior:
     """The parameters' posterior under weights on the rows of a0."""
 
     values: Array
@@ -64,7 +64,7 @@ class Surface(Protocol):
 
     def constants(self, a0: Array) -> Constants: ...
 
-    def mix(self, a0: Array, weights: Array, events: Sequence[Event]) -> Mixture: ...
+    def mix(self, a0: Array, weights: Array, events: Sequence[Event]) -> MixedPosterior: ...
 
     def along(self, a0: Array, events: Sequence[Event]) -> Sensitivity:
         """With one and the same value for all historical sets."""

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from powerprior.base.arrays import Array
-from powerprior.inference.claims import Event, least_accepted
+from powerprior.decisions.claims import Event
 from powerprior.inference.surface import Chances, Surface
 
 Path = Callable[[Array], Array]
@@ -35,16 +35,15 @@ def tipping_points(surface: Surface, path: Path, end: float, events: Sequence[Ev
         return []
     a0 = _first_grid(surface.chances(path(np.append(0, end * _DECADES)), events).values, end)
     chances = surface.chances(path(a0), events)
-    thresholds = np.array([least_accepted(event.question.threshold) for event in events])
     for _ in range(_MOST_REFINEMENTS):
-        finer = [np.linspace(a0[k], a0[k + 1], _SUBDIVISIONS + 1)[1:-1] for k in _doubtful(a0, chances, thresholds)]
+        finer = [np.linspace(a0[k], a0[k + 1], _SUBDIVISIONS + 1)[1:-1] for k in _doubtful(a0, chances, events)]
         if not finer:
             break
         added = np.concatenate(finer)
         more, order = surface.chances(path(added), events), np.argsort(np.append(a0, added))
         a0 = np.append(a0, added)[order]
         chances = Chances(np.vstack([chances.values, more.values])[order], np.vstack([chances.mcse, more.mcse])[order])
-    margins = chances.values - thresholds
+    margins = _margins(chances, events)
     return [Crossings(bool(m[0] >= 0), crossings(a0, m, e)) for m, e in zip(margins.T, chances.mcse.T, strict=True)]
 
 
@@ -55,6 +54,10 @@ def crossings(a0: Array, margin: Array, mcse: Array) -> Array:
     return np.column_stack([a0[left] - margin[left] / slope, (mcse[left] + mcse[left + 1]) / 2 / np.abs(slope)])
 
 
+def _margins(chances: Chances, events: Sequence[Event]) -> Array:
+    return np.column_stack([each.question.rule.margin(chances.values[:, k]) for k, each in enumerate(events)])
+
+
 def _first_grid(probed: Array, end: float) -> Array:
     """`probed` holds the probabilities at 0, and then at each of the falling decades."""
     moving = (np.abs(probed[1:] - probed[0]) > _SETTLED).any(axis=1)
@@ -63,9 +66,9 @@ def _first_grid(probed: Array, end: float) -> Array:
     return np.union1d(near_zero, np.append(0, np.linspace(end / 10, end, 19)))
 
 
-def _doubtful(a0: Array, chances: Chances, thresholds: Array) -> np.ndarray:
+def _doubtful(a0: Array, chances: Chances, events: Sequence[Event]) -> np.ndarray:
     """The coarse steps that hold a crossing, or a peak that may reach the threshold between two points."""
-    margins = chances.values - thresholds
+    margins = _margins(chances, events)
     doubtful = np.diff(margins >= 0, axis=0)
     steps = np.diff(margins, axis=0)
     towards = (steps[:-1] * margins[1:-1] < 0) & (steps[1:] * margins[1:-1] > 0)

@@ -6,15 +6,15 @@ from typing import TYPE_CHECKING, Protocol
 
 from powerprior.base.arrays import Array
 from powerprior.base.progress import SILENT, Progress
+from powerprior.decisions.claims import Event, Question
 from powerprior.engines.batched import BatchedFactory
 from powerprior.engines.problem import Problem
 from powerprior.inference.a0 import A0Model
-from powerprior.inference.claims import Event, Question
 from powerprior.inference.results import Borrowed, Fixed
 from powerprior.inference.surface import Surface
 
 if TYPE_CHECKING:
-    from powerprior.methods.exact.family import Conjugate
+    from powerprior.inference.conjugate import Conjugate
     from powerprior.methods.pooled.run import Pooled
 
 LEAST_TOLERANCE = 0.002

@@ -6,7 +6,7 @@ import numpy as np
 
 from powerprior.base import seeds
 from powerprior.base.arrays import Array
-from powerprior.inference.a0 import A0Model, A0Prior
+from powerprior.inference.a0 import A0Model
 from powerprior.inference.posterior import FINENESS, curve_points, joint_posterior, trace_curve
 from powerprior.inference.results import Borrowed, Fixed, SetTipping
 from powerprior.inference.surface import Surface, common, dense_near_zero
@@ -36,8 +36,7 @@ def at_fixed_a0(surface: Surface, task: Task) -> Fixed:
     near_zero = dense_near_zero(end, size, max(_FEWEST_NEAR_ZERO, round(2 * np.log1p(end * size))))
     a0 = np.unique([float(f"{value:.3g}") for value in (*near_zero[:-1], *np.linspace(0, 1, 21))] + [end])
     none, full = (
-        joint_posterior(surface, A0Model((A0Prior(fixed=value),), sets), task.problem.names).summary
-        for value in (0.0, 1.0)
+        joint_posterior(surface, A0Model.fixed(value, sets), task.problem.names).summary for value in (0.0, 1.0)
     )
     return Fixed(none, full, surface.along(a0, task.events), tuple(each.points for each in found))
 

@@ -25,7 +25,7 @@ _ARGUMENTS = {
 
 
 @dataclass(frozen=True)
-class Law:
+class NamedDistribution:
     family: str
     arguments: tuple[float, ...]
 
@@ -37,7 +37,7 @@ class Law:
         return f"{self.family}({', '.join(repr(float(x)) for x in self.arguments)}{unit and ' * ' + unit})"
 
 
-def parse_law(text: str, families: tuple[str, ...], place: str) -> Law:
+def parse_distribution(text: str, families: tuple[str, ...], place: str) -> NamedDistribution:
     forms = " or ".join(f"{family}({', '.join(_ARGUMENTS[family])})" for family in families)
     found = re.fullmatch(r"\s*(\w+)\s*\((.*)\)\s*", text, re.DOTALL)
     family = found[1].lower() if found else ""
@@ -52,11 +52,11 @@ def parse_law(text: str, families: tuple[str, ...], place: str) -> Law:
     for name, value in zip(_ARGUMENTS[family], arguments, strict=True):
         if value <= 0 and name not in ("location", "lower"):
             raise InputError(f"{place}: in '{text}' the {name} must be positive, or the prior is improper.")
-    return Law(family, arguments)
+    return NamedDistribution(family, arguments)
 
 
 @dataclass(frozen=True)
-class Place:
+class PriorPlace:
     """The covariates and the time at which a baseline's prior applies. A column that is not named is at 0."""
 
     at: Mapping[str, float] = field(default_factory=dict)
@@ -76,11 +76,11 @@ class Place:
 class Places:
     """Where a prior applies by default, and what `at: means` and `time: median` stand for. None forbids the key."""
 
-    default: Place = field(default_factory=Place)
+    default: PriorPlace = field(default_factory=PriorPlace)
     means: Mapping[str, float] | None = None
     median_time: float | None = None
 
-    def read(self, stated: Mapping[str, Any], key: str) -> Place:
+    def read(self, stated: Mapping[str, Any], key: str) -> PriorPlace:
         at, time = stated.get("at", {}), stated.get("time")
         if "at" in stated and self.means is None:
             raise InputError(f"priors: {key}: `at` is for the prior of `intercept`, or of `hazard` in `piecewise`.")
@@ -92,13 +92,13 @@ class Places:
             if name not in means:
                 hint = suggest(name, means) if means else "The formula has no covariates."
                 raise InputError(f"priors: {key}: at: '{name}' is not a coefficient of the formula. {hint}")
-        return Place(at, self.median_time if time == "median" else time)
+        return PriorPlace(at, self.median_time if time == "median" else time)
 
 
 @dataclass(frozen=True)
 class Placed:
-    law: Law
-    place: Place
+    law: NamedDistribution
+    place: PriorPlace
 
 
 class Priors:
@@ -117,7 +117,7 @@ class Priors:
 
     def take(
         self, name: str, keys: tuple[str, ...], families: tuple[str, ...], default: tuple[float, ...], *, unit: str = ""
-    ) -> Law:
+    ) -> NamedDistribution:
         """The prior under the first of `keys` that the study has, or else the default in the first family."""
         return self.take_placed(name, keys, families, default, Places(), unit=unit).law
 
@@ -137,10 +137,10 @@ class Priors:
             entry = self._stated[key]
             stated = {"prior": entry} if isinstance(entry, str) else entry
             text = re.sub(rf"\*\s*{unit}\s*(?=\)\s*$)", "", stated["prior"]) if unit else stated["prior"]
-            law, place = parse_law(text, families, f"priors: {key}"), places.read(stated, key)
+            law, place = parse_distribution(text, families, f"priors: {key}"), places.read(stated, key)
             self._lines.append(f"{name}{place.text()} ~ {law.text(unit)}")
         else:
-            law, place = Law(families[0], tuple(map(float, default))), places.default
+            law, place = NamedDistribution(families[0], tuple(map(float, default))), places.default
             self._lines.append(f"{name}{place.text()} ~ {law.text(unit)}, by default")
         where: dict[str, Any] = {}
         if any(place.at.values()):

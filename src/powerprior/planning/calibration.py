@@ -4,10 +4,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from powerprior.planning.holding import Limit
-from powerprior.planning.measures import Calculator, Cell, Estimate
+from powerprior.planning.interface import Calculator, Cell, Estimate
 from powerprior.planning.plan import Plan
-from powerprior.planning.records import Borrowing
-from powerprior.planning.solving import Solution, Status
+from powerprior.planning.records import Way
+from powerprior.planning.solving import Solved, Status
 from powerprior.planning.work import Work
 from powerprior.planning.worst import Search
 from powerprior.study.design import Size
@@ -17,7 +17,7 @@ from powerprior.study.design import Size
 class Calibrated:
     """One way of borrowing at one size. Without a `threshold`, none holds the limit, and there are no chances."""
 
-    way: Borrowing
+    way: Way
     size: Size
     threshold: float | None
     type_1_error: Estimate | None
@@ -25,13 +25,13 @@ class Calibrated:
     """The chance of success under each stated truth."""
 
 
-def calibrate(plan: Plan, calculator: Calculator, work: Work, solution: Solution) -> list[Calibrated]:
+def calibrate(plan: Plan, calculator: Calculator, work: Work, solution: Solved) -> list[Calibrated]:
     """Calibrate each way of borrowing at the sizes at which `solution` holds its limit."""
     claim = plan.outline.goals.question
     limit = Limit(plan, calculator, [work.paths[claim].curve(size) for size in solution.held_at], work.truths)
     found: list[Calibrated] = []
     for way in work.ways:
-        if way is Borrowing.STATED and solution.goal == "threshold" and solution.status != Status.NONE:
+        if way is Way.STATED and solution.goal == "threshold" and solution.status != Status.NONE:
             found += _under(limit, way, solution.value)
         elif (held := limit.threshold(way)).found:
             found += _under(limit, way, held.value)
@@ -40,17 +40,17 @@ def calibrate(plan: Plan, calculator: Calculator, work: Work, solution: Solution
     return found
 
 
-def _under(limit: Limit, way: Borrowing, threshold: float) -> Sequence[Calibrated]:
+def _under(limit: Limit, way: Way, threshold: float) -> Sequence[Calibrated]:
     plan, calculator, claim = limit.plan, limit.calculator, limit.plan.outline.goals.question
     questions = list(plan.setting.questions)
     if threshold != questions[claim].threshold:
         questions[claim] = replace(questions[claim], threshold=threshold)
-        calculator = calculator.changed(plan.setting.a0, tuple(questions))
+        calculator = calculator.changed(plan.setting.borrowing, tuple(questions))
     found = []
     for curve in limit.curves:
         cells = [Cell(curve.size, truth, plan.outline.trials, (way,)) for truth in limit.truths]
         chances = zip(limit.truths, calculator.probabilities(cells, claim), strict=True)
-        success = {truth.name: each.success(threshold) for truth, each in chances}
-        worst = Search(calculator, plan.outline, curve, way, threshold).worst()
+        success = {truth.name: each.success(questions[claim].rule) for truth, each in chances}
+        worst = Search(calculator, plan.outline, curve, way, questions[claim].rule).worst()
         found.append(Calibrated(way, curve.size, threshold, worst.peak.error, success))
     return found

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from powerprior.planning.plan import Plan
-from powerprior.planning.records import Borrowing
-from powerprior.planning.solving import FEWEST_ERRORS, Solution, Status
+from powerprior.planning.records import Way
+from powerprior.planning.solving import FEWEST_ERRORS, Solved, Status
 from powerprior.planning.worst import Worst
 
 Tables = Mapping[str, pd.DataFrame]
@@ -18,7 +18,7 @@ _UNSETTLED_MULTIPLE, _UNSETTLED_ERROR = 2.0, 0.02
 _READ_AS_MISSING = {"", "NA", "N/A", "n/a", "#N/A", "<NA>", "NaN", "nan", "None", "NULL", "null"}
 
 
-def failures(plan: Plan, tables: Tables, solutions: Sequence[Solution], worsts: Sequence[Worst]) -> tuple[str, ...]:
+def failures(plan: Plan, tables: Tables, solutions: Sequence[Solved], worsts: Sequence[Worst]) -> tuple[str, ...]:
     """Return the diagnostics that failed, each of which makes the command exit with status 3."""
     found = [*_of_solutions(plan, solutions), *_of_searches(plan, worsts), *_of_trials(tables)]
     return tuple(dict.fromkeys(found))
@@ -34,7 +34,7 @@ def findings(plan: Plan, tables: Tables) -> tuple[str, ...]:
     return (*_of_events(plan, tables["characteristics"]), *misread)
 
 
-def _of_solutions(plan: Plan, solutions: Sequence[Solution]) -> Iterator[str]:
+def _of_solutions(plan: Plan, solutions: Sequence[Solved]) -> Iterator[str]:
     for each in (each for each in solutions if each.status == Status.UNCONFIRMED):
         simulated = bool(each.reached.mcse)
         if each.held_at and simulated and plan.outline.trials * each.target < FEWEST_ERRORS:
@@ -79,7 +79,7 @@ def _of_trials(tables: Tables) -> Iterator[str]:
             "or a larger trial would help."
         )
     hanging = mcse > np.maximum(_UNSETTLED_MULTIPLE * binomial, _UNSETTLED_ERROR)
-    if serious := np.count_nonzero(hanging & (way == Borrowing.STATED.value)):
+    if serious := np.count_nonzero(hanging & (way == Way.STATED.value)):
         yield (
             f"In {serious} rows of the tables, the chance of success hangs on outcomes whose probability is too close "
             "to the threshold to decide; see the column `unsettled`. An analysis could not settle them either, so "

@@ -10,9 +10,9 @@ import numpy as np
 
 from powerprior.base.arrays import Array
 from powerprior.errors import InputError
-from powerprior.planning.measures import Calculator
+from powerprior.planning.interface import Calculator
 from powerprior.planning.plan import Plan
-from powerprior.planning.records import Axis, DriftScale, Landmark
+from powerprior.planning.records import Axis, Landmark
 from powerprior.study.design import Drift, Outline, Size, Truth
 
 BOUNDARY = "boundary"
@@ -22,21 +22,7 @@ _SHARE_OF_TRIALS, _FEWEST_TRIALS = 0.2, 500
 _SHARE_OF_DISTANCE = 0.4
 
 
-@dataclass(frozen=True)
-class _Density:
-    """How closely a curve's points lie."""
-
-    steps: int
-    """The number of even steps over the range, before any is halved."""
-    widest: float
-    """The widest step, in units of the distance over which the curve can change there."""
-    most_points: int
-
-
-_ENUMERATED, _SIMULATED = _Density(40, 0.5, 600), _Density(6, 1.25, 60)
-
-
-class Kind(StrEnum):
+class CurveKind(StrEnum):
     TYPE_1_ERROR = "type I error"
     POWER = "power"
 
@@ -46,7 +32,7 @@ class Scenario:
     """One point of one curve."""
 
     claim: int
-    kind: Kind
+    kind: CurveKind
     source: str
     """The stated truth whose treatment effect it keeps, or `BOUNDARY`."""
     value: float
@@ -59,7 +45,7 @@ def drift_trials(outline: Outline) -> int:
     return stated or max(round(_SHARE_OF_TRIALS * outline.trials), min(outline.trials, _FEWEST_TRIALS))
 
 
-class Path:
+class DriftPath:
     """The truths of one claim along the scale of drift, which are the same at every size.
 
     When the control outcome drifts, each value has a truth on the claim's boundary and others that keep a stated
@@ -69,14 +55,13 @@ class Path:
     def __init__(self, plan: Plan, calculator: Calculator, claim: int, truths: list[Truth], holding: Array) -> None:
         """`holding` is the chance that the claim is true under each of the stated truths."""
         assert plan.outline.drift is not None
-        self.claim, self._calculator, self._scale = claim, calculator, calculator.drift_scale()
-        self._density = _ENUMERATED if calculator.exact else _SIMULATED
+        self.claim, self._calculator, self._scale = claim, calculator, calculator.drift.scale
         favourable = [truth for truth, chance in zip(truths, holding, strict=True) if chance > 0.5]
         self._base = (favourable or truths)[0]
         self._crosses = self._scale.axis is not Axis.CONTROL
         self._ends = self._boundary() if self._crosses else {}
-        stated = [_tidy(calculator.position(truth)) for truth in truths]
-        self.values = sorted({*_grid(plan.outline.drift, self._scale, self._density, stated, self._ends), *self._ends})
+        stated = [_tidy(calculator.drift.position(truth)) for truth in truths]
+        self.values = sorted({*_grid(plan.outline.drift, calculator, stated, self._ends), *self._ends})
         self.stated_nulls = [
             truth
             for truth, value, chance in zip(truths, stated, holding, strict=True)
@@ -92,22 +77,22 @@ class Path:
 
     def nulls(self, value: float) -> list[Truth]:
         """Return the truths at this value under which the claim is false."""
-        return [each.truth for each in self.scenarios(value) if each.kind is Kind.TYPE_1_ERROR]
+        return [each.truth for each in self.scenarios(value) if each.kind is CurveKind.TYPE_1_ERROR]
 
-    def curve(self, size: Size) -> "Curve":
+    def curve(self, size: Size) -> "DriftCurve":
         """Place the points for one size, halving each step that is too wide to show a peak."""
         central = min(filter(self.nulls, self.values), key=lambda value: abs(value - self._scale.historical))
-        landmarks = [each for null in self.nulls(central) for each in self._calculator.landmarks(size, null)]
-        curve = Curve(self, size, self.values, landmarks)
-        while finer := curve.middles(list(pairwise(curve.values)), self._density.widest):
-            if len(curve.values) + len(finer) > max(self._density.most_points, 2 * len(self.values)):
-                return Curve(self, size, curve.values, landmarks, resolved=False)
-            curve = Curve(self, size, sorted(curve.values + finer), landmarks)
+        landmarks = [each for null in self.nulls(central) for each in self._calculator.drift.landmarks(size, null)]
+        curve = DriftCurve(self, size, self.values, landmarks)
+        while finer := curve.middles(list(pairwise(curve.values)), self._calculator.tuning.widest_step):
+            if len(curve.values) + len(finer) > max(self._calculator.tuning.most_points, 2 * len(self.values)):
+                return DriftCurve(self, size, curve.values, landmarks, resolved=False)
+            curve = DriftCurve(self, size, sorted(curve.values + finer), landmarks)
         return curve
 
     def _boundary(self) -> dict[float, Truth]:
-        nulls = self._calculator.null(self._base, self.claim, self._calculator.control(self._base))
-        ends = {_tidy(self._calculator.position(truth)): truth for truth in nulls}
+        nulls = self._calculator.drift.null(self._base, self.claim, self._calculator.drift.control(self._base))
+        ends = {_tidy(self._calculator.drift.position(truth)): truth for truth in nulls}
         return {value: truth for value, truth in ends.items() if self._scale.least < value < self._scale.most}
 
     def _distinct(self, favourable: list[Truth]) -> list[Truth]:
@@ -116,30 +101,30 @@ class Path:
             return favourable[:1]
         by_effect: dict[object, Truth] = {}
         for truth in favourable:
-            moved = [self._calculator.drifted(truth, self.claim, value) for value in self.values[::10]]
+            moved = [self._calculator.drift.drifted(truth, self.claim, value) for value in self.values[::10]]
             by_effect.setdefault(tuple(each and f"{each.values['treated']:.8g}" for each in moved), truth)
         return list(by_effect.values())
 
     def _scenarios(self, value: float) -> list[Scenario]:
         calculator, claim = self._calculator, self.claim
         if self._crosses:
-            if (truth := self._ends.get(value) or calculator.drifted(self._base, claim, value)) is None:
+            if (truth := self._ends.get(value) or calculator.drift.drifted(self._base, claim, value)) is None:
                 return []
             holds = value not in self._ends and calculator.holding(truth)[claim]
-            return [Scenario(claim, Kind.POWER if holds else Kind.TYPE_1_ERROR, "", value, truth)]
-        nulls = calculator.null(self._base, claim, value)
-        moved = {source.name: calculator.drifted(source, claim, value) for source in self._sources}
+            return [Scenario(claim, CurveKind.POWER if holds else CurveKind.TYPE_1_ERROR, "", value, truth)]
+        nulls = calculator.drift.null(self._base, claim, value)
+        moved = {source.name: calculator.drift.drifted(source, claim, value) for source in self._sources}
         return [
-            *(Scenario(claim, Kind.TYPE_1_ERROR, BOUNDARY, value, truth) for truth in nulls),
-            *(Scenario(claim, Kind.POWER, name, value, truth) for name, truth in moved.items() if truth),
+            *(Scenario(claim, CurveKind.TYPE_1_ERROR, BOUNDARY, value, truth) for truth in nulls),
+            *(Scenario(claim, CurveKind.POWER, name, value, truth) for name, truth in moved.items() if truth),
         ]
 
 
 @dataclass(frozen=True)
-class Curve:
+class DriftCurve:
     """The points of a path for one size."""
 
-    path: Path
+    path: DriftPath
     size: Size
     values: list[float]
     landmarks: list[Landmark]
@@ -162,10 +147,9 @@ class Curve:
         return [middle for low, middle, high in halved if low < middle < high]
 
 
-def _grid(
-    drift: Drift, scale: DriftScale, density: _Density, stated: list[float], ends: dict[float, Truth]
-) -> list[float]:
+def _grid(drift: Drift, calculator: Calculator, stated: list[float], ends: dict[float, Truth]) -> list[float]:
     """Return round values over the range, and the historical one. By default the range takes in the stated truths."""
+    scale = calculator.drift.scale
     stated = [value for value in stated if scale.least < value < scale.most]
     low, high = drift.range or (min([scale.low, *stated, *ends]), max([scale.high, *stated, *ends]))
     if not scale.least < low < high < scale.most:
@@ -177,14 +161,14 @@ def _grid(
     if drift.points:
         values = [_tidy(value) for value in np.linspace(low, high, drift.points)]
     else:
-        step = round_step((high - low) / density.steps)
+        step = round_step((high - low) / calculator.tuning.steps)
         values = [_tidy(step * count) for count in range(round(low / step), round(high / step) + 1)]
         values = [value for value in values if scale.least < value < scale.most]
         if drift.range:
             values = [low, high, *(value for value in values if low + step / 3 < value < high - step / 3)]
         elif values[0] - low > step / 2 or values[-1] < high - step / 2:
             values += [_tidy(low), _tidy(high)]
-        if density is _ENUMERATED:
+        if calculator.exact:
             special += stated
         else:
             special += [value for value in stated if not min(values) <= value <= max(values)]

@@ -8,8 +8,9 @@ from typing import Any
 
 import yaml
 
+from powerprior import models
 from powerprior.planning.plan import Plan
-from powerprior.planning.solving import Solution, Status
+from powerprior.planning.solving import Solved, Status
 from powerprior.study.design import Size
 from powerprior.study.file import FORMAT, plain
 from powerprior.study.inputs import locate
@@ -69,7 +70,7 @@ def frozen_settings(plan: Plan, folder: Path) -> dict[str, Any]:
     return plain({key: settings[key] for key in _ORDER if key in settings} | settings)
 
 
-def planned(plan: Plan, solutions: Sequence[Solution], folder: Path) -> dict[str, Any]:
+def planned(plan: Plan, solutions: Sequence[Solved], folder: Path) -> dict[str, Any]:
     """Return the key `planned`. `folder` must already hold the files of any historical frames."""
     outline, setting = plan.outline, plan.setting
     solved = [each.size for each in solutions if each.goal == "size" and each.status != Status.NONE]
@@ -80,13 +81,13 @@ def planned(plan: Plan, solutions: Sequence[Solution], folder: Path) -> dict[str
         return arms | {"treated": size.treated} | ({"events": events} if events else {})
 
     record: dict[str, Any] = {"sizes": [entry(size) for size in solved or outline.sizes]}
-    if outline.follow_up.exposure or setting.problem.model in ("poisson", "two_rates"):
+    if outline.follow_up.exposure or models.load(setting.problem.model).summaries == "poisson":
         record["exposure"] = outline.follow_up.exposure or 1
     if outline.follow_up.end_time:
         record["end_time"] = outline.follow_up.end_time
     settings = frozen_settings(plan, folder)
     record |= {"tolerance": TOLERANCE, "historical": historical_items(settings["historical"], folder.resolve())}
-    record = plain(record | {"analysis": analysis_items(settings, setting.a0, setting.questions)})
+    record = plain(record | {"analysis": analysis_items(settings, setting.borrowing, setting.questions)})
     return record | {"fingerprint": fingerprint(record)}
 
 

@@ -11,19 +11,17 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from powerprior.inference.a0 import A0Model, A0Prior
-from powerprior.planning.drift import Curve
-from powerprior.planning.measures import SEARCH, Calculator, Cell, Estimate, Frequent, Probabilities
+from powerprior.decisions.rule import Rule
+from powerprior.planning.drift import DriftCurve
+from powerprior.planning.interface import SEARCH, Calculator, Cell, Estimate, Frequent, Probabilities
 from powerprior.planning.plan import Plan
-from powerprior.planning.records import Borrowing
+from powerprior.planning.records import Way
 from powerprior.planning.worst import Search
 from powerprior.study.design import Truth
 
 LEAST_THRESHOLD = 0.5
 _THRESHOLD_STEPS = 100_000
 """A threshold is found to five decimals."""
-# Borrowing is lowered by these factors until the limit holds, and the last step is then bisected so many times.
-_EXACT_DESCENT, _EXACT_BISECTIONS, _SIMULATED_DESCENT, _SIMULATED_BISECTIONS = 0.7, 6, 0.3, 4
 # An outcome is frequent if it has this share of the limit under a null truth, or this chance under a stated truth.
 _SHARE_OF_LIMIT, _FREQUENT = 0.2, 0.02
 _TRIALS_FOR_FREQUENT = 1000
@@ -44,7 +42,7 @@ class Limit:
 
     plan: Plan
     calculator: Calculator
-    curves: Sequence[Curve]
+    curves: Sequence[DriftCurve]
     truths: Sequence[Truth]
 
     @property
@@ -55,18 +53,18 @@ class Limit:
     def _limit(self) -> float:
         return self.plan.outline.goals.type_1_error or 1.0
 
-    def threshold(self, way: Borrowing = Borrowing.STATED, least: float = LEAST_THRESHOLD) -> Held:
+    def threshold(self, way: Way = Way.STATED, least: float = LEAST_THRESHOLD) -> Held:
         """Find the lowest threshold from `least` that holds the limit and keeps clear of frequent outcomes."""
         trials = min(self.plan.outline.trials, _TRIALS_FOR_FREQUENT)
         stated = [
             Cell(curve.size, truth, trials, (way,), stream=SEARCH) for curve in self.curves for truth in self.truths
         ]
         frequent = [each.frequent(_FREQUENT) for each in self._sharp(stated)]
-        watched = self._suspects(self.calculator, way, self.plan.setting.questions[self._claim].threshold, sharp=True)
+        watched = self._suspects(self.calculator, way, self.plan.setting.questions[self._claim].rule, sharp=True)
         while True:
             held = self._lowest(self._sharp(watched), frequent, least)
-            suspects = self._suspects(self.calculator, way, held.value, sharp=True) if held.found else []
-            errors = [each.success(held.value) for each in self._sharp(suspects)]
+            suspects = self._suspects(self.calculator, way, Rule(held.value), sharp=True) if held.found else []
+            errors = [each.success(Rule(held.value)) for each in self._sharp(suspects)]
             failing = [cell for cell, error in zip(suspects, errors, strict=True) if _cautious(error) > self._limit]
             if not failing:
                 return replace(held, worst=_largest([held.worst, *errors]))
@@ -74,18 +72,18 @@ class Limit:
 
     def borrowing(self, most: float = 1.0) -> Held:
         """Find the largest a0, up to `most`, to which the stated priors may be stretched."""
-        threshold, watched = self.plan.setting.questions[self._claim].threshold, []
+        rule, watched = self.plan.setting.questions[self._claim].rule, []
         while True:
             calculator = self._under(most)
-            suspects = self._suspects(calculator, Borrowing.STATED, threshold, sharp=False)
+            suspects = self._suspects(calculator, Way.STATED, rule, sharp=False)
             held = self._tried(calculator, most, suspects)
             if held.found or most == 0:
                 return held
             watched += [cell for cell in suspects if not self._tried(calculator, most, [cell]).found]
             most = self._lowered(held, watched)
 
-    def _suspects(self, calculator: Calculator, way: Borrowing, threshold: float, *, sharp: bool) -> list[Cell]:
-        searches = [Search(calculator, self.plan.outline, each, way, threshold, SEARCH, sharp) for each in self.curves]
+    def _suspects(self, calculator: Calculator, way: Way, rule: Rule, *, sharp: bool) -> list[Cell]:
+        searches = [Search(calculator, self.plan.outline, each, way, rule, SEARCH, sharp) for each in self.curves]
         return [cell for search in searches for cell in search.suspects()]
 
     def _sharp(self, cells: Sequence[Cell]) -> list[Probabilities]:
@@ -93,7 +91,7 @@ class Limit:
 
     def _lowest(self, watched: list[Probabilities], frequent: list[Frequent], least: float) -> Held:
         def at(step: int) -> Held:
-            errors = [each.success(step / _THRESHOLD_STEPS) for each in watched]
+            errors = [each.success(Rule(step / _THRESHOLD_STEPS)) for each in watched]
             return Held(step / _THRESHOLD_STEPS, _largest(errors), max(map(_cautious, errors)) <= self._limit)
 
         steps = range(round(least * _THRESHOLD_STEPS), _THRESHOLD_STEPS)
@@ -106,15 +104,15 @@ class Limit:
         return at(min(step, steps[-1]))
 
     def _under(self, largest: float) -> Calculator:
-        return self.calculator.changed(stretched(self.plan.setting.a0, largest), self.plan.setting.questions)
+        return self.calculator.changed(self.plan.setting.borrowing.with_strength(largest), self.plan.setting.questions)
 
     def _tried(self, calculator: Calculator, largest: float, cells: Sequence[Cell]) -> Held:
         """A frequent outcome just under the threshold could be decided either way, so it counts as a success."""
-        threshold, errors, highest = self.plan.setting.questions[self._claim].threshold, [], 0.0
+        rule, errors, highest = self.plan.setting.questions[self._claim].rule, [], 0.0
         for each in calculator.probabilities(cells, self._claim):
-            errors.append(each.success(threshold))
+            errors.append(each.success(rule))
             frequent = each.frequent(_SHARE_OF_LIMIT * self._limit)
-            near = (frequent.probability < threshold) & (frequent.probability + frequent.clearance > threshold)
+            near = ~rule.accepts(frequent.probability) & rule.accepts(frequent.probability + frequent.clearance)
             highest = max(highest, _cautious(errors[-1]) + (float(frequent.chance @ near) if largest else 0))
         return Held(largest, _largest(errors), highest <= self._limit)
 
@@ -125,14 +123,14 @@ class Limit:
             value = float(f"{value:.3g}")
             return self._tried(self._under(value), value, cells)
 
-        exact = self.calculator.exact
+        tuning = self.calculator.tuning
         least = 1 / max(self.plan.setting.problem.sizes[:-1].sum(), 100)
         held = failed
         while not held.found and held.value > 0:
-            lower = held.value * (_EXACT_DESCENT if exact else _SIMULATED_DESCENT)
+            lower = held.value * tuning.descent
             failed, held = held, at(lower if lower >= least else 0)
         if held.found:
-            for _ in range(_EXACT_BISECTIONS if exact else _SIMULATED_BISECTIONS):
+            for _ in range(tuning.bisections):
                 middle = at((held.value + failed.value) / 2)
                 held, failed = (middle, failed) if middle.found else (held, middle)
         return held.value
@@ -147,14 +145,3 @@ def _cautious(error: Estimate) -> float:
 
 def _largest(errors: Sequence[Estimate]) -> Estimate:
     return max(errors, key=lambda each: each.value)
-
-
-def stretched(a0: A0Model, largest: float) -> A0Model:
-    """Stretch or shrink the stated priors together, until the largest a0 that they allow is this one."""
-    top = max(prior.largest for prior in a0.priors)
-
-    def scaled(prior: A0Prior) -> A0Prior:
-        value = largest * (prior.largest / top) if top else largest
-        return replace(prior, upper=value) if prior.fixed is None and value else A0Prior(fixed=value)
-
-    return replace(a0, priors=tuple(map(scaled, a0.priors)))

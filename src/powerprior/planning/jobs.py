@@ -8,13 +8,13 @@ from typing import Any
 from threadpoolctl import threadpool_limits
 
 from powerprior.base import store
-from powerprior.planning.counts.enumerator import Enumerator
+from powerprior.planning.enumeration.enumerator import Enumerator
 from powerprior.planning.plan import make_plan
 from powerprior.planning.records import Batch
 from powerprior.planning.run import Designed, Settled, finish, settle
-from powerprior.planning.simulated import Simulated, pieces
 from powerprior.planning.simulation import Preparation
-from powerprior.planning.solving import Solution
+from powerprior.planning.simulation.calculator import Simulator, pieces
+from powerprior.planning.solving import Solved
 from powerprior.planning.work import list_work
 from powerprior.study.build import naming
 from powerprior.study.file import Study
@@ -24,7 +24,7 @@ from powerprior.study.file import Study
 class _Saved:
     pieces: int
     settings: dict[str, Any]
-    solutions: tuple[Solution, ...]
+    solutions: tuple[Solved, ...]
     failures: tuple[str, ...]
     findings: tuple[str, ...]
     notes: tuple[str, ...]
@@ -40,7 +40,7 @@ class _Share:
 def save_settled(study: Study, path: Path, *, cores: int, engine: str) -> None:
     settled = settle(study, cores=cores, engine=engine)
     plan, calculator = settled.plan, settled.calculator
-    preparation = calculator.preparation if isinstance(calculator, Simulated) else None
+    preparation = calculator.preparation if isinstance(calculator, Simulator) else None
     count = len(pieces(settled.work.cells)) if preparation else 0
     settings = plan.study.settings
     store.save(
@@ -53,7 +53,7 @@ def _resume(study: Study, path: Path, engine: str, cores: int = 1) -> Settled:
     plan = replace(
         make_plan(replace(study, settings=saved.settings), engine), findings=saved.findings, notes=saved.notes
     )
-    calculator = Simulated(plan.setting, saved.preparation, cores) if saved.preparation else Enumerator(plan.setting)
+    calculator = Simulator(plan.setting, saved.preparation, cores) if saved.preparation else Enumerator(plan.setting)
     return Settled(plan, calculator, list_work(plan, calculator), saved.solutions, saved.failures)
 
 
@@ -61,16 +61,18 @@ def _resume(study: Study, path: Path, engine: str, cores: int = 1) -> Settled:
 def save_share(study: Study, settled_path: Path, share: range, path: Path, *, engine: str) -> None:
     """`share` numbers the pieces, which run through the truths, the sizes and then the drift."""
     settled = _resume(study, settled_path, engine)
-    assert isinstance(settled.calculator, Simulated)
+    assert isinstance(settled.calculator, Simulator)
     store.save(path, _Share(tuple(settled.calculator.run(pieces(settled.work.cells)[share.start : share.stop]))))
 
 
 @threadpool_limits.wrap(limits=1)
-def gather(study: Study, settled_path: Path, shares: Sequence[Path], *, engine: str, cores: int = 1) -> Designed:
+def combine_shares(
+    study: Study, settled_path: Path, shares: Sequence[Path], *, engine: str, cores: int = 1
+) -> Designed:
     settled = _resume(study, settled_path, engine, cores)
     calculator, cells = settled.calculator, settled.work.cells
     with naming(study.source):
-        if isinstance(calculator, Simulated):
+        if isinstance(calculator, Simulator):
             results = calculator.summarise(
                 cells, (each for path in shares for each in store.load(path, _Share).batches)
             )

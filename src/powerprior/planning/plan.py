@@ -10,7 +10,7 @@ import numpy as np
 from powerprior import models
 from powerprior.errors import InputError, suggest
 from powerprior.planning.records import Setting
-from powerprior.study.a0 import a0_findings, a0_key, a0_of
+from powerprior.study.a0 import borrowing_of
 from powerprior.study.build import build, naming
 from powerprior.study.design import Outline
 from powerprior.study.design_keys import read_outline
@@ -43,19 +43,24 @@ def make_plan(study: Study, engine: str = "auto") -> Plan:
     problem, encoded = built.problem, built.encoded
     assert encoded is not None
     with naming(study.source):
-        a0 = a0_of(settings, problem)
+        borrowing = borrowing_of(settings, problem)
         questions = read_claims(settings["questions"], settings, problem)
-    frozen["a0"] = a0_key(a0)
+    frozen |= borrowing.study_keys()
     frozen["questions"] = [{"claim": question.claim, "threshold": question.threshold} for question in questions]
 
     follow_up = outline.follow_up
     has_end = follow_up.end_time or follow_up.end_events or all(size.events for size in outline.sizes)
-    if models.load(problem.model).RESPONSE == "survival" and not has_end:
+    if models.load(problem.model).response == "survival" and not has_end:
         longest = max(float(np.max(each.y)) for each in encoded.historical)
         outline = replace(outline, follow_up=replace(follow_up, end_time=follow_up.accrual + longest))
     seed, engine = int(settings.get("seed", 1)), settings.get("engine", engine)
-    setting = Setting(problem, encoded, a0, questions, outline.follow_up, seed, engine, frozen, outline.drift)
-    findings = (*study.notes, *first.problem.findings, *a0_findings(a0), *ratio_findings(settings, problem, questions))
+    setting = Setting(problem, encoded, borrowing, questions, outline.follow_up, seed, engine, frozen, outline.drift)
+    findings = (
+        *study.notes,
+        *first.problem.findings,
+        *borrowing.findings(),
+        *ratio_findings(settings, problem, questions),
+    )
     return Plan(replace(study, settings=frozen), outline, setting, findings, first.problem.notes)
 
 
@@ -83,4 +88,4 @@ def _outline(settings: dict[str, Any]) -> Outline:
         raise InputError("method: a design does not use the paper's method. Leave `method` out.")
     if name not in models.NAMES:
         raise InputError(f"model: '{name}' is not a built-in model. {suggest(name, models.NAMES)}")
-    return read_outline(settings, models.load(name).RESPONSE)
+    return read_outline(settings, models.load(name))

@@ -8,16 +8,20 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from powerprior.base.arrays import Array
-from powerprior.inference.a0 import A0Model
-from powerprior.inference.claims import Question
-from powerprior.study.design import Drift, FollowUp
+from powerprior.borrowing.interface import Borrowing, Computing
+from powerprior.borrowing.power.prior import PowerPrior
+from powerprior.decisions.claims import Question
+from powerprior.study.design import Drift
+from powerprior.trials.patients import FollowUp
 
 if TYPE_CHECKING:
-    from powerprior.data.formula import Encoded
+    from powerprior.data.encoding.encode import Encoded
     from powerprior.engines.problem import Problem
 
 
-class Borrowing(StrEnum):
+class Way(StrEnum):
+    """The names under which a design's tables give the ways of borrowing that it compares."""
+
     STATED = "stated"
     NONE = "none"
     FULL = "full"
@@ -42,7 +46,7 @@ class Setting:
     """Under the frozen priors. Its current data are a stand-in, whose outcomes mean nothing."""
     encoded: "Encoded"
     """The rows of `encoded.current` are those from which covariates are drawn."""
-    a0: A0Model
+    borrowing: Borrowing
     questions: tuple[Question, ...]
     follow_up: FollowUp
     seed: int
@@ -50,6 +54,14 @@ class Setting:
     settings: Mapping[str, Any] = field(default_factory=dict)
     """Of the frozen study."""
     drift: Drift | None = None
+
+    def under(self, way: Way) -> Borrowing:
+        """Return the stated borrowing, or one of the two that it is compared with."""
+        return self.borrowing if way is Way.STATED else PowerPrior.fixed(float(way is Way.FULL), self.problem.sets)
+
+    def computing(self, seed: int) -> Computing:
+        """A simulated trial never takes a method that the study names, since its own has failed."""
+        return Computing(seed, {key: value for key, value in self.settings.items() if key != "method"}, self.engine)
 
 
 @dataclass(frozen=True)
@@ -97,7 +109,7 @@ class Analyses:
 class Batch:
     true: Array
     """Trials by claims: the true value of the claim's quantity."""
-    analyses: Mapping[Borrowing, Analyses]
+    analyses: Mapping[Way, Analyses]
     facts: Mapping[str, Array]
     """One number for each trial, such as `events` and `duration`. The tables give their means."""
 

@@ -10,13 +10,13 @@ from threadpoolctl import threadpool_limits
 from powerprior.base.progress import SILENT, Progress
 from powerprior.planning import checks, tables
 from powerprior.planning.calibration import calibrate
-from powerprior.planning.counts.enumerator import Enumerator, family_of
-from powerprior.planning.counts.successes import successes
 from powerprior.planning.drift import BOUNDARY, Scenario
-from powerprior.planning.measures import Calculator, Cell, Result
+from powerprior.planning.enumeration.enumerator import Enumerator, family_of
+from powerprior.planning.enumeration.successes import successes
+from powerprior.planning.interface import Calculator, Cell, Result
 from powerprior.planning.plan import Plan, make_plan
-from powerprior.planning.records import Borrowing, DriftScale
-from powerprior.planning.solving import Solution, Solver, confirmed
+from powerprior.planning.records import DriftScale, Way
+from powerprior.planning.solving import Solved, Solver, confirmed
 from powerprior.planning.work import Work, check_simulation, list_work
 from powerprior.planning.worst import Search, Worst
 from powerprior.study.build import naming
@@ -34,7 +34,7 @@ class Settled:
     plan: Plan
     calculator: Calculator
     work: Work
-    solutions: tuple[Solution, ...]
+    solutions: tuple[Solved, ...]
     failures: tuple[str, ...]
 
 
@@ -44,7 +44,7 @@ class Designed:
     exact: bool
     drift_scale: DriftScale
     tables: dict[str, pd.DataFrame]
-    solutions: tuple[Solution, ...]
+    solutions: tuple[Solved, ...]
     failures: tuple[str, ...]
     findings: tuple[str, ...]
     """What in the design is probably not what its author meant. Findings on the data are the plan's."""
@@ -83,12 +83,12 @@ def _prepared(plan: Plan, cores: int, progress: Progress) -> Settled:
             enumerator.check(cell.size, cell.truth)
         return Settled(plan, enumerator, work, (), ())
     check_simulation(plan)
-    from powerprior.planning.simulated import Simulated
     from powerprior.planning.simulation import prepare
+    from powerprior.planning.simulation.calculator import Simulator
 
     progress.stage("working out the prior")
     preparation = prepare(plan.setting)
-    simulated = Simulated(plan.setting, preparation, cores, progress)
+    simulated = Simulator(plan.setting, preparation, cores, progress)
     return Settled(plan, simulated, list_work(plan, simulated), (), tuple(preparation.failures))
 
 
@@ -99,14 +99,14 @@ def finish(study: Study, settled: Settled, results: Sequence[Result], progress: 
     progress.stage("searching for the worst type I error")
     with naming(study.source):
         worsts = [
-            Search(calculator, plan.outline, curve, way, plan.setting.questions[curve.path.claim].threshold).worst()
+            Search(calculator, plan.outline, curve, way, plan.setting.questions[curve.path.claim].rule).worst()
             for curve in work.curves
             for way in work.ways
         ]
         points = [(*point, result) for point, result in zip(work.drifting, drifting, strict=True)]
         points += _at_the_peaks(settled, worsts) if calculator.exact else []
         solved_for = [each for each in worsts if each.curve.path.claim == plan.outline.goals.question]
-        stated_way = [each for each in solved_for if each.way is Borrowing.STATED]
+        stated_way = [each for each in solved_for if each.way is Way.STATED]
         trials = None if calculator.exact else plan.outline.trials
         solutions = tuple(confirmed(each, stated_way, trials) for each in settled.solutions)
         made = {
@@ -125,7 +125,7 @@ def finish(study: Study, settled: Settled, results: Sequence[Result], progress: 
     method = "enumeration" if calculator.exact else "simulation"
     provenance = provenance_of(study) | {"design_format": FORMAT, "method": method, "seed": plan.setting.seed}
     failures = (*settled.failures, *checks.failures(plan, made, solutions, worsts))
-    scale, findings = calculator.drift_scale(), checks.findings(plan, made)
+    scale, findings = calculator.drift.scale, checks.findings(plan, made)
     return Designed(plan, calculator.exact, scale, made, solutions, failures, findings, provenance)
 
 

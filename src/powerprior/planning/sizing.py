@@ -12,8 +12,8 @@ from dataclasses import dataclass
 
 from scipy import special
 
-from powerprior.planning.measures import SEARCH, Calculator, Cell, Estimate
-from powerprior.planning.records import Borrowing
+from powerprior.planning.interface import SEARCH, Calculator, Cell, Estimate
+from powerprior.planning.records import Way
 from powerprior.planning.work import MOST_PATIENTS
 from powerprior.study.design import Outline, Size, Truth
 
@@ -22,8 +22,6 @@ _LARGEST_BLOCK = 10
 _CLOSE_ENOUGH = 0.01
 """A simulated search ends when it knows the size to within this share."""
 _AWAY_FROM_ENDS = 0.1
-# The climb multiplies the size by these factors. A simulated one starts from so many patients.
-_EXACT_FACTOR, _SIMULATED_FACTOR, _FEWEST_SIMULATED = 1.3, 2.0, 24
 # A size first gets a pilot of so many trials, or of fewer if it is large. That settles it if the power is so many
 # errors away from the target.
 _PILOT_TRIALS, _FEWEST_PILOT_TRIALS, _PILOT_PATIENTS, _CLEAR = 200, 30, 1_000_000, 3.5
@@ -74,39 +72,36 @@ class Sizer:
         self._target = outline.goals.power or 0.0
         self.top = ladder.rung_within(outline.goals.largest or max(MOST_PATIENTS, ladder.base.total))
         while self.top > 1 and not calculator.can_evaluate(ladder.size(self.top), truth):
-            self.top = int(self.top / _EXACT_FACTOR)
+            self.top = int(self.top / calculator.tuning.growth)
         self.power = functools.cache(self._power)
 
     def search(self) -> Found:
         def outgrown(rung: int) -> bool:
-            return self._pilot(rung, Borrowing.NONE).value >= self._target
+            return self._pilot(rung, Way.NONE).value >= self._target
 
-        if self._calculator.exact:
-            return search(self.power, outgrown, self._target, _climb(1, self.top, _EXACT_FACTOR), self._tooth())
-        start = min(self._ladder.rung_within(_FEWEST_SIMULATED), self.top)
-        return search(self.power, outgrown, self._target, _climb(start, self.top, _SIMULATED_FACTOR), 0)
+        tuning, tooth = self._calculator.tuning, self._tooth() if self._calculator.exact else 0
+        start = min(self._ladder.rung_within(tuning.fewest_patients), self.top)
+        return search(self.power, outgrown, self._target, _climb(start, self.top, tuning.growth), tooth)
 
-    def measured(
-        self, rung: int, stream: int = SEARCH, way: Borrowing = Borrowing.STATED, trials: int | None = None
-    ) -> Estimate:
+    def measured(self, rung: int, stream: int = SEARCH, way: Way = Way.STATED, trials: int | None = None) -> Estimate:
         """Return the power from the design's own number of trials, unless `trials` says otherwise."""
         cell = Cell(self._ladder.size(rung), self._truth, trials or self._outline.trials, (way,), stream=stream)
         return self._calculator.evaluate([cell])[0][way][self._outline.goals.question]["success"]
 
-    def _pilot(self, rung: int, way: Borrowing) -> Estimate:
+    def _pilot(self, rung: int, way: Way) -> Estimate:
         trials = max(min(_PILOT_TRIALS, _PILOT_PATIENTS // self._ladder.size(rung).total), _FEWEST_PILOT_TRIALS)
         return self.measured(rung, way=way, trials=min(trials, self._outline.trials))
 
     def _power(self, rung: int) -> Estimate:
-        pilot = self._pilot(rung, Borrowing.STATED)
+        pilot = self._pilot(rung, Way.STATED)
         settled = self._calculator.exact or abs(pilot.value - self._target) > _CLEAR * pilot.mcse
         return pilot if settled else self.measured(rung)
 
     def _tooth(self) -> int:
         """The power jumps about each time the arms expect one event more. Return the rungs that span two such teeth."""
-        ladder, most = self._ladder, self._calculator.drift_scale().most
+        ladder, most = self._ladder, self._calculator.drift.scale.most
         values = [value for name, value in self._truth.values.items() if isinstance(value, float) and name in _ARMS]
-        values.append(self._calculator.control(self._truth))
+        values.append(self._calculator.drift.control(self._truth))
         rarest = min((min(value, most - value) for value in values if 0 < value < most), default=1.0)
         exposure = (self._outline.follow_up.exposure or 1) * max(ladder.base.control, ladder.base.treated)
         return int(min(max(2 * ladder.base_rung / (rarest * exposure), _SHORTEST_TOOTH), self.top))

@@ -6,16 +6,15 @@ from enum import StrEnum
 from typing import Any
 
 from powerprior.base.progress import Progress
+from powerprior.borrowing.interface import Borrowing
+from powerprior.decisions.claims import Question
 from powerprior.errors import InputError
-from powerprior.inference.a0 import A0Model
-from powerprior.inference.claims import Question
-from powerprior.planning.holding import LEAST_THRESHOLD, Held, Limit, stretched
-from powerprior.planning.measures import FRESH, Calculator, Estimate
+from powerprior.planning.holding import LEAST_THRESHOLD, Held, Limit
+from powerprior.planning.interface import FRESH, Calculator, Estimate
 from powerprior.planning.plan import Plan
 from powerprior.planning.sizing import Ladder, Sizer
 from powerprior.planning.work import Work
 from powerprior.planning.worst import Worst
-from powerprior.study.a0 import a0_key
 from powerprior.study.design import Size, Truth, as_list
 
 _ROUNDS = 5
@@ -32,7 +31,7 @@ class Status(StrEnum):
 
 
 @dataclass(frozen=True)
-class Solution:
+class Solved:
     goal: str
     """`threshold`, `borrowing` or `size`. Two more rows may describe the power's curve: `first size` reaches the power
     although a slightly larger one does not, and `weakest size` is the bottom of a dip."""
@@ -48,7 +47,7 @@ class Solution:
     """The sizes at which a limit on the type I error is held."""
 
 
-def confirmed(solution: Solution, worsts: Sequence[Worst], trials: int | None) -> Solution:
+def confirmed(solution: Solved, worsts: Sequence[Worst], trials: int | None) -> Solved:
     """Hold a solved rule against the worst type I errors of the finished design. Enumeration has no `trials`."""
     if not solution.held_at or solution.status == Status.NONE:
         return solution
@@ -73,7 +72,7 @@ class Solver:
                 f"design: solve: '{claim}' has no type I error under drift, as it is not on the treatment."
             )
 
-    def solve(self) -> tuple[dict[str, Any], list[Solution]]:
+    def solve(self) -> tuple[dict[str, Any], list[Solved]]:
         """Return the study's settings with the solutions in them, and the solutions."""
         goals, sizes = self._goals, self._plan.outline.sizes
         if not goals.power:
@@ -114,12 +113,12 @@ class Solver:
                 return truth
         raise InputError("design: solve: `power` needs a truth under which the claim is true, and there is none.")
 
-    def _rule(self, value: float) -> tuple[A0Model, tuple[Question, ...]]:
-        a0, questions = self._plan.setting.a0, list(self._plan.setting.questions)
+    def _rule(self, value: float) -> tuple[Borrowing, tuple[Question, ...]]:
+        borrowing, questions = self._plan.setting.borrowing, list(self._plan.setting.questions)
         if self._goals.by == "borrowing":
-            return stretched(a0, value), tuple(questions)
+            return borrowing.with_strength(value), tuple(questions)
         questions[self._claim] = replace(questions[self._claim], threshold=value)
-        return a0, tuple(questions)
+        return borrowing, tuple(questions)
 
     def _under(self, held: Held) -> Calculator:
         return self._calculator.changed(*self._rule(held.value)) if held.found else self._calculator
@@ -132,18 +131,18 @@ class Solver:
             return limit.threshold(least=stricter_than or LEAST_THRESHOLD)
         return limit.borrowing(1.0 if stricter_than is None else stricter_than)
 
-    def _solution(self, held: Held, sizes: Sequence[Size]) -> Solution:
+    def _solution(self, held: Held, sizes: Sequence[Size]) -> Solved:
         status, limit = Status.FOUND if held.found else Status.NONE, self._goals.type_1_error or 1
-        return Solution(self._goals.by, status, limit, held.value, sizes[0], "", held.worst, tuple(sizes))
+        return Solved(self._goals.by, status, limit, held.value, sizes[0], "", held.worst, tuple(sizes))
 
-    def _size(self, calculator: Calculator, truth: Truth) -> list[Solution]:
+    def _size(self, calculator: Calculator, truth: Truth) -> list[Solved]:
         self._progress.stage("solving for the size")
         sizer, target = Sizer(self._plan.outline, calculator, self._ladder, truth), self._goals.power or 0
         found = sizer.search()
 
-        def solution(goal: str, rung: int, status: Status, reached: Estimate) -> Solution:
+        def solution(goal: str, rung: int, status: Status, reached: Estimate) -> Solved:
             size = self._ladder.size(rung)
-            return Solution(goal, status, target, size.total, size, truth.name, reached)
+            return Solved(goal, status, target, size.total, size, truth.name, reached)
 
         if found.lasting is None:
             solutions = [solution("size", sizer.top, Status.NONE, sizer.power(sizer.top))]
@@ -156,11 +155,11 @@ class Solver:
                 solutions.append(solution(goal, rung, Status.FOUND, sizer.power(rung)))
         return solutions
 
-    def _settings(self, held: Held | None, solution: Solution | None) -> dict[str, Any]:
+    def _settings(self, held: Held | None, solution: Solved | None) -> dict[str, Any]:
         settings = dict(self._plan.study.settings)
         if held and held.found:
-            a0, questions = self._rule(held.value)
-            settings["a0"] = a0_key(a0)
+            borrowing, questions = self._rule(held.value)
+            settings |= borrowing.study_keys()
             settings["questions"] = [{"claim": each.claim, "threshold": each.threshold} for each in questions]
         if solution and solution.status != Status.NONE and solution.size not in self._plan.outline.sizes:
             entry = {key: value for key, value in vars(solution.size).items() if value is not None}

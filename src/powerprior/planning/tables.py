@@ -7,11 +7,12 @@ import numpy as np
 import pandas as pd
 
 from powerprior.planning.calibration import Calibrated
-from powerprior.planning.drift import Kind, Scenario
-from powerprior.planning.measures import Calculator, Cell, Estimate, Measures, Result
+from powerprior.planning.drift import CurveKind, Scenario
+from powerprior.planning.interface import Calculator, Cell, Estimate, Measures, Result
 from powerprior.planning.plan import Plan
-from powerprior.planning.records import Axis, Borrowing, DriftScale, Effort
-from powerprior.planning.solving import Solution
+from powerprior.planning.records import Axis, DriftScale, Effort, Way
+from powerprior.planning.solving import Solved
+from powerprior.planning.truths.stated import plain
 from powerprior.planning.work import Work
 from powerprior.planning.worst import Worst
 from powerprior.study.design import Size, Truth
@@ -43,8 +44,8 @@ def _question(plan: Plan, claim: int) -> dict[str, Any]:
     return {"claim": question.claim, "question": claim + 1, "threshold": question.threshold}
 
 
-def _effort(measures: Measures, trials: int, exact: bool) -> dict[str, int]:
-    if exact:
+def _effort(measures: Measures, trials: int) -> dict[str, int]:
+    if "unsettled" not in measures:
         return dict.fromkeys(_COUNTS, 0)
     efforts = {name: int(measures[effort.name.lower()].value) for effort, name in _EFFORTS.items()}
     return {"trials": trials} | efforts | {"unsettled": int(measures["unsettled"].value)}
@@ -67,14 +68,14 @@ def characteristics(plan: Plan, calculator: Calculator, work: Work, results: Seq
                 row["claim_true"] = holding[cell.truth.name][claim]
                 for name in [name for name in measures if name not in known]:
                     row |= {name: measures[name].value, f"{name}_mcse": measures[name].mcse}
-                rows.append(row | _effort(measures, cell.trials, calculator.exact) | {"question": claim + 1})
+                rows.append(row | _effort(measures, cell.trials) | {"question": claim + 1})
     table = pd.DataFrame(rows)
     # The events that end a trial go last, so that the first columns are the same for every model.
     return table[sorted(table.columns, key=lambda name: name == "end_events")]
 
 
 def influence(plan: Plan, calculator: Calculator, work: Work, results: Sequence[Result]) -> pd.DataFrame:
-    priors = {way: calculator.prior(way) for way in Borrowing}
+    priors = {way: calculator.prior(way) for way in Way}
     rows = []
     for cell, result in zip(work.stated, results, strict=True):
         for claim, question in enumerate(plan.setting.questions):
@@ -92,28 +93,28 @@ def influence(plan: Plan, calculator: Calculator, work: Work, results: Sequence[
 def drift(plan: Plan, calculator: Calculator, points: Iterable[tuple[Scenario, Cell, Result]]) -> pd.DataFrame:
     """A claim with two ends has a type I error at each, and the table gives the larger."""
     rows: dict[tuple[Any, ...], dict[str, Any]] = {}
-    scale, sizes = calculator.drift_scale(), plan.outline.sizes
+    scale, sizes = calculator.drift.scale, plan.outline.sizes
     for scenario, cell, result in points:
         place = _place(calculator, scale, scenario.value, scenario.truth)
         for index, way in enumerate(cell.ways):
             measures = result[way][scenario.claim]
             row = size_columns(plan, cell.size) | _question(plan, scenario.claim) | place | _success(measures)
             row |= {"borrowing": way.value, "kind": scenario.kind.value, "truth": scenario.source}
-            curve = (scenario.kind is Kind.POWER, scenario.source) if scale.axis is Axis.CONTROL else ()
+            curve = (scenario.kind is CurveKind.POWER, scenario.source) if scale.axis is Axis.CONTROL else ()
             key = (sizes.index(cell.size), scenario.claim, curve, scenario.value, index)
             if key not in rows or row["success"] > rows[key]["success"]:
-                rows[key] = row | _effort(measures, cell.trials, calculator.exact)
+                rows[key] = row | _effort(measures, cell.trials)
     return pd.DataFrame([rows[key] for key in sorted(rows)], columns=[*size_columns(plan, sizes[0]), *_DRIFT])
 
 
 def _place(calculator: Calculator, scale: DriftScale, value: float, truth: Truth) -> dict[str, Any]:
-    control = calculator.control(truth) if scale.axis is Axis.EFFECT else value
+    control = calculator.drift.control(truth) if scale.axis is Axis.EFFECT else value
     return {"control": control, "drifts": scale.label, "value": value}
 
 
 def worst(plan: Plan, calculator: Calculator, worsts: Sequence[Worst]) -> pd.DataFrame:
     """The largest type I error over the range of drift."""
-    rows, scale = [], calculator.drift_scale()
+    rows, scale = [], calculator.drift.scale
     for each in worsts:
         curve, peak = each.curve, each.peak
         examined = [value for value in curve.values if curve.path.nulls(value)]
@@ -138,7 +139,7 @@ def calibrated(plan: Plan, work: Work, found: Sequence[Calibrated]) -> pd.DataFr
     return pd.DataFrame(rows)
 
 
-def solutions(plan: Plan, found: Sequence[Solution]) -> pd.DataFrame:
+def solutions(plan: Plan, found: Sequence[Solved]) -> pd.DataFrame:
     claim = plan.setting.questions[plan.outline.goals.question].claim
     rows = [
         {"goal": each.goal, "status": str(each.status), "claim": claim, "truth": each.truth, "target": each.target}
@@ -153,9 +154,9 @@ def truths(plan: Plan, work: Work) -> pd.DataFrame:
     """Every value that a truth gives a parameter, and where it came from."""
     rows = []
     for stated, complete in zip(plan.outline.truths, work.truths, strict=True):
-        given = {name.replace(" ", "").casefold() for name in stated.values}
+        given = {plain(name) for name in stated.values}
         for name, value in complete.values.items():
-            source = "stated" if name.replace(" ", "").casefold() in given else "historical estimate"
+            source = "stated" if plain(name) in given else "historical estimate"
             text = f"{value:.6g}" if isinstance(value, int | float) else value.text()
             rows.append([stated.name, name, text, source])
         if complete.rest != "estimates":

@@ -8,10 +8,10 @@ import numpy as np
 
 from powerprior.base.arrays import Array
 from powerprior.errors import InputError
-from powerprior.planning.drift import Curve, Path, Scenario, drift_trials
-from powerprior.planning.measures import ALL_WAYS, Calculator, Cell
+from powerprior.planning.drift import DriftCurve, DriftPath, Scenario, drift_trials
+from powerprior.planning.interface import Calculator, Cell
 from powerprior.planning.plan import Plan
-from powerprior.planning.records import Borrowing
+from powerprior.planning.records import Way
 from powerprior.study.design import Size, Truth
 
 MOST_PATIENTS = 100_000
@@ -30,16 +30,16 @@ class Work:
     holding: Array
     """Truths by claims: the chance that the claim is true."""
     stated: list[Cell]
-    paths: list[Path]
+    paths: list[DriftPath]
     """One for each claim, unless drift is off."""
-    curves: list[Curve]
+    curves: list[DriftCurve]
     """One for each size and each claim that has a type I error."""
-    ways: tuple[Borrowing, ...]
+    ways: tuple[Way, ...]
     """The ways of borrowing that drift is examined for."""
     trials: int
     """At each point of a curve."""
 
-    def points(self, curve: Curve, values: Iterable[float]) -> list[tuple[Scenario, Cell]]:
+    def points(self, curve: DriftCurve, values: Iterable[float]) -> list[tuple[Scenario, Cell]]:
         scenarios = [each for value in values for each in curve.path.scenarios(value)]
         return [(each, Cell(curve.size, each.truth, self.trials, self.ways)) for each in scenarios]
 
@@ -57,10 +57,9 @@ def list_work(plan: Plan, calculator: Calculator) -> Work:
     truths = [calculator.complete(truth) for truth in outline.truths]
     holding = np.array([calculator.holding(truth) for truth in truths])
     stated = [Cell(size, truth, outline.trials, detailed=True) for truth in truths for size in outline.sizes]
-    paths = [Path(plan, calculator, claim, truths, each) for claim, each in enumerate(holding.T) if outline.drift]
+    paths = [DriftPath(plan, calculator, claim, truths, each) for claim, each in enumerate(holding.T) if outline.drift]
     curves = [path.curve(size) for size in outline.sizes for path in paths if path.has_type_1_error]
-    ways = ALL_WAYS if calculator.exact else (Borrowing.STATED, Borrowing.NONE)
-    return Work(truths, holding, stated, paths, curves, ways, drift_trials(outline))
+    return Work(truths, holding, stated, paths, curves, calculator.tuning.ways, drift_trials(outline))
 
 
 def check_simulation(plan: Plan) -> None:

@@ -8,17 +8,18 @@ the winner is then measured on fresh ones, so that having picked it does not inf
 import math
 from dataclasses import dataclass, replace
 
-from powerprior.planning.drift import BOUNDARY, Curve, drift_trials
-from powerprior.planning.measures import FRESH, Calculator, Cell, Estimate
-from powerprior.planning.records import Borrowing
+from powerprior.decisions.rule import Rule
+from powerprior.planning.drift import BOUNDARY, DriftCurve, drift_trials
+from powerprior.planning.interface import FRESH, Calculator, Cell, Estimate
+from powerprior.planning.records import Way
 from powerprior.study.design import Outline
 
 # A point stays in the race while it is within so many errors of the highest.
 _CONTENDING = 2.5
 # One round of the race takes at most this multiple of the design's trials.
 _ROUND_BUDGET = 1.6
-# Up to so many summits of an enumerated curve are climbed, if they reach this share of the highest.
-_MOST_SUMMITS, _SUMMIT_SHARE = 4, 0.9
+# A summit of a curve is climbed if it reaches this share of the highest.
+_SUMMIT_SHARE = 0.9
 # A top whose relative error is r is resolved by steps of 3 sqrt(r) standard errors. Enumeration aims at this r.
 _STEP_PER_ROOT_ERROR, _ENUMERATED_ERROR = 3.0, 1e-4
 # Fresh trials contradict the curve if one of its points is so many errors above them.
@@ -36,8 +37,8 @@ class Peak:
 
 @dataclass(frozen=True)
 class Worst:
-    curve: Curve
-    way: Borrowing
+    curve: DriftCurve
+    way: Way
     peak: Peak
     source: str
     """The stated truth that gives it, or `BOUNDARY`."""
@@ -47,13 +48,13 @@ class Worst:
 
 @dataclass(frozen=True)
 class Search:
-    """The search on one curve, for one way of borrowing and one threshold."""
+    """The search on one curve, for one way of borrowing and one rule."""
 
     calculator: Calculator
     outline: Outline
-    curve: Curve
-    way: Borrowing
-    threshold: float
+    curve: DriftCurve
+    way: Way
+    rule: Rule
     stream: int = 0
     sharp: bool = False
 
@@ -74,7 +75,7 @@ class Search:
         ]
         for cell, error in zip(stated, self._errors(stated), strict=True):
             if error.value > peak.error.value:
-                peak, source = Peak(self.calculator.position(cell.truth), cell, error), cell.truth.name
+                peak, source = Peak(self.calculator.drift.position(cell.truth), cell, error), cell.truth.name
         return Worst(self.curve, self.way, peak, source, contradicted and not self.calculator.exact)
 
     def _race(self) -> list[Peak]:
@@ -101,10 +102,10 @@ class Search:
         if top.value in (0, 1) or all(_gap(top, peak.error) < _CONTENDING for peak in seen.values()):
             return []
         values, steps, summits = sorted(seen), set(), 0
-        for peak in ranked if self.calculator.exact else ranked[:1]:
+        for peak in ranked:
             at = values.index(peak.value)
             neighbours = [values[index] for index in (at - 1, at + 1) if 0 <= index < len(values)]
-            if summits == _MOST_SUMMITS or peak.error.value < _SUMMIT_SHARE * top.value:
+            if summits == self.calculator.tuning.summits or peak.error.value < _SUMMIT_SHARE * top.value:
                 break
             if peak is ranked[0] or all(seen[value].error.value <= peak.error.value for value in neighbours):
                 steps |= {(min(value, peak.value), max(value, peak.value)) for value in neighbours}
@@ -126,7 +127,7 @@ class Search:
 
     def _errors(self, cells: list[Cell]) -> list[Estimate]:
         found = self.calculator.probabilities(cells, self.curve.path.claim, sharp=self.sharp)
-        return [each.success(self.threshold) for each in found]
+        return [each.success(self.rule) for each in found]
 
 
 def _gap(higher: Estimate, lower: Estimate) -> float:

@@ -31,7 +31,7 @@ def write_outputs(record: Record, folder: Path) -> None:
         save_record(staged / SAVED, record)
 
 
-def _write_figures(record: Record, folder: Path) -> dict[str, style.Shown]:
+def _write_figures(record: Record, folder: Path) -> dict[str, style.ExportedFigure]:
     shown = {}
     with style.styled():
         for name, make in MAKERS.items():

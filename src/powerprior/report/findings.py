@@ -10,14 +10,14 @@ from enum import Enum, auto
 
 import numpy as np
 
+from powerprior import models
 from powerprior.analysis import frames, scales, support
+from powerprior.analysis.data_tables import imbalances
 from powerprior.analysis.groups import ALL
 from powerprior.analysis.record import Record
-from powerprior.analysis.tallies import imbalances
-from powerprior.inference.claims import DOUBT, reaches
+from powerprior.decisions.rule import Rule
 from powerprior.methods.interface import LEAST_TOLERANCE
 from powerprior.report import numbers, predictive, words
-from powerprior.study.a0 import a0_findings
 from powerprior.study.outcome import ratio_findings
 
 
@@ -74,7 +74,7 @@ def texts(findings: list[Finding], *places: Place) -> tuple[str, ...]:
 
 def _of_the_data(record: Record) -> Iterator[Finding]:
     """Those that were made before any fit."""
-    of_a0 = a0_findings(record.borrowed.a0)
+    of_a0 = record.borrowing.findings()
     for text in record.problem.findings:
         yield Finding(Kind.A0_ABOVE_ONE if text in of_a0 else Kind.DATA, Weight.DOUBT, Place.DATA, text)
 
@@ -86,7 +86,7 @@ def _prior_alone(record: Record) -> Iterator[Finding]:
         return
     claimed = {name for question in record.questions for name in question.parameters}
     results = [name for name in left if name in claimed or name in problem.scales or scales.is_of_arms(record, name)]
-    is_piecewise = problem.model == "piecewise"
+    is_piecewise = problem.builtin and models.load(problem.model).has_hazards
     hazards = [name for name in problem.parameters if is_piecewise and name not in problem.scales]
     unseen = [name for name in hazards if name in left]
     if unseen and not set(left) & set(problem.scales):
@@ -132,7 +132,7 @@ def _imbalance(record: Record) -> Iterator[Finding]:
     """The columns of a user's program may be outcomes, so they are not judged."""
     if not record.problem.builtin or "baseline_summary" not in record.tables:
         return
-    lending = [record.problem.sources[index] for index in support.lending_sets(record.borrowed.a0)]
+    lending = [record.problem.sources[index] for index in record.borrowing.lending_sets()]
     has_arms = (record.tables["by_arm"]["arm"] != ALL).any()
     table = imbalances(record.tables["baseline_summary"], lending, arms_known=has_arms)
     if not len(table):
@@ -156,19 +156,19 @@ def _conflict(record: Record) -> Iterator[Finding]:
     if not predictive.in_conflict(record):
         return
     text = predictive.conflict(record) or ""
-    if support.lending_sets(record.borrowed.a0):
+    if record.borrowing.lending_sets():
         text = f"The current trial conflicts with what is borrowed. {text} {words.without_borrowing(record)}"
     yield Finding(Kind.CONFLICT, Weight.DOUBT, Place.DECISION, text)
 
 
 def _through_borrowing(record: Record) -> Iterator[Finding]:
     """To turn a decision is what borrowing is for, so this is no doubt. But nobody should quote one without it."""
-    if not support.lending_sets(record.borrowed.a0):
+    if not record.borrowing.lending_sets():
         return
     along = record.fixed.sensitivity
     for index, row in enumerate(frames.questions(record).itertuples()):
         alone, mcse = along.probabilities[0, index], along.probability_mcse[0, index]
-        if row.accepted != reaches(alone, row.threshold):
+        if row.accepted != Rule(row.threshold).accepts(alone):
             text = (
                 f"The claim {row.claim} {'is accepted' if row.accepted else 'fails'} only through borrowing: without "
                 f"it, the probability is {numbers.probability(alone, mcse, row.threshold)}."
@@ -178,7 +178,7 @@ def _through_borrowing(record: Record) -> Iterator[Finding]:
 
 def _close_calls(record: Record) -> Iterator[Finding]:
     for row in frames.questions(record).itertuples():
-        if abs(row.probability - row.threshold) < DOUBT * row.mcse:
+        if Rule(row.threshold).in_doubt(row.probability, row.mcse):
             text = (
                 f"The probability of {row.claim} is within Monte Carlo error of its threshold, and that could not be "
                 "settled. Another seed may give the other decision."

@@ -1,24 +1,10 @@
 """The methods of an analysis, as paragraphs for a clinical study report."""
 
-from powerprior.analysis import scales
+from powerprior import models
 from powerprior.analysis.groups import ALL
 from powerprior.analysis.record import Record
 from powerprior.report import numbers, words
 
-_MODELS = {
-    "bernoulli": "binomial model",
-    "two_arm": "binomial model",
-    "poisson": "Poisson model",
-    "gaussian": "normal model with unknown mean and variance",
-    "linear": "normal linear regression",
-    "logistic": "logistic regression",
-    "poisson_regression": "Poisson regression with a log link",
-    "negative_binomial": "negative binomial regression with a log link",
-    "gamma_regression": "gamma regression with a log link",
-    "weibull": "Weibull proportional hazards model",
-    "piecewise": "piecewise-exponential proportional hazards model",
-    "cure": "promotion-time cure model with Weibull times",
-}
 _ROUTES = {
     "exact": "The normalising constant and the posterior given a0 were computed in closed form",
     "pooled": "The normalising constant and the posterior were estimated by multistate importance sampling over fits "
@@ -33,10 +19,7 @@ _MOST_PRIORS_NAMED = 15
 def model_name(record: Record) -> str:
     if not record.problem.builtin:
         return f"model written in Stan ({record.settings['model']})"
-    # A model of two samples is stated under the name of that for one.
-    name = _MODELS.get(record.problem.model) or _MODELS.get(record.settings["model"].lower(), "model")
-    two_samples = not record.problem.scales and scales.is_of_arms(record, "treated")
-    return f"{name} for two arms" if two_samples else name
+    return models.load(record.problem.model).title
 
 
 def paragraphs(record: Record) -> list[str]:

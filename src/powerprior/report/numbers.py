@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 
-from powerprior.inference.claims import reaches
+from powerprior.decisions.rule import Rule
 
 # Outside this range, plain digits are harder to read than a power of ten.
 _SMALLEST_PLAIN, _LARGEST_PLAIN = 1e-4, 1e7
@@ -84,7 +84,8 @@ def probability(value: float, mcse: float = 0.0, threshold: float | None = None)
     """To three decimals unless its error hides the third, and as many more as show its side of the threshold."""
     decimals = 2 if mcse >= 0.005 else 3
     if threshold is not None:
-        while decimals < 8 and reaches(round(value, decimals), threshold) != reaches(value, threshold):
+        rule = Rule(threshold)
+        while decimals < 8 and rule.accepts(round(value, decimals)) != rule.accepts(value):
             decimals += 1
     step = 10.0**-decimals
     if value > 1 - step / 2:

@@ -12,13 +12,13 @@ from powerprior.report.findings import Place, Weight, findings_of, texts
 from powerprior.report.html import render
 
 if TYPE_CHECKING:
-    from powerprior.report.style import Shown
+    from powerprior.report.style import ExportedFigure
 
 # Beyond this, a table is for a spreadsheet.
 _MOST_ROWS = 40
 
 
-def study_report(record: Record, figures: Mapping[str, "Shown"]) -> str:
+def study_report(record: Record, figures: Mapping[str, "ExportedFigure"]) -> str:
     problem = record.problem
 
     def if_kept(name: str, make: Callable[[Record], pd.DataFrame]) -> pd.DataFrame | None:

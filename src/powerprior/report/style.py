@@ -103,7 +103,7 @@ def beside(axes: Axes) -> Transform:
 
 
 @dataclass(frozen=True)
-class Shown:
+class ExportedFigure:
     """A figure on a page."""
 
     name: str
@@ -111,7 +111,7 @@ class Shown:
     caption: str
 
 
-def export(figure: Figure, folder: Path, name: str, caption: str) -> Shown:
+def export(figure: Figure, folder: Path, name: str, caption: str) -> ExportedFigure:
     """Write `figures/NAME.pdf` and `.png` under `folder`. The page shows that PNG, which saves a third drawing."""
     (folder / FIGURES).mkdir(exist_ok=True)
     picture = folder / FIGURES / f"{name}.png"
@@ -121,7 +121,7 @@ def export(figure: Figure, folder: Path, name: str, caption: str) -> Shown:
         figure.savefig(picture.with_suffix(".pdf"), metadata={"CreationDate": None})
     if key := lettering.marks_in(figure):
         caption += f" No installed font has some of the letters, so in the figure {', '.join(key)}."
-    return Shown(name, embedded(picture), caption)
+    return ExportedFigure(name, embedded(picture), caption)
 
 
 def save_figure(figure: Figure, path: str | Path) -> None:

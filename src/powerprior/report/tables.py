@@ -8,9 +8,9 @@ import pandas as pd
 
 from powerprior.analysis import frames, scales
 from powerprior.analysis.curves import round_times
+from powerprior.analysis.data_tables import ALL_HISTORICAL
 from powerprior.analysis.groups import ALL
 from powerprior.analysis.record import Record
-from powerprior.analysis.tallies import ALL_HISTORICAL
 from powerprior.inference.summary import Summary
 from powerprior.report import numbers, words
 

@@ -222,7 +222,7 @@ def borrowed(record: Record) -> list[str]:
 def _worth(record: Record) -> list[str]:
     """The effective sample size of the first claim's effect."""
     size = effective_size(record, record.questions[0] if record.questions else None)
-    if np.isnan(size.value) or not any(prior.largest for prior in record.borrowed.a0.priors):
+    if np.isnan(size.value) or not record.borrowing.strength:
         return []
     unit = {"exposure": "units of exposure"}.get(record.problem.unit, record.problem.unit)
     amount = f"{'-' if size.value < 0 else ''}{numbers.count(abs(size.value))} {unit}"

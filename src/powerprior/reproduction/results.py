@@ -10,8 +10,8 @@ from powerprior.base import store
 from powerprior.engines.chains import Check
 from powerprior.engines.problem import Problem
 from powerprior.errors import InputError
+from powerprior.inference.conjugate import Conjugate
 from powerprior.inference.summary import Summary
-from powerprior.methods.exact.family import Conjugate
 from powerprior.methods.gam.records import Batch, Joint, Smooth
 from powerprior.reproduction.plan import MAIN, UNIFORM, Layout, Scenario
 from powerprior.reproduction.solutions import ClosedForm, PooledSolution, Solution

@@ -5,13 +5,19 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from powerprior.base.arrays import Array
+from powerprior.borrowing.interface import Borrowing
+from powerprior.borrowing.power.prior import PowerPrior
 from powerprior.engines.problem import Problem
 from powerprior.errors import InputError
 from powerprior.inference.a0 import A0Model, A0Prior
-from powerprior.models.priors import parse_law
+from powerprior.models.priors import parse_distribution
 
 LARGEST = 100.0
-_LIKE_A_PERCENTAGE = 5
+
+
+def borrowing_of(settings: Mapping[str, Any], problem: Problem) -> Borrowing:
+    """Return the way of borrowing that a study states."""
+    return PowerPrior(a0_of(settings, problem))
 
 
 def a0_of(settings: Mapping[str, Any], problem: Problem) -> A0Model:
@@ -27,16 +33,6 @@ def a0_of(settings: Mapping[str, Any], problem: Problem) -> A0Model:
             f"{error} These data do not say how many patients they have, so each row was taken for one. "
             "State the share to borrow instead, as in {mean: 0.3, sd: 0.1}."
         ) from None
-
-
-def a0_findings(model: A0Model) -> tuple[str, ...]:
-    above = [prior for prior in model.priors if prior.largest > 1]
-    if not above:
-        return ()
-    finding = f"a0 goes above 1 ({above[0]}), so the historical data count for more than the same current data would."
-    if above[0].largest >= _LIKE_A_PERCENTAGE:
-        finding += f" If {above[0].largest:g}% was meant, write {above[0].largest / 100:g}."
-    return (finding,)
 
 
 def parse_a0(stated: Any, sizes: Sequence[float] | Array, *, shared: bool = False) -> A0Model:
@@ -60,7 +56,7 @@ def _one(stated: Any, size: float, place: str) -> A0Prior:
     if isinstance(stated, Mapping):
         return _elicited(stated, size, place)
     if isinstance(stated, str) and "(" in stated:
-        law = parse_law(stated, ("beta", "scaled_beta", "uniform"), place)
+        law = parse_distribution(stated, ("beta", "scaled_beta", "uniform"), place)
         if law.family == "uniform" and law.arguments[0] != 0:
             raise InputError(f"{place}: a uniform prior on a0 starts at 0, not at {law.arguments[0]:g}.")
         prior = A0Prior(upper=law.arguments[1]) if law.family == "uniform" else A0Prior(*law.arguments)
@@ -90,20 +86,3 @@ def _elicited(stated: Mapping[str, float], size: float, place: str) -> A0Prior:
         raise InputError(f"{place}: with `{centre}: {stated[centre]:g}` the `sd` must lie between 0 and {widest:.4g}.")
     total = (widest / stated["sd"]) ** 2 - 1 if "sd" in stated else 2.0
     return A0Prior(mean * total, (1 - mean) * total)
-
-
-def a0_key(model: A0Model) -> Any:
-    """The study key `a0` that gives this prior exactly."""
-
-    def entry(prior: A0Prior) -> float | str:
-        if prior.fixed is not None:
-            return float(prior.fixed)
-        numbers = (prior.alpha, prior.beta) if prior.upper == 1 else (prior.alpha, prior.beta, prior.upper)
-        return f"{'beta' if prior.upper == 1 else 'scaled_beta'}({', '.join(map(_in_full, numbers))})"
-
-    entries = [entry(prior) for prior in model.priors]
-    return entries[0] if len(set(entries)) == 1 else entries
-
-
-def _in_full(value: float) -> str:
-    return repr(float(value)).removesuffix(".0")

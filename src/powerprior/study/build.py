@@ -11,6 +11,7 @@ from powerprior import models
 from powerprior.data.sets import Encoded, pool
 from powerprior.engines.problem import Problem
 from powerprior.errors import InputError
+from powerprior.models.parts import Options
 from powerprior.models.priors import Priors
 from powerprior.study.a0 import a0_of
 from powerprior.study.file import Study
@@ -70,8 +71,8 @@ def build(study: Study) -> Built:
             require_builtin(name)
             if "constants" in settings:
                 raise InputError("constants: only a Stan program of your own takes constants.")
-            _options(settings, getattr(models.load(name), "OPTIONS", ()))
-            built = build_encoded(settings, name, encode_sources(study, sources, name, models.load(name).RESPONSE))
+            _options(settings, models.load(name).options)
+            built = build_encoded(settings, name, encode_sources(study, sources, models.load(name)))
         require_few_free(settings, built.problem)
         return built
 
@@ -79,11 +80,11 @@ def build(study: Study) -> Built:
 def build_encoded(settings: Mapping[str, Any], name: str, encoded: Encoded) -> Built:
     """A built-in model on data that are already numbers."""
     _require_few_sets(len(encoded.historical))
-    module, priors = models.load(name), Priors(settings.get("priors", {}))
-    if module.RESPONSE in _LOG_LINKS:
+    model, priors = models.load(name), Priors(settings.get("priors", {}))
+    if model.response in _LOG_LINKS:
         _require_log_offsets(encoded)
     with_outcomes = _with_outcomes(encoded)
-    parts = module.build(with_outcomes, priors, **_options(settings, getattr(module, "OPTIONS", ())))
+    parts = model.build(with_outcomes, priors, _options(settings, model.options))
     problem = Problem(
         model=name,
         program=builtin_program(name),
@@ -107,11 +108,11 @@ def build_encoded(settings: Mapping[str, Any], name: str, encoded: Encoded) -> B
     return Built(problem, encoded, {"priors": priors.frozen, **parts.frozen}, sharing)
 
 
-def _options(settings: Mapping[str, Any], taken: tuple[str, ...]) -> dict[str, Any]:
+def _options(settings: Mapping[str, Any], taken: tuple[str, ...]) -> Options:
     for key, home in _OPTIONS.items():
         if key in settings and key not in taken:
             raise InputError(f"{key}: this key is for {home}.")
-    return {key: settings[key] for key in taken if key in settings}
+    return Options(**{key: settings[key] for key in taken if key in settings})
 
 
 def _with_outcomes(encoded: Encoded) -> Encoded:

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from powerprior.data.text import decode
+from powerprior.data.readers.text import decode
 from powerprior.engines.problem import CUSTOM, Problem, StanData
 from powerprior.engines.source import block
 from powerprior.errors import InputError, suggest

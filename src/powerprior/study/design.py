@@ -6,6 +6,7 @@ from enum import StrEnum
 from typing import Any
 
 from powerprior.study.distributions import Distribution
+from powerprior.trials.patients import FollowUp
 
 _ONE_ARM = ("theta", "lambda", "mu")
 
@@ -50,21 +51,6 @@ class Truth:
     def key(self) -> tuple[object, ...]:
         """Truths with the same key give the same trials, whatever their names."""
         return (self.rest, *self.values.items())
-
-
-@dataclass(frozen=True)
-class FollowUp:
-    """Times are in the unit of the historical data."""
-
-    accrual: float = 0.0
-    """Patients enter evenly over this time."""
-    dropout: float = 0.0
-    """The constant hazard of leaving the trial."""
-    end_time: float | None = None
-    """From the first entry. With `end_events` too, the trial ends at whichever comes first."""
-    end_events: int | None = None
-    exposure: float | None = None
-    """For counts: each patient's time at risk. By default 1, or a regression's offset as drawn with the covariates."""
 
 
 @dataclass(frozen=True)

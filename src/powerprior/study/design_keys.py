@@ -5,25 +5,25 @@ from collections.abc import Mapping
 from typing import Any
 
 from powerprior.errors import InputError, suggest
-from powerprior.study.design import Drift, FollowUp, Goals, Outline, Rest, Size, Truth, as_list, has_two_arms
+from powerprior.models.model import Model
+from powerprior.study.design import Drift, Goals, Outline, Rest, Size, Truth, as_list, has_two_arms
 from powerprior.study.distributions import parse_value
+from powerprior.trials.patients import FollowUp
 
 TRIALS = 10_000
-_SUMMARY_MODELS = ("bernoulli", "two_arm", "poisson", "gaussian")
 
 
-def read_outline(settings: Mapping[str, Any], response: str) -> Outline:
-    """`response` is the kind of outcome that the study's model takes."""
+def read_outline(settings: Mapping[str, Any], model: Model) -> Outline:
     stated = settings["design"]
     two_arms = has_two_arms(settings)
-    _check_fit(settings, response)
+    _check_fit(settings, model)
     follow_up = _follow_up(stated)
     sizes = tuple(_size(entry, number, two_arms) for number, entry in enumerate(as_list(stated["sizes"]), 1))
     for number, size in enumerate(sizes, 1):
         place = f"design: sizes: entry {number}"
         if size in sizes[: number - 1]:
             raise InputError(f"{place} repeats an earlier size.")
-        if size.events and response != "survival":
+        if size.events and model.response != "survival":
             raise InputError(f"{place}: only a survival trial ends at a number of `events`.")
         if (events := size.events or follow_up.end_events) and events > size.total:
             raise InputError(f"{place}: {size.total} patients cannot have the {events} events that end the trial.")
@@ -38,22 +38,22 @@ def read_outline(settings: Mapping[str, Any], response: str) -> Outline:
     return Outline(sizes, truths, int(stated.get("trials", TRIALS)), follow_up, drift, goals, two_arms)
 
 
-def _check_fit(settings: Mapping[str, Any], response: str) -> None:
+def _check_fit(settings: Mapping[str, Any], model: Model) -> None:
     """A key that this model would ignore is a mistake."""
-    stated, model = settings["design"], settings["model"].strip().lower()
+    stated, name = settings["design"], settings["model"].strip().lower()
     if not settings.get("questions"):
         raise InputError("questions: a design needs a claim that makes the trial a success, such as `difference < 0`.")
-    if model not in _SUMMARY_MODELS and "arms" not in settings:
+    if model.has_covariates and "arms" not in settings:
         raise InputError(
             "the design of a regression needs `arms`, such as `arms: {column: treatment, control: 0, treated: 1}`."
         )
     for key in ("accrual", "dropout", "end"):
-        if key in stated and response != "survival":
-            raise InputError(f"design: {key}: this is for survival models, and the model is {model}.")
-    if "exposure" in stated and response != "count":
-        raise InputError(f"design: exposure: this is for models of event rates, and the model is {model}.")
-    if "covariates" in stated and model in _SUMMARY_MODELS:
-        raise InputError(f"design: covariates: the model {model} has none.")
+        if key in stated and model.response != "survival":
+            raise InputError(f"design: {key}: this is for survival models, and the model is {name}.")
+    if "exposure" in stated and model.response != "count":
+        raise InputError(f"design: exposure: this is for models of event rates, and the model is {name}.")
+    if "covariates" in stated and not model.has_covariates:
+        raise InputError(f"design: covariates: the model {name} has none.")
 
 
 def _size(entry: Any, number: int, two_arms: bool) -> Size:

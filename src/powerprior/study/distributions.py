@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 
 from powerprior.base.arrays import Array
+from powerprior.decisions.expressions import FUNCTIONS
 from powerprior.errors import InputError
-from powerprior.inference.expressions import FUNCTIONS
-from powerprior.models.priors import Law, parse_law
+from powerprior.models.priors import NamedDistribution, parse_distribution
 from powerprior.study.questions import parse_number
 
 _FAMILIES = ("normal", "student_t", "beta", "gamma", "inv_gamma", "uniform")
@@ -26,7 +26,7 @@ _LEAST_MASS = 1e-6
 class Distribution:
     """A distribution from which a truth draws a parameter, kept between `lower` and `upper`."""
 
-    law: Law
+    law: NamedDistribution
     lower: float = -math.inf
     upper: float = math.inf
 
@@ -103,11 +103,11 @@ def _number(text: str, place: str) -> float:
         ) from None
 
 
-def _law(text: str, family: str, arguments: list[str], place: str) -> Law:
+def _law(text: str, family: str, arguments: list[str], place: str) -> NamedDistribution:
     numbers = ", ".join(repr(_number(argument, place)) for argument in arguments)
     plain = f"{'normal' if family == 'lognormal' else family}({numbers})"
     try:
-        law = parse_law(plain, _FAMILIES, place)
+        law = parse_distribution(plain, _FAMILIES, place)
     except InputError as error:
         message = str(error).replace(plain, text).replace("a prior that", "a distribution that")
         raise InputError(f"{message} A truth may also be lognormal, or cut off as in {_TRUNCATED}.") from None

@@ -6,11 +6,11 @@ from dataclasses import dataclass, fields, replace
 from pathlib import PureWindowsPath
 from typing import Any
 
-from powerprior.data.cells import fold
-from powerprior.data.read import ReadOptions, from_frame, read_table
-from powerprior.data.renaming import rename_levels
-from powerprior.data.selection import Selection, columns_named, select_rows
-from powerprior.data.tables import EVERY_COLUMN, Table
+from powerprior.data.readers.by_format import ReadOptions, from_frame, read_table
+from powerprior.data.tables.cells import fold
+from powerprior.data.tables.renaming import rename_levels
+from powerprior.data.tables.selection import Selection, columns_named, select_rows
+from powerprior.data.tables.table import EVERY_COLUMN, Table
 from powerprior.errors import InputError
 from powerprior.study.file import Study
 from powerprior.study.inputs import locate

@@ -10,7 +10,7 @@ from typing import Any
 
 import yaml
 
-from powerprior.data.text import decode_bytes, read_bytes
+from powerprior.data.readers.text import decode_bytes, read_bytes
 from powerprior.errors import InputError
 from powerprior.study.schema import unquote_numbers, validate
 

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from powerprior.data.text import decode
+from powerprior.data.readers.text import decode
 from powerprior.study.file import Study
 from powerprior.study.programs import model_name, read_program
 

@@ -6,7 +6,7 @@ A saved analysis keeps these notes under a new prior on a0, so each must be true
 from collections.abc import Iterator
 
 from powerprior.data.sets import CONTROL, TREATED, DataSet
-from powerprior.models._effects import time_label
+from powerprior.models.regression.shared.effects import time_label
 from powerprior.study.sharing import Sharing
 
 

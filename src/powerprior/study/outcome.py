@@ -6,11 +6,11 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from powerprior import models
-from powerprior.data.expressions import Call, Node, names_in
-from powerprior.data.terms import parse_formula
+from powerprior.data.formula.expressions import Call, Node, names_in
+from powerprior.data.formula.terms import parse_formula
+from powerprior.decisions.claims import Question
+from powerprior.decisions.expressions import Expression, Operation
 from powerprior.engines.problem import Problem
-from powerprior.inference.claims import Question
-from powerprior.inference.expressions import Expression, Operation
 from powerprior.study.questions import parse_questions
 
 GEOMETRIC_RATIO = "geometric_mean_ratio"
@@ -32,7 +32,7 @@ class Transformed:
 def transformed_outcome(settings: Mapping[str, Any], problem: Problem) -> Transformed | None:
     if not problem.builtin or "formula" not in settings:
         return None
-    if models.load(problem.model).RESPONSE not in ("real", "positive"):
+    if models.load(problem.model).response not in ("real", "positive"):
         return None
     response = parse_formula(settings["formula"]).response
     if not _is_transformed(response.node):

@@ -12,10 +12,9 @@ from pathlib import Path
 from typing import Any
 
 from powerprior.base.provenance import checksum
+from powerprior.borrowing.interface import Borrowing
+from powerprior.decisions.claims import Question
 from powerprior.errors import InputError
-from powerprior.inference.a0 import A0Model
-from powerprior.inference.claims import Question
-from powerprior.study.a0 import a0_key
 from powerprior.study.file import Study
 from powerprior.study.inputs import locate
 
@@ -28,13 +27,13 @@ _NUMBER = re.compile(r"(?<![\w.])(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?(?![\w.])")
 _ADVICE = "Restore the planned data. To analyse other data knowingly, as a sensitivity analysis, delete `planned`."
 
 
-def analysis_items(settings: Mapping[str, Any], a0: A0Model, questions: Sequence[Question]) -> dict[str, str]:
+def analysis_items(settings: Mapping[str, Any], borrowing: Borrowing, questions: Sequence[Question]) -> dict[str, str]:
     """Return a line of text for each prior, each question and each other key that decides the result."""
-    items = {"a0": _text(a0_key(a0))}
+    items = {key: _text(value) for key, value in borrowing.study_keys().items()}
     for key, value in settings.items():
         if key == "priors":
             items |= {f"prior on {name}": _text(prior) for name, prior in value.items()}
-        elif key not in (*_FREE, "a0", "questions") and value != _DEFAULTS.get(key):
+        elif key not in (*_FREE, *items, "questions") and value != _DEFAULTS.get(key):
             items[key] = _text(value)
     return items | {f"question {number}": f"{q.claim} at {q.threshold!r}" for number, q in enumerate(questions, 1)}
 

@@ -12,7 +12,6 @@ from powerprior.bundle import ROOT
 from powerprior.errors import InputError
 
 _INCLUDE = re.compile(r"^[ \t]*#include[ \t]+[\"<]?([^\s\">]+)[\">]?.*$", re.MULTILINE)
-_TWO_ARMS = {"bernoulli": "two_arm", "poisson": "two_rates", "gaussian": "two_means"}
 # What people call models elsewhere, without spaces and punctuation, and what comes nearest here.
 _HINTS = {
     "cox coxph coxmodel coxregression ph proportionalhazards": (
@@ -44,7 +43,8 @@ def model_name(settings: Mapping[str, Any]) -> str | None:
     name = settings["model"].strip().lower()
     if name.endswith(".stan"):
         return None
-    return _TWO_ARMS[name] if name in _TWO_ARMS and _has_two_arms(settings) else name
+    twin = models.load(name).for_two_arms if name in models.NAMES else None
+    return twin if twin and _has_two_arms(settings) else name
 
 
 def _has_two_arms(settings: Mapping[str, Any]) -> bool:
@@ -61,7 +61,8 @@ def require_builtin(name: str) -> None:
     """A hint never offers a model with another meaning, as the nearest spelling often would."""
     if name in models.NAMES:
         return
-    choices = [each for each in models.NAMES if each not in _TWO_ARMS.values()]
+    twins = {models.load(each).for_two_arms for each in models.NAMES}
+    choices = [each for each in models.NAMES if each not in twins]
     bare = re.sub(r"[\W_]", "", name)
     hint = next((hint for names, hint in _HINTS.items() if bare in names.split()), None)
     close = difflib.get_close_matches(name, choices, n=1, cutoff=_MISTYPED)

@@ -6,18 +6,18 @@ from typing import Any
 
 import numpy as np
 
-from powerprior.data.arms import ArmChoice
-from powerprior.data.cells import cell_text, fold
-from powerprior.data.duplicates import repeated_totals
-from powerprior.data.expressions import Variable
-from powerprior.data.figures import ARMS, FIGURES, STAND_INS, Layout
-from powerprior.data.formula import encode
+from powerprior.data.checks.duplicates import repeated_totals
+from powerprior.data.encoding.arms import ArmChoice
+from powerprior.data.encoding.encode import encode
+from powerprior.data.formula.expressions import Variable
+from powerprior.data.formula.terms import columns_of, parse_formula
+from powerprior.data.published.figures import ARMS, FIGURES, STAND_INS, Layout
+from powerprior.data.published.summaries import figures_of, from_figures, read_summaries, spell_columns, spell_figures
 from powerprior.data.remarks import Remarks, once, quoted
-from powerprior.data.selection import Selection
 from powerprior.data.sets import CONTROL, TREATED, Arms, DataSet, Encoded, pool
-from powerprior.data.summaries import figures_of, from_figures, read_summaries, spell_columns, spell_figures
-from powerprior.data.tables import Table
-from powerprior.data.terms import columns_of, parse_formula
+from powerprior.data.tables.cells import cell_text, fold
+from powerprior.data.tables.selection import Selection
+from powerprior.data.tables.table import Table
 from powerprior.errors import InputError, suggest
 from powerprior.study.entries import Reader, Source
 from powerprior.study.file import Study

@@ -6,9 +6,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from powerprior.decisions.claims import Bound, Question
+from powerprior.decisions.expressions import FUNCTIONS, Expression, Operation, evaluate, names_in
 from powerprior.errors import InputError, suggest
-from powerprior.inference.claims import Bound, Question
-from powerprior.inference.expressions import FUNCTIONS, Expression, Operation, evaluate, names_in
 
 THRESHOLD = 0.975
 _MOST_TOKENS = 100

@@ -16,9 +16,9 @@ from powerprior import models
 from powerprior.base.arrays import Array
 from powerprior.data.sets import CONTROL, TREATED, DataSet, Encoded
 from powerprior.engines.problem import Problem
-from powerprior.models._effects import effect_parts
-from powerprior.models._likelihood import design_of
-from powerprior.models._parts import Separate, separate_mask
+from powerprior.models.parts import Separate, separate_mask
+from powerprior.models.regression.shared.effects import effect_parts
+from powerprior.models.regression.shared.likelihood import design_of
 
 # With columns of like size, a direction that is shorter than this beside the longest is a rounding error.
 _NEGLIGIBLE = 1e-9
@@ -77,7 +77,7 @@ class Sharing:
     @cached_property
     def is_regression(self) -> bool:
         """False for the models of one or two samples, whose coefficients are taken to be the samples' own means."""
-        return self.problem.model == "linear" or not models.is_conjugate(self.problem.model)
+        return models.load(self.problem.model).has_covariates
 
     @cached_property
     def _cuts(self) -> Array | None:
@@ -168,7 +168,7 @@ class Sharing:
         """Whether the level of these patients' outcomes depends on shared parameters alone."""
         if self.rows(data)[:, self.own[: self.width]].any():
             return False
-        return models.load(self.problem.model).RESPONSE != "survival" or not self.own[self.width :].any()
+        return models.load(self.problem.model).response != "survival" or not self.own[self.width :].any()
 
     @cached_property
     def lends_baseline(self) -> bool:

@@ -1,37 +1,35 @@
 """A study's data sets, from files, data frames or counts, under one encoding."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from typing import Any
 
-from powerprior.data.arms import ArmChoice
-from powerprior.data.figures import FIGURES
-from powerprior.data.formula import PlainSets, encode, plain_sets
+from powerprior.data.encoding.arms import ArmChoice
+from powerprior.data.encoding.encode import PlainSets, encode, plain_sets
+from powerprior.data.formula.terms import parse_formula
 from powerprior.data.sets import Encoded
-from powerprior.data.terms import parse_formula
 from powerprior.errors import InputError
+from powerprior.models.model import Model
 from powerprior.study.entries import Reader, Source, covariate_source, list_sources
 from powerprior.study.file import Study
 from powerprior.study.published import encode_closed_form
 
-__all__ = ["Source", "encode_history", "encode_sources", "list_sources", "plain_sources"]
-
-_ONE_ARM_MODELS = {"two_arm": "bernoulli", "two_rates": "poisson", "two_means": "gaussian"}
+__all__ = ["Source", "encode_sources", "list_sources", "plain_sources"]
 
 
-def encode_sources(study: Study, sources: Sequence[Source], model: str, response: Any) -> Encoded:
+def encode_sources(study: Study, sources: Sequence[Source], model: Model) -> Encoded:
     """The sets in the study's order. Without current data, `current` is the pool of a planned trial's covariates."""
     formula, arms = study.settings.get("formula"), _arm_choice(study.settings)
-    if formula is not None and parse_formula(formula).strata and model != "piecewise":
+    if formula is not None and parse_formula(formula).strata and not model.has_hazards:
         raise InputError(
             "formula: strata() gives each stratum a baseline hazard of its own, which only `model: piecewise` has."
         )
     covariates = covariate_source(study.settings)
-    family = _ONE_ARM_MODELS.get(model, model)
-    if family in FIGURES:
+    if model.summaries:
         if covariates:
             raise InputError("design: covariates: this model takes no covariates.")
-        return encode_closed_form(study, sources, family, response, arms, two_arms=family != model)
+        return encode_closed_form(
+            study, sources, model.summaries, model.response, arms, two_arms=not model.for_two_arms
+        )
     reader = Reader(study, [*(parse_formula(formula).names if formula else ()), *([arms.column] if arms else ())])
     for source in sources:
         source.require_rows()
@@ -43,17 +41,11 @@ def encode_sources(study: Study, sources: Sequence[Source], model: str, response
         formula,
         reader.select(current) if current else None,
         historical,
-        response=response,
+        response=model.response,
         missing=study.settings.get("missing", "error"),
         arms=arms,
         planned=not sources[-1].is_current,
     )
-
-
-def encode_history(study: Study, model: str, response: Any) -> Encoded:
-    """The encoding for a design, which is learnt from `design.covariates` or else from the historical data."""
-    planned = replace(study, settings={key: value for key, value in study.settings.items() if key != "current"})
-    return encode_sources(planned, list_sources(planned.settings), model, response)
 
 
 def plain_sources(study: Study, sources: Sequence[Source], columns: Sequence[str]) -> PlainSets:

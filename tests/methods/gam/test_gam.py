@@ -7,13 +7,13 @@ import powerprior
 from powerprior import models
 from powerprior.engines.base import Sampler
 from powerprior.engines.embedded import Embedded
-from powerprior.inference.blocks import standard_error
 from powerprior.methods.gam import r
 from powerprior.methods.gam.fits import fit_prior
 from powerprior.methods.gam.grid import GridSettings, build_grid
 from powerprior.methods.gam.joint import a0_density, fit_joint
 from powerprior.methods.gam.records import Effort
 from powerprior.methods.pooled.bridge import bridge
+from powerprior.numerics.blocks import standard_error
 from powerprior.reproduction.simulate import simulate
 from powerprior.reproduction.solutions import solve_closed_form
 from powerprior.study.a0 import parse_a0

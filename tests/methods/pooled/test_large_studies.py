@@ -12,13 +12,13 @@ from powerprior import InputError, models
 from powerprior.base.progress import Progress
 from powerprior.engines.embedded import Embedded
 from powerprior.inference.a0 import A0Model, A0Prior
-from powerprior.inference.blocks import standard_error
 from powerprior.inference.surface import common
 from powerprior.methods.pooled import rows
 from powerprior.methods.pooled.fit import Fitter
 from powerprior.methods.pooled.pool import Pool
 from powerprior.methods.pooled.run import run_pooled
 from powerprior.methods.pooled.surface import PooledSurface
+from powerprior.numerics.blocks import standard_error
 
 UNIFORM = A0Model((A0Prior(),), 1)
 GRID = common(np.geomspace(1e-5, 1, 12), 1)

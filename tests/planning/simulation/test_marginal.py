@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 from scipy import integrate, special, stats
 
+from powerprior.borrowing.power.integrated import LogConstants, integrated_prior
 from powerprior.inference.a0 import A0Model, A0Prior
-from powerprior.inference.blocks import BLOCKS, standard_error
-from powerprior.planning.simulation.marginal import LogConstants, marginal_of
-from powerprior.planning.simulation.mixture import Mixture, stratified_error
+from powerprior.numerics.blocks import BLOCKS, standard_error
+from powerprior.planning.simulation.proposal import TrialProposal, stratified_error
 
 
 def binomial(events, trials):
@@ -23,7 +23,7 @@ def binomial(events, trials):
 @pytest.mark.parametrize(("trials", "theta"), [(100, 0.2), (100, 0.9), (1_000_000, 0.2005), (1_000_000, 0.6)])
 def test_one_a0_is_integrated_for_any_prior_and_conflict(prior, trials, theta):
     log_c, log_lik = binomial([0.2 * trials], [trials])
-    found = marginal_of(A0Model((prior,), 1), np.array([trials]), log_c, 1).at(log_lik(theta)[None])
+    found = integrated_prior(A0Model((prior,), 1), np.array([trials]), log_c, 1).at(log_lik(theta)[None])
 
     def integrand(logit, power=0):
         a0 = prior.upper * special.expit(logit)
@@ -44,7 +44,7 @@ def test_the_sample_of_two_a0_knows_its_error():
     likelihoods = np.array([log_lik(theta) for theta in (0.05, 0.2, 0.25, 0.3, 0.4)])
     right = special.logsumexp(likelihoods @ grid.T - log_c(grid).values, b=np.outer(masses, masses).ravel(), axis=1)
     model = A0Model((A0Prior(), A0Prior()), 2)
-    found = [marginal_of(model, np.array([200, 3000]), log_c, seed).at(likelihoods) for seed in range(8)]
+    found = [integrated_prior(model, np.array([200, 3000]), log_c, seed).at(likelihoods) for seed in range(8)]
     # A constant factor in g does not matter.
     gaps = np.array([each.log_g - right - (each.log_g - right)[2] for each in found])
     errors = np.array([standard_error(each.influence - each.influence[2]) for each in found])
@@ -54,7 +54,7 @@ def test_the_sample_of_two_a0_knows_its_error():
 
 def test_stratified_draws_have_their_density_and_their_error():
     roots = np.array([[[1.0, 0, 0], [0.5, 1, 0], [0, -0.4, 0.8]], 2 * np.eye(3)])
-    mixture = Mixture(np.array([0.7, 0.3]), np.array([[0.0, 0, 0], [1, 0, -1]]), roots)
+    mixture = TrialProposal(np.array([0.7, 0.3]), np.array([[0.0, 0, 0], [1, 0, -1]]), roots)
     target, gradient = stats.multivariate_normal(np.zeros(3), roots[0] @ roots[0].T), np.array([1.0, -2, 0])
     rng, bound = np.random.default_rng(1), 1.5 * np.linalg.norm(gradient @ roots[0])
     samples = [mixture.sample(256, gradient, 1.25, rng) for _ in range(300)]

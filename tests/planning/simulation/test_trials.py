@@ -13,13 +13,14 @@ from support import material
 
 import powerprior
 from powerprior.base import store
+from powerprior.borrowing.power.prior import PowerPrior
 from powerprior.inference.a0 import A0Model, A0Prior
-from powerprior.planning.records import Borrowing, Effort
+from powerprior.planning.records import Effort, Way
 from powerprior.planning.simulation import Preparation, simulator
 from powerprior.planning.simulation.importance import Sampling
 from powerprior.study.design import Truth
 
-ALL_WAYS = tuple(Borrowing)
+ALL_WAYS = tuple(Way)
 
 
 @functools.cache
@@ -37,7 +38,7 @@ def assert_agrees(planned, batch, numbers):
 def test_analyse_agrees_on_the_trial_in_most_conflict_and_the_one_in_most_doubt(model):
     planned = design_of(model)
     batch = planned.run(25)
-    assert batch.analyses[Borrowing.STATED].a0.min() < 0.1
+    assert batch.analyses[Way.STATED].a0.min() < 0.1
     assert_agrees(planned, batch, made_up.extremes(planned, batch)[:2])
 
 
@@ -60,8 +61,8 @@ def test_the_logistic_design_agrees_with_an_independent_simulation():
 
 def test_survival_without_borrowing_has_the_variance_and_the_power_of_schoenfelds_formula():
     planned, power = made_up.schoenfeld_design("piecewise")
-    batch = planned.run(400, [Borrowing.NONE])
-    found = batch.analyses[Borrowing.NONE]
+    batch = planned.run(400, [Way.NONE])
+    found = batch.analyses[Way.NONE]
     assert power == pytest.approx(0.714, abs=5e-4)
     assert (batch.facts["events"] == 350).all()
     assert found.variance.mean() == pytest.approx(4 / 350, rel=0.03)
@@ -75,7 +76,7 @@ def test_two_a0_with_weights_separate_and_several_claims(model):
     claims = [effect, "0.5 < exp(arm) < 1", "arm + x < 0"]
     planned = Planned(**keywords(model, historical=historical, separate=[separate], questions=claims, tolerance=0.03))
     batch = planned.run(10, ALL_WAYS)
-    number = int(np.abs(batch.analyses[Borrowing.STATED].probability - 0.5).sum(axis=1).argmin())
+    number = int(np.abs(batch.analyses[Way.STATED].probability - 0.5).sum(axis=1).argmin())
     analysis = planned.analyse(number)
     at_fixed = analysis.probabilities.set_index("a0")
     for way, theirs in zip(ALL_WAYS, [analysis.questions, at_fixed.loc[0.0], at_fixed.loc[1.0]], strict=True):
@@ -109,7 +110,7 @@ def test_hard_posteriors_against_quadrature(trials, size, intercept):
     changes = {"historical": rows, "formula": "cbind(outcome, patients - outcome) ~ arm"}
     truth = {"truths": {"Intercept": intercept, "arm": -0.5}}
     planned = Planned(**keywords("logistic", size, truth, priors={"coefficients": "normal(0, 10)"}, **changes))
-    found = planned.run(12).analyses[Borrowing.STATED]
+    found = planned.run(12).analyses[Way.STATED]
     frames = [planned.simulator.frame(planned.size, planned.truth, number) for number in range(12)]
     arms = [frame.groupby("arm").outcome.agg(["sum", "size"]).to_numpy() for frame in frames]
     probability, a0 = np.array([by_quadrature(0.27 * trials, trials, each) for each in arms]).T
@@ -120,7 +121,7 @@ def test_hard_posteriors_against_quadrature(trials, size, intercept):
 
 
 def test_stan_takes_over_when_the_weights_fail(monkeypatch):
-    planned, ways = design_of("logistic"), (Borrowing.STATED, Borrowing.NONE)
+    planned, ways = design_of("logistic"), (Way.STATED, Way.NONE)
     truth = planned.simulator.complete(Truth("small effect", {"arm": -0.2}))
     usual = planned.run(1, ways, truth)
     monkeypatch.setattr(Sampling, "verdict", lambda *_: None)
@@ -140,7 +141,7 @@ def test_no_number_depends_on_batches_ways_workers_or_a_stored_preparation(model
     whole = planned.run(6, ALL_WAYS)
     store.save(tmp_path / "prepared.npz", planned.simulator.preparation)
     stored = simulator(planned.plan.setting, store.load(tmp_path / "prepared.npz", Preparation))
-    for other in (stored, pickle.loads(pickle.dumps(stored)), stored.with_a0(planned.plan.setting.a0)):
+    for other in (stored, pickle.loads(pickle.dumps(stored)), stored.with_borrowing(planned.plan.setting.borrowing)):
         for way in ALL_WAYS:
             part = other.run(planned.size, planned.truth, range(4, 6), [way])
             assert np.array_equal(part.true, whole.true[4:])
@@ -151,13 +152,13 @@ def test_no_number_depends_on_batches_ways_workers_or_a_stored_preparation(model
 
 
 def test_another_prior_on_a0_needs_no_new_preparation():
-    planned, a0 = design_of("logistic"), A0Model((A0Prior(2, 2, 0.3),), 1)
-    changed = planned.simulator.with_a0(a0).run(planned.size, planned.truth, range(8), [Borrowing.STATED])
-    afresh = simulator(replace(planned.plan.setting, a0=a0)).run(
-        planned.size, planned.truth, range(8), [Borrowing.STATED]
+    planned, a0 = design_of("logistic"), PowerPrior(A0Model((A0Prior(2, 2, 0.3),), 1))
+    changed = planned.simulator.with_borrowing(a0).run(planned.size, planned.truth, range(8), [Way.STATED])
+    afresh = simulator(replace(planned.plan.setting, borrowing=a0)).run(
+        planned.size, planned.truth, range(8), [Way.STATED]
     )
-    assert changed.analyses[Borrowing.STATED].a0 == pytest.approx(afresh.analyses[Borrowing.STATED].a0, abs=0.01)
-    assert changed.analyses[Borrowing.STATED].a0.max() < 0.2
+    assert changed.analyses[Way.STATED].a0 == pytest.approx(afresh.analyses[Way.STATED].a0, abs=0.01)
+    assert changed.analyses[Way.STATED].a0.max() < 0.2
 
 
 def test_prior_probabilities():
@@ -166,7 +167,7 @@ def test_prior_probabilities():
     planned = Planned(
         **keywords("logistic", historical=historical, priors=priors, questions=["arm < 0", "odds_ratio < 1"])
     )
-    none, stated, full = (planned.simulator.prior(way) for way in (Borrowing.NONE, Borrowing.STATED, Borrowing.FULL))
+    none, stated, full = (planned.simulator.prior(way) for way in (Way.NONE, Way.STATED, Way.FULL))
     assert none.probability == pytest.approx(special.ndtr(-0.5), abs=4 * none.probability_error[0])
     assert none.variance[0] == pytest.approx(4, rel=0.06)
     alone = powerprior.analyse(

@@ -11,9 +11,9 @@ from scipy import special, stats
 
 from powerprior.data.sets import DataSet
 from powerprior.errors import InputError
-from powerprior.planning.simulation.patients import Trial, followed
-from powerprior.study.design import FollowUp, Rest, Size, Truth
+from powerprior.study.design import Rest, Size, Truth
 from powerprior.study.distributions import parse_value
+from powerprior.trials.patients import FollowUp, Trial
 
 CLAIMS = {
     "logistic": ["difference < 0.05", "0.8 < odds_ratio < 1.25", "x > 0", "treated < 0.3"],
@@ -143,26 +143,31 @@ def test_covariates_come_from_the_stated_file_by_their_weights():
 
 
 def follow(plan, times):
-    data = DataSet("", np.ones((len(times), 1)), np.zeros(len(times)), None, np.zeros(len(times)))
-    return followed(Trial(data, np.arange(len(times)), {}), times, plan, 7.0, np.random.default_rng(2))
+    """The data and the date at which a trial with these times to its events ends."""
+    data = DataSet("trial", np.ones((len(times), 1)), times, None, np.zeros(len(times)))
+    trial = Trial.of(data, np.arange(len(times)), plan, np.random.default_rng(2))
+    return trial.on(end := trial.end(plan, 7.0)), end
 
 
 def test_accrual_dropout_and_the_end():
     times, plan = np.random.default_rng(1).exponential(2, 100_000), FollowUp(accrual=2, dropout=0.25, end_time=3)
-    trial = follow(plan, times)
+    data, _ = follow(plan, times)
     with_event = 0.5 / 0.75 * (1 - (np.exp(-0.75) - np.exp(-0.75 * 3)) / (0.75 * 2))
-    assert trial.data.second.mean() == pytest.approx(with_event, abs=0.006)
-    assert trial.data.second.sum() / trial.data.y.sum() == pytest.approx(0.5, rel=0.02)
-    early = follow(replace(plan, end_events=5000), times)
-    assert early.facts["events"] == early.data.second.sum() == 5000
-    assert (
-        early.facts["enrolled"] == len(early.data.y) == pytest.approx(100_000 * early.facts["duration"] / 2, rel=0.03)
-    )
-    assert early.data.second.sum() / early.data.y.sum() == pytest.approx(0.5, rel=0.06)
-    assert follow(replace(plan, end_events=99_000), times).facts["duration"] == 3
+    assert data.second.mean() == pytest.approx(with_event, abs=0.006)
+    assert data.second.sum() / data.y.sum() == pytest.approx(0.5, rel=0.02)
+    early, end = follow(replace(plan, end_events=5000), times)
+    assert early.second.sum() == 5000 and len(early.y) == pytest.approx(100_000 * end / 2, rel=0.03)
+    assert early.second.sum() / early.y.sum() == pytest.approx(0.5, rel=0.06)
+    assert follow(replace(plan, end_events=99_000), times)[1] == 3
 
 
 def test_a_trial_that_never_reaches_its_events_still_ends():
-    trial = follow(FollowUp(end_events=2), np.array([1.0, np.inf, np.inf]))
-    assert trial.data.y.tolist() == [1, 7, 7]
-    assert trial.data.second.tolist() == [1, 0, 0]
+    data, _ = follow(FollowUp(end_events=2), np.array([1.0, np.inf, np.inf]))
+    assert data.y.tolist() == [1, 7, 7]
+    assert data.second.tolist() == [1, 0, 0]
+
+
+def test_patients_of_both_arms_enter_in_a_random_order():
+    simulator = simulator_of("logistic")
+    arms = simulator.frame(Size(1000, 3000), simulator.complete(Truth("t", {"arm": 0.0})), 0).arm
+    assert arms[:1000].mean() == pytest.approx(0.75, abs=0.05)

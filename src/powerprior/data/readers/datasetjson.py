@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 
 from powerprior.data import limits
-from powerprior.data.cells import cell_text
 from powerprior.data.readers.typed import Typed
+from powerprior.data.tables.cells import cell_text
 from powerprior.errors import InputError
 
 _START = re.compile(r'\s*(\{\s*"|\[\s*[\[{])')

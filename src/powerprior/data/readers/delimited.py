@@ -8,8 +8,8 @@ from contextlib import suppress
 from itertools import islice
 
 from powerprior.data import limits
-from powerprior.data.cells import NUMBER
 from powerprior.data.readers.layout import HEAD_ROWS, Row, filled, find_header
+from powerprior.data.tables.cells import NUMBER
 from powerprior.errors import InputError
 
 WHITESPACE = " "

@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 
 from powerprior.data import limits
-from powerprior.data.cells import FLAGS, clean, fold, is_number, marks_a_gap
 from powerprior.data.remarks import quoted
+from powerprior.data.tables.cells import FLAGS, clean, fold, is_number, marks_a_gap
 from powerprior.errors import InputError
 
 Row = tuple[int, list[str]]

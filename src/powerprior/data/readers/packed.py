@@ -10,7 +10,7 @@ from collections.abc import Callable
 from typing import Any
 
 from powerprior.data import limits
-from powerprior.data.text import read_up_to
+from powerprior.data.readers.text import read_up_to
 from powerprior.errors import InputError
 
 

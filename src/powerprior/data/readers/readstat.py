@@ -8,7 +8,7 @@ from typing import Any
 import pandas as pd
 
 from powerprior.data import limits
-from powerprior.data.decimals import untruncated
+from powerprior.data.readers.decimals import untruncated
 from powerprior.data.readers.typed import Typed, numeric_labels
 from powerprior.errors import InputError
 

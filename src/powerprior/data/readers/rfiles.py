@@ -10,11 +10,11 @@ import numpy as np
 import pandas as pd
 
 from powerprior.data import limits
-from powerprior.data.cells import fold
 from powerprior.data.readers.rformat import NA_INTEGER, Kind, RObject, unserialise
+from powerprior.data.readers.text import require_encoding
 from powerprior.data.readers.typed import Typed, numeric_labels
 from powerprior.data.remarks import quoted
-from powerprior.data.text import require_encoding
+from powerprior.data.tables.cells import fold
 from powerprior.errors import InputError, suggest
 
 _WORKSPACE = re.compile(rb"RD[XAB][23]\r?\n")

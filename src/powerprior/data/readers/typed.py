@@ -7,7 +7,7 @@ from typing import Any
 
 import pandas as pd
 
-from powerprior.data.cells import clean
+from powerprior.data.tables.cells import clean
 
 
 @dataclass(frozen=True, eq=False)

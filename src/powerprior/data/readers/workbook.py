@@ -9,8 +9,8 @@ from itertools import islice
 from typing import Any
 
 from powerprior.data import limits
-from powerprior.data.cells import cell_text, fold
 from powerprior.data.readers.layout import HEAD_ROWS, Grid, Row, build_grid, filled, find_header
+from powerprior.data.tables.cells import cell_text, fold
 from powerprior.errors import InputError, suggest
 
 _LAST_EXCEL_ROW = 1_048_576

@@ -72,7 +72,7 @@ class Component:
 
 
 @dataclass(frozen=True)
-class Mixture:
+class NodeProposal:
     components: list[Component]
     shares: Array
 
@@ -97,10 +97,10 @@ class Mixture:
     def log_density(self, points: Array) -> Array:
         return log_sum_exp(_log_terms(*self._guarded, points), axis=0)
 
-    def joined_by(self, component: Component, share: float) -> "Mixture":
-        return Mixture([*self.components, component], np.append((1 - share) * self.shares, share))
+    def joined_by(self, component: Component, share: float) -> "NodeProposal":
+        return NodeProposal([*self.components, component], np.append((1 - share) * self.shares, share))
 
-    def refitted(self, points: Array, weights: Array, *, split: bool) -> "Mixture":
+    def refitted(self, points: Array, weights: Array, *, split: bool) -> "NodeProposal":
         """One step of weighted EM. With `split`, the component that has the largest weights is first cut in two."""
         terms = _log_terms(self.components, self.shares, points)
         parts = list(np.exp(terms - log_sum_exp(terms, axis=0)) * weights)
@@ -111,7 +111,7 @@ class Mixture:
         parts = [part for part in parts if part.sum() > _NEGLIGIBLE * weights.sum()]
         components = [Component.fitted(points, _clipped(part, points.shape[1])) for part in parts]
         mass = np.sum(parts, axis=1)
-        return Mixture(components, (1 - _EVEN) * mass / mass.sum() + _EVEN / len(mass))
+        return NodeProposal(components, (1 - _EVEN) * mass / mass.sum() + _EVEN / len(mass))
 
 
 def _log_terms(components: list[Component], shares: Array, points: Array) -> Array:

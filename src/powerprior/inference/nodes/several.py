@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from powerprior.base.arrays import Array, log_sum_exp, normalise
-from powerprior.inference.nodes.mixture import Component, Mixture
+from powerprior.inference.nodes.mixture import Component, NodeProposal
 from powerprior.inference.nodes.modes import Mode, mode_at, survey
 from powerprior.inference.nodes.rule import Nodes, Target
 from powerprior.inference.nodes.scores import normal_scores
@@ -39,7 +39,7 @@ class Effort:
 
 
 @dataclass(frozen=True)
-class Sample:
+class NodeSample:
     scores: Array
     u: Array
     log_rule: Array
@@ -66,15 +66,15 @@ class Sampler:
         low, centre, high = self.scores_of(mode.u + np.array([[-1], [0], [1]]) * mode.width)
         return Component(centre, 1.2 * np.clip((high - low) / 2, 1e-6, 1), 0 * centre, np.eye(len(centre)))
 
-    def first_mixture(self) -> Mixture:
+    def first_mixture(self) -> NodeProposal:
         """The prior, and a component at each mode that the prior would serve badly."""
         dimension = self.target.dimension
         at_modes = map(self.component_at, self.survey.modes[:_MOST_COMPONENTS])
         components = [Component.normal(np.zeros(dimension), np.eye(dimension))]
         components += [each for each in at_modes if each.location @ each.location > 0.7 or each.scale.min() < 0.6]
-        return Mixture(components, np.full(len(components), 1 / len(components)))
+        return NodeProposal(components, np.full(len(components), 1 / len(components)))
 
-    def patched(self, mixture: Mixture, log_integral: float) -> Mixture:
+    def patched(self, mixture: NodeProposal, log_integral: float) -> NodeProposal:
         """Learning sees only where its points fall, so it overlooks a small mass far out on a mode's flank."""
         landmarks, heights = self.survey.landmarks, self.survey.heights
         scores = self.scores_of(landmarks)
@@ -94,19 +94,19 @@ class Sampler:
         u, log_slopes = np.array([each.back(w) for each, w in zip(self.maps, scores.T, strict=True)]).transpose(1, 2, 0)
         return u, log_slopes.sum(axis=1)
 
-    def place(self, mixture: Mixture, uniform: Array) -> tuple[Array, Array, Array]:
+    def place(self, mixture: NodeProposal, uniform: Array) -> tuple[Array, Array, Array]:
         """Scores, u, and the log of the prior over the sampling density."""
         scores = mixture.place(uniform)
         u, log_jacobian = self._back(scores)
         return scores, u, self.target.log_prior(u) + log_jacobian - mixture.log_density(scores)
 
-    def sample(self, mixture: Mixture, uniform: Array) -> Sample:
+    def sample(self, mixture: NodeProposal, uniform: Array) -> NodeSample:
         scores, u, log_rule = self.place(mixture, uniform)
         log_weights = log_rule + self.target.log_ratio(u)
         log_integral = float(log_sum_exp(log_weights, axis=0) - np.log(len(u)))
-        return Sample(scores, u, log_rule, normalise(log_weights), log_integral)
+        return NodeSample(scores, u, log_rule, normalise(log_weights), log_integral)
 
-    def learn(self, mixture: Mixture, effort: Effort, samples: list[Sample]) -> tuple[Mixture, float]:
+    def learn(self, mixture: NodeProposal, effort: Effort, samples: list[NodeSample]) -> tuple[NodeProposal, float]:
         """A better mixture, and about which share of its points is effective."""
         dimension = self.target.dimension
         for _ in range(effort.rounds):
@@ -152,7 +152,7 @@ def _count(effort: Effort, share: float) -> int:
     return min(effort.nodes * 2**doublings, effort.most_points)
 
 
-def _thinned(target: Target, sample: Sample, effort: Effort, rng: np.random.Generator) -> Nodes:
+def _thinned(target: Target, sample: NodeSample, effort: Effort, rng: np.random.Generator) -> Nodes:
     """About `effort.nodes` points. A light one is kept by chance, and then counts for those that were not."""
     count, nodes, scrambles = len(sample.weights), effort.nodes, effort.scrambles
     chance: Array = np.ones(count)

@@ -7,8 +7,8 @@ from scipy import special
 
 from powerprior.base.arrays import Array
 from powerprior.inference.summary import LEVELS, STEP
-from powerprior.methods.exact.marginals import Marginal
-from powerprior.methods.exact.roots import TOLERANCE, solve
+from powerprior.numerics.distributions import Marginal
+from powerprior.numerics.roots import TOLERANCE, solve
 
 _TYPICAL_ROWS = 48
 # So many rows come from a random rule, whose own error exceeds what a last step from this distance leaves.

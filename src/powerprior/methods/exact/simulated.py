@@ -5,10 +5,10 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from powerprior.base.arrays import Array
-from powerprior.inference.claims import Event
+from powerprior.decisions.claims import Event
+from powerprior.inference.conjugate import Conjugate
 from powerprior.inference.surface import Chances
-from powerprior.methods.exact.family import Conjugate
-from powerprior.methods.exact.noise import SCRAMBLES, Common, Independent, Noise
+from powerprior.numerics.random_numbers import SCRAMBLES, Common, Independent, RandomNumbers
 
 _COMMON_DRAWS = 2**14
 _MIXED_DRAWS = 2**20
@@ -40,7 +40,9 @@ def over_rows(
     return shares, np.sqrt(variance + (2 / _MIXED_DRAWS) ** 2)
 
 
-def _hits(family: Conjugate, power: Array, events: Sequence[Event], noise: Noise, draws: int) -> Iterator[np.ndarray]:
+def _hits(
+    family: Conjugate, power: Array, events: Sequence[Event], noise: RandomNumbers, draws: int
+) -> Iterator[np.ndarray]:
     """Rows by events by draws, for some rows at a time."""
     step = max(1, _CELLS // (draws * family.streams))
     for start in range(0, len(power), step):

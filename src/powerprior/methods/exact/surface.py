@@ -8,16 +8,16 @@ import numpy as np
 
 from powerprior.base import seeds
 from powerprior.base.arrays import Array
+from powerprior.decisions.claims import Event
 from powerprior.inference.a0 import A0Model
-from powerprior.inference.blocks import BLOCKS
-from powerprior.inference.claims import Event
+from powerprior.inference.conjugate import Conjugate
 from powerprior.inference.summary import LEVELS
-from powerprior.inference.surface import Chances, Constants, Mixture, Sensitivity, common
+from powerprior.inference.surface import Chances, Constants, MixedPosterior, Sensitivity, common
 from powerprior.methods.exact import simulated
-from powerprior.methods.exact.family import Conjugate
-from powerprior.methods.exact.marginals import Marginal
-from powerprior.methods.exact.noise import Common
 from powerprior.methods.exact.quantiles import mixed_quantiles
+from powerprior.numerics.blocks import BLOCKS
+from powerprior.numerics.distributions import Marginal
+from powerprior.numerics.random_numbers import Common
 
 # Rows of less weight than this in all cannot move a quantile or a probability.
 _NEGLIGIBLE = 1e-10
@@ -38,7 +38,7 @@ class ExactSurface:
     def finite_moments(self, model: A0Model) -> np.ndarray:
         return self.family.finite_moments(model)
 
-    def mix(self, a0: Array, weights: Array, events: Sequence[Event]) -> Mixture:
+    def mix(self, a0: Array, weights: Array, events: Sequence[Event]) -> MixedPosterior:
         power = _powers(a0, 1)
         marginals, heavy = self.family.marginals(power), np.flatnonzero(weights > _NEGLIGIBLE / len(weights))
         values, moves = np.empty((5, len(marginals))), np.zeros((5, len(marginals), len(a0)))
@@ -55,7 +55,9 @@ class ExactSurface:
         given = np.hstack([moves.reshape(-1, len(a0)).T, chances])
         # The simulation's error is known outright, and enters as one block.
         block = np.append(np.zeros(values.size), noise * np.sqrt((BLOCKS - 1) / BLOCKS))
-        return Mixture(values, weights @ chances, np.where(np.isfinite(given).all(axis=0), given, 0), block[:, None])
+        return MixedPosterior(
+            values, weights @ chances, np.where(np.isfinite(given).all(axis=0), given, 0), block[:, None]
+        )
 
     def along(self, a0: Array, events: Sequence[Event]) -> Sensitivity:
         rows = []

@@ -9,11 +9,11 @@ import numpy as np
 
 from powerprior.base.arrays import Array
 from powerprior.base.processes import parallel_map
+from powerprior.decisions.claims import Event
 from powerprior.engines.base import Engine, Sampler
 from powerprior.engines.chains import Check, mean_error
 from powerprior.engines.choice import open_engine
 from powerprior.errors import InputError
-from powerprior.inference.claims import Event
 from powerprior.inference.posterior import Curve, curve_points, histogram_density
 from powerprior.inference.results import Borrowed, Fixed
 from powerprior.inference.summary import Summary, summarise_chains
@@ -82,7 +82,7 @@ def _at_fixed_a0(task: Task, a0: Array, engine: Engine, effort: Effort) -> tuple
             task.progress.advance()
     chances, mcse = np.array(probabilities).transpose(2, 0, 1)
     values, errors = np.array([s.values for s in summaries]), np.array([s.errors[:, 0] for s in summaries])
-    tipping = tuple(crossings(a0, chances[:, k] - q.threshold, mcse[:, k]) for k, q in enumerate(task.questions))
+    tipping = tuple(crossings(a0, q.rule.margin(chances[:, k]), mcse[:, k]) for k, q in enumerate(task.questions))
     return Fixed(summaries[0], summaries[-1], Sensitivity(a0, values, errors, chances, mcse), tipping), checks
 
 

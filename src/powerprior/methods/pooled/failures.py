@@ -8,12 +8,12 @@ import numpy as np
 from powerprior.base.arrays import Array
 from powerprior.engines.problem import Problem
 from powerprior.inference.a0 import A0Model
-from powerprior.inference.blocks import standard_error
 from powerprior.inference.summary import weighted_quantiles
 from powerprior.methods.pooled.peaks import MOST_PEAKS
 from powerprior.methods.pooled.placement import Check, checks, disagreeing
 from powerprior.methods.pooled.records import BUDGET_SPENT, CHAINS_FAILED, TOO_MANY_MODES, Fit, Pooled
 from powerprior.methods.pooled.surface import PooledSurface
+from powerprior.numerics.blocks import standard_error
 
 # Errors are reported, so a missed target alone leaves no doubt. Doubt begins where the error of log(z / c) is this
 # many tolerances, or where more than a sliver of the posterior rests on too few draws for its error to be believed.

@@ -10,15 +10,15 @@ from powerprior.engines.batched import BatchedFactory
 from powerprior.engines.laplace import Peak
 from powerprior.engines.problem import Problem
 from powerprior.engines.source import density_program
-from powerprior.inference.blocks import BLOCKS
 from powerprior.methods.pooled.choice import batched_target
-from powerprior.methods.pooled.importance import Patience, Sample, by_importance, draw, whole_blocks
+from powerprior.methods.pooled.importance import Patience, WeightedDraws, by_importance, draw, whole_blocks
 from powerprior.methods.pooled.peaks import first_proposal, follow
 from powerprior.methods.pooled.proposal import Proposal
 from powerprior.methods.pooled.records import IMPORTANCE, MCMC, ROUGH, Fit, Learnt, Outcome, Request
 from powerprior.methods.pooled.rows import StandIns
 from powerprior.methods.pooled.target import BatchedTarget, Evaluation, StanTarget, Target, fit_data
 from powerprior.methods.pooled.weights import systematic, thin
+from powerprior.numerics.blocks import BLOCKS
 
 # Batched draws cost so little that they beat chains even when few are effective, and the built-in models have no
 # funnels to hide mass in. A user's program may have any shape.
@@ -97,7 +97,13 @@ class Fitter:
         return patience
 
     def _of_sample(
-        self, request: Request, target: Target, sample: Sample, trusted: bool, tier: int, rng: np.random.Generator
+        self,
+        request: Request,
+        target: Target,
+        sample: WeightedDraws,
+        trusted: bool,
+        tier: int,
+        rng: np.random.Generator,
     ) -> Fit:
         count = _KEPT_PER_EFFECTIVE * sample.size
         if not request.posterior and len(request.a0) == 1:
@@ -193,7 +199,7 @@ class Fitter:
         return float(np.exp(min(0.0, log_sum_exp(unseen) - np.log(len(scouts)) - fit.log_constant)))
 
 
-def _thinned(sample: Sample, count: int, rng: np.random.Generator) -> tuple[np.ndarray, Array]:
+def _thinned(sample: WeightedDraws, count: int, rng: np.random.Generator) -> tuple[np.ndarray, Array]:
     """Block by block, so that each keeps its weight, and evenly over the log-likelihood."""
     if count >= 0.8 * len(sample):
         return np.arange(len(sample)), sample.weights

@@ -6,13 +6,13 @@ from functools import cached_property
 import numpy as np
 
 from powerprior.base.arrays import Array, log_sum_exp, normalise
-from powerprior.inference.blocks import BLOCKS, standard_error
 from powerprior.methods.pooled.adaptation import MIXTURE_DIMENSION, draws_per_component, refit
 from powerprior.methods.pooled.proposal import Proposal
 from powerprior.methods.pooled.records import Request
 from powerprior.methods.pooled.target import Evaluation, Target
 from powerprior.methods.pooled.warps import Tails
 from powerprior.methods.pooled.weights import effective_size, pareto_shape
+from powerprior.numerics.blocks import BLOCKS, standard_error
 
 # With this share of effective draws, adapting further would cost more than it saves.
 GOOD = 0.6
@@ -45,7 +45,7 @@ class Patience:
 
 
 @dataclass(frozen=True)
-class Sample:
+class WeightedDraws:
     """Draws from one proposal, in blocks of equal length."""
 
     proposal: Proposal
@@ -92,14 +92,14 @@ class Sample:
         enough = self.efficiency >= patience.least_efficiency and self.size >= _LEAST_EFFECTIVE
         return enough and (self.weights.max() < patience.harmless_weight or self.tail < tail)
 
-    def joined(self, other: "Sample") -> "Sample":
+    def joined(self, other: "WeightedDraws") -> "WeightedDraws":
         def join(first: Array, second: Array) -> Array:
             parts = [each.reshape(BLOCKS, len(each) // BLOCKS, *each.shape[1:]) for each in (first, second)]
             return np.concatenate(parts, axis=1).reshape(len(first) + len(second), *first.shape[1:])
 
         values = (join(getattr(self.values, key.name), getattr(other.values, key.name)) for key in fields(Evaluation))
         points, log_weights = join(self.points, other.points), join(self.log_weights, other.log_weights)
-        return Sample(self.proposal, points, Evaluation(*values), log_weights)
+        return WeightedDraws(self.proposal, points, Evaluation(*values), log_weights)
 
 
 def whole_blocks(draws: float) -> int:
@@ -107,17 +107,17 @@ def whole_blocks(draws: float) -> int:
     return 4 * BLOCKS * int(np.ceil(draws / (4 * BLOCKS)))
 
 
-def draw(target: Target, proposal: Proposal, count: float, rng: np.random.Generator) -> Sample:
+def draw(target: Target, proposal: Proposal, count: float, rng: np.random.Generator) -> WeightedDraws:
     points = proposal.sample(BLOCKS, whole_blocks(count), rng)
     values = target.evaluate(points, rng)
     with np.errstate(invalid="ignore"):
         log_weights = values.log_density - proposal.log_density(points)
-    return Sample(proposal, points, values, np.where(log_weights < np.inf, log_weights, -np.inf))
+    return WeightedDraws(proposal, points, values, np.where(log_weights < np.inf, log_weights, -np.inf))
 
 
 def by_importance(
     target: Target, first: Proposal, request: Request, patience: Patience, rng: np.random.Generator
-) -> Sample:
+) -> WeightedDraws:
     """The last round's sample, which `Sample.trusted` may still find wanting."""
     nearby = request.nearby
     expected = nearby.efficiency if nearby and not nearby.plain else GOOD
@@ -148,7 +148,7 @@ def _round_size(target: Target, efficiency: float, patience: Patience) -> float:
 
 def _first_sample(
     target: Target, first: Proposal, request: Request, patience: Patience, rng: np.random.Generator
-) -> Sample:
+) -> WeightedDraws:
     nearby = request.nearby
     if request.guard:
         own = nearby.proposal if nearby else first
@@ -164,7 +164,7 @@ def _first_sample(
     return max(fresh, inherited, key=lambda sample: sample.efficiency)
 
 
-def _would_do(proposal: Proposal, wider: Sample) -> bool:
+def _would_do(proposal: Proposal, wider: WeightedDraws) -> bool:
     """Whether a proposal would be good, judged by weighted draws from another."""
     if not wider.possible:
         return False
@@ -174,7 +174,7 @@ def _would_do(proposal: Proposal, wider: Sample) -> bool:
     return bool(2 * wider.log_constant - second_moment > np.log(max(GOOD, wider.efficiency)))
 
 
-def _will_do(tried: list[Sample], expected: float, patience: Patience) -> bool:
+def _will_do(tried: list[WeightedDraws], expected: float, patience: Patience) -> bool:
     *earlier, sample = tried
     as_expected = bool(earlier) and sample.efficiency >= _AS_NEARBY * expected > 0
     # While most draws are effective, another round is cheap enough to ask for a light tail.
@@ -185,7 +185,7 @@ def _will_do(tried: list[Sample], expected: float, patience: Patience) -> bool:
     return stalled and sample.trusted(patience)
 
 
-def _refitted(tried: list[Sample], first: Proposal, rng: np.random.Generator) -> Proposal:
+def _refitted(tried: list[WeightedDraws], first: Proposal, rng: np.random.Generator) -> Proposal:
     """The last rounds are one sample from the mixture of their proposals."""
     recent = tried[-3:]
     points = np.vstack([sample.points for sample in recent])
@@ -205,8 +205,8 @@ def _refitted(tried: list[Sample], first: Proposal, rng: np.random.Generator) ->
 
 
 def _topped_up(
-    target: Target, sample: Sample, request: Request, patience: Patience, rng: np.random.Generator
-) -> Sample:
+    target: Target, sample: WeightedDraws, request: Request, patience: Patience, rng: np.random.Generator
+) -> WeightedDraws:
     """More draws from the same proposal, until they are worth what was asked."""
     # The error of the blocks is noisy, and a sample that stopped whenever it was small would understate it.
     error = max(

@@ -13,7 +13,6 @@ from powerprior.engines.density import Density
 from powerprior.engines.laplace import Peak
 from powerprior.engines.problem import StanData
 from powerprior.errors import PowerPriorError
-from powerprior.inference.blocks import BLOCKS
 from powerprior.methods.pooled.adaptation import refit
 from powerprior.methods.pooled.bridge import Bridge, bridge
 from powerprior.methods.pooled.importance import draw, whole_blocks
@@ -21,6 +20,7 @@ from powerprior.methods.pooled.proposal import Component, Proposal
 from powerprior.methods.pooled.records import Request
 from powerprior.methods.pooled.target import Evaluation, Target
 from powerprior.methods.pooled.warps import Warp
+from powerprior.numerics.blocks import BLOCKS
 
 _ATTEMPTS = 3
 _CHAINS = 4

@@ -2,16 +2,20 @@
 
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
+from powerprior.engines.batched import BatchedFactory
 from powerprior.engines.choice import open_engine
+from powerprior.engines.problem import Problem
 from powerprior.errors import InputError
+from powerprior.inference.a0 import A0Model
 from powerprior.inference.results import Borrowed
 from powerprior.methods.interface import LEAST_TOLERANCE, Solution, Task
 from powerprior.methods.pooled.failures import pooled_failures
 from powerprior.methods.pooled.placement import BUDGET, TOLERANCE
-from powerprior.methods.pooled.records import MCMC, Pooled
+from powerprior.methods.pooled.records import MCMC, Fit, Pooled
 from powerprior.methods.pooled.run import run_pooled
 from powerprior.methods.pooled.surface import PooledSurface
 from powerprior.methods.surfaces import at_fixed_a0, under_prior
@@ -55,6 +59,16 @@ class PooledMethod:
         if task.a0.end > (end := earlier.fixed.sensitivity.a0[-1]):
             raise InputError(f"a0: the fits reach only to {end:g}. Run the study again with this prior.")
         return replace(earlier, borrowed=_checked(earlier.pooled, PooledSurface(earlier.pooled.fits), task))
+
+    def fit_prior(
+        self, problem: Problem, a0: A0Model, seed: int, batched: BatchedFactory | None
+    ) -> tuple[PooledSurface, tuple[Fit, ...], tuple[str, ...]]:
+        """Return the surface of a problem without current patients, the fits that give c(a0), and any failures."""
+        effort: dict[str, Any] = {"tolerance": self.tolerance, "budget": self.budget}
+        pooled = run_pooled(problem, [a0], open_engine(self.engine), seed=seed, batched=batched, **effort)
+        surface = PooledSurface(pooled.fits)
+        fits = tuple(fit for fit in pooled.fits if not fit.posterior)
+        return surface, fits, pooled_failures(pooled, surface, [a0], problem)
 
     def harder(self, task: Task, solution: Solution) -> "PooledMethod | None":
         """Fits that need Stan cost far more for each draw, so they do not go as far."""

@@ -9,14 +9,14 @@ from scipy import special
 
 from powerprior.base.arrays import Array, normalise
 from powerprior.inference.a0 import A0Model
-from powerprior.inference.blocks import BLOCKS, standard_error
 from powerprior.inference.posterior import posterior_nodes
 from powerprior.inference.surface import common
 from powerprior.methods.pooled.ladder import NEAR, SMALLEST
-from powerprior.methods.pooled.pool import Estimate
+from powerprior.methods.pooled.pool import PoolEstimate
 from powerprior.methods.pooled.records import ROUGH, Fit
 from powerprior.methods.pooled.surface import PooledSurface
 from powerprior.methods.pooled.weights import inclusion, systematic
+from powerprior.numerics.blocks import BLOCKS, standard_error
 
 TOLERANCE = 0.01
 BUDGET = 400
@@ -44,7 +44,7 @@ class Check:
 
     a0: Array
     posterior: bool
-    estimate: Estimate
+    estimate: PoolEstimate
     excess: Array
     """The factor by which the variance is too large."""
     essential: bool

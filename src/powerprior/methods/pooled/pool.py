@@ -23,8 +23,8 @@ import numpy as np
 from scipy import sparse
 
 from powerprior.base.arrays import Array
-from powerprior.inference.blocks import BLOCKS
 from powerprior.methods.pooled.records import Fit
+from powerprior.numerics.blocks import BLOCKS
 
 # Weights are made for so many rows times cells at a time.
 _HELD = 400_000
@@ -35,7 +35,7 @@ _LOG_FLOOR = -50.0
 
 
 @dataclass(frozen=True)
-class Estimate:
+class PoolEstimate:
     """At each of some vectors of a0."""
 
     log_constant: Array
@@ -153,7 +153,7 @@ class Pool:
     def log_constant(self, a0: Array) -> Array:
         return np.concatenate([each.log_constant for each in self.weights(a0)])
 
-    def estimate(self, a0: Array) -> Estimate:
+    def estimate(self, a0: Array) -> PoolEstimate:
         parts = []
         for each in self.weights(a0):
             sums = self.block_sums(each.values)
@@ -161,7 +161,7 @@ class Pool:
             approximation = sums.sum(axis=2) * self._approximations
             approximation *= (approximation.sum(axis=1) / (np.linalg.norm(approximation, axis=1) + 1e-300))[:, None]
             parts.append((each.log_constant, self._influence(sums), self.effective_size(each.values), approximation))
-        return Estimate(*(np.concatenate(columns) for columns in zip(*parts, strict=True)))
+        return PoolEstimate(*(np.concatenate(columns) for columns in zip(*parts, strict=True)))
 
     def gradient(self, a0: Array) -> Array:
         """Of the log constant. A merged pool knows only its sum, and spreads that evenly over the sets."""

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 from powerprior.base.arrays import Array
 from powerprior.engines.laplace import Peak
-from powerprior.inference.blocks import standard_error
 from powerprior.methods.pooled.proposal import Proposal
+from powerprior.numerics.blocks import standard_error
 
 IMPORTANCE, ROUGH, MCMC = "importance", "rough", "mcmc"
 BUDGET_SPENT, CHAINS_FAILED, TOO_MANY_MODES = "budget", "chains", "modes"

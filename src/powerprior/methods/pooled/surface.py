@@ -7,14 +7,14 @@ from functools import cached_property
 import numpy as np
 
 from powerprior.base.arrays import Array
+from powerprior.decisions.claims import Event
 from powerprior.errors import InputError
-from powerprior.inference.blocks import BLOCKS, standard_error
-from powerprior.inference.claims import Event
 from powerprior.inference.summary import LEVELS, STATISTICS, linearise
-from powerprior.inference.surface import Chances, Constants, Mixture, Sensitivity, common
-from powerprior.methods.pooled.pool import Estimate, Pool, is_common
+from powerprior.inference.surface import Chances, Constants, MixedPosterior, Sensitivity, common
+from powerprior.methods.pooled.pool import Pool, PoolEstimate, is_common
 from powerprior.methods.pooled.records import Fit
 from powerprior.methods.pooled.weights import thin
+from powerprior.numerics.blocks import BLOCKS, standard_error
 
 # Squares of numbers up to this are finite.
 _LARGEST = 1e150
@@ -46,7 +46,7 @@ class PooledSurface:
             self._pools[key] = Pool(fits, merged=key[1])
         return self._pools[key]
 
-    def estimate(self, posterior: bool, a0: Array) -> Estimate:
+    def estimate(self, posterior: bool, a0: Array) -> PoolEstimate:
         return self.pool(posterior, a0).estimate(a0)
 
     @cached_property
@@ -88,7 +88,7 @@ class PooledSurface:
             np.hstack([z.influence, z.approximation]),
         )
 
-    def _unseen(self, a0: Array, c: Estimate) -> Array:
+    def _unseen(self, a0: Array, c: PoolEstimate) -> Array:
         """Where the common path has a gap between fits, log c lies between its estimate and their chord."""
         fits = [fit for fit in self.fits if not fit.posterior and np.ptp(fit.a0) == 0]
         fits.sort(key=lambda fit: fit.a0[0])
@@ -110,7 +110,7 @@ class PooledSurface:
         )
         return total / np.sum(total)
 
-    def mix(self, a0: Array, weights: Array, events: Sequence[Event]) -> Mixture:
+    def mix(self, a0: Array, weights: Array, events: Sequence[Event]) -> MixedPosterior:
         pool, cells = self.pool(True, a0), self._marginal_of_cells(a0, weights)[None]
         marginal, count = pool.spread(cells[0]), len(self.parameters)
         rows, grain = len(STATISTICS) * count + len(events), float(marginal @ marginal)
@@ -139,7 +139,7 @@ class PooledSurface:
         scales = np.abs(gathered).max(axis=1) + 1e-300
         scaled = np.ascontiguousarray((gathered / scales[:, None]).T, pool.precision)
         given = np.vstack([each.values @ scaled for each in pool.weights(a0)]) * scales
-        return Mixture(values, chances, given, influence)
+        return MixedPosterior(values, chances, given, influence)
 
     def along(self, a0: Array, events: Sequence[Event]) -> Sensitivity:
         rows = common(a0, self._width)

@@ -6,10 +6,10 @@ import numpy as np
 from scipy import special
 
 from powerprior.base.arrays import Array
+from powerprior.decisions.rule import DOUBT, Rule
 from powerprior.errors import PowerPriorError
-from powerprior.inference.claims import DOUBT, reaches
-from powerprior.planning.measures import Cell, Estimate, Frequent, Measures, Result
-from powerprior.planning.records import Analyses, Batch, Borrowing, Effort, Setting
+from powerprior.planning.interface import Cell, Estimate, Frequent, Measures, Result
+from powerprior.planning.records import Analyses, Batch, Effort, Setting, Way
 
 # An analysis that works on can tell a probability P from a threshold that is this many times sqrt(P (1 - P)) away.
 _RESOLVED = 0.005
@@ -23,10 +23,10 @@ class TrialProbabilities:
     probability: Array
     error: Array
 
-    def success(self, threshold: float) -> Estimate:
+    def success(self, rule: Rule) -> Estimate:
         """The error is that of the trials' number, and that of the decisions which may have gone the wrong way."""
-        share = _share(reaches(self.probability, threshold))
-        return Estimate(share.value, float(np.hypot(share.mcse, self._misjudged(threshold))))
+        share = _share(rule.accepts(self.probability))
+        return Estimate(share.value, float(np.hypot(share.mcse, self._misjudged(rule))))
 
     def frequent(self, least: float) -> Frequent:
         chance, probability, error = self._outcomes()
@@ -34,23 +34,23 @@ class TrialProbabilities:
         clearance = DOUBT * error + _RESOLVED * np.sqrt(probability * (1 - probability))
         return Frequent(chance[kept], probability[kept], clearance[kept])
 
-    def unsettled(self, threshold: float) -> np.ndarray:
-        return abs(self.probability - threshold) < DOUBT * self.error
+    def unsettled(self, rule: Rule) -> np.ndarray:
+        return rule.in_doubt(self.probability, self.error)
 
-    def hangs_on_the_unsettled(self, threshold: float) -> bool:
-        return self._misjudged(threshold) > _share(reaches(self.probability, threshold)).mcse
+    def hangs_on_the_unsettled(self, rule: Rule) -> bool:
+        return self._misjudged(rule) > _share(rule.accepts(self.probability)).mcse
 
     def _outcomes(self) -> tuple[Array, Array, Array]:
         """Return the share, the probability and the error of each group of identical trials."""
         probability, first, counts = np.unique(self.probability, return_index=True, return_counts=True)
         return counts / counts.sum(), probability, self.error[first]
 
-    def _misjudged(self, threshold: float) -> float:
+    def _misjudged(self, rule: Rule) -> float:
         """Return the root mean square of the share of trials that were decided wrongly, whichever way.
 
         Wrong decisions need not cancel, since similar trials may all lie on one side of the threshold."""
         chance, probability, error = self._outcomes()
-        wrong = special.ndtr(-abs(probability - threshold) / np.maximum(error, 1e-300)) * (error > 0)
+        wrong = special.ndtr(-abs(probability - rule.threshold) / np.maximum(error, 1e-300)) * (error > 0)
         return float(np.sqrt(chance**2 @ (wrong * (1 - wrong)) + (chance @ wrong) ** 2))
 
 
@@ -67,7 +67,7 @@ def _mean(values: Array) -> Estimate:
 
 def result_of(setting: Setting, cell: Cell, batch: Batch) -> Result:
     """A trial that not even Stan could analyse counts as a failure, but has no estimates to average."""
-    result: dict[Borrowing, list[Measures]] = {}
+    result: dict[Way, list[Measures]] = {}
     lost = [(each.effort == Effort.DOUBTFUL) & np.isnan(each.mean).any(axis=1) for each in batch.analyses.values()]
     kept = ~np.any(lost, axis=0)
     if kept.sum() < 2:
@@ -77,14 +77,14 @@ def result_of(setting: Setting, cell: Cell, batch: Batch) -> Result:
         result[way] = []
         for claim, question in enumerate(setting.questions):
             trials = TrialProbabilities(analyses.probability[:, claim], analyses.probability_error[:, claim])
-            measures = {"success": trials.success(question.threshold)} | counts
-            measures["unsettled"] = Estimate(int(trials.unsettled(question.threshold).sum()))
+            measures = {"success": trials.success(question.rule)} | counts
+            measures["unsettled"] = Estimate(int(trials.unsettled(question.rule).sum()))
             if cell.detailed:
                 measures |= _accuracy(analyses, claim, batch.true[:, claim], kept)
                 measures["patients"] = _mean(analyses.a0[kept] @ setting.problem.sizes[:-1])
                 measures |= {name: _mean(values) for name, values in batch.facts.items()}
-            if cell.detailed and way is not Borrowing.NONE:
-                unborrowed = batch.analyses[Borrowing.NONE].variance[kept, claim]
+            if cell.detailed and way is not Way.NONE:
+                unborrowed = batch.analyses[Way.NONE].variance[kept, claim]
                 measures |= _effective_size(cell.size.total, analyses.variance[kept, claim], unborrowed)
             result[way].append(measures)
     return result

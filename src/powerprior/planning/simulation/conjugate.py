@@ -8,16 +8,16 @@ from scipy import special
 
 from powerprior import models
 from powerprior.base.arrays import Array, normalise
+from powerprior.borrowing.power.integrated import IntegratedPrior
 from powerprior.data.sets import DataSet
-from powerprior.inference.blocks import standard_error
-from powerprior.inference.claims import Event
-from powerprior.inference.expressions import Span
-from powerprior.methods.exact.marginals import Marginal as Law
-from powerprior.methods.exact.roots import solve
-from powerprior.planning.records import Borrowing, Care
-from powerprior.planning.simulation.marginal import Marginal
-from powerprior.planning.simulation.mixture import stratified_error
+from powerprior.decisions.claims import Event
+from powerprior.decisions.expressions import Span
+from powerprior.numerics.blocks import standard_error
+from powerprior.numerics.distributions import Marginal
+from powerprior.numerics.roots import solve
+from powerprior.planning.records import Care, Way
 from powerprior.planning.simulation.population import Population
+from powerprior.planning.simulation.proposal import stratified_error
 from powerprior.planning.simulation.verdict import INTERVAL, Verdict, Weighted, verdict_of
 
 # Nodes that weigh less than this in all are left out, so no probability is claimed to be more precise.
@@ -33,7 +33,7 @@ _INTERVAL_TOLERANCE = 0.02
 @dataclass(frozen=True)
 class ConjugateAnalyst:
     population: Population
-    marginals: Mapping[Borrowing, Marginal]
+    marginals: Mapping[Way, IntegratedPrior]
 
     def open(self, trial: DataSet) -> "ConjugateCase":
         return ConjugateCase(self, trial)
@@ -59,9 +59,9 @@ class ConjugateCase:
         self._family = family
 
     def claimed(self, parameters: Array) -> Array:
-        return self._analyst.population.judged(self._trial, self._problem)(parameters)
+        return self._analyst.population.judged(self._trial)(parameters)
 
-    def verdict(self, way: Borrowing, rng: np.random.Generator, care: Care) -> Verdict:
+    def verdict(self, way: Way, rng: np.random.Generator, care: Care) -> Verdict:
         """Take a few nodes and draws at first, and more while a decision is in doubt."""
         nodes = self._nodes(self._analyst.marginals[way])
         laws = self._family.marginals(nodes.power)
@@ -81,7 +81,7 @@ class ConjugateCase:
                 verdict.variance[claim] = _moments(laws[estimated.parameter], nodes.weights)[1]
         return verdict
 
-    def _nodes(self, marginal: Marginal) -> _Nodes:
+    def _nodes(self, marginal: IntegratedPrior) -> _Nodes:
         power = np.column_stack([marginal.powers, np.ones(len(marginal.powers))])
         if marginal.is_fixed:
             return _Nodes(power, np.ones(1), marginal.influence)
@@ -102,11 +102,17 @@ class ConjugateCase:
 
 
 def _enter_probability(
-    verdict: Verdict, claim: int, event: Event, law: Law, nodes: _Nodes, most_nodes: float, rng: np.random.Generator
+    verdict: Verdict,
+    claim: int,
+    event: Event,
+    law: Marginal,
+    nodes: _Nodes,
+    most_nodes: float,
+    rng: np.random.Generator,
 ) -> None:
     """With many nodes, the probability is worked out at a sample of them and interpolated between."""
 
-    def inside(law: Law) -> Array:
+    def inside(law: Marginal) -> Array:
         ends = law.cdf(np.array(event.spans, float).reshape(-1, 1))
         return (ends[1::2] - ends[::2]).sum(axis=0)
 
@@ -143,7 +149,7 @@ class _Sample:
 
 
 @np.errstate(all="ignore")
-def _rough_scores(law: Law, spans: list[Span]) -> Array:
+def _rough_scores(law: Marginal, spans: list[Span]) -> Array:
     """Return each node's probability of lying in the spans if its law were normal. It only puts nodes in order."""
     means, variances = law.moments()
     ends = special.ndtr((np.array(spans, float).reshape(-1, 1) - means) / np.sqrt(variances))
@@ -151,13 +157,13 @@ def _rough_scores(law: Law, spans: list[Span]) -> Array:
 
 
 @np.errstate(invalid="ignore")
-def _moments(law: Law, weights: Array) -> tuple[float, float]:
+def _moments(law: Marginal, weights: Array) -> tuple[float, float]:
     means, variances = law.moments()
     mean = float(weights @ means)
     return mean, float(weights @ (variances + (means - mean) ** 2))
 
 
-def _interval(law: Law, weights: Array, rng: np.random.Generator) -> Array:
+def _interval(law: Marginal, weights: Array, rng: np.random.Generator) -> Array:
     """The search starts from the mean of the nodes' own rough ends. Of many nodes, a sample serves."""
     if len(weights) > 2 * _FEW_NODES:
         law = law.take(_Sample.of(law.moments()[0], weights, _FEW_NODES, rng).chosen)

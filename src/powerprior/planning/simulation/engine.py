@@ -1,7 +1,7 @@
 """Simulated trials of one design, from their truths to their verdicts."""
 
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING
 
@@ -9,25 +9,24 @@ import numpy as np
 
 from powerprior import models
 from powerprior.base.arrays import Array
-from powerprior.data.sets import TREATED
+from powerprior.borrowing.interface import Borrowing
+from powerprior.data.sets import TREATED, DataSet
+from powerprior.decisions.claims import Question
 from powerprior.errors import InputError
-from powerprior.inference.a0 import A0Model
-from powerprior.inference.claims import Question
 from powerprior.methods.pooled.weights import pareto_shape
-from powerprior.planning.measures import ROUNDING, strictly_holds
-from powerprior.planning.records import USUAL_CARE, Analyses, Batch, Borrowing, Care, Landmark, PriorView, Setting
+from powerprior.planning.interface import ROUNDING, strictly_holds
+from powerprior.planning.records import USUAL_CARE, Analyses, Batch, Care, PriorView, Setting, Way
 from powerprior.planning.simulation.conjugate import ConjugateAnalyst
-from powerprior.planning.simulation.directions import directions_of
-from powerprior.planning.simulation.drift import Drift
-from powerprior.planning.simulation.landmarks import landmarks
-from powerprior.planning.simulation.marginal import Marginal
-from powerprior.planning.simulation.patients import Trial, followed
 from powerprior.planning.simulation.population import Population
-from powerprior.planning.simulation.preparation import Preparation, marginal_under
+from powerprior.planning.simulation.preparation import Preparation
 from powerprior.planning.simulation.sampled import SampledAnalyst
-from powerprior.planning.simulation.truths import Truths
 from powerprior.planning.simulation.verdict import Verdict
+from powerprior.planning.truths.directions import directions_of
+from powerprior.planning.truths.drift_of_parameters import ParameterDrift
+from powerprior.planning.truths.of_parameters import ParameterTruths
+from powerprior.planning.truths.stated import place
 from powerprior.study.design import Rest, Size, Truth
+from powerprior.trials.patients import Trial
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -56,14 +55,14 @@ class TrialSimulator:
         size: Size,
         truth: Truth,
         trials: Sequence[int],
-        ways: Sequence[Borrowing],
+        ways: Sequence[Way],
         stream: int = 0,
         care: Care = USUAL_CARE,
     ) -> Batch:
         """A trial's data depend on the seed, the stream and its number, and never on the batch or on `ways`."""
         draw = self._truths.sampler(truth)
         true, facts = np.empty((len(trials), len(self.setting.questions))), []
-        verdicts: dict[Borrowing, list[Verdict]] = {way: [] for way in ways}
+        verdicts: dict[Way, list[Verdict]] = {way: [] for way in ways}
         for row, number in enumerate(trials):
             parameters = draw(self._rng(stream, number, _TRUTH))
             trial = self._trial(size, truth, parameters, self._rng(stream, number, _PATIENTS))
@@ -99,7 +98,7 @@ class TrialSimulator:
         return np.array([draw(self._rng(0, number, _TRUTH)) for number in range(count)])
 
     def frame(self, size: Size, truth: Truth, number: int, stream: int = 0) -> "pd.DataFrame":
-        """One trial's covariates and arms under their own names, with `outcome`, `offset` and for survival `event`."""
+        """Return one trial's patients in their order of entry, with `outcome`, `offset` and for survival `event`."""
         import pandas as pd
 
         parameters = self._truths.sampler(truth)(self._rng(stream, number, _TRUTH))
@@ -113,12 +112,13 @@ class TrialSimulator:
         if arms := encoded.arms:
             labels = np.where(trial.data.arm == TREATED, arms.treated, arms.control)
             frame[arms.column] = trial.data.arm if arms.column in encoded.columns else labels
-        if encoded.current.covariates is None:
-            return frame
-        return encoded.current.covariates.iloc[trial.rows].reset_index(drop=True).assign(**frame)
+        entered = trial.trial.entered(trial.date)
+        if encoded.current.covariates is not None:
+            frame = encoded.current.covariates.iloc[trial.trial.rows[entered]].reset_index(drop=True).assign(**frame)
+        return frame.iloc[np.argsort(trial.trial.arrival[entered])].reset_index(drop=True)
 
     @np.errstate(all="ignore")
-    def prior(self, way: Borrowing) -> PriorView:
+    def prior(self, way: Way) -> PriorView:
         draws, questions = self.preparation.priors[way.value], self.setting.questions
         # Draws are resampled from a pool, and one that is repeated adds less than a new one.
         distinct, counts = np.unique(draws, axis=0, return_counts=True)
@@ -130,37 +130,36 @@ class TrialSimulator:
         known = [row.max() < _LARGEST_SHARE * row.sum() and pareto_shape(row) < _HEAVY for row in squares * weights]
         return PriorView(probability, error, np.where(known, squares @ weights, np.nan))
 
-    def landmarks(self, size: Size, null: Truth) -> list[Landmark]:
-        """One trial under `null` shows how much each arm of a trial of this size can tell."""
-        parameters = self._truths.centre(null)
-        return landmarks(self.drift, parameters, self._trial(size, null, parameters, self._rng(0, 0, _PATIENTS)).data)
-
-    def with_a0(self, a0: A0Model) -> "TrialSimulator":
-        marginal = marginal_under(self.setting, a0, self.preparation.fits)
-        return TrialSimulator(replace(self.setting, a0=a0), replace(self.preparation, marginal=marginal))
+    def with_borrowing(self, borrowing: Borrowing) -> "TrialSimulator":
+        """Return the simulator of the same trials, analysed under a stronger or weaker version of the borrowing."""
+        prior = borrowing.integrated(self.setting.problem, self.preparation.fits, self.setting.seed)
+        return TrialSimulator(replace(self.setting, borrowing=borrowing), replace(self.preparation, marginal=prior))
 
     @cached_property
     def _population(self) -> Population:
         return Population(self.setting)
 
     @cached_property
-    def _truths(self) -> Truths:
+    def _truths(self) -> ParameterTruths:
         prepared = self.preparation
-        draws = {Rest.POSTERIOR: prepared.history, Rest.PRIOR: prepared.priors[Borrowing.STATED.value]}
-        return Truths(self._population, directions_of(self._population, prepared.estimates), prepared.estimates, draws)
+        draws = {Rest.POSTERIOR: prepared.history, Rest.PRIOR: prepared.priors[Way.STATED.value]}
+        return ParameterTruths(
+            self._population, directions_of(self._population, prepared.estimates), prepared.estimates, draws
+        )
 
     @cached_property
-    def drift(self) -> Drift:
-        return Drift(self._truths)
+    def drift(self) -> ParameterDrift:
+        def simulate(size: Size, truth: Truth) -> DataSet:
+            return self._trial(size, truth, self._truths.centre(truth), self._rng(0, 0, _PATIENTS)).data
+
+        return ParameterDrift(self._truths, simulate)
 
     @cached_property
     def _analyst(self) -> ConjugateAnalyst | SampledAnalyst:
-        ones = np.ones(self.setting.problem.sets)
         marginals = {
-            Borrowing.STATED: self.preparation.marginal,
-            Borrowing.NONE: Marginal.fixed(0 * ones),
-            Borrowing.FULL: Marginal.fixed(ones),
+            way: self.setting.under(way).integrated(self.setting.problem, (), 0) for way in (Way.NONE, Way.FULL)
         }
+        marginals[Way.STATED] = self.preparation.marginal
         if models.is_conjugate(self.setting.problem.model):
             return ConjugateAnalyst(self._population, marginals)
         return SampledAnalyst(self._population, self.preparation.estimates, marginals)
@@ -172,20 +171,41 @@ class TrialSimulator:
     def _rng(self, stream: int, number: int, use: int) -> np.random.Generator:
         return np.random.default_rng([self.setting.seed, stream, number, use])
 
-    def _trial(self, size: Size, truth: Truth, parameters: Array, rng: np.random.Generator) -> Trial:
-        trial = self._population.pool.enrol(size, rng)
-        outcomes = self._population.outcomes(parameters, trial.data, rng)
-        if self._population.response == "survival":
-            plan = replace(self.setting.follow_up, end_events=size.events or self.setting.follow_up.end_events)
-            trial = followed(trial, outcomes, plan, self._longest, rng)
-        else:
-            trial = replace(trial, data=replace(trial.data, y=outcomes))
-        if not np.isfinite(trial.data.y).all():
+    def _trial(self, size: Size, truth: Truth, parameters: Array, rng: np.random.Generator) -> "_Ended":
+        patients, rows = self._population.pool.enrol(size.control, size.treated, rng)
+        patients = replace(patients, y=self._population.outcomes(parameters, patients, rng))
+        plan = replace(self.setting.follow_up, end_events=size.events or self.setting.follow_up.end_events)
+        trial = Trial.of(patients, rows, plan if self._population.response == "survival" else None, rng)
+        ended = _Ended(trial, trial.end(plan, self._longest), plan.end_events)
+        if not np.isfinite(ended.data.y).all():
             raise InputError(
-                f"design: truths: '{truth.name}' gives outcomes that are too large to compute with. Check its values, "
-                "or narrow the distributions that they are drawn from."
+                f"{place(truth)} gives outcomes that are too large to compute with. Check its values, or narrow the "
+                "distributions that they are drawn from."
             )
-        return trial
+        return ended
+
+
+@dataclass(frozen=True)
+class _Ended:
+    """A trial on the date on which it ends."""
+
+    trial: Trial
+    date: float
+    target: int | None
+    """The events that should have ended it."""
+
+    @cached_property
+    def data(self) -> DataSet:
+        return self.trial.on(self.date)
+
+    @property
+    def facts(self) -> dict[str, float]:
+        """The tables give the mean of each of these."""
+        if self.trial.leaving is None or self.data.second is None:
+            return {}
+        events = float(self.data.second.sum())
+        reached = {} if self.target is None else {"reached_events": float(events >= self.target)}
+        return {"events": events, "duration": self.date, "enrolled": float(len(self.data.y))} | reached
 
 
 def _analyses(verdicts: list[Verdict]) -> Analyses:

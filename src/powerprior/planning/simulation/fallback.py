@@ -4,17 +4,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from powerprior import models
 from powerprior.base.arrays import Array
+from powerprior.borrowing.interface import Borrowing
 from powerprior.data.sets import DataSet
+from powerprior.decisions.claims import Question
 from powerprior.engines.base import Sampler
 from powerprior.engines.chains import check_chains, harder, mean_error
 from powerprior.engines.choice import open_engine
 from powerprior.engines.problem import Problem
 from powerprior.errors import PowerPriorError
-from powerprior.inference.claims import Question
-from powerprior.methods.interface import Task
-from powerprior.planning.records import Borrowing, Effort
+from powerprior.planning.records import Effort, Way
 from powerprior.planning.simulation.population import Population
 from powerprior.planning.simulation.verdict import INTERVAL, Verdict
 
@@ -24,21 +23,23 @@ _ATTEMPTS = 2
 _R_HAT = 1.02
 
 
-def by_stan(population: Population, trial: DataSet, way: Borrowing, rng: np.random.Generator) -> Verdict:
+def by_stan(population: Population, trial: DataSet, way: Way, rng: np.random.Generator) -> Verdict:
     setting, seed = population.setting, int(rng.integers(1, 2**31 - 100))
-    a0 = population.a0_of(way)
-    problem = population.problem_of(trial, separate=any(prior.largest for prior in a0.priors))
+    borrowing = setting.under(way)
+    problem = population.problem_of(trial, separate=borrowing.strength > 0)
     try:
-        if a0.free:
-            return _with_free_a0(population, problem, seed)
-        return _with_fixed_a0(population, problem, trial, a0.powers(np.zeros((1, 0)))[0], seed)
+        if (weights := borrowing.fixed_weights()) is None:
+            return _by_the_whole_analysis(population, problem, borrowing, seed)
+        return _with_fixed_weights(population, problem, trial, weights, seed)
     except PowerPriorError:
         # Nothing is known of this trial. It counts as a failure of every claim, and shows as doubtful.
         zeros, unknown = np.zeros(len(setting.questions)), np.full(len(setting.questions), np.nan)
-        return Verdict(zeros, zeros + 1, zeros, unknown, unknown, unknown, unknown, np.zeros(a0.sets), Effort.DOUBTFUL)
+        return Verdict(
+            zeros, zeros + 1, zeros, unknown, unknown, unknown, unknown, np.zeros(problem.sets), Effort.DOUBTFUL
+        )
 
 
-def _with_fixed_a0(population: Population, problem: Problem, trial: DataSet, powers: Array, seed: int) -> Verdict:
+def _with_fixed_weights(population: Population, problem: Problem, trial: DataSet, powers: Array, seed: int) -> Verdict:
     engine, questions, sampler = open_engine(population.setting.engine), population.setting.questions, _SAMPLER
     for attempt in range(1, _ATTEMPTS + 1):
         draws = engine.sample(problem.program, problem.fixed(np.append(powers, 1)), sampler, seed + attempt)
@@ -53,18 +54,15 @@ def _with_fixed_a0(population: Population, problem: Problem, trial: DataSet, pow
     return _verdict(holds.mean(axis=0), errors, quantities, powers, failed=bool(check.failures))
 
 
-def _with_free_a0(population: Population, problem: Problem, seed: int) -> Verdict:
-    """The whole analysis of this one trial, which runs chains at each a0 that needs them."""
+def _by_the_whole_analysis(population: Population, problem: Problem, borrowing: Borrowing, seed: int) -> Verdict:
+    """Analyse this one trial as `analyse` would, which runs chains wherever it needs them."""
     setting = population.setting
-    task = Task(
-        problem, setting.a0, setting.questions, seed, batched=models.batched(problem), effects=models.effects(problem)
-    )
-    borrowed = population.pooled_method.solve(task).borrowed
-    count = len(setting.a0.priors)
+    borrowed = borrowing.analyser(problem, setting.questions, setting.computing(seed)).solve().borrowed
+    count = len(borrowed.summary.names) - len(problem.names)
     draws = borrowed.draws.reshape(-1, borrowed.draws.shape[2])[:, count:].T
     judged = (*setting.questions, *population.estimated)
     quantities = np.column_stack([each.event(problem.names).quantity(draws) for each in judged])
-    powers = np.repeat(borrowed.summary.values[:count, 0], setting.a0.sets // count)
+    powers = np.repeat(borrowed.summary.values[:count, 0], problem.sets // count)
     probabilities, errors = borrowed.probabilities.T
     return _verdict(probabilities, errors, quantities, powers, failed=bool(borrowed.failures))
 

@@ -10,7 +10,7 @@ import numpy as np
 from scipy import special
 
 from powerprior.base.arrays import Array, log_sum_exp, normalise
-from powerprior.planning.simulation.marginal import Borrowed, Marginal
+from powerprior.borrowing.power.integrated import IntegratedPrior, PriorAtDraws
 
 # With more nodes than this, the hazards are drawn at a sample of them, chosen at a few of the points.
 _MOST_NODES = 128
@@ -50,10 +50,10 @@ class Collapsed:
     log_density: Array
     """Of the coefficients."""
     log_hazards: Array
-    borrowed: Borrowed
+    borrowed: PriorAtDraws
 
 
-def collapse(form: GammaForm, marginal: Marginal, rng: np.random.Generator) -> Collapsed:
+def collapse(form: GammaForm, marginal: IntegratedPrior, rng: np.random.Generator) -> Collapsed:
     count = form.rest.shape[1]
     nodes = marginal if len(marginal.powers) <= _MOST_NODES else _sample_nodes(form, marginal, rng)
     whole = form.powered(nodes.powers)
@@ -72,7 +72,7 @@ def collapse(form: GammaForm, marginal: Marginal, rng: np.random.Generator) -> C
     return Collapsed(log_density, log_hazards, borrowed)
 
 
-def _sample_nodes(form: GammaForm, marginal: Marginal, rng: np.random.Generator) -> Marginal:
+def _sample_nodes(form: GammaForm, marginal: IntegratedPrior, rng: np.random.Generator) -> IntegratedPrior:
     """Nodes whose g is about that of all, where the points lie. The square root favours the tails of a0."""
     step = form.rest.shape[1] // _PROBES
     by_node = form.at(slice(step // 2, None, step)).powered(marginal.powers).log_integrals().T + marginal.log_weights
@@ -81,4 +81,4 @@ def _sample_nodes(form: GammaForm, marginal: Marginal, rng: np.random.Generator)
     levels = (np.arange(_SAMPLED_NODES) + rng.random()) / _SAMPLED_NODES
     kept, counts = np.unique(np.searchsorted(np.cumsum(chances)[:-1], levels), return_counts=True)
     log_mass = marginal.log_mass[kept] + np.log(counts / (_SAMPLED_NODES * chances[kept]))
-    return Marginal(marginal.powers[kept], log_mass, marginal.log_c[kept], marginal.influence[kept])
+    return IntegratedPrior(marginal.powers[kept], log_mass, marginal.log_c[kept], marginal.influence[kept])

@@ -7,11 +7,11 @@ from dataclasses import dataclass, fields, replace
 import numpy as np
 
 from powerprior.base.arrays import Array, normalise
-from powerprior.inference.claims import Question
+from powerprior.decisions.claims import Question
 from powerprior.methods.pooled.adaptation import refit
 from powerprior.methods.pooled.proposal import Component
 from powerprior.planning.records import Care, Effort
-from powerprior.planning.simulation.mixture import Mixture
+from powerprior.planning.simulation.proposal import TrialProposal
 from powerprior.planning.simulation.verdict import Verdict, Weighted, verdict_of
 
 _DRAWS_IN_DOUBT = (384, 1152, 3072)
@@ -87,7 +87,7 @@ class Sampling:
     rows: int
     """Those that each draw is evaluated on."""
 
-    def verdict(self, first: Mixture, rng: np.random.Generator) -> Verdict | None:
+    def verdict(self, first: TrialProposal, rng: np.random.Generator) -> Verdict | None:
         """None if no proposal gave sound weights."""
         draws = self._draw(first, _FIRST.draws, self.gradient, _STRETCH, rng)
         draws, verdict = self._settle(first, draws, _FIRST, rng)
@@ -105,7 +105,7 @@ class Sampling:
         return None
 
     def _settle(
-        self, proposal: Mixture, draws: _Draws, limits: _Round, rng: np.random.Generator
+        self, proposal: TrialProposal, draws: _Draws, limits: _Round, rng: np.random.Generator
     ) -> tuple[_Draws, Verdict | None]:
         """Add draws while a decision is in doubt. There is no verdict once the weights fail."""
         deep = [size for size in _DEEP_DRAWS if self.care.deep and size * self.rows <= _MOST_DEEP_WORK]
@@ -131,7 +131,9 @@ class Sampling:
             factors[unlikely] = np.maximum(factors[unlikely], _TAIL_MASS / max(weights @ unlikely, _LEAST_TAIL))
         return draws.log_weights + np.log(factors)
 
-    def _draw(self, proposal: Mixture, size: int, gradient: Array, stretch: float, rng: np.random.Generator) -> _Draws:
+    def _draw(
+        self, proposal: TrialProposal, size: int, gradient: Array, stretch: float, rng: np.random.Generator
+    ) -> _Draws:
         sample = proposal.sample(size, gradient, stretch, rng)
         found = self.evaluate(sample.points, rng)
         log_weights = found.log_density - sample.log_density
@@ -154,9 +156,11 @@ def _slope(points: Array, quantity: Array, weights: Array) -> Array:
     return np.linalg.lstsq((centred.T * weights) @ centred, (centred.T * weights) @ ranks)[0]
 
 
-def _refitted(first: Mixture, points: Array, log_weights: Array, rng: np.random.Generator) -> Mixture:
+def _refitted(first: TrialProposal, points: Array, log_weights: Array, rng: np.random.Generator) -> TrialProposal:
     main = first.shares.argmax()
     fitted = refit(Component.around(first.means[main], first.roots[main]), points, log_weights, rng)
     means, roots = (np.array([getattr(each, name) for each in fitted.components]) for name in ("mean", "root"))
-    scouts = Mixture(np.ones(1), fitted.outline.mean[None], fitted.outline.root[None]).widened(_SCOUTING_WIDTH / 2)
-    return Mixture(fitted.weights, means, roots).blend(first, _GUARD).blend(scouts, _SCOUTS)
+    scouts = TrialProposal(np.ones(1), fitted.outline.mean[None], fitted.outline.root[None]).widened(
+        _SCOUTING_WIDTH / 2
+    )
+    return TrialProposal(fitted.weights, means, roots).blend(first, _GUARD).blend(scouts, _SCOUTS)

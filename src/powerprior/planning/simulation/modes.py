@@ -11,8 +11,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from powerprior.base.arrays import Array, normalise
-from powerprior.planning.simulation.marginal import Marginal
-from powerprior.planning.simulation.mixture import Mixture
+from powerprior.borrowing.power.integrated import IntegratedPrior
+from powerprior.planning.simulation.proposal import TrialProposal
 
 _MOST_STEPS = 60
 # From far below a huge count, the first step is too long by a factor of that count.
@@ -123,10 +123,10 @@ def climb(expand: Expand, start: Expansion, powers: Array, converged: float = _C
     return here
 
 
-def propose(expand: Expand, start: Expansion, marginal: Marginal) -> Mixture:
+def propose(expand: Expand, start: Expansion, marginal: IntegratedPrior) -> TrialProposal:
     if marginal.is_fixed:
         normal = approximate(climb(expand, start, marginal.powers[0]), marginal.powers)
-        return Mixture(np.ones(1), normal.means, _roots(normal.covariances))
+        return TrialProposal(np.ones(1), normal.means, _roots(normal.covariances))
     scouts = slice(None, None, -(-len(marginal.powers) // _MOST_SCOUTS))
     powers, log_weights = marginal.powers[scouts], marginal.log_weights[scouts]
     expansions, normals = [start], approximate(start, powers)
@@ -147,7 +147,7 @@ def propose(expand: Expand, start: Expansion, marginal: Marginal) -> Mixture:
     groups = _gather(normals, weights, np.flatnonzero(weights > 1e-4 * weights.max()), _MOST_SPLITS)
     shares = np.array([group.share for group in groups])
     means, covariances = np.array([group.mean for group in groups]), np.array([group.covariance for group in groups])
-    return Mixture(shares / shares.sum(), means, _roots(covariances))
+    return TrialProposal(shares / shares.sum(), means, _roots(covariances))
 
 
 def _roots(covariances: Array) -> Array:

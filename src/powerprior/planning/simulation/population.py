@@ -9,16 +9,15 @@ import numpy as np
 from powerprior import models
 from powerprior.base.arrays import Array
 from powerprior.data.sets import CONTROL, TREATED, DataSet, Encoded
+from powerprior.decisions.claims import Question
+from powerprior.decisions.contrasts import TwoArms
+from powerprior.decisions.expressions import evaluate
+from powerprior.decisions.scale import as_estimated
 from powerprior.engines.problem import Problem
-from powerprior.inference.a0 import A0Model, A0Prior
-from powerprior.inference.claims import Question
-from powerprior.inference.expressions import evaluate
-from powerprior.inference.scale import as_estimated
-from powerprior.methods.pooled.method import PooledMethod
-from powerprior.models._parts import separate_mask
-from powerprior.planning.records import Borrowing, Setting
-from powerprior.planning.simulation.patients import Pool
+from powerprior.models.parts import separate_mask
+from powerprior.planning.records import Setting
 from powerprior.study.build import build_encoded
+from powerprior.trials.patients import CovariatePool
 
 Quantities = Callable[[Array], Array]
 """From draws by parameters to draws by quantities."""
@@ -31,9 +30,10 @@ MEDIANS = {"median": CONTROL, "median_control": CONTROL, "median_treated": TREAT
 class Population:
     def __init__(self, setting: Setting) -> None:
         self.setting, self.problem = setting, setting.problem
-        self.response: str = models.load(self.problem.model).RESPONSE
-        self.pool = Pool(setting.encoded, self.response, setting.follow_up.exposure)
-        self.two_means = self.problem.model == "two_means"
+        self.model = models.load(self.problem.model)
+        self.response = self.model.response
+        self.pool = CovariatePool(setting.encoded, self.response, setting.follow_up.exposure)
+        self.two_means = not self.model.has_covariates and setting.encoded.arms is not None
         derived = _CONTRASTS if self.two_means else ()
         self.parameters = tuple(name for name in self.problem.parameters if name not in derived)
         """Those that can vary freely."""
@@ -60,7 +60,7 @@ class Population:
     def outcomes(self, parameters: Array, rows: DataSet, rng: np.random.Generator) -> Array:
         draws = np.zeros((1, len(self.problem.parameters)))
         draws[0, self.columns] = parameters
-        return models.simulate(self.problem, draws, rows, rng)[0]
+        return self.model.simulate(draws, rows, self.problem.data, rng)[0]
 
     @cached_property
     def without_separate(self) -> Problem:
@@ -76,16 +76,6 @@ class Population:
         own = separate_mask(self.setting.settings.get("separate"), list(self.parameters))
         return not (own & (direction != 0)).any()
 
-    @property
-    def pooled_method(self) -> PooledMethod:
-        effort = {key: self.setting.settings[key] for key in ("tolerance", "budget") if key in self.setting.settings}
-        return PooledMethod(self.setting.engine, **effort)
-
-    def a0_of(self, way: Borrowing) -> A0Model:
-        if way is Borrowing.STATED:
-            return self.setting.a0
-        return A0Model((A0Prior(fixed=float(way is Borrowing.FULL)),), self.problem.sets)
-
     def problem_of(self, trial: DataSet, *, separate: bool = True) -> Problem:
         """What an analysis with the frozen plan would be given."""
         return self._built(replace(self.setting.encoded, current=trial), separate=separate)
@@ -94,33 +84,25 @@ class Population:
         settings = {key: value for key, value in self.setting.settings.items() if separate or key != "separate"}
         return build_encoded(settings, self.problem.model, encoded).problem
 
-    def named(self, names: Sequence[str], trial: DataSet | None = None, problem: Problem | None = None) -> Quantities:
-        """Parameters and effects. Averages are over the trial's patients, or else over the whole pool.
-
-        A closed form takes those patients from the trial's own `problem`."""
+    def named(self, names: Sequence[str], trial: DataSet | None = None) -> Quantities:
+        """Parameters and effects. Averages are over the trial's patients, or else over the whole pool."""
         effects = [name for name in names if name not in self.parameters]
         if not effects:
             columns = [self.parameters.index(name) for name in names]
             return lambda draws: draws[:, columns]
-        rows, arms = self.pool.rows if trial is None else trial, self.setting.encoded.arms
-        assert arms is not None
-        derive: Quantities | None
+        rows = self.pool.rows if trial is None else trial
+        derive: Quantities = _contrasts
         if self.two_means:
-            effects, derive = list(_CONTRASTS), _contrasts
-        elif models.is_conjugate(self.problem.model):
-            effects, derive = list(self.problem.effects), models.effects(problem or self.problem)
+            effects = list(_CONTRASTS)
         else:
-            derive = models.effects(self.problem, effects, rows, (arms.x(rows, CONTROL), arms.x(rows, TREATED)))
-        assert derive is not None
+            derive = self.model.effects(self.problem, effects, rows, self.setting.encoded.arms)
         columns = [(*self.parameters, *effects).index(name) for name in names]
         return np.errstate(all="ignore")(lambda draws: np.hstack([draws, derive(draws)])[:, columns])
 
-    def claimed(
-        self, questions: Sequence[Question], trial: DataSet | None = None, problem: Problem | None = None
-    ) -> Quantities:
+    def claimed(self, questions: Sequence[Question], trial: DataSet | None = None) -> Quantities:
         """The quantity of each claim."""
         names = list(dict.fromkeys(name for question in questions for name in question.parameters))
-        values = self.named(names, trial, problem)
+        values = self.named(names, trial)
 
         def quantities(draws: Array) -> Array:
             by_name = dict(zip(names, values(draws).T, strict=True))
@@ -128,14 +110,16 @@ class Population:
 
         return quantities
 
-    def judged(self, trial: DataSet, problem: Problem | None = None) -> Quantities:
+    def judged(self, trial: DataSet) -> Quantities:
         """Each claim's quantity in one trial, and then each claim's effect on the scale on which it is estimated."""
-        return self.claimed((*self.setting.questions, *self.estimated), trial, problem)
+        return self.claimed((*self.setting.questions, *self.estimated), trial)
 
     def survival(self, arm: int, time: float) -> Quantities:
         """The share of the pool that would survive to this time in one arm."""
         rows = replace(self.pool.rows, x=self.pool.x[arm])
-        return lambda draws: models.survival(self.problem, draws, rows, np.array([time]))
+        return lambda draws: models.load_survival(self.problem.model).survival(
+            self.problem, draws, rows, np.array([time])
+        )
 
     def equations(self, stated: Mapping[str, float]) -> tuple[Quantities, Array]:
         """Return quantities, and the values that they must have for the stated effects to hold over the pool.
@@ -151,5 +135,4 @@ class Population:
 
 
 def _contrasts(draws: Array) -> Array:
-    control, treated = draws[:, 0], draws[:, 1]
-    return np.column_stack([treated - control, treated / control])
+    return np.column_stack([TwoArms(draws.T[:2]).contrast(name) for name in _CONTRASTS])

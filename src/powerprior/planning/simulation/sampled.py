@@ -8,15 +8,15 @@ from functools import cached_property
 import numpy as np
 
 from powerprior.base.arrays import Array
+from powerprior.borrowing.power.integrated import IntegratedPrior
 from powerprior.data.sets import DataSet
 from powerprior.engines.problem import Problem
-from powerprior.planning.records import Borrowing, Care
+from powerprior.planning.records import Care, Way
 from powerprior.planning.simulation import fallback
 from powerprior.planning.simulation.importance import Sampling
-from powerprior.planning.simulation.marginal import Marginal
 from powerprior.planning.simulation.modes import Expansion, climb, propose
 from powerprior.planning.simulation.population import Population
-from powerprior.planning.simulation.target import Coordinates, Target
+from powerprior.planning.simulation.target import Coordinates, TrialPosterior
 from powerprior.planning.simulation.verdict import Verdict
 
 _DIFFERENCE = 1e-4
@@ -33,7 +33,7 @@ class _Space:
 
 
 class SampledAnalyst:
-    def __init__(self, population: Population, estimates: Array, marginals: Mapping[Borrowing, Marginal]) -> None:
+    def __init__(self, population: Population, estimates: Array, marginals: Mapping[Way, IntegratedPrior]) -> None:
         self.population, self.marginals = population, marginals
         self.verdicts: dict[object, Verdict] = {}
         self.whole = self._space(population.problem, estimates)
@@ -66,7 +66,7 @@ class SampledCase:
         statistics = (getattr(current.own, name) for name in (*current.own.KEYS, *current.own.SUMS))
         self._digest = hashlib.blake2b(b"".join(each.tobytes() for each in statistics), digest_size=16).digest()
 
-    def verdict(self, way: Borrowing, rng: np.random.Generator, care: Care) -> Verdict:
+    def verdict(self, way: Way, rng: np.random.Generator, care: Care) -> Verdict:
         """Data with few distinct rows recur, and one such outcome can carry much of the chance of success. So they
         always get deep care, and their verdicts are kept."""
         if len(self._current.own.X) > _FEW_ROWS:
@@ -79,7 +79,7 @@ class SampledCase:
         return known[key]
 
     @np.errstate(all="ignore")
-    def _verdict(self, way: Borrowing, care: Care) -> Verdict:
+    def _verdict(self, way: Way, care: Care) -> Verdict:
         rng = np.random.default_rng([self._analyst.population.setting.seed, int.from_bytes(self._digest)])
         try:
             verdict = self._by_importance(self._analyst.marginals[way], rng, care)
@@ -88,9 +88,9 @@ class SampledCase:
         return verdict or fallback.by_stan(self._analyst.population, self._trial, way, rng)
 
     @cached_property
-    def _whole(self) -> Target:
+    def _whole(self) -> TrialPosterior:
         coordinates = self._analyst.whole.coordinates
-        return Target(coordinates, self._current, coordinates.model.sets[:-1])
+        return TrialPosterior(coordinates, self._current, coordinates.model.sets[:-1])
 
     @cached_property
     def _at_full_weight(self) -> Expansion:
@@ -98,22 +98,30 @@ class SampledCase:
         powers = np.ones(len(self._whole.historical))
         return climb(self._whole.expand, self._whole.expand(self._analyst.whole.start, powers), powers)
 
-    def _alone(self) -> tuple[Target, Expansion]:
+    def _alone(self) -> tuple[TrialPosterior, Expansion]:
         space = self._analyst.alone
         if space is self._analyst.whole:
             return replace(self._whole, historical=()), self._at_full_weight.without_history()
         assert self._whole.current is not None
-        target = Target(space.coordinates, replace(space.coordinates.model.sets[-1], own=self._whole.current.own), ())
+        target = TrialPosterior(
+            space.coordinates, replace(space.coordinates.model.sets[-1], own=self._whole.current.own), ()
+        )
         return target, target.expand(space.start, np.zeros(0))
 
-    def _by_importance(self, marginal: Marginal, rng: np.random.Generator, care: Care) -> Verdict | None:
+    def _by_importance(self, marginal: IntegratedPrior, rng: np.random.Generator, care: Care) -> Verdict | None:
         if marginal.powers.any():
             return self._sample(self._analyst.whole, self._whole, self._at_full_weight, marginal, rng, care)
-        verdict = self._sample(self._analyst.alone, *self._alone(), Marginal.fixed(np.zeros(0)), rng, care)
+        verdict = self._sample(self._analyst.alone, *self._alone(), IntegratedPrior.fixed(np.zeros(0)), rng, care)
         return verdict and replace(verdict, a0=marginal.powers[0])
 
     def _sample(
-        self, space: _Space, target: Target, start: Expansion, marginal: Marginal, rng: np.random.Generator, care: Care
+        self,
+        space: _Space,
+        target: TrialPosterior,
+        start: Expansion,
+        marginal: IntegratedPrior,
+        rng: np.random.Generator,
+        care: Care,
     ) -> Verdict | None:
         if not start.is_finite:
             return None

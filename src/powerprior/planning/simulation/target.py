@@ -8,16 +8,16 @@ import numpy as np
 
 from powerprior import models
 from powerprior.base.arrays import Array
+from powerprior.borrowing.power.integrated import IntegratedPrior
 from powerprior.engines.batched import Derivatives
 from powerprior.engines.problem import Problem
 from powerprior.planning.simulation.hazards import GammaForm, collapse
 from powerprior.planning.simulation.importance import Evaluated
-from powerprior.planning.simulation.marginal import Marginal
 from powerprior.planning.simulation.modes import Expansion, climb
 from powerprior.planning.simulation.population import Quantities
 
 if TYPE_CHECKING:
-    from powerprior.models._batched import Chart, Regression, SetLikelihood
+    from powerprior.models.regression.shared.batched import Chart, Regression, SetLikelihood
 
 
 @dataclass(frozen=True)
@@ -29,7 +29,7 @@ class Coordinates:
 
     @classmethod
     def of(cls, problem: Problem) -> "Coordinates":
-        factory, model = models.batched(problem), models.regression(problem)
+        factory, model = models.batched(problem), models.densities(problem)
         assert factory is not None and model is not None
         return cls(model, getattr(factory(problem.fixed(np.ones(len(problem.sizes)))), "chart", None))
 
@@ -82,7 +82,7 @@ class Coordinates:
 
 
 @dataclass(frozen=True)
-class Target:
+class TrialPosterior:
     """The initial prior, a current trial if there is one, and the historical sets that are borrowed from."""
 
     coordinates: Coordinates
@@ -102,7 +102,9 @@ class Target:
         values, gradients = np.array([each.value for each in terms]), np.array([each.gradient for each in terms])
         return Expansion(point, values, gradients, np.array([each.hessian for each in terms]))
 
-    def evaluate(self, points: Array, marginal: Marginal, claimed: Quantities, rng: np.random.Generator) -> Evaluated:
+    def evaluate(
+        self, points: Array, marginal: IntegratedPrior, claimed: Quantities, rng: np.random.Generator
+    ) -> Evaluated:
         coordinates = self.coordinates
         if coordinates.has_hazards:
             collapsed = collapse(self._gamma_form(points), marginal, rng)
@@ -145,7 +147,7 @@ def _sum(first: Derivatives, second: Derivatives, sign: int = 1) -> Derivatives:
 @np.errstate(all="ignore")
 def historical_mode(model: "Regression", start: Array) -> Array:
     """The most probable parameters given the history at full weight, with the positive ones on the log scale."""
-    target = Target(Coordinates(model), None, model.sets[:-1])
+    target = TrialPosterior(Coordinates(model), None, model.sets[:-1])
     powers = np.ones(len(target.historical))
     first = target.expand(target.coordinates.near(start), powers)
     return target.coordinates.parameters(climb(target.expand, first, powers, converged=1e-12).point[None])[0]

@@ -6,10 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from powerprior.base.arrays import Array
-from powerprior.inference.blocks import standard_error
-from powerprior.inference.claims import DOUBT, Question
+from powerprior.decisions.claims import Question
+from powerprior.decisions.rule import DOUBT
+from powerprior.numerics.blocks import standard_error
 from powerprior.planning.records import Care, Effort
-from powerprior.planning.simulation.mixture import stratified_error
+from powerprior.planning.simulation.proposal import stratified_error
 
 INTERVAL = np.array([0.025, 0.975])
 # Draws that miss part of a tail give a probability that is too extreme and an error that is too small. So the error is

@@ -8,7 +8,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from powerprior.planning.drift import Kind
+from powerprior.planning.drift import CurveKind
 from powerprior.planning.records import Axis
 from powerprior.planning.run import Designed
 from powerprior.report import style
@@ -44,9 +44,9 @@ def figures(designed: Designed, number: int) -> Iterator[Drawn]:
         yield Drawn(f"design_drift_{number}", *_drift(designed, rows, "Chance of success", caption, worst))
         return
     caption = "The type I error as the control outcome drifts, with the treatment effect on the claim's boundary."
-    errors = rows[rows.kind == Kind.TYPE_1_ERROR.value]
+    errors = rows[rows.kind == CurveKind.TYPE_1_ERROR.value]
     yield Drawn(f"design_drift_error_{number}", *_drift(designed, errors, "Type I error", caption, worst))
-    curves = list(rows[rows.kind == Kind.POWER.value].groupby("truth", sort=False))
+    curves = list(rows[rows.kind == CurveKind.POWER.value].groupby("truth", sort=False))
     for index, (truth, curve) in enumerate(curves[:_MOST_POWER_CURVES], 1):
         caption = f"The power as the control outcome drifts, with the treatment effect of '{truth}'."
         yield Drawn(f"design_drift_power_{number}_{index}", *_drift(designed, curve, "Power", caption, worst[:0]))

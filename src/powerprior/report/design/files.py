@@ -11,7 +11,7 @@ from powerprior.planning.frozen import frame_files, frozen_text, planned
 from powerprior.planning.records import Axis
 from powerprior.planning.run import Designed
 from powerprior.report import style
-from powerprior.report.design import shown, words
+from powerprior.report.design import tables, words
 from powerprior.report.design.figures import figures
 from powerprior.report.design.methods import methods
 from powerprior.report.folder import written_whole
@@ -21,7 +21,7 @@ from powerprior.report.text import write_csv
 
 def write_design(designed: Designed, folder: Path) -> None:
     plan = designed.plan
-    response = models.load(plan.setting.problem.model).RESPONSE
+    response = models.load(plan.setting.problem.model).response
     with written_whole(folder, last=MARKER, owned=OPTIONAL) as staged:
         for name, table in designed.tables.items():
             write_csv(staged / f"{name}.csv", table)
@@ -49,7 +49,7 @@ def _report(designed: Designed, frozen: str, folder: Path) -> str:
         with style.styled():
             drawn = figures(designed, number)
             pictures = [style.export(each.figure, folder, each.name, each.caption) for each in drawn]
-        makers = (shown.success, shown.calibrated, shown.worst, shown.drift, shown.accuracy, shown.influence)
+        makers = (tables.success, tables.calibrated, tables.worst, tables.drift, tables.accuracy, tables.influence)
         return {maker.__name__: maker(designed, number) for maker in makers} | {
             "claim": words.claim(designed, number),
             "quantity": words.rows_of(designed, "characteristics", question=number).quantity.iloc[0],
@@ -68,7 +68,7 @@ def _report(designed: Designed, frozen: str, folder: Path) -> str:
         headline=words.headline(designed),
         sentences=[*words.solved(designed), " ".join(words.influence(designed))],
         notes=words.notes(designed),
-        truths=shown.truths(designed),
+        truths=tables.truths(designed),
         estimated=(truths.source == "historical estimate").any(),
         sections=[section(number) for number in words.numbered(designed)],
         featured=words.size_text(designed, words.featured(designed)),

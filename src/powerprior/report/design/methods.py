@@ -4,25 +4,12 @@ import math
 from collections.abc import Sequence
 
 from powerprior import models
-from powerprior.inference.claims import Question
+from powerprior.decisions.claims import Question
 from powerprior.planning.drift import drift_trials
 from powerprior.planning.run import Designed
 from powerprior.report import numbers
-from powerprior.study.design import FollowUp
-
-_MODELS = {
-    "bernoulli": "binomial model",
-    "poisson": "Poisson model",
-    "gaussian": "normal model",
-    "two_arm": "binomial model",
-    "weibull": "Weibull proportional-hazards model",
-    "piecewise": "piecewise-exponential proportional-hazards model",
-    "cure": "promotion-time cure model with Weibull times",
-    "linear": "linear regression",
-    "logistic": "logistic regression",
-    "poisson_regression": "Poisson regression",
-    "negative_binomial": "negative binomial regression",
-}
+from powerprior.study.a0 import a0_of
+from powerprior.trials.patients import FollowUp
 
 
 def methods(designed: Designed) -> list[str]:
@@ -31,10 +18,9 @@ def methods(designed: Designed) -> list[str]:
 
 def _analysis(designed: Designed) -> list[str]:
     settings, setting = designed.plan.study.settings, designed.plan.setting
-    problem, a0 = setting.problem, setting.a0
-    name = settings["model"].strip().lower()
+    problem, a0 = setting.problem, a0_of(settings, setting.problem)
     formula = designed.provenance["study"].get("formula")
-    model = _MODELS.get(name, name.replace("_", " ")) + (f" ({formula})" if formula else "")
+    model = models.load(problem.model).title + (f" ({formula})" if formula else "")
     unit = {"exposure": "units of exposure"}.get(problem.unit, problem.unit)
     sets = "one historical data set" if a0.sets == 1 else f"{a0.sets} historical data sets"
     priors = list(dict.fromkeys(str(p) if p.fixed is not None else f"distributed as {p} a priori" for p in a0.priors))

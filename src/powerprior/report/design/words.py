@@ -8,8 +8,9 @@ from powerprior import models
 from powerprior.planning.drift import BOUNDARY
 from powerprior.planning.records import Axis, DriftScale
 from powerprior.planning.run import Designed
-from powerprior.planning.solving import Solution, Status
+from powerprior.planning.solving import Solved, Status
 from powerprior.report import numbers
+from powerprior.study.a0 import a0_of
 from powerprior.study.design import Size
 
 WAYS = {"stated": "As stated", "none": "No borrowing", "full": "Full pooling"}
@@ -152,7 +153,7 @@ def influence(designed: Designed) -> list[str]:
             f"Before any new data, the probability of {question.claim} is "
             f"{numbers.probability(row.prior_probability, row.prior_mcse)}, and success needs {question.threshold:g}."
         )
-        if question.accepts(row.prior_probability):
+        if question.rule.accepts(row.prior_probability):
             text += " So the prior alone would make the claim, and the trial can only overturn it."
         sentences.append(text)
     borrowed = rows_of(designed, "characteristics", size, borrowing="stated").patients
@@ -169,7 +170,7 @@ def solved(designed: Designed) -> list[str]:
     return [_solution(designed, each) for each in designed.solutions]
 
 
-def _solution(designed: Designed, solution: Solution) -> str:
+def _solution(designed: Designed, solution: Solved) -> str:
     size, target = size_text(designed, solution.size), f"{solution.target:g}"
     reached = chance(solution.reached.value, solution.reached.mcse)
     if solution.goal == "weakest size":
@@ -193,7 +194,8 @@ def _solution(designed: Designed, solution: Solution) -> str:
     if solution.goal == "threshold":
         found = f"the threshold is set to {solution.value:g}"
     else:
-        found = f"the prior on a0 is {numbers.listed(list(dict.fromkeys(map(str, designed.plan.setting.a0.priors))))}"
+        a0 = a0_of(designed.plan.study.settings, designed.plan.setting.problem)
+        found = f"the prior on a0 is {numbers.listed(list(dict.fromkeys(map(str, a0.priors))))}"
     doubt = " That was not confirmed." if solution.status == Status.UNCONFIRMED else ""
     return f"To hold {goal}, {found}, which gives {reached}. The tables and the plan use it.{doubt}"
 
@@ -208,7 +210,7 @@ def notes(designed: Designed) -> list[str]:
         ]
         found.append(f"Where a truth leaves them out, these take their historical estimates: {numbers.listed(values)}.")
     design = designed.plan.study.settings["design"]
-    if designed.plan.study.settings["model"].strip().lower() == "poisson" and "exposure" not in design:
+    if models.load(designed.plan.setting.problem.model).summaries == "poisson" and "exposure" not in design:
         found.append("Each patient is taken to give 1 unit of exposure. State another as `exposure` in the design.")
     if (end := designed.plan.outline.follow_up.end_time) and "end" not in design:
         found.append(

@@ -9,7 +9,7 @@ from matplotlib.ticker import FixedLocator
 
 from powerprior.analysis import scales
 from powerprior.analysis.record import Record
-from powerprior.analysis.scales import Estimate, Quantity
+from powerprior.analysis.scales import Interval, Quantity
 from powerprior.base.arrays import Array
 from powerprior.inference.summary import STATISTICS
 from powerprior.report import numbers, style, tables, words
@@ -36,7 +36,7 @@ _TITLE_LETTERS = 62
 
 class _Row(NamedTuple):
     label: str
-    estimate: Estimate | None = None
+    estimate: Interval | None = None
     """None for a heading."""
     text: str = ""
     colour: str = style.BLACK
@@ -103,7 +103,7 @@ def _forest_rows(record: Record, main: Quantity) -> tuple[list[_Row], int]:
     return rows, max(0, len(others) - _MOST_OTHER_TERMS)
 
 
-def _draw_interval(axes: Axes, y: int, estimate: Estimate, colour: str, view: tuple[float, float]) -> None:
+def _draw_interval(axes: Axes, y: int, estimate: Interval, colour: str, view: tuple[float, float]) -> None:
     axes.plot(np.clip(estimate[1:], *view), [y, y], color=colour, linewidth=1.6, solid_capstyle="butt")
     axes.plot([estimate.median], [y], "s", color=colour, markersize=4.5)
     for beyond, end, arrow in ((estimate.lower < view[0], view[0], "<"), (estimate.upper > view[1], view[1], ">")):
@@ -128,7 +128,7 @@ def _draw_marks(line: Callable[..., object], each: Quantity, marks: list[float])
     return null + (" A dotted line is a bound of a claim." if marks else "")
 
 
-def _view(each: Quantity, main: Estimate, others: Array, marks: list[float]) -> tuple[float, float]:
+def _view(each: Quantity, main: Interval, others: Array, marks: list[float]) -> tuple[float, float]:
     """Limits that show every median and mark. `others` has rows of a median and its interval."""
     values = np.vstack([main, others])
     if each.is_ratio:
@@ -143,7 +143,7 @@ def _view(each: Quantity, main: Estimate, others: Array, marks: list[float]) -> 
 def sensitivity(record: Record) -> Captioned:
     main, along = scales.leading(record), record.fixed.sensitivity
     values = main.quote(along.values[:, record.problem.names.index(main.name)])
-    median, lower, upper = (values[:, STATISTICS.index(name)] for name in Estimate._fields)
+    median, lower, upper = (values[:, STATISTICS.index(name)] for name in Interval._fields)
     ylabel = style.literal(main.scale or main.name, 28) + (" (log scale)" if main.is_ratio else "")
     figure, axes = panel_with_legend(style.literal(words.title(record, main), _TITLE_LETTERS), "a0", ylabel, lines=1)
     marks = _marks(record, main)

@@ -1,0 +1,1 @@
+"""The ways in which history becomes a prior for the new trial."""

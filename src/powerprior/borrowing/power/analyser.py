@@ -1,0 +1,86 @@
+"""The analysis of one trial under a power prior: which method does it, and how hard that method works."""
+
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from powerprior import models
+from powerprior.borrowing.interface import Computing
+from powerprior.borrowing.power.moments import with_known_moments
+from powerprior.decisions.claims import Question
+from powerprior.engines.problem import Problem
+from powerprior.inference.a0 import A0Model
+from powerprior.methods.interface import Method, Solution, Task
+
+if TYPE_CHECKING:
+    from powerprior.methods.pooled.method import PooledMethod
+
+
+class PowerAnalyser:
+    def __init__(self, a0: A0Model, problem: Problem, questions: tuple[Question, ...], computing: Computing) -> None:
+        family = models.closed_form(problem) if problem.data else None
+        self._task = Task(problem, a0, questions, computing.seed, family, cores=computing.cores)
+        self._computing, stated = computing, computing.settings.get("method", "auto")
+        self.method: str = stated if stated != "auto" else "exact" if family else "pooled"
+        self._method = _method(self.method, computing)
+
+    def check(self) -> None:
+        self._method.check(self._task)
+
+    def solve(self) -> Solution:
+        """Solve the task, and again with more effort while a decision is in doubt and the method has more to give."""
+        problem, method, progress = self._task.problem, self._method, self._computing.progress
+        task = replace(self._task, batched=models.batched(problem), effects=models.effects(problem), progress=progress)
+        solution = method.solve(task)
+        while not solution.borrowed.failures and self._in_doubt(solution) and (harder := method.harder(task, solution)):
+            method = harder
+            progress.stage("settling a close decision")
+            # More draws can run into the budget of fits. A sound answer is then worth more than a precise one.
+            if (finer := method.solve(task)).borrowed.failures:
+                break
+            solution = finer
+        return self._vetted(solution)
+
+    def revise(self, earlier: Solution) -> Solution:
+        return self._vetted(self._method.revise(self._task, earlier))
+
+    def _in_doubt(self, solution: Solution) -> bool:
+        pairs = zip(self._task.questions, solution.borrowed.probabilities, strict=True)
+        return any(question.rule.in_doubt(*estimate) for question, estimate in pairs)
+
+    def _vetted(self, solution: Solution) -> Solution:
+        """Add what no method checks for itself: moments that do not exist, and claims that have no value."""
+        task = self._task
+        if self.method != "exact":
+            solution = with_known_moments(solution, task)
+        borrowed = solution.borrowed
+        draws = borrowed.draws[:, :, -len(task.problem.names) :].transpose(2, 0, 1)
+        failures = tuple(
+            f"'{event.question.quantity}' has no value in {share:.1%} of the posterior, where the claim "
+            f"'{event.question.claim}' was counted as false."
+            for event in task.events
+            if (share := np.isnan(event.quantity(draws)).mean())
+        )
+        return replace(solution, borrowed=replace(borrowed, failures=borrowed.failures + failures))
+
+
+def _method(name: str, computing: Computing) -> Method:
+    """Each is imported only when it is chosen, which spares a closed form the loading of Stan and R."""
+    if name == "exact":
+        from powerprior.methods.exact.method import ExactMethod
+
+        return ExactMethod()
+    if name == "paper":
+        from powerprior.methods.gam.method import GamMethod
+
+        return GamMethod(computing.settings.get("engine", computing.engine), computing.cache)
+    return pooled_method(computing)
+
+
+def pooled_method(computing: Computing) -> "PooledMethod":
+    from powerprior.methods.pooled.method import PooledMethod
+
+    settings, default = computing.settings, PooledMethod()
+    tolerance, budget = settings.get("tolerance", default.tolerance), settings.get("budget", default.budget)
+    return PooledMethod(settings.get("engine", computing.engine), computing.cache, tolerance, int(budget))

@@ -1,0 +1,1 @@
+"""Published figures, such as events out of patients, as data sets."""

@@ -1,0 +1,1 @@
+"""Claims, contrasts between arms, and the rule that turns a probability into a decision."""

@@ -1,0 +1,1 @@
+"""The models whose posterior has a closed form at each a0. Each module here is one model."""

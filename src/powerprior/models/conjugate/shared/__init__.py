@@ -1,0 +1,1 @@
+"""The conjugate families, and the steps that several conjugate models share."""

@@ -1,0 +1,1 @@
+"""The regressions with a link function. Each module here is one model."""

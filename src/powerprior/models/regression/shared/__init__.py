@@ -1,0 +1,1 @@
+"""The priors, likelihood machinery and effects that all regression and survival models share."""

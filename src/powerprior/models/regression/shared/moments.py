@@ -1,0 +1,122 @@
+"""Means and SDs that a Student-t or Cauchy prior leaves infinite.
+
+Along a direction in which the likelihood does not fall, the posterior keeps the prior's tail: with df degrees of
+freedom it has the moments below df. Along one in which the log-likelihood falls at the rate r, a ratio whose log
+grows at the rate g has the moments up to r / g. The directions tried are those of one coefficient, alone or with
+the intercept. So what is found is certain, but a combination of covariates that separates the outcomes is not found.
+"""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from powerprior.base.arrays import Array
+from powerprior.models.regression.shared.coefficients import CoefficientPrior
+from powerprior.models.regression.shared.effects import ARMS, LOG_HAZARD, LOGIT, Link, contrast_of
+from powerprior.models.regression.shared.likelihood import Bounds, Likelihood
+
+_ROUNDING = 1e-10
+
+
+@dataclass(frozen=True)
+class Moments:
+    always: dict[str, int]
+    unborrowed: dict[str, int]
+
+
+@dataclass(frozen=True)
+class _Direction:
+    change: Array
+    """Of the coefficients."""
+    baseline: float
+    """The change of the log hazards, in a model that has them for an intercept."""
+    tail: float
+    """The moments below this exist, if the likelihood does not fall."""
+
+    def moves(self, x: Array) -> Array:
+        moves = x @ self.change + self.baseline
+        return np.where(np.abs(moves) > _ROUNDING * (np.abs(x) @ np.abs(self.change)), moves, 0)
+
+
+def missing_moments(
+    names: Sequence[str],
+    prior: CoefficientPrior,
+    sets: Sequence[Likelihood],
+    separate: np.ndarray,
+    link: Link,
+    arms: Mapping[str, Array],
+) -> Moments:
+    moments = Moments({}, {})
+    if not prior.df.any():
+        return moments
+    bounds = [each.bounds() for each in sets]
+    for direction in _directions(names, prior, sets, bounds):
+        moved = direction.change != 0
+        # A historical set's own copies stay as they are, and what it shares follows the current trial.
+        stays = separate[: len(names)][moved].all() and (not direction.baseline or separate[len(names) :].all())
+        follows = not separate[: len(names)][moved].any() and (not direction.baseline or not separate.any())
+        falls = [_fall(direction.moves(each.X), bound) for each, bound in zip(sets, bounds, strict=True)]
+        if not stays and not follows:
+            falls[0] = np.inf
+        for found, fall in ((moments.unborrowed, falls[-1]), (moments.always, falls[-1] if stays else sum(falls))):
+            counts = {name: _up_to(fall / growth) for name, growth in _growths(direction, link, arms) if growth > 0}
+            if fall == 0:
+                counts |= {
+                    names[index]: int(min(np.ceil(direction.tail) - 1, 2)) for index in np.flatnonzero(moved).tolist()
+                }
+            found |= {name: count for name, count in counts.items() if count < found.get(name, 2)}
+    return moments
+
+
+def _up_to(limit: float) -> int:
+    return int(min(limit + _ROUNDING, 2))
+
+
+def _fall(moves: Array, bounds: Bounds) -> float:
+    return float(bounds.above[moves > 0] @ moves[moves > 0] - bounds.below[moves < 0] @ moves[moves < 0])
+
+
+def _directions(
+    names: Sequence[str], prior: CoefficientPrior, sets: Sequence[Likelihood], bounds: Sequence[Bounds]
+) -> Iterator[_Direction]:
+    intercept, axes = names[0] == "Intercept", np.eye(len(names))
+    for index in np.flatnonzero(prior.df).tolist():
+        # The baseline stays put at this value of the column, and the tail is that of the coefficient's own prior.
+        pivots = {(prior.centre[index], prior.df[index])}
+        if intercept and index > 0 and prior.df[0]:
+            # Two coefficients have the sum of their tails in a wedge of directions, and one more along a line.
+            both = prior.df[0] + prior.df[index]
+            column = sets[-1].X[:, index]
+            pivots |= {(value, both + 1) for value in (column.min(), column.max())}
+            for chosen in (slice(-1, None), slice(None)):
+                pivots |= {(value, both) for value in _gaps(index, sets[chosen], bounds[chosen])}
+        for pivot, tail in pivots:
+            change = axes[index] - pivot * axes[0] if intercept else axes[index]
+            for sign in (1, -1):
+                yield _Direction(sign * change, 0.0 if intercept else -sign * pivot, tail)
+
+
+def _gaps(index: int, sets: Sequence[Likelihood], bounds: Sequence[Bounds]) -> list[float]:
+    """A value of the column that has all rows that bound the predictor from below strictly on one side, and all
+    that bound it from above on the other."""
+    low = np.concatenate([each.X[bound.below > 0, index] for each, bound in zip(sets, bounds, strict=True)])
+    high = np.concatenate([each.X[bound.above > 0, index] for each, bound in zip(sets, bounds, strict=True)])
+    if not len(low) or not len(high):
+        return [np.concatenate([low, high, [0]]).max() + 1]
+    return [(a.max() + b.min()) / 2 for a, b in ((low, high), (high, low)) if a.max() < b.min()]
+
+
+def _growths(direction: _Direction, link: Link, arms: Mapping[str, Array]) -> list[tuple[str, float]]:
+    """The rate at which the log of each unbounded effect grows."""
+    if not arms:
+        return []
+    contrast = float(contrast_of(arms) @ direction.change)
+    contrast = contrast if abs(contrast) > _ROUNDING else 0.0
+    if link is LOG_HAZARD:
+        return [("hazard_ratio", contrast)]
+    control, treated = (float(direction.moves(arms[arm][arms["shares"] > 0]).max()) for arm in ARMS)
+    if link is LOGIT:
+        return [("odds_ratio", contrast), ("ratio", min(treated, 0) - min(control, 0))]
+    means = [("control", control), ("treated", treated), ("difference", max(control, treated))]
+    return [*means, ("ratio", treated - control)]

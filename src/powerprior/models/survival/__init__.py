@@ -1,0 +1,1 @@
+"""The models of a time to an event. Each module here is one model."""

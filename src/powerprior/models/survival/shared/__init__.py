@@ -1,0 +1,1 @@
+"""Survival curves and cuts, which the survival models share."""

@@ -1,0 +1,1 @@
+"""Distributions, quadrature, roots and standard errors, which know nothing of trials."""

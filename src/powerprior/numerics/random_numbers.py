@@ -1,0 +1,57 @@
+"""The random numbers from which the families make draws of their parameters, as rows of a0 by draws."""
+
+from typing import Protocol
+
+import numpy as np
+from scipy import special
+
+from powerprior.base.arrays import Array
+from powerprior.numerics.distributions import Gamma
+
+SCRAMBLES = 16
+_TABLE = np.linspace(-5.2, 5.2, 105)
+
+
+class RandomNumbers(Protocol):
+    """Variables with different `stream` numbers are independent."""
+
+    def log_gamma(self, shape: Array, stream: int) -> Array:
+        """Logs of gamma variables of rate 1, which for a tiny shape are themselves too small for a float."""
+
+    def normal(self, rows: int, stream: int) -> Array: ...
+
+
+class Independent:
+    def __init__(self, rng: np.random.Generator, draws: int) -> None:
+        self._rng, self._draws = rng, draws
+
+    def log_gamma(self, shape: Array, stream: int) -> Array:
+        size = len(shape), self._draws
+        larger = self._rng.standard_gamma(shape[:, None] + 1, size)
+        return np.log(larger) - self._rng.standard_exponential(size) / shape[:, None]
+
+    def normal(self, rows: int, stream: int) -> Array:
+        return self._rng.standard_normal((rows, self._draws))
+
+
+class Common:
+    """The same scrambled Sobol' points for every row, so that a probability is smooth in a0.
+
+    They come as `SCRAMBLES` independent sets, one after the other.
+    """
+
+    def __init__(self, rng: np.random.Generator, draws: int, streams: int) -> None:
+        from scipy.stats import qmc
+
+        points = np.vstack([qmc.Sobol(streams, rng=rng).random(draws // SCRAMBLES) for _ in range(SCRAMBLES)])
+        self._scores = np.clip(special.ndtri(points.T), _TABLE[0], _TABLE[-1] - 1e-9)
+
+    def log_gamma(self, shape: Array, stream: int) -> Array:
+        """Interpolated between quantiles, which errs by less than a thousandth of an SD."""
+        table = Gamma(shape[:, None], np.ones(1)).guess(special.ndtr(_TABLE))
+        part, below = np.modf((self._scores[stream] - _TABLE[0]) / (_TABLE[1] - _TABLE[0]))
+        index = below.astype(int)
+        return table[:, index] + part * np.diff(table)[:, index]
+
+    def normal(self, rows: int, stream: int) -> Array:
+        return np.broadcast_to(self._scores[stream], (rows, self._scores.shape[1]))

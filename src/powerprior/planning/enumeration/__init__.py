@@ -1,0 +1,1 @@
+"""Designs of counts, whose every outcome is analysed."""

@@ -1,0 +1,178 @@
+"""The characteristics of a design from simulated trials, which are run in pieces and summed up whole."""
+
+import functools
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from itertools import islice
+
+import numpy as np
+
+from powerprior.base.arrays import Array
+from powerprior.base.processes import parallel_map
+from powerprior.base.progress import SILENT, Progress
+from powerprior.borrowing.interface import Borrowing
+from powerprior.decisions.claims import Question
+from powerprior.planning import simulation
+from powerprior.planning.files import PIECE
+from powerprior.planning.interface import Cell, Drifter, Probabilities, Result, Tuning
+from powerprior.planning.records import (
+    USUAL_CARE,
+    Analyses,
+    Batch,
+    Care,
+    PriorView,
+    Setting,
+    Way,
+)
+from powerprior.planning.simulation import Preparation
+from powerprior.planning.simulation.averages import TrialProbabilities, result_of
+from powerprior.planning.simulation.engine import TrialSimulator
+from powerprior.study.design import Size, Truth
+
+_DRAWS_OF_A_TRUTH = 1000
+_DEEP_PIECE = 10
+"""Trials that get far more draws than usual are shared out in pieces of this many."""
+
+
+@dataclass(frozen=True)
+class Piece:
+    cell: Cell
+    trials: Sequence[int]
+
+
+def pieces(cells: Sequence[Cell]) -> list[Piece]:
+    return [piece for cell in cells for piece in _cut(cell, range(cell.trials))]
+
+
+def _cut(cell: Cell, trials: Sequence[int], length: int = PIECE) -> list[Piece]:
+    return [Piece(cell, trials[start : start + length]) for start in range(0, len(trials), length)]
+
+
+def _run(simulator: TrialSimulator, care: Care, piece: Piece) -> Batch:
+    cell = piece.cell
+    return simulator.run(
+        cell.size, cell.truth, piece.trials, cell.ways, cell.stream, replace(care, described=cell.detailed)
+    )
+
+
+class Simulator:
+    """The `Calculator` of the models whose outcomes cannot be enumerated."""
+
+    exact = False
+    tuning = Tuning(
+        ways=(Way.STATED, Way.NONE),
+        steps=6,
+        widest_step=1.25,
+        most_points=60,
+        summits=1,
+        descent=0.3,
+        bisections=4,
+        growth=2,
+        fewest_patients=24,
+    )
+
+    def __init__(self, setting: Setting, preparation: Preparation, cores: int = 1, progress: Progress = SILENT) -> None:
+        self.setting, self.preparation, self._cores, self._progress = setting, preparation, cores, progress
+        self.simulator = simulation.simulator(setting, preparation)
+        self._known: dict[object, Array] = {}
+        """The probabilities and their errors so far, as trials by claims by those two, for each `_key`."""
+
+    def changed(self, borrowing: Borrowing, questions: tuple[Question, ...]) -> "Simulator":
+        other = Simulator(replace(self.setting, questions=questions), self.preparation, self._cores, self._progress)
+        if borrowing != self.setting.borrowing:
+            other.simulator = other.simulator.with_borrowing(borrowing)
+        return other
+
+    def run(self, work: Sequence[Piece], care: Care = USUAL_CARE) -> Iterator[Batch]:
+        self._progress.extend(sum(len(piece.trials) for piece in work))
+        cores = max(1, min(self._cores, len(work)))
+        with parallel_map(functools.partial(_run, self.simulator, care), cores) as mapping:
+            for piece, batch in zip(work, mapping(work), strict=True):
+                self._progress.advance(len(piece.trials))
+                yield batch
+
+    def evaluate(self, cells: Sequence[Cell]) -> list[Result]:
+        return self.summarise(cells, self.run(pieces(cells)))
+
+    def summarise(self, cells: Sequence[Cell], batches: Iterable[Batch]) -> list[Result]:
+        """`batches` are the results of the cells' pieces, in order. One cell's estimates are held at a time."""
+        results, remaining = [], iter(batches)
+        for cell in cells:
+            batch = self._settled(cell, 0, _joined(list(islice(remaining, len(pieces([cell]))))))
+            self._known |= {_key(cell, way, sharp=False): _kept(batch.analyses[way]) for way in cell.ways}
+            results.append(result_of(self.setting, cell, batch))
+        assert next(remaining, None) is None
+        return results
+
+    def probabilities(self, cells: Sequence[Cell], claim: int, *, sharp: bool = False) -> list[Probabilities]:
+        keys = [_key(cell, cell.ways[0], sharp) for cell in cells]
+        nothing = np.zeros((0, len(self.setting.questions), 2))
+        missing = {
+            key: work
+            for key, cell in zip(keys, cells, strict=True)
+            if (work := _cut(cell, range(len(self._known.get(key, nothing)), cell.trials)))
+        }
+        batches = iter(list(self.run([piece for work in missing.values() for piece in work], Care(sharp=sharp))))
+        for key, work in missing.items():
+            cell, batch = work[0].cell, _joined(list(islice(batches, len(work))))
+            batch = batch if sharp else self._settled(cell, work[0].trials[0], batch)
+            self._known[key] = np.concatenate([self._known.get(key, nothing), _kept(batch.analyses[cell.ways[0]])])
+        known = [self._known[key][: cell.trials, claim] for key, cell in zip(keys, cells, strict=True)]
+        return [TrialProbabilities(*each.T) for each in known]
+
+    def _settled(self, cell: Cell, first: int, batch: Batch) -> Batch:
+        """Analyse trials again with far more draws, where those in doubt add more to the error than chance does."""
+        for way, analyses in batch.analyses.items():
+            again = np.zeros(len(analyses.probability), bool)
+            for claim, question in enumerate(self.setting.questions):
+                trials = TrialProbabilities(analyses.probability[:, claim], analyses.sampling_error[:, claim])
+                if trials.hangs_on_the_unsettled(question.rule):
+                    again |= trials.unsettled(question.rule)
+            if again.any():
+                work = _cut(replace(cell, ways=(way,)), (first + np.flatnonzero(again)).tolist(), _DEEP_PIECE)
+                deeper = _joined(list(self.run(work, Care(deep=True)))).analyses[way]
+                for name, values in vars(analyses).items():
+                    values[again] = getattr(deeper, name)
+        return batch
+
+    def can_evaluate(self, size: Size, truth: Truth) -> bool:
+        return True
+
+    def complete(self, truth: Truth) -> Truth:
+        return self.simulator.complete(truth)
+
+    def holding(self, truth: Truth) -> Array:
+        return self.simulator.holding(truth, 1 if truth.is_point else _DRAWS_OF_A_TRUTH)
+
+    def quantity(self, claim: int) -> str:
+        return self.setting.questions[claim].quantity
+
+    def estimated(self, claim: int) -> str:
+        return self.simulator.estimated[claim].quantity
+
+    def prior(self, way: Way) -> PriorView:
+        return self.simulator.prior(way)
+
+    @property
+    def drift(self) -> Drifter:
+        return self.simulator.drift
+
+
+def _key(cell: Cell, way: Way, sharp: bool) -> object:
+    return cell.size, cell.truth.key, cell.stream, way, sharp
+
+
+def _kept(analyses: Analyses) -> Array:
+    return np.stack([analyses.probability, analyses.probability_error], axis=2)
+
+
+def _joined(batches: list[Batch]) -> Batch:
+    def analyses(way: Way) -> Analyses:
+        parts = [vars(batch.analyses[way]) for batch in batches]
+        return Analyses(**{name: np.concatenate([part[name] for part in parts]) for name in parts[0]})
+
+    return Batch(
+        np.concatenate([batch.true for batch in batches]),
+        {Way(way): analyses(way) for way in batches[0].analyses},
+        {name: np.concatenate([batch.facts[name] for batch in batches]) for name in batches[0].facts},
+    )

@@ -1,0 +1,125 @@
+"""A truth about counts as values of the two arms' parameters: one pair, or many that stand for a distribution."""
+
+from dataclasses import dataclass, field, replace
+from functools import cache
+
+import numpy as np
+
+from powerprior.base.arrays import Array, normalise
+from powerprior.borrowing.power.for_counts import CountPrior
+from powerprior.data.sets import CONTROL, TREATED
+from powerprior.decisions.contrasts import CONTRASTS, treated_given
+from powerprior.errors import InputError
+from powerprior.planning.enumeration.families import Family
+from powerprior.planning.enumeration.quantities import named
+from powerprior.planning.truths.stated import CUT_IT_OFF, MOST_IMPOSSIBLE, place, spelt
+from powerprior.study.design import Rest, Truth
+from powerprior.study.distributions import Distribution
+
+SCRAMBLES, _POINTS = 8, 1024
+
+
+@dataclass(frozen=True)
+class Points:
+    """Equally likely. If there are several, they are `SCRAMBLES` independent sets, one after the other."""
+
+    control: Array
+    treated: Array
+
+
+@dataclass(frozen=True)
+class CountTruths:
+    family: Family
+    names: tuple[str, ...]
+    """Of the model's parameters and contrasts."""
+    history: Array
+    """Arms by the two statistics, over all historical sets."""
+    posterior: CountPrior
+    prior: CountPrior
+    seed: int
+    _known: dict[object, Points] = field(default_factory=dict)
+
+    @property
+    def arms(self) -> dict[str, int]:
+        return {"control": CONTROL, "treated": TREATED} if "control" in self.names else {self.names[0]: TREATED}
+
+    def estimate(self, arm: int) -> float:
+        """Events over trials or exposure; where that is a bound, with half an event or failure added."""
+        statistics = np.where(self.history[arm] > 0, self.history[arm], 0.5)
+        return float(self.family.value(self.family.mode(statistics)))
+
+    def complete(self, truth: Truth) -> Truth:
+        values = spelt(truth, truth.values, self.names)
+        about_treated = [name for name in values if name != "control"]
+        if len(about_treated) > 1:
+            raise InputError(
+                f"{place(truth)}: `{about_treated[0]}` and `{about_treated[1]}` both set the treated arm. Keep one."
+            )
+        for name, arm in self.arms.items():
+            if name in values or (arm == TREATED and about_treated) or truth.rest is Rest.PRIOR:
+                continue
+            if not self.history[arm].any():
+                others = " or a contrast such as `difference`" if name == "treated" else ""
+                raise InputError(f"{place(truth)}: the history says nothing of `{name}`, so state it{others}.")
+            if truth.rest is Rest.ESTIMATES:
+                values[name] = self.estimate(arm)
+        completed = replace(truth, values=values)
+        self.points(completed)
+        return completed
+
+    def points(self, truth: Truth) -> Points:
+        if truth.key not in self._known:
+            self._known[truth.key] = self._points(truth)
+        return self._known[truth.key]
+
+    def _points(self, truth: Truth) -> Points:
+        levels = np.full((1, 3), 0.5) if truth.is_point else _levels(self.seed)
+        source = self.prior if truth.rest is Rest.PRIOR else self.posterior
+        order = np.argsort(source.natural.sum(axis=(1, 2)), kind="stable")
+        cumulative = np.cumsum(normalise(source.log_weights[order]))
+        component = order[np.minimum(np.searchsorted(cumulative, levels[:, 2]), len(order) - 1)]
+
+        def drawn(name: str | None, arm: int) -> Array:
+            if name is None or name not in truth.values:
+                return self.family.quantile(source.natural[component, arm], levels[:, arm])
+            value = truth.values[name]
+            return value.quantile(levels[:, arm]) if isinstance(value, Distribution) else np.full(len(levels), value)
+
+        control = drawn("control", CONTROL)
+        name = next((name for name in truth.values if name != "control"), None)
+        treated = drawn(name, TREATED)
+        if name in CONTRASTS:
+            treated = treated_given(name, control, treated)
+        possible = self._possible(control, truth, "control") & self._possible(treated, truth, list(self.arms)[-1])
+        kept = np.arange(len(possible)) if possible.all() else _drawn_again(possible, self.seed)
+        return Points(control[kept], treated[kept])
+
+    def _possible(self, values: Array, truth: Truth, name: str) -> np.ndarray:
+        possible = (values >= 0) & (values <= self.family.most)
+        if (share := 1 - possible.mean()) > MOST_IMPOSSIBLE:
+            bounds = "lie between 0 and 1" if self.family.most == 1 else "be 0 or more"
+            found = f"is {values[0]:g}." if truth.is_point else f"does not in {share:.1%} of its distribution."
+            advice = "" if truth.is_point else f" {CUT_IT_OFF}"
+            raise InputError(f"{place(truth)}: `{name}` must {bounds}, and it {found}{advice}")
+        return possible
+
+    def values(self, points: Points, name: str) -> Array:
+        quantity = named(name, self.family)
+        return quantity.from_working(quantity.working(*map(self.family.finite_link, (points.control, points.treated))))
+
+
+def _drawn_again(possible: np.ndarray, seed: int) -> np.ndarray:
+    """Return the position of each point, or for an impossible one that of a random other in the same set."""
+    rng, positions = np.random.default_rng(seed), np.arange(len(possible)).reshape(SCRAMBLES, -1)
+    for own, usable in zip(positions, possible.reshape(SCRAMBLES, -1), strict=True):
+        own[~usable] = rng.choice(own[usable], np.count_nonzero(~usable))
+    return positions.ravel()
+
+
+@cache
+def _levels(seed: int) -> Array:
+    """Columns for the control arm, the treated arm and a0."""
+    from scipy.stats import qmc
+
+    rng = np.random.default_rng(seed)
+    return np.vstack([qmc.Sobol(3, rng=rng).random(_POINTS) for _ in range(SCRAMBLES)]).clip(1e-12, 1 - 1e-12)

@@ -1,0 +1,37 @@
+"""The rules that every truth follows, whatever its model: how its names are spelt, and what values it may have."""
+
+from collections.abc import Mapping, Sequence
+
+from powerprior.errors import InputError, suggest
+from powerprior.study.design import Truth
+from powerprior.study.distributions import Distribution
+
+MOST_IMPOSSIBLE = 0.01
+"""A distribution may give impossible values, such as a risk below 0, this often. They are drawn again."""
+CUT_IT_OFF = "Take one that keeps to its range, or cut it off, as in truncated(normal(0.1, 0.1), 0, 1)."
+Values = dict[str, float | Distribution]
+
+
+def place(truth: Truth) -> str:
+    """Return the start of a message about a truth."""
+    return f"design: truths: '{truth.name}'"
+
+
+def plain(name: str) -> str:
+    """As in claims, spaces and letter case do not count in a name."""
+    return name.replace(" ", "").casefold()
+
+
+def spelt(truth: Truth, values: Mapping[str, float | Distribution], names: Sequence[str]) -> Values:
+    """Return a truth's values under the model's own spelling of their names. Raises InputError for an unknown one."""
+    by_spelling, found = {plain(name): name for name in names}, {}
+    for key, value in values.items():
+        name = key if key in names else by_spelling.get(plain(key))
+        if name is None:
+            # The nearest spelling of a ratio may be another ratio, so only the choices are listed.
+            hint = suggest("" if "ratio" in key.lower() else key, names)
+            raise InputError(f"{place(truth)}: the model has no '{key}'. {hint}")
+        if name in found:
+            raise InputError(f"{place(truth)}: '{name}' is stated twice.")
+        found[name] = value
+    return found
