@@ -99,3 +99,11 @@ def test_a_smooth_search_needs_few_steps():
 def test_a_ladder_keeps_the_allocation_and_the_share_of_events():
     assert Ladder(Size(100, 300), 200).size(51) == Size(51, 153, 102)
     assert Ladder(Size(101, 200), None).size(400) == Size(202, 400)
+
+
+def test_a_threshold_near_1_is_not_raised_past_outcomes_that_crowd_there():
+    keys = {"model": "bernoulli", "historical": [{"events": 440, "trials": 1000}], "a0": 1, "questions": "theta < 0.5"}
+    design = powerprior.design(**keys, design={"sizes": 50, "truths": {"theta": 0.3}, "solve": {"type_1_error": 0.05}})
+    most = stats.binom.ppf(0.05, 50, 0.5) - 1
+    rows = design.calibrated.set_index("borrowing")
+    assert rows.success[["stated", "none"]].tolist() == pytest.approx([stats.binom.cdf(most, 50, 0.3)] * 2)

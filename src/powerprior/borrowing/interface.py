@@ -100,7 +100,7 @@ class Borrowing(ABC):
     @property
     @abstractmethod
     def clearance(self) -> float:
-        """How far from a threshold a probability of counts must lie for an analysis to be sure of its side."""
+        """How far from a threshold near 0.5 a probability of counts must lie for an analysis to be sure of its side."""
 
     @abstractmethod
     def fit_history(self, problem: Problem, computing: Computing) -> HistoricalFits:

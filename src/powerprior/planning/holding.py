@@ -4,7 +4,6 @@ Both searches watch only the truths that have been the worst so far. The rule th
 the whole range of drift again, and a new peak joins the watched truths, until none exceeds the limit.
 """
 
-import math
 from bisect import bisect_left
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -20,8 +19,8 @@ from powerprior.planning.worst import Search
 from powerprior.study.design import Truth
 
 LEAST_THRESHOLD = 0.5
-_THRESHOLD_STEPS = 100_000
-"""A threshold is found to five decimals."""
+_THRESHOLDS = np.append(np.arange(50_000, 99_900) / 1e5, np.arange(999_000, 1_000_000) / 1e6)
+"""A threshold is found to five decimals, or to six near 1, where the outcomes' probabilities crowd together."""
 # An outcome is frequent if it has this share of the limit under a null truth, or this chance under a stated truth.
 _SHARE_OF_LIMIT, _FREQUENT = 0.2, 0.02
 _TRIALS_FOR_FREQUENT = 1000
@@ -90,18 +89,19 @@ class Limit:
         return self.calculator.probabilities(cells, self._claim, sharp=True)
 
     def _lowest(self, watched: list[Probabilities], frequent: list[Frequent], least: float) -> Held:
-        def at(step: int) -> Held:
-            errors = [each.success(Rule(step / _THRESHOLD_STEPS)) for each in watched]
-            return Held(step / _THRESHOLD_STEPS, _largest(errors), max(map(_cautious, errors)) <= self._limit)
+        def at(threshold: float) -> Held:
+            errors = [each.success(Rule(threshold)) for each in watched]
+            return Held(float(threshold), _largest(errors), max(map(_cautious, errors)) <= self._limit)
 
-        steps = range(round(least * _THRESHOLD_STEPS), _THRESHOLD_STEPS)
-        step = steps.start + bisect_left(steps, True, key=lambda step: at(step).found)
+        first, last = int(np.searchsorted(_THRESHOLDS, least)), len(_THRESHOLDS) - 1
+        index = bisect_left(_THRESHOLDS, True, first, last, key=lambda threshold: at(threshold).found)
         outcomes = [*frequent, *(each.frequent(_SHARE_OF_LIMIT * self._limit) for each in watched)]
-        zones = np.hstack([[each.probability - each.clearance, each.probability + each.clearance] for each in outcomes])
-        for low, high in sorted(zip(*zones * _THRESHOLD_STEPS, strict=True)):
-            if low < step < high < _THRESHOLD_STEPS - 1:
-                step = math.ceil(high)
-        return at(min(step, steps[-1]))
+        pairs = sorted(pair for each in outcomes for pair in zip(each.probability, each.clearance, strict=True))
+        for probability, clearance in pairs:
+            if probability + clearance < _THRESHOLDS[last]:
+                while abs(Rule(_THRESHOLDS[index]).margin(probability)) < clearance and index < last:
+                    index += 1
+        return at(_THRESHOLDS[index])
 
     def _under(self, largest: float) -> Calculator:
         return self.calculator.changed(self.plan.setting.borrowing.with_strength(largest), self.plan.setting.questions)

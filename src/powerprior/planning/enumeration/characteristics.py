@@ -17,6 +17,7 @@ RARE = 1e-6
 so is each outcome that is rarer than this from a maximum."""
 _AS_GOOD_AS_INFINITE = 1e100
 _DRAWS_FOR_COVERAGE = 16
+_QUADRATURE_ERROR = 3e-7
 
 
 class Chances:
@@ -83,7 +84,10 @@ class OutcomeProbabilities:
     def frequent(self, least: float) -> Frequent:
         joint = self.chances.joint()
         kept = joint >= least
-        return Frequent(joint[kept], self.probability[0][kept], np.full(kept.sum(), self.clearance))
+        probability = self.probability[0][kept]
+        # The error of a probability shrinks towards 0 and 1, down to that of the quadrature.
+        clearance = np.maximum(2 * self.clearance * np.sqrt(probability * (1 - probability)), _QUADRATURE_ERROR)
+        return Frequent(joint[kept], probability, clearance)
 
 
 @dataclass(frozen=True)
