@@ -19,17 +19,17 @@ COLUMNS = ("Intercept", "age", "arm")
 
 
 def data_set(model, frame, *, weights=None, offset=True, strata=1):
-    y, second = OUTCOMES[model]
+    y, event = OUTCOMES[model]
     x = np.column_stack([np.ones(len(frame)), frame.age, frame.arm])
     return DataSet(
         "trial",
         x,
         frame[y].to_numpy(float),
-        frame[second].to_numpy(float) if second else None,
         np.log(frame.years.to_numpy()) * offset,
         np.ones(len(frame)) if weights is None else np.asarray(weights, float),
         frame.index.to_numpy() // 2 % strata,
         frame.arm.to_numpy(),
+        event=frame[event].to_numpy(float) if event else None,
         by_arm=np.stack([np.zeros((len(frame), 1)), np.ones((len(frame), 1))]),
     )
 

@@ -56,7 +56,7 @@ def test_cnsr_as_the_event_is_refused_with_the_fix():
         built("cnsr")
     fixed, namespaced = built("cnsr", formula="Surv(AVAL, CNSR == 0) ~ TRT"), built("namespaced_surv")
     codes = pd.read_csv(CASES / "cnsr" / "current.csv").CNSR
-    assert fixed.encoded.current.second.tolist() == namespaced.encoded.current.second.tolist() == list(codes == 0)
+    assert fixed.encoded.current.event.tolist() == namespaced.encoded.current.event.tolist() == list(codes == 0)
 
 
 def test_namespaced_surv():

@@ -161,7 +161,7 @@ def test_cnsr_is_never_the_event(formula, response):
     frame = pd.DataFrame({"t": [1, 2, 3], "CNSR": [0, 1, 2]})
     with pytest.raises(InputError, match=r"(?i)cnsr == 0"):
         encoded(formula, frame, response=response)
-    assert encoded("Surv(t, CNSR == 0) ~ 1", frame, response="survival").current.second.tolist() == [1, 0, 0]
+    assert encoded("Surv(t, CNSR == 0) ~ 1", frame, response="survival").current.event.tolist() == [1, 0, 0]
     assert "in ADaM they are censored" in encoded("Surv(t, CNSR == 1) ~ 1", frame, response="survival").findings[0]
 
 

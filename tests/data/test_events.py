@@ -21,7 +21,7 @@ def table(labels, name="status", codes=None, source="a.sav"):
 
 
 def events(data):
-    return (data.y if data.second is None else data.second).tolist()
+    return data.events.tolist()
 
 
 def read(kind, current, earlier=(), name="status"):

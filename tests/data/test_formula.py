@@ -115,16 +115,16 @@ def test_values_outside_the_model_are_refused(formula, response, message):
 
 
 def test_events_out_of_trials():
-    assert design("ill ~ 1", response="binomial").current.second is None
-    assert design("cbind(y, x) ~ 1", response="binomial").current.second.tolist() == [2, 2, 4, 6]
-    assert design("y | trials(x) ~ 1", response="binomial").current.second.tolist() == [1, 2, 3, 6]
+    assert design("ill ~ 1", response="binomial").current.trials is None
+    assert design("cbind(y, x) ~ 1", response="binomial").current.trials.tolist() == [2, 2, 4, 6]
+    assert design("y | trials(x) ~ 1", response="binomial").current.trials.tolist() == [1, 2, 3, 6]
 
 
 def test_survival():
     new, old = table(t=[2, 0, 3], d=[1, 0, 0]), table("old", t=[1, 4], d=[2, 1])
     encoded = design("Surv(t, d) ~ 1", new, [old], "survival")
-    assert (encoded.current.y.tolist(), encoded.current.second.tolist()) == ([2, 3], [1, 0])
-    assert encoded.historical[0].second.tolist() == [1, 0]
+    assert (encoded.current.y.tolist(), encoded.current.event.tolist()) == ([2, 3], [1, 0])
+    assert encoded.historical[0].event.tolist() == [1, 0]
     assert "coded 1/2" in encoded.findings[0] and "time 0" in encoded.findings[1]
     with pytest.raises(InputError, match="always 1"):
         design("Surv(t, d) ~ 1", table(t=[1], d=[1]), [old], "survival")

@@ -101,10 +101,10 @@ def test_simulated_times_follow_the_curves(model):
 def test_simulated_outcomes_have_their_distribution(model):
     rows, problem = trial(model, 40)
     p, rng = np.array(DRAWS[model][0]), np.random.default_rng(3)
-    rows = replace(rows, second=np.arange(1.0, 41)) if model == "logistic" else rows
+    rows = replace(rows, trials=np.arange(1.0, 41)) if model == "logistic" else rows
     mean = np.exp(rows.x @ p[:3] + rows.offset)
     law = {
-        "logistic": lambda: stats.binom(rows.second, mean / (1 + mean)),
+        "logistic": lambda: stats.binom(rows.trials, mean / (1 + mean)),
         "poisson_regression": lambda: stats.poisson(mean),
         "negative_binomial": lambda: stats.nbinom(p[3], p[3] / (p[3] + mean)),
         "gamma_regression": lambda: stats.gamma(p[3], scale=mean / p[3]),

@@ -34,7 +34,7 @@ def read(tmp_path):
 
 
 def counts(result):
-    return [list(zip(data.y.tolist(), data.second.tolist(), strict=True)) for data in result.historical]
+    return [list(zip(data.y.tolist(), data.trials.tolist(), strict=True)) for data in result.historical]
 
 
 def workbook(rows, *merged):

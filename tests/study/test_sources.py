@@ -216,7 +216,7 @@ def test_a_table_has_a_set_for_each_study(encoded):
     table = "Study;n;r\nLee 2009;20;3\nAbe 2011;40;9\n"
     common = {"model": "bernoulli", "formula": None, "current": {"events": 1, "trials": 9}}
     result = encoded(files={"old.csv": table}, historical="old.csv", **common)
-    assert [(d.label, *d.y, *d.second) for d in result.historical] == [("Lee 2009", 3, 20), ("Abe 2011", 9, 40)]
+    assert [(d.label, *d.y, *d.trials) for d in result.historical] == [("Lee 2009", 3, 20), ("Abe 2011", 9, 40)]
     bare = encoded(files={"old.csv": "events,trials\n3,20\n9,40\n"}, historical="old.csv", **common)
     assert bare.labels == ("old.csv line 2", "old.csv line 3", "current")
     with pytest.raises(InputError, match="line 3: 'events' is 50, but it cannot exceed"):

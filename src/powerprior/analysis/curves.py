@@ -24,7 +24,6 @@ def survival_curves(problem: Problem, encoded: Encoded, groups: Groups, draws: A
     The times are a round grid, so no patient's time is stored. The draws are worth `effective` independent ones.
     """
     data, arms = encoded.current, encoded.arms
-    assert data.second is not None
     times, parts = round_times(data.y.max()), []
     centre = dict(zip(problem.parameters, np.median(draws, axis=0), strict=True))
     coefficients = np.array([centre.get(name, 0.0) for name in encoded.columns])
@@ -34,7 +33,7 @@ def survival_curves(problem: Problem, encoded: Encoded, groups: Groups, draws: A
         rows = replace(data, x=arms.x(data, code)) if arms and everyone else data.take(own)
         curves = models.load_survival(problem.model).survival(problem, draws, _typical(rows, coefficients), times)
         lower, upper = np.quantile(curves, [0.025, 0.975], axis=0)
-        observed, at_risk = kaplan_meier(data.y[own], data.second[own], data.weights[own], times)
+        observed, at_risk = kaplan_meier(data.y[own], data.events[own], data.weights[own], times)
         mcse = curves.std(axis=0) / np.sqrt(effective)
         columns = (groups.labels[code], times, curves.mean(axis=0), lower, upper, mcse, observed, at_risk)
         parts.append(pd.DataFrame(dict(zip(COLUMNS, columns, strict=True))))

@@ -22,7 +22,7 @@ _CHANCE = 0.01
 
 def heads(data: DataSet, kind: str) -> Array:
     """How many each row stands for, before any weights."""
-    return data.second if kind == "binomial" and data.second is not None else np.ones(len(data.y))
+    return data.trials if kind == "binomial" and data.trials is not None else np.ones(len(data.y))
 
 
 def by_arm(encoded: Encoded, kind: str, groups: Groups) -> pd.DataFrame:
@@ -45,7 +45,7 @@ def by_arm(encoded: Encoded, kind: str, groups: Groups) -> pd.DataFrame:
             if kind in ("real", "positive"):
                 row["mean"], row["sd"] = _moments(y, weights)
             else:
-                events = data.second[own] if kind == "survival" and data.second is not None else y
+                events = data.events[own]
                 row["events"] = events.sum()
                 row["weighted_events"] = weights @ events if weighted else np.nan
             if kind == "survival":

@@ -81,5 +81,5 @@ def _amounts(
             yield f"{name}patients", patients, float(weights @ heads(current, kind))
         if "exposure" in planned:
             yield f"{name}exposure", patients * planned["exposure"], float(weights @ np.exp(current.offset))
-    if "events" in size and current.second is not None:
-        yield "events", size["events"], float(current.weights @ current.second)
+    if "events" in size and current.event is not None:
+        yield "events", size["events"], float(current.weights @ current.event)

@@ -60,8 +60,7 @@ def builtin_trial(problem: Problem, data: DataSet, arms: np.ndarray, rng: np.ran
     if repeated:
         data = replace(data, weights=np.ones(len(rows)))
     if kind == "survival":
-        assert data.second is not None
-        observed = Outcomes(data.second[None], data.y[None])
+        observed = Outcomes(data.events[None], data.y[None])
     else:
         observed = Outcomes(data.y[None], (np.exp(data.offset) if kind == "count" else heads(data, kind))[None])
 

@@ -15,7 +15,7 @@ OTHER_ARM = -1
 
 Unit = Literal["patients", "rows"]
 
-_ROW_FIELDS = ("x", "y", "second", "offset", "weights", "strata", "arm")
+_ROW_FIELDS = ("x", "y", "trials", "event", "offset", "weights", "strata", "arm")
 
 
 def _unstated() -> np.ndarray:
@@ -24,14 +24,19 @@ def _unstated() -> np.ndarray:
 
 @dataclass(frozen=True)
 class DataSet:
-    """One data set. `second` is the event indicator of a time `y`, or the trials behind `y` events."""
+    """The rows of one trial or one historical study. Each array has an entry for each row."""
 
     source: str
     """The file, as messages name it."""
     x: np.ndarray
+    """The design matrix, rows by columns."""
     y: np.ndarray
-    second: np.ndarray | None
+    """The outcome: a measurement, a number of events, or a time to an event or to censoring."""
     offset: np.ndarray
+    trials: np.ndarray | None = field(default=None, kw_only=True)
+    """For binomial outcomes, the number of trials behind the `y` events. None means one in each row."""
+    event: np.ndarray | None = field(default=None, kw_only=True)
+    """For survival, 1 if the time `y` ended in the event and 0 if it was censored."""
     weights: np.ndarray = field(default_factory=_unstated)
     """What each row's log-likelihood is multiplied by: above 0, and 1 unless the study says otherwise."""
     strata: np.ndarray = field(default_factory=_unstated)
@@ -41,7 +46,7 @@ class DataSet:
     label: str = ""
     """What reports call the set."""
     unit: Unit = "patients"
-    """`patients` if each row is one patient or counts its patients in `second`, and otherwise `rows`."""
+    """`patients` if each row is one patient or counts its patients in `trials`, and otherwise `rows`."""
     summary: bool = False
     """Whether the rows only stand for published figures, whose sufficient statistics they have."""
     covariates: "pd.DataFrame | None" = None
@@ -59,6 +64,11 @@ class DataSet:
         if not self.label:
             object.__setattr__(self, "label", self.source)
 
+    @property
+    def events(self) -> np.ndarray:
+        """The number of events in each row, for outcomes that are events, counts or survival times."""
+        return self.y if self.event is None else self.event
+
     def take(self, rows: np.ndarray | slice) -> "DataSet":
         return replace(
             self,
@@ -71,8 +81,8 @@ class DataSet:
 def pool(sets: Sequence[DataSet]) -> DataSet:
     """The rows of all historical sets as one set, to draw a planned trial's covariates from."""
     fields = {name: [getattr(data, name) for data in sets] for name in _ROW_FIELDS}
-    if any(values is not None for values in fields["second"]):
-        fields["second"] = [np.ones(len(data.y)) if data.second is None else data.second for data in sets]
+    if any(values is not None for values in fields["trials"]):
+        fields["trials"] = [np.ones(len(data.y)) if data.trials is None else data.trials for data in sets]
     joined: dict[str, Any] = {
         name: None if arrays[0] is None else np.concatenate(arrays) for name, arrays in fields.items()
     }

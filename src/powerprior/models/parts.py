@@ -57,7 +57,7 @@ def rows(encoded: Encoded) -> Array:
 
 
 def trials(data: DataSet) -> Array:
-    return np.ones(len(data.y)) if data.second is None else data.second
+    return np.ones(len(data.y)) if data.trials is None else data.trials
 
 
 def amounts(encoded: Encoded, *, counts: bool = False) -> Amounts:

@@ -80,7 +80,7 @@ class Trial:
         if self.leaving is not None:
             event = self._event_dates <= date
             observed = np.maximum(np.where(event, data.y, np.minimum(self.leaving, date - self.entry)), _LEAST_TIME)
-            data = replace(data, y=observed, second=event.astype(float))
+            data = replace(data, y=observed, event=event.astype(float))
         return data if entered.all() else data.take(entered)
 
     @property
@@ -94,10 +94,10 @@ class CovariatePool:
 
     def __init__(self, encoded: Encoded, response: str, exposure: float | None) -> None:
         rows = encoded.current
-        counted = rows.weights * rows.second if response == "binomial" and rows.second is not None else rows.weights
+        counted = rows.weights if rows.trials is None else rows.weights * rows.trials
         offset = rows.offset if exposure is None or response != "count" else np.full(len(rows.y), np.log(exposure))
         trials = np.ones(len(rows.y)) if response == "binomial" else None
-        self.rows = replace(rows, weights=counted, offset=offset, second=trials, covariates=None)
+        self.rows = replace(rows, weights=counted, offset=offset, trials=trials, event=None, covariates=None)
         self._has_arms = encoded.arms is not None
         arms = (CONTROL, TREATED)
         self.x = np.array([encoded.arms.x(rows, arm) if encoded.arms else rows.x for arm in arms])
@@ -115,8 +115,8 @@ class CovariatePool:
             "a simulated trial",
             self.x[arm, rows],
             np.zeros(total),
-            None if pool.second is None else np.ones(total),
             pool.offset[rows],
+            trials=None if pool.trials is None else np.ones(total),
             strata=pool.strata[rows],
             arm=arm if self._has_arms else None,
             by_arm=None if pool.by_arm is None else pool.by_arm[:, rows],

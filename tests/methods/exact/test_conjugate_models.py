@@ -191,7 +191,7 @@ def test_draws_follow_the_marginals_and_outcomes_the_draws(name):
     if effects := models.effects(problem):
         assert effects(draws[:, : len(problem.parameters)]) == pytest.approx(draws[:, len(problem.parameters) :])
     x = problem.data.get("arm_x", np.ones((2, 1)))
-    rows = DataSet("planned", x, np.zeros(2), None, np.zeros(2), arm=np.arange(2))
+    rows = DataSet("planned", x, np.zeros(2), np.zeros(2), arm=np.arange(2))
     outcomes = models.load(problem.model).simulate(draws[:, : len(problem.parameters)], rows, problem.data, rng)
     means = [problem.names.index(arm) if arm in problem.names else 0 for arm in ("control", "treated")]
     assert np.all(np.abs((outcomes - draws[:, means]).mean(axis=0)) < 4 * outcomes.std(axis=0) / 20_000**0.5)

@@ -144,7 +144,7 @@ def test_covariates_come_from_the_stated_file_by_their_weights():
 
 def follow(plan, times):
     """The data and the date at which a trial with these times to its events ends."""
-    data = DataSet("trial", np.ones((len(times), 1)), times, None, np.zeros(len(times)))
+    data = DataSet("trial", np.ones((len(times), 1)), times, np.zeros(len(times)))
     trial = Trial.of(data, np.arange(len(times)), plan, np.random.default_rng(2))
     return trial.on(end := trial.end(plan, 7.0)), end
 
@@ -153,18 +153,18 @@ def test_accrual_dropout_and_the_end():
     times, plan = np.random.default_rng(1).exponential(2, 100_000), FollowUp(accrual=2, dropout=0.25, end_time=3)
     data, _ = follow(plan, times)
     with_event = 0.5 / 0.75 * (1 - (np.exp(-0.75) - np.exp(-0.75 * 3)) / (0.75 * 2))
-    assert data.second.mean() == pytest.approx(with_event, abs=0.006)
-    assert data.second.sum() / data.y.sum() == pytest.approx(0.5, rel=0.02)
+    assert data.event.mean() == pytest.approx(with_event, abs=0.006)
+    assert data.event.sum() / data.y.sum() == pytest.approx(0.5, rel=0.02)
     early, end = follow(replace(plan, end_events=5000), times)
-    assert early.second.sum() == 5000 and len(early.y) == pytest.approx(100_000 * end / 2, rel=0.03)
-    assert early.second.sum() / early.y.sum() == pytest.approx(0.5, rel=0.06)
+    assert early.event.sum() == 5000 and len(early.y) == pytest.approx(100_000 * end / 2, rel=0.03)
+    assert early.event.sum() / early.y.sum() == pytest.approx(0.5, rel=0.06)
     assert follow(replace(plan, end_events=99_000), times)[1] == 3
 
 
 def test_a_trial_that_never_reaches_its_events_still_ends():
     data, _ = follow(FollowUp(end_events=2), np.array([1.0, np.inf, np.inf]))
     assert data.y.tolist() == [1, 7, 7]
-    assert data.second.tolist() == [1, 0, 0]
+    assert data.event.tolist() == [1, 0, 0]
 
 
 def test_patients_of_both_arms_enter_in_a_random_order():

@@ -120,8 +120,8 @@ def _audit_set(data: DataSet, part: Part, stack: Stack, covariates: Covariates, 
         x = data.x if len(checked) == len(names) else data.x[:, checked]
         findings += identifiability.collinearity(data.source, [names[j] for j in checked], x, grouped=grouped)
     if kind in ("binary", "binomial"):
-        findings += identifiability.separation(data.source, names, data.x, data.y, data.second)
-    elif kind == "survival" and data.second is not None and not data.second.any():
+        findings += identifiability.separation(data.source, names, data.x, data.y, data.trials)
+    elif kind == "survival" and not data.events.any():
         findings.append(f"{data.source} has no events: every time is censored.")
     return findings
 
@@ -149,7 +149,7 @@ def _audit_groups(stack: Stack, sets: Sequence[DataSet], remarks: Remarks) -> No
         pairs = [(part, data) for part, data in zip(stack.parts, sets, strict=True) if part.entry == entry]
         rows = np.concatenate([stack.rows[part.span] for part, _ in pairs])
         events = np.concatenate([data.y for _, data in pairs])
-        trials = np.concatenate([np.asarray(data.second) for _, data in pairs])
+        trials = np.concatenate([np.asarray(data.trials) for _, data in pairs])
         # Where further arms were left out, the sets no longer line up with the table.
         if len(rows) > _MOST_ROWS_OF_A_TABLE or len(events) != len(rows) or trials.min() < 1:
             continue

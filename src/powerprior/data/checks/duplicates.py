@@ -170,7 +170,7 @@ def repeated_totals(sets: Sequence[DataSet]) -> Iterator[tuple[str, bool]]:
     for index, data in enumerate(sets):
         arm = np.zeros(len(data.y)) if data.arm is None else data.arm
         for rows in (arm == each for each in np.unique(arm)):
-            y, size = data.y[rows], (np.exp(data.offset) if data.second is None else data.second)[rows].sum()
+            y, size = data.y[rows], (np.exp(data.offset) if data.trials is None else data.trials)[rows].sum()
             # Whole numbers are events, which have no spread to compare.
             squares = 0.0 if (y == np.rint(y)).all() else y @ y
             groups.setdefault(tuple(f"{total:.9g}" for total in (size, y.sum(), squares)), {})[index] = data

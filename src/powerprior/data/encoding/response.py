@@ -22,7 +22,8 @@ _CENSORED = ("censor", "censored", "censoring", "is_censored")
 @dataclass(frozen=True, eq=False)
 class Response:
     y: np.ndarray
-    second: np.ndarray | None = None
+    trials: np.ndarray | None = None
+    event: np.ndarray | None = None
     findings: tuple[str, ...] = ()
 
 
@@ -113,7 +114,7 @@ def _censored_as_events(event: Node, outcome: Response, stack: Stack) -> Iterato
     """An expression such as `status == 1` is taken at its word, but the file's labels may say otherwise."""
     for name in names_in(event):
         column = stack.columns[name].as_levels() if stack.columns[name].labels else stack.columns[name]
-        for code in column.distinct(np.asarray(outcome.second) == 1) if column.levels else ():
+        for code in column.distinct(np.asarray(outcome.event) == 1) if column.levels else ():
             if sense(label := (column.levels or ())[int(code)]) == Sense.CENSORED:
                 yield f"The formula counts rows whose '{name}' is '{label}' as events."
 
@@ -138,4 +139,4 @@ def _survival(time: np.ndarray, status: np.ndarray, text: str, stack: Stack, dou
             )
     rule = "it must be above 0, or 0 and censored. Surv(pmax(time, 0.001), event) sets a least time"
     stack.require((time > 0) | ((time == 0) & (event == 0)), f"the time in {text}", time, rule)
-    return Response(time, event, (*doubts, *findings))
+    return Response(time, event=event, findings=(*doubts, *findings))

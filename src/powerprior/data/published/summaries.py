@@ -39,7 +39,7 @@ def from_figures(
 ) -> DataSet:
     """Rows with the sufficient statistics of the figures, which have an entry for each arm."""
     rows = np.arange(len(weights))
-    second, offset = None, np.zeros(len(weights))
+    trials, offset = None, np.zeros(len(weights))
     if model == "gaussian":
         rows = np.repeat(rows, figures["n"].astype(int))
         patterns = [np.linspace(-1, 1, int(n)) for n in figures["n"]]
@@ -47,12 +47,12 @@ def from_figures(
     elif model == "poisson":
         y, offset = figures["events"], np.log(figures["exposure"])
     else:
-        y, second = figures["events"], figures["trials"]
+        y, trials = figures["events"], figures["trials"]
     return DataSet(
         source=source,
         x=np.ones((len(y), 1)),
         y=y,
-        second=second,
+        trials=trials,
         offset=offset[rows],
         weights=weights[rows],
         arm=None if arm is None else arm[rows],

@@ -103,9 +103,9 @@ def regression(data: StanData) -> Regression:
 
 def simulate(draws: Array, rows: DataSet, data: StanData, rng: np.random.Generator) -> Array:
     risks = special.expit(predictors(draws, rows, data))
-    if rows.second is None or (rows.second == 1).all():
+    if rows.trials is None or (rows.trials == 1).all():
         return (rng.random(risks.shape) < risks).astype(float)
-    return rng.binomial(rows.second.astype(int), risks).astype(float)
+    return rng.binomial(rows.trials.astype(int), risks).astype(float)
 
 
 MODEL = RegressionModel(

@@ -9,7 +9,7 @@ from powerprior.base.arrays import Array
 from powerprior.data.sets import DataSet, Encoded
 from powerprior.engines.batched import Derivatives
 from powerprior.engines.problem import StanData
-from powerprior.models.parts import Options, Parts, trials
+from powerprior.models.parts import Options, Parts
 from powerprior.models.priors import Places, PriorPlace, Priors
 from powerprior.models.regression.shared.batched import BatchedRegression, Regression
 from powerprior.models.regression.shared.coefficients import DEFAULT_SCALE, has_intercept
@@ -73,10 +73,10 @@ class Cure(EventTimes):
 
 def build(encoded: Encoded, priors: Priors, options: Options) -> Parts:
     current = encoded.current
-    at_events = current.weights * trials(current)
+    at_events = current.weights * current.events
     median = weighted_median(current.y, at_events if at_events.any() else current.weights)
     rough = [ROUGH_SHAPE, Term(TermKind.NORMAL, 0.0, DEFAULT_SCALE, times_shape=np.log(median))]
-    setup = Setup(encoded, Cure, rate_default(current, trials(current), 1.0), rough)
+    setup = Setup(encoded, Cure, rate_default(current, current.events, 1.0), rough)
     prior = setup.coefficient_prior(priors)
     alpha = priors.gamma("alpha", WEIBULL_SHAPE)
     places = Places(PriorPlace(time=median), median_time=weighted_median(current.y, current.weights))

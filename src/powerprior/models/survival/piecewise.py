@@ -13,7 +13,7 @@ from powerprior.data.sets import DataSet, Encoded
 from powerprior.engines.batched import Derivatives, GammaConditionals
 from powerprior.engines.problem import StanData
 from powerprior.errors import InputError
-from powerprior.models.parts import Options, Parts, trials
+from powerprior.models.parts import Options, Parts
 from powerprior.models.priors import Placed, PriorPlace, Priors
 from powerprior.models.regression.shared.batched import BatchedRegression, Regression
 from powerprior.models.regression.shared.coefficients import centre_of, has_intercept
@@ -59,7 +59,7 @@ class Piecewise(Likelihood):
 
     @classmethod
     def of(cls, rows: DataSet, data: StanData) -> Self:
-        counted, events = rows.weights * trials(rows), np.zeros((len(rows.y), data["J"]))
+        counted, events = rows.weights * rows.events, np.zeros((len(rows.y), data["J"]))
         events[np.arange(len(rows.y)), np.searchsorted(data["cuts"], rows.y)] = counted
         exposure = _time_in_intervals(rows.y, data["cuts"]) * (rows.weights * np.exp(rows.offset))[:, None]
         return cls(counted @ rows.offset, design_of(rows.x, data), rows.strata + 1, events, exposure)
@@ -142,7 +142,7 @@ def build(encoded: Encoded, priors: Priors, options: Options) -> Parts:
             f"than the limit of {MOST_HAZARDS}. Use fewer cuts or fewer strata."
         )
     risk = np.average(np.exp(current.offset), weights=current.weights)
-    follow_up, events = np.average(current.y, weights=current.weights), current.weights @ trials(current)
+    follow_up, events = np.average(current.y, weights=current.weights), current.weights @ current.events
     shortest = np.diff(np.append(0.0, chosen)).min(initial=follow_up)
     default = (_PRIOR_EVENTS / len(names), _PRIOR_PATIENTS * shortest * risk)
     start = Term(TermKind.NORMAL, np.log((events + 0.5) / (current.weights.sum() * follow_up * risk)), INTERCEPT_SCALE)

@@ -10,7 +10,7 @@ from powerprior.base.arrays import Array
 from powerprior.data.sets import DataSet, Encoded
 from powerprior.engines.batched import Derivatives
 from powerprior.engines.problem import StanData
-from powerprior.models.parts import Options, Parts, trials
+from powerprior.models.parts import Options, Parts
 from powerprior.models.priors import Priors
 from powerprior.models.regression.shared.batched import Regression
 from powerprior.models.regression.shared.effects import LOG_HAZARD
@@ -59,7 +59,7 @@ class Weibull(EventTimes):
 def build(encoded: Encoded, priors: Priors, options: Options) -> Parts:
     current = encoded.current
     median = weighted_median(current.y, current.weights)
-    intercept = rate_default(current, trials(current), current.y / median)
+    intercept = rate_default(current, current.events, current.y / median)
     setup = Setup(encoded, Weibull, intercept, [ROUGH_SHAPE], time=median)
     prior = setup.coefficient_prior(priors)
     data = {"shape_prior": priors.gamma("shape", WEIBULL_SHAPE)}

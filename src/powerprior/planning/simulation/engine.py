@@ -108,7 +108,7 @@ class TrialSimulator:
         )
         frame = pd.DataFrame({"outcome": trial.data.y, "offset": trial.data.offset})
         if self._population.response == "survival":
-            frame["event"] = trial.data.second
+            frame["event"] = trial.data.event
         if arms := encoded.arms:
             labels = np.where(trial.data.arm == TREATED, arms.treated, arms.control)
             frame[arms.column] = trial.data.arm if arms.column in encoded.columns else labels
@@ -201,9 +201,9 @@ class _Ended:
     @property
     def facts(self) -> dict[str, float]:
         """The tables give the mean of each of these."""
-        if self.trial.leaving is None or self.data.second is None:
+        if self.trial.leaving is None or self.data.event is None:
             return {}
-        events = float(self.data.second.sum())
+        events = float(self.data.event.sum())
         reached = {} if self.target is None else {"reached_events": float(events >= self.target)}
         return {"events": events, "duration": self.date, "enrolled": float(len(self.data.y))} | reached
 

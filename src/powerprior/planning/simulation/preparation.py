@@ -69,8 +69,8 @@ def _history_alone(population: Population, problem: Problem, borrowing: Borrowin
     """Fit a trial in which nobody is enrolled, whose posterior is the prior."""
     if not models.is_conjugate(problem.model):
         nobody = population.pool.rows.take(slice(1))
-        second = None if nobody.second is None else np.ones(1)
-        nobody = replace(nobody, y=np.ones(1), second=second, weights=np.zeros(1))
+        event = None if nobody.event is None else np.ones(1)
+        nobody = replace(nobody, y=np.ones(1), event=event, weights=np.zeros(1))
         problem = replace(models.with_current(problem, nobody), sizes=np.append(problem.sizes[:-1], 0))
     setting = population.setting
     return borrowing.fit_history(problem, setting.computing(seeds.derive(setting.seed, "prior", separate)))

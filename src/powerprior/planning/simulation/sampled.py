@@ -57,7 +57,7 @@ class SampledCase:
     """One trial. Its random numbers follow from its data alone, so identical trials get one and the same verdict."""
 
     def __init__(self, analyst: SampledAnalyst, trial: DataSet) -> None:
-        events = () if trial.second is None else (trial.second,)
+        events = () if trial.event is None else (trial.event,)
         self._analyst = analyst
         self._trial = trial.take(np.lexsort((*events, trial.y, trial.offset, trial.strata, *trial.x.T)))
         self.claimed = analyst.population.judged(self._trial)

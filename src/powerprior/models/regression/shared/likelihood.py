@@ -17,7 +17,6 @@ from powerprior.base.arrays import Array
 from powerprior.data.sets import DataSet
 from powerprior.engines.batched import Derivatives
 from powerprior.engines.problem import StanData
-from powerprior.models.parts import trials
 
 # Rows times draws in a block: 256 kB, so that a block and its scratch copies stay in a core's own cache.
 _CELLS = 2**15
@@ -111,7 +110,7 @@ class EventTimes(Likelihood):
 
     @classmethod
     def of(cls, rows: DataSet, data: StanData) -> Self:
-        events, log_time = rows.weights * trials(rows), np.log(rows.y)
+        events, log_time = rows.weights * rows.events, np.log(rows.y)
         return cls(events @ (rows.offset - log_time), rows.x, log_time, events, rows.weights * np.exp(rows.offset))
 
     def bounds(self) -> "Bounds":

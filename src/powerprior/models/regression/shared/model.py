@@ -40,9 +40,8 @@ class RegressionModel(Model):
     def effects(self, problem: Problem, names: Sequence[str], rows: DataSet | None, arms: Arms | None) -> Effects:
         averaged = problem.arms
         if rows is not None and arms is not None:
-            trials = rows.second if self.response == "binomial" else None
             by_arm = arms.x(rows, CONTROL), arms.x(rows, TREATED)
-            averaged = averaged | averaged_rows(rows, *by_arm, self.link, trials, problem.data)
+            averaged = averaged | averaged_rows(rows, *by_arm, self.link, rows.trials, problem.data)
         return Effects(tuple(names), self.link, averaged)
 
 

@@ -7,7 +7,6 @@ import numpy as np
 from powerprior.base.arrays import Array
 from powerprior.data.sets import Encoded
 from powerprior.errors import InputError
-from powerprior.models.parts import trials
 
 _EVENTS_IN_AN_INTERVAL = 5
 _MOST_DEFAULT_INTERVALS = 8
@@ -26,7 +25,7 @@ def choose_cuts(encoded: Encoded, stated: float | Sequence[float] | None) -> Arr
 def _quantiles(encoded: Encoded) -> Array:
     """Equal shares of the historical events. They do not depend on the current trial, so a plan can state them."""
     times = np.concatenate([data.y for data in encoded.historical])
-    events = np.concatenate([data.weights * trials(data) for data in encoded.historical])
+    events = np.concatenate([data.weights * data.events for data in encoded.historical])
     in_a_stratum = events.sum() / max(len(encoded.strata), 1)
     intervals = int(np.clip(in_a_stratum // _EVENTS_IN_AN_INTERVAL, 1, _MOST_DEFAULT_INTERVALS))
     if intervals == 1:
