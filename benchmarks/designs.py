@@ -36,7 +36,7 @@ from planned import (
     z_score,
 )
 
-from powerprior.planning.records import Effort, Way
+from powerprior.planning.records import TrialEffort, Way
 
 EXAMPLES = Path(__file__).resolve().parents[1] / "config" / "examples"
 
@@ -96,7 +96,7 @@ def coverage(options):
         covered, claimed, squares, efforts = under_the_prior(planned, trials)
         row = {"design": label, "coverage": 0.95 + covered.mean(), "its error": np.sqrt(0.95 * 0.05 / trials)}
         row |= {"z of the probabilities": z_score(claimed), "z of the variances": z_score(squares)}
-        yield row | {effort.name.lower(): int((efforts == effort).sum()) for effort in Effort}
+        yield row | {effort.name.lower(): int((efforts == effort).sum()) for effort in TrialEffort}
 
 
 def seconds(work, *arguments):

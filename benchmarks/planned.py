@@ -9,8 +9,9 @@ from scipy import special
 import powerprior
 from powerprior.api.arguments import study_from
 from powerprior.planning.plan import make_plan
-from powerprior.planning.records import Effort, Way
-from powerprior.planning.simulation import simulator
+from powerprior.planning.records import TrialEffort, Way
+from powerprior.planning.simulation.engine import TrialSimulator
+from powerprior.planning.simulation.preparation import prepare
 from powerprior.study.design import Rest, Truth
 
 ARMS = {"column": "arm", "control": 0, "treated": 1}
@@ -90,7 +91,7 @@ class Planned:
 
     def __init__(self, **stated):
         self.plan = make_plan(study_from(None, stated, "benchmark"))
-        self.simulator = simulator(self.plan.setting)
+        self.simulator = TrialSimulator(self.plan.setting, prepare(self.plan.setting))
         self.size, self.truth = self.plan.outline.sizes[0], self.simulator.complete(self.plan.outline.truths[0])
 
     def run(self, trials, ways=(Way.STATED,), truth=None):
@@ -121,7 +122,7 @@ def extremes(planned, batch):
         np.abs(borrowed - borrowed.max() / 3).argmin(),
         found.mean[:, 0].argmin(),
         found.mean[:, 0].argmax(),
-        *np.flatnonzero(found.effort != Effort.USUAL)[:1],
+        *np.flatnonzero(found.effort != TrialEffort.USUAL)[:1],
     ]
     return list(dict.fromkeys(map(int, chosen)))
 

@@ -9,7 +9,7 @@ from support import EXAMPLES
 
 import powerprior
 from powerprior.planning.enumeration.enumerator import Enumerator
-from powerprior.planning.enumeration.outcomes import ArmCounts, Outcomes
+from powerprior.planning.enumeration.outcomes import ArmCounts, OutcomePosteriors
 from powerprior.planning.plan import make_plan
 from powerprior.study.file import make_study
 
@@ -58,7 +58,7 @@ def posterior_after(counts, sizes, claim, **settings):
     study = make_study({"model": "bernoulli", "questions": claim, "design": design} | settings, Path(), "test")
     enumerator = Enumerator(make_plan(study).setting)
     arms = [ArmCounts(size, range(min(2 * count + 3, size + 1))) for count, size in zip(counts, sizes, strict=True)]
-    outcomes = Outcomes(enumerator.family, enumerator.priors["stated"], *arms)
+    outcomes = OutcomePosteriors(enumerator.family, enumerator.priors["stated"], *arms)
     return outcomes.probability(enumerator.claims[0])[counts]
 
 
@@ -266,7 +266,7 @@ def test_one_outcome_is_described_as_analyse_describes_it(model, unit, quantity)
     design = {"sizes": {"control": 40, "treated": 60}, "truths": {"control": 0.3, "treated": 0.2}}
     enumerator = Enumerator(make_plan(make_study(settings | {"design": design}, Path(), "test")).setting)
     prior, (claim,) = enumerator.priors["stated"], enumerator.claims
-    outcomes = Outcomes(enumerator.family, prior, ArmCounts(40, range(12, 13)), ArmCounts(60, range(14, 15)))
+    outcomes = OutcomePosteriors(enumerator.family, prior, ArmCounts(40, range(12, 13)), ArmCounts(60, range(14, 15)))
     current = {"control": {"events": 12, unit: 40}, "treated": {"events": 14, unit: 60}}
     analysis = powerprior.analyse(**settings, current=current)
     row = analysis.summary.set_index("parameter").loc[quantity]

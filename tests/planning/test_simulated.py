@@ -12,7 +12,7 @@ from support import ROOT
 import powerprior
 from powerprior.planning.interface import FRESH
 from powerprior.planning.plan import make_plan
-from powerprior.planning.records import Analyses, Batch, Effort
+from powerprior.planning.records import Analyses, TrialBatch, TrialEffort
 from powerprior.planning.run import run_design
 from powerprior.planning.simulation.engine import TrialSimulator
 from powerprior.report.design.files import write_design
@@ -37,7 +37,7 @@ def z_test(monkeypatch):
             ends = mean - 1.96 * sd, mean + 1.96 * sd
             return Analyses(special.ndtr(mean / sd), 0 * sd, 0 * sd, mean, sd**2, *ends, a0 + 0 * sd, np.zeros(len(sd)))
 
-        return Batch(true, {way: analyses({"stated": 0.5, "none": 0, "full": 1}[way]) for way in ways}, {})
+        return TrialBatch(true, {way: analyses({"stated": 0.5, "none": 0, "full": 1}[way]) for way in ways}, {})
 
     monkeypatch.setattr(TrialSimulator, "run", run)
     return shifts
@@ -77,7 +77,7 @@ def test_trials_that_cannot_be_analysed_count_as_failures_and_are_reported(z_tes
         batch = whole(*arguments)
         for each in batch.analyses.values():
             each.effort[::10], each.probability[::10], each.mean[::10], each.a0[::10] = (
-                Effort.DOUBTFUL,
+                TrialEffort.DOUBTFUL,
                 0,
                 np.nan,
                 np.nan,

@@ -7,7 +7,7 @@ from scipy import stats
 
 import powerprior
 from powerprior.planning.interface import Estimate
-from powerprior.planning.sizing import Ladder, search
+from powerprior.planning.sizing import SizeLadder, search
 from powerprior.study.design import Size
 
 ONE_ARM = {
@@ -97,8 +97,8 @@ def test_a_smooth_search_needs_few_steps():
 
 
 def test_a_ladder_keeps_the_allocation_and_the_share_of_events():
-    assert Ladder(Size(100, 300), 200).size(51) == Size(51, 153, 102)
-    assert Ladder(Size(101, 200), None).size(400) == Size(202, 400)
+    assert SizeLadder(Size(100, 300), 200).size(51) == Size(51, 153, 102)
+    assert SizeLadder(Size(101, 200), None).size(400) == Size(202, 400)
 
 
 def test_a_threshold_near_1_is_not_raised_past_outcomes_that_crowd_there():

@@ -38,12 +38,14 @@ class Analyser(Protocol):
     """The analysis of one problem under one way of borrowing."""
 
     @property
-    def method(self) -> str: ...
+    def method(self) -> str:
+        """The name of the method that does the analysis."""
 
     def check(self) -> None:
         """Raise InputError, before any work, if the analysis cannot be done."""
 
-    def solve(self) -> Solution: ...
+    def solve(self) -> Solution:
+        """Work out the posterior, with its diagnostics."""
 
     def revise(self, earlier: Solution) -> Solution:
         """Return the solution from the fits of an earlier one. Raises InputError if they cannot give it."""

@@ -15,7 +15,10 @@ from powerprior.study.design import Size
 
 @dataclass(frozen=True)
 class Calibrated:
-    """One way of borrowing at one size. Without a `threshold`, none holds the limit, and there are no chances."""
+    """One way of borrowing at one size, under the lowest threshold that holds the limit on the type I error.
+
+    If no threshold holds it, `threshold` and `type_1_error` are None and `success` is empty.
+    """
 
     way: Way
     size: Size
@@ -41,6 +44,7 @@ def calibrate(plan: Plan, calculator: Calculator, work: Work, solution: Solved) 
 
 
 def _under(limit: Limit, way: Way, threshold: float) -> Sequence[Calibrated]:
+    """Measure the worst type I error and the chances of success at each size, under this threshold."""
     plan, calculator, claim = limit.plan, limit.calculator, limit.plan.outline.goals.question
     questions = list(plan.setting.questions)
     if threshold != questions[claim].threshold:

@@ -11,9 +11,11 @@ from powerprior.planning.solving import FEWEST_ERRORS, Solved, Status
 from powerprior.planning.worst import Worst
 
 Tables = Mapping[str, pd.DataFrame]
-# A target of events is a finding if more than this share of trials miss it; or than the second, if a time may end them.
+# A target of events is a finding if more than the first share of trials miss it. The second share applies when the
+# design also has a time at which trials end.
 _MISSING_EVENTS, _ENDED_BY_TIME = 0.02, 0.5
-# Unsettled trials are a failure if they raise an error to this multiple of the binomial one, and above the second.
+# Unsettled trials are a failure if they raise a Monte Carlo error above both this multiple of the binomial error
+# and this absolute size.
 _UNSETTLED_MULTIPLE, _UNSETTLED_ERROR = 2.0, 0.02
 _READ_AS_MISSING = {"", "NA", "N/A", "n/a", "#N/A", "<NA>", "NaN", "nan", "None", "NULL", "null"}
 
@@ -25,6 +27,7 @@ def failures(plan: Plan, tables: Tables, solutions: Sequence[Solved], worsts: Se
 
 
 def findings(plan: Plan, tables: Tables) -> tuple[str, ...]:
+    """Return a sentence on each thing in the design that is probably not what its author meant."""
     names = [truth.name for truth in plan.outline.truths if truth.name.strip() in _READ_AS_MISSING]
     misread = [
         f"The truth's name '{name}' is one that pandas or R read from a CSV file as a missing value. "

@@ -28,19 +28,21 @@ class CurveKind(StrEnum):
 
 
 @dataclass(frozen=True)
-class Scenario:
-    """One point of one curve."""
+class DriftPoint:
+    """One point of a curve of type I error or power: a truth, and its place on the scale of drift."""
 
     claim: int
+    """The claim's position among the study's questions."""
     kind: CurveKind
     source: str
-    """The stated truth whose treatment effect it keeps, or `BOUNDARY`."""
+    """The name of the stated truth whose treatment effect is kept, or `BOUNDARY`. It is empty unless controls drift."""
     value: float
-    """Where it lies on the scale of drift."""
+    """The truth's place on the scale of drift."""
     truth: Truth
 
 
 def drift_trials(outline: Outline) -> int:
+    """Return the number of simulated trials at each point of a curve of drift."""
     stated = outline.drift and outline.drift.trials
     return stated or max(round(_SHARE_OF_TRIALS * outline.trials), min(outline.trials, _FEWEST_TRIALS))
 
@@ -69,7 +71,7 @@ class DriftPath:
         ]
         """The stated truths inside the range under which the claim is false."""
         self._sources = [] if self._crosses else self._distinct(favourable)
-        self.scenarios = functools.cache(self._scenarios)
+        self.points = functools.cache(self._points)
 
     @property
     def has_type_1_error(self) -> bool:
@@ -77,7 +79,7 @@ class DriftPath:
 
     def nulls(self, value: float) -> list[Truth]:
         """Return the truths at this value under which the claim is false."""
-        return [each.truth for each in self.scenarios(value) if each.kind is CurveKind.TYPE_1_ERROR]
+        return [each.truth for each in self.points(value) if each.kind is CurveKind.TYPE_1_ERROR]
 
     def curve(self, size: Size) -> "DriftCurve":
         """Place the points for one size, halving each step that is too wide to show a peak."""
@@ -91,6 +93,7 @@ class DriftPath:
         return curve
 
     def _boundary(self) -> dict[float, Truth]:
+        """Return the truths on the claim's boundary, by their values on the scale of drift."""
         nulls = self._calculator.drift.null(self._base, self.claim, self._calculator.drift.control(self._base))
         ends = {_tidy(self._calculator.drift.position(truth)): truth for truth in nulls}
         return {value: truth for value, truth in ends.items() if self._scale.least < value < self._scale.most}
@@ -105,24 +108,24 @@ class DriftPath:
             by_effect.setdefault(tuple(each and f"{each.values['treated']:.8g}" for each in moved), truth)
         return list(by_effect.values())
 
-    def _scenarios(self, value: float) -> list[Scenario]:
+    def _points(self, value: float) -> list[DriftPoint]:
         calculator, claim = self._calculator, self.claim
         if self._crosses:
             if (truth := self._ends.get(value) or calculator.drift.drifted(self._base, claim, value)) is None:
                 return []
             holds = value not in self._ends and calculator.holding(truth)[claim]
-            return [Scenario(claim, CurveKind.POWER if holds else CurveKind.TYPE_1_ERROR, "", value, truth)]
+            return [DriftPoint(claim, CurveKind.POWER if holds else CurveKind.TYPE_1_ERROR, "", value, truth)]
         nulls = calculator.drift.null(self._base, claim, value)
         moved = {source.name: calculator.drift.drifted(source, claim, value) for source in self._sources}
         return [
-            *(Scenario(claim, CurveKind.TYPE_1_ERROR, BOUNDARY, value, truth) for truth in nulls),
-            *(Scenario(claim, CurveKind.POWER, name, value, truth) for name, truth in moved.items() if truth),
+            *(DriftPoint(claim, CurveKind.TYPE_1_ERROR, BOUNDARY, value, truth) for truth in nulls),
+            *(DriftPoint(claim, CurveKind.POWER, name, value, truth) for name, truth in moved.items() if truth),
         ]
 
 
 @dataclass(frozen=True)
 class DriftCurve:
-    """The points of a path for one size."""
+    """The values on the scale of drift at which one claim is examined, for a trial of one size."""
 
     path: DriftPath
     size: Size
@@ -183,5 +186,6 @@ def _tidy(value: float) -> float:
 
 
 def round_step(step: float) -> float:
+    """Return the nearest step that is 1, 2, 2.5 or 5 times a power of ten."""
     unit = 10.0 ** math.floor(math.log10(step))
     return min((unit * factor for factor in (1, 2, 2.5, 5, 10)), key=lambda each: abs(math.log(each / step)))

@@ -12,11 +12,11 @@ PLAN = "plan.yaml"
 NAMES = (*(f"{table}.csv" for table in TABLES), PLAN, "provenance.json", "report.html")
 OPTIONAL = ("successes.csv", "calibrated.csv", "figures/design_*", "historical_data_*.parquet")
 PIECE = 250
-"""Trials in one call of the simulator. Cores and jobs take whole pieces, so no number depends on them."""
+"""The number of trials in one call of the simulator. Cores and jobs take whole pieces, so no result depends on them."""
 
 
 def check_destination(folder: Path) -> None:
-    """Only an earlier design may be overwritten."""
+    """Raise InputError if writing a design to this folder would overwrite anything but an earlier design."""
     if folder.exists() and not folder.is_dir():
         raise InputError(f"{folder} is a file. Name a folder for the results.")
     taken = [name for name in (*NAMES, "successes.csv", "calibrated.csv") if (folder / name).exists()]
@@ -31,6 +31,6 @@ class _Count:
 
 
 def shares(settled: Path, trials: int) -> list[range]:
-    """The pieces of each job, if a job is to have about this many trials."""
+    """Divide a settled design's pieces among jobs of about `trials` trials, and return each job's piece numbers."""
     count, step = store.load(settled, _Count).pieces, max(1, trials // PIECE)
     return [range(start, min(start + step, count)) for start in range(0, count, step)]

@@ -41,7 +41,7 @@ _Dumper.add_representer(str, _Dumper.represent_text)
 
 
 def frame_files(plan: Plan) -> dict[str, Any]:
-    """Historical data that were given as frames, by the names of the files that the plan reads them from."""
+    """Return the historical data that were given as frames, by the names of the files that the plan reads."""
     return {_file_for(name): frame for name, frame in plan.study.frames.items() if name.startswith("historical")}
 
 
@@ -50,7 +50,7 @@ def _file_for(frame: str) -> str:
 
 
 def frozen_settings(plan: Plan, folder: Path) -> dict[str, Any]:
-    """With paths that lead from `folder` to the historical data."""
+    """Return the keys of the plan's study file, with paths that lead from `folder` to the historical data."""
     study = plan.study
 
     def moved(entry: Any) -> Any:

@@ -33,6 +33,7 @@ class Held:
     value: float
     worst: Estimate
     found: bool
+    """Whether the limit holds at `value`."""
 
 
 @dataclass(frozen=True)
@@ -82,6 +83,7 @@ class Limit:
             most = self._lowered(held, watched)
 
     def _suspects(self, calculator: Calculator, way: Way, rule: Rule, *, sharp: bool) -> list[Cell]:
+        """Return the cells among which the worst type I error of each curve lies."""
         searches = [Search(calculator, self.plan.outline, each, way, rule, SEARCH, sharp) for each in self.curves]
         return [cell for search in searches for cell in search.suspects()]
 
@@ -89,6 +91,8 @@ class Limit:
         return self.calculator.probabilities(cells, self._claim, sharp=True)
 
     def _lowest(self, watched: list[Probabilities], frequent: list[Frequent], least: float) -> Held:
+        """Return the lowest threshold that holds the limit under the watched truths, clear of frequent outcomes."""
+
         def at(threshold: float) -> Held:
             errors = [each.success(Rule(threshold)) for each in watched]
             return Held(float(threshold), _largest(errors), max(map(_cautious, errors)) <= self._limit)
@@ -107,7 +111,10 @@ class Limit:
         return self.calculator.changed(self.plan.setting.borrowing.with_strength(largest), self.plan.setting.questions)
 
     def _tried(self, calculator: Calculator, largest: float, cells: Sequence[Cell]) -> Held:
-        """A frequent outcome just under the threshold could be decided either way, so it counts as a success."""
+        """Tell whether the limit holds in these cells, under a calculator whose largest a0 is `largest`.
+
+        A frequent outcome just under the threshold could be decided either way, so it counts as a success.
+        """
         rule, errors, highest = self.plan.setting.questions[self._claim].rule, [], 0.0
         for each in calculator.probabilities(cells, self._claim):
             errors.append(each.success(rule))
@@ -137,9 +144,11 @@ class Limit:
 
 
 def _cautious(error: Estimate) -> float:
-    """A rule that only just held in simulated trials would exceed its limit half the time, so one error is added.
+    """Return a type I error plus its Monte Carlo error, which is what must keep to the limit.
 
-    That is capped, so that a limit can still be met by too few trials, which are then reported as such."""
+    A rule that only just held in simulated trials would exceed its limit half the time. The addition is capped, so
+    that a limit can still be met by too few trials, which are then reported as such.
+    """
     return error.value + min(error.mcse, error.value / 2)
 
 

@@ -18,17 +18,20 @@ FRESH = 1
 """The stream of trials that confirms what a search has found. Tables use stream 0, and solving uses `SEARCH`."""
 SEARCH = 2
 ROUNDING = 1e-9
+"""A truth whose parameters are within this share of a claim's boundary counts as lying on it."""
 
 
 @dataclass(frozen=True)
 class Estimate:
+    """A number with its Monte Carlo standard error, which is 0 if the number is exact."""
+
     value: float
     mcse: float = 0.0
 
 
 @dataclass(frozen=True)
 class Cell:
-    """One size under one truth."""
+    """A request to evaluate the trials of one size under one truth."""
 
     size: Size
     truth: Truth
@@ -37,11 +40,12 @@ class Cell:
     detailed: bool = False
     """Whether more than the chance of success is wanted."""
     stream: int = 0
+    """The stream of random numbers. Cells in different streams have independent trials."""
 
 
 Measures = dict[str, Estimate]
 Result = Mapping[Way, Sequence[Measures]]
-"""Of a cell: for each way of borrowing, the measures of each claim, by their names in the tables."""
+"""What was found in one cell. For each way of borrowing, it has each claim's measures by their names in the tables."""
 
 
 @dataclass(frozen=True)
@@ -69,7 +73,8 @@ class Drifter(Protocol):
     """What moves a model's truths along the scale of drift."""
 
     @property
-    def scale(self) -> DriftScale: ...
+    def scale(self) -> DriftScale:
+        """The number that drift moves, and its range."""
 
     def position(self, truth: Truth) -> float:
         """Return where a truth lies on the scale of drift, with each distribution at its median."""
@@ -96,10 +101,11 @@ class Tuning:
     ways: tuple[Way, ...]
     """The ways of borrowing that drift is examined for."""
     steps: int
-    """The even steps of a curve of drift, before any is halved."""
+    """The number of even steps that a curve of drift starts with, before any is halved."""
     widest_step: float
     """A curve's widest step, in units of the distance over which it can change there."""
     most_points: int
+    """A curve that needs more points than this is reported as unresolved."""
     summits: int
     """The most summits of a curve that are climbed."""
     descent: float
@@ -119,14 +125,18 @@ class Calculator(Protocol):
     """Whether its chances are free of the error of simulated trials."""
     tuning: Tuning
 
-    def evaluate(self, cells: Sequence[Cell]) -> list[Result]: ...
+    def evaluate(self, cells: Sequence[Cell]) -> list[Result]:
+        """Return the chance of success in each cell, and the other measures in those that are `detailed`."""
 
     def probabilities(self, cells: Sequence[Cell], claim: int, *, sharp: bool = False) -> list[Probabilities]:
-        """Return them under each cell's one way of borrowing. Work that was done before is not done again.
+        """Return the claim's posterior probabilities in each cell, under that cell's first way of borrowing.
 
-        With `sharp` the threshold is yet to be chosen, so they are precise wherever it may fall."""
+        Work that was done before is not done again. With `sharp` the threshold is yet to be chosen, so they are
+        precise wherever it may fall.
+        """
 
-    def changed(self, borrowing: Borrowing, questions: tuple[Question, ...]) -> "Calculator": ...
+    def changed(self, borrowing: Borrowing, questions: tuple[Question, ...]) -> "Calculator":
+        """Return a calculator of the same trials, analysed under this borrowing and these questions."""
 
     def can_evaluate(self, size: Size, truth: Truth) -> bool:
         """Tell whether a trial of this size is within the calculator's limits."""
@@ -135,15 +145,16 @@ class Calculator(Protocol):
         """Return the truth with the historical estimates that it takes written out, or raise InputError."""
 
     def holding(self, truth: Truth) -> Array:
-        """For each claim, the chance that it is true under this truth."""
+        """Return for each claim the chance that it is true under this truth."""
 
     def quantity(self, claim: int) -> str:
-        """What bias, coverage and the like describe."""
+        """Name the claim's quantity, which the bias, the coverage and the width describe."""
 
     def estimated(self, claim: int) -> str:
         """Name the claim's effect on the scale on which it is estimated, which the effective sample size is of."""
 
-    def prior(self, way: Way) -> PriorView: ...
+    def prior(self, way: Way) -> PriorView:
+        """Describe the claims under this way of borrowing, before any current data."""
 
     @property
     def drift(self) -> Drifter: ...

@@ -10,10 +10,10 @@ from threadpoolctl import threadpool_limits
 from powerprior.base import store
 from powerprior.planning.enumeration.enumerator import Enumerator
 from powerprior.planning.plan import make_plan
-from powerprior.planning.records import Batch
+from powerprior.planning.records import TrialBatch
 from powerprior.planning.run import Designed, Settled, finish, settle
-from powerprior.planning.simulation import Preparation
 from powerprior.planning.simulation.calculator import Simulator, pieces
+from powerprior.planning.simulation.preparation import Preparation
 from powerprior.planning.solving import Solved
 from powerprior.planning.work import list_work
 from powerprior.study.build import naming
@@ -33,11 +33,12 @@ class _Saved:
 
 @dataclass(frozen=True)
 class _Share:
-    batches: tuple[Batch, ...]
+    batches: tuple[TrialBatch, ...]
 
 
 @threadpool_limits.wrap(limits=1)
 def save_settled(study: Study, path: Path, *, cores: int, engine: str) -> None:
+    """Solve and prepare the design, and save what the jobs that follow need."""
     settled = settle(study, cores=cores, engine=engine)
     plan, calculator = settled.plan, settled.calculator
     preparation = calculator.preparation if isinstance(calculator, Simulator) else None
@@ -59,7 +60,7 @@ def _resume(study: Study, path: Path, engine: str, cores: int = 1) -> Settled:
 
 @threadpool_limits.wrap(limits=1)
 def save_share(study: Study, settled_path: Path, share: range, path: Path, *, engine: str) -> None:
-    """`share` numbers the pieces, which run through the truths, the sizes and then the drift."""
+    """Simulate and save the pieces whose numbers are in `share`. The stated truths come first, then the drift."""
     settled = _resume(study, settled_path, engine)
     assert isinstance(settled.calculator, Simulator)
     store.save(path, _Share(tuple(settled.calculator.run(pieces(settled.work.cells)[share.start : share.stop]))))
@@ -69,6 +70,7 @@ def save_share(study: Study, settled_path: Path, share: range, path: Path, *, en
 def combine_shares(
     study: Study, settled_path: Path, shares: Sequence[Path], *, engine: str, cores: int = 1
 ) -> Designed:
+    """Finish a design from its saved shares, in their order. An enumerated design has none, and is evaluated here."""
     settled = _resume(study, settled_path, engine, cores)
     calculator, cells = settled.calculator, settled.work.cells
     with naming(study.source):

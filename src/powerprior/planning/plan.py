@@ -21,8 +21,10 @@ from powerprior.study.programs import model_name
 
 @dataclass(frozen=True)
 class Plan:
+    """A study with a design, in which every choice of the analysis has been fixed."""
+
     study: Study
-    """With every prior, cut, scaling and threshold spelt out. It still has its `design`."""
+    """The study with every prior, cut, scaling and threshold spelt out. It still has its `design`."""
     outline: Outline
     setting: Setting
     findings: tuple[str, ...]
@@ -30,6 +32,7 @@ class Plan:
 
 
 def make_plan(study: Study, engine: str = "auto") -> Plan:
+    """Read a study's design and freeze its analysis. Raises InputError if the study cannot be designed."""
     settings = study.settings
     with naming(study.source):
         outline = _outline(settings)

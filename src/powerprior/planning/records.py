@@ -27,7 +27,7 @@ class Way(StrEnum):
     FULL = "full"
 
 
-class Effort(IntEnum):
+class TrialEffort(IntEnum):
     """What it took to analyse a simulated trial."""
 
     USUAL = 0
@@ -43,16 +43,16 @@ class Setting:
     """All that is the same in every trial of a design."""
 
     problem: "Problem"
-    """Under the frozen priors. Its current data are a stand-in, whose outcomes mean nothing."""
+    """The model under the frozen priors. Its current data are a stand-in, whose outcomes mean nothing."""
     encoded: "Encoded"
-    """The rows of `encoded.current` are those from which covariates are drawn."""
+    """The data as the model reads them. Covariates are drawn from the rows of `encoded.current`."""
     borrowing: Borrowing
     questions: tuple[Question, ...]
     follow_up: FollowUp
     seed: int
     engine: str = "auto"
     settings: Mapping[str, Any] = field(default_factory=dict)
-    """Of the frozen study."""
+    """The keys of the frozen study."""
     drift: Drift | None = None
 
     def under(self, way: Way) -> Borrowing:
@@ -60,7 +60,7 @@ class Setting:
         return self.borrowing if way is Way.STATED else PowerPrior.fixed(float(way is Way.FULL), self.problem.sets)
 
     def computing(self, seed: int) -> Computing:
-        """A simulated trial never takes a method that the study names, since its own has failed."""
+        """Return how a prior or a single trial is to be fitted. A design ignores the study's `method`."""
         return Computing(seed, {key: value for key, value in self.settings.items() if key != "method"}, self.engine)
 
 
@@ -81,13 +81,14 @@ USUAL_CARE = Care()
 
 @dataclass(frozen=True)
 class Analyses:
-    """Trials analysed under one way of borrowing. Arrays are trials by claims, unless they say otherwise."""
+    """Trials analysed under one way of borrowing. Each array is (trials, claims), unless it says otherwise."""
 
     probability: Array
+    """The posterior probability of the claim."""
     sampling_error: Array
     """The part of the probability's error that more draws would lessen."""
     shared_error: Array
-    """The part that comes from c(a0). It is common to all trials, so it does not average out."""
+    """The part of that error that comes from c(a0). It is common to all trials, so it does not average out."""
     mean: Array
     """The posterior mean of the claim's quantity."""
     variance: Array
@@ -96,9 +97,9 @@ class Analyses:
     upper: Array
     """`lower` and `upper` are the ends of the central 95% interval."""
     a0: Array
-    """Trials by historical sets: the posterior mean of each set's power."""
+    """The posterior mean of each historical set's power, with shape (trials, sets)."""
     effort: Array
-    """One `Effort` for each trial."""
+    """One `TrialEffort` for each trial."""
 
     @property
     def probability_error(self) -> Array:
@@ -106,9 +107,11 @@ class Analyses:
 
 
 @dataclass(frozen=True)
-class Batch:
+class TrialBatch:
+    """Some simulated trials of one cell, with their analyses under each way of borrowing."""
+
     true: Array
-    """Trials by claims: the true value of the claim's quantity."""
+    """The true value of each claim's quantity, with shape (trials, claims)."""
     analyses: Mapping[Way, Analyses]
     facts: Mapping[str, Array]
     """One number for each trial, such as `events` and `duration`. The tables give their means."""
@@ -128,8 +131,9 @@ class DriftScale:
 
     axis: Axis
     label: str
-    """Such as "control risk", or "odds ratio"."""
+    """Its name in tables and figures, such as "control risk" or "odds ratio"."""
     historical: float
+    """Its estimate from the history."""
     low: float
     high: float
     """`low` and `high` are the range that is used unless the study states one."""
@@ -166,4 +170,4 @@ class PriorView:
     probability: Array
     probability_error: Array
     variance: Array
-    """Of the claim's quantity; infinite where it has none, and NaN where draws cannot tell."""
+    """The variance of the claim's quantity. It is infinite where there is none, and NaN where draws cannot tell."""

@@ -10,7 +10,7 @@ from threadpoolctl import threadpool_limits
 from powerprior.base.progress import SILENT, Progress
 from powerprior.planning import checks, tables
 from powerprior.planning.calibration import calibrate
-from powerprior.planning.drift import BOUNDARY, Scenario
+from powerprior.planning.drift import BOUNDARY, DriftPoint
 from powerprior.planning.enumeration.enumerator import Enumerator, family_of
 from powerprior.planning.enumeration.successes import successes
 from powerprior.planning.interface import Calculator, Cell, Result
@@ -24,7 +24,7 @@ from powerprior.study.file import Study
 from powerprior.study.provenance import provenance_of
 
 FORMAT = 1
-"""Of a design's files. It is in provenance.json as `design_format`."""
+"""The version of the layout of a design's files. It is in provenance.json as `design_format`."""
 
 
 @dataclass(frozen=True)
@@ -40,8 +40,11 @@ class Settled:
 
 @dataclass(frozen=True)
 class Designed:
+    """A finished design, with its tables and what its diagnostics found."""
+
     plan: Plan
     exact: bool
+    """Whether the outcomes were enumerated, rather than simulated."""
     drift_scale: DriftScale
     tables: dict[str, pd.DataFrame]
     solutions: tuple[Solved, ...]
@@ -61,6 +64,7 @@ def run_design(study: Study, *, cores: int = 1, engine: str = "auto", progress: 
 
 
 def settle(study: Study, *, cores: int = 1, engine: str = "auto", progress: Progress = SILENT) -> Settled:
+    """Freeze the study's analysis, and put the solutions of any `solve` into it."""
     progress.stage("reading the study")
     plan = make_plan(study, engine)
     for finding in plan.findings:
@@ -83,8 +87,8 @@ def _prepared(plan: Plan, cores: int, progress: Progress) -> Settled:
             enumerator.check(cell.size, cell.truth)
         return Settled(plan, enumerator, work, (), ())
     check_simulation(plan)
-    from powerprior.planning.simulation import prepare
     from powerprior.planning.simulation.calculator import Simulator
+    from powerprior.planning.simulation.preparation import prepare
 
     progress.stage("working out the prior")
     preparation = prepare(plan.setting)
@@ -129,7 +133,7 @@ def finish(study: Study, settled: Settled, results: Sequence[Result], progress: 
     return Designed(plan, calculator.exact, scale, made, solutions, failures, findings, provenance)
 
 
-def _at_the_peaks(settled: Settled, worsts: Sequence[Worst]) -> list[tuple[Scenario, Cell, Result]]:
+def _at_the_peaks(settled: Settled, worsts: Sequence[Worst]) -> list[tuple[DriftPoint, Cell, Result]]:
     """Evaluate the peaks that lie between a curve's points, so that the curve passes through them."""
     new = [each for each in worsts if each.peak.value not in each.curve.values and each.source == BOUNDARY]
     points = [point for each in new for point in settled.work.points(each.curve, [each.peak.value])]
@@ -138,7 +142,7 @@ def _at_the_peaks(settled: Settled, worsts: Sequence[Worst]) -> list[tuple[Scena
 
 
 def _successes(plan: Plan, enumerator: Enumerator, work: Work) -> pd.DataFrame:
-    drifted = list({scenario.truth.key: scenario.truth for scenario, _ in work.drifting}.values())
+    drifted = list({point.truth.key: point.truth for point, _ in work.drifting}.values())
     rows = [
         tables.size_columns(plan, size) | row
         for size in plan.outline.sizes

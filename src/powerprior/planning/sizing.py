@@ -31,11 +31,12 @@ _ARMS = ("control", "treated", "theta", "lambda")
 
 
 @dataclass(frozen=True)
-class Ladder:
-    """The sizes with the allocation of a stated one, by whole rungs."""
+class SizeLadder:
+    """The sizes that have the same allocation as `base`, numbered by whole rungs from 1 upwards."""
 
     base: Size
     events: int | None
+    """The number of events that ends a trial of the size `base`. It grows in proportion to the patients."""
 
     @property
     def base_rung(self) -> int:
@@ -54,12 +55,12 @@ class Ladder:
 
 @dataclass(frozen=True)
 class Found:
-    """Rungs of the ladder."""
+    """The rungs of the ladder that a search for the size has found."""
 
     lasting: int | None
-    """The lowest from which every higher rung that was tried reaches the power; None if the top one does not."""
+    """The lowest rung from which every higher one that was tried reaches the power, or None if the top one does not."""
     first: int | None = None
-    """A rung a little below it that reaches the power already, on a tooth of the saw."""
+    """A rung a little below `lasting` that already reaches the power, on a tooth of the saw."""
     weakest: int | None = None
     """If much lower rungs reach the power too, the one with the least power between them and the solution."""
 
@@ -67,7 +68,7 @@ class Found:
 class Sizer:
     """The power of a design under one truth, on each rung of a ladder."""
 
-    def __init__(self, outline: Outline, calculator: Calculator, ladder: Ladder, truth: Truth) -> None:
+    def __init__(self, outline: Outline, calculator: Calculator, ladder: SizeLadder, truth: Truth) -> None:
         self._outline, self._calculator, self._ladder, self._truth = outline, calculator, ladder, truth
         self._target = outline.goals.power or 0.0
         self.top = ladder.rung_within(outline.goals.largest or max(MOST_PATIENTS, ladder.base.total))
@@ -173,7 +174,7 @@ def _across_teeth(
 
 
 def _between(low: int, high: int, at_low: float, at_high: float, target: float) -> int:
-    """The probit of the power is nearly linear in the square root of the size."""
+    """Guess the rung that reaches the target, as the power's probit is nearly linear in the root of the size."""
     below, above, wanted = special.ndtri([min(max(chance, 1e-4), 1 - 1e-4) for chance in (at_low, at_high, target)])
     share = (wanted - below) / (above - below) if above > below else 0.5
     share = min(max(share, _AWAY_FROM_ENDS), 1 - _AWAY_FROM_ENDS)

@@ -12,14 +12,14 @@ from powerprior.errors import InputError
 from powerprior.planning.holding import LEAST_THRESHOLD, Held, Limit
 from powerprior.planning.interface import FRESH, Calculator, Estimate
 from powerprior.planning.plan import Plan
-from powerprior.planning.sizing import Ladder, Sizer
+from powerprior.planning.sizing import SizeLadder, Sizer
 from powerprior.planning.work import Work
 from powerprior.planning.worst import Worst
 from powerprior.study.design import Size, Truth, as_list
 
 _ROUNDS = 5
 _FIRST_GUESS = 1000
-"""If no size reaches the power under the stated rule, the rule is first solved for a trial of these patients."""
+"""If no size reaches the power under the stated rule, the rule is first solved for a trial of this many patients."""
 FEWEST_ERRORS = 5
 """Simulated trials cannot vouch for a limit at which they would expect fewer false successes than this."""
 
@@ -32,13 +32,18 @@ class Status(StrEnum):
 
 @dataclass(frozen=True)
 class Solved:
+    """The answer to one goal of `solve`, which is one row of solutions.csv."""
+
     goal: str
-    """`threshold`, `borrowing` or `size`. Two more rows may describe the power's curve: `first size` reaches the power
-    although a slightly larger one does not, and `weakest size` is the bottom of a dip."""
+    """What was solved for: `threshold`, `borrowing` or `size`.
+
+    Two more goals describe the power's curve. `first size` reaches the power although a slightly larger one does
+    not, and `weakest size` is the bottom of a dip.
+    """
     status: str
     target: float
     value: float
-    """Patients, the threshold, or the largest a0. Where there is no solution, the last that was tried."""
+    """The number of patients, the threshold, or the largest a0. Without a solution, it is the last that was tried."""
     size: Size
     truth: str
     reached: Estimate
@@ -48,7 +53,7 @@ class Solved:
 
 
 def confirmed(solution: Solved, worsts: Sequence[Worst], trials: int | None) -> Solved:
-    """Hold a solved rule against the worst type I errors of the finished design. Enumeration has no `trials`."""
+    """Check a solved rule against the worst type I errors of the finished design. `trials` is None in enumeration."""
     if not solution.held_at or solution.status == Status.NONE:
         return solution
     worst = max((each for each in worsts if each.curve.size in solution.held_at), key=lambda w: w.peak.error.value)
@@ -65,7 +70,7 @@ class Solver:
         self._plan, self._calculator, self._work, self._progress = plan, calculator, work, progress
         self._goals, self._claim = plan.outline.goals, plan.outline.goals.question
         first = plan.outline.sizes[0]
-        self._ladder = Ladder(first, first.events or plan.outline.follow_up.end_events)
+        self._ladder = SizeLadder(first, first.events or plan.outline.follow_up.end_events)
         if self._goals.type_1_error and not work.paths[self._claim].has_type_1_error:
             claim = plan.setting.questions[self._claim].claim
             raise InputError(

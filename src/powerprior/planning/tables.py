@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 
 from powerprior.planning.calibration import Calibrated
-from powerprior.planning.drift import CurveKind, Scenario
+from powerprior.planning.drift import CurveKind, DriftPoint
 from powerprior.planning.interface import Calculator, Cell, Estimate, Measures, Result
 from powerprior.planning.plan import Plan
-from powerprior.planning.records import Axis, DriftScale, Effort, Way
+from powerprior.planning.records import Axis, TrialEffort, Way
 from powerprior.planning.solving import Solved
 from powerprior.planning.truths.stated import plain
 from powerprior.planning.work import Work
@@ -19,7 +19,7 @@ from powerprior.study.design import Size, Truth
 
 _ACCURACY = ("bias", "rmse", "coverage", "width", "patients")
 _INFLUENCE = ("ess_mean", "ess_99", "ess_max")
-_EFFORTS = {Effort.MORE: "more_effort", Effort.STAN: "by_stan", Effort.DOUBTFUL: "doubtful"}
+_EFFORTS = {TrialEffort.MORE: "more_effort", TrialEffort.STAN: "by_stan", TrialEffort.DOUBTFUL: "doubtful"}
 _COUNTS = ("trials", *_EFFORTS.values(), "unsettled")
 _POINT = ("question", "threshold", "drifts", "value")
 _DRIFT = ("claim", "borrowing", "kind", "truth", "control", "success", "mcse", *_COUNTS, *_POINT)
@@ -39,7 +39,7 @@ def _success(measures: Measures) -> dict[str, float]:
 
 
 def _question(plan: Plan, claim: int) -> dict[str, Any]:
-    """Two questions may share a claim, so each row has its question's number and threshold too."""
+    """Return the columns that identify a question. Two may share a claim, so they hold its number and threshold."""
     question = plan.setting.questions[claim]
     return {"claim": question.claim, "question": claim + 1, "threshold": question.threshold}
 
@@ -52,7 +52,8 @@ def _effort(measures: Measures, trials: int) -> dict[str, int]:
 
 
 def characteristics(plan: Plan, calculator: Calculator, work: Work, results: Sequence[Result]) -> pd.DataFrame:
-    known = {"success", "unsettled", *_ACCURACY, *_INFLUENCE, *(effort.name.lower() for effort in Effort)}
+    """Tabulate the chance of success and the accuracy for each stated truth, size, claim and way of borrowing."""
+    known = {"success", "unsettled", *_ACCURACY, *_INFLUENCE, *(effort.name.lower() for effort in TrialEffort)}
     holding = {truth.name: chances for truth, chances in zip(work.truths, work.holding, strict=True)}
     rows = []
     for cell, result in zip(work.stated, results, strict=True):
@@ -75,6 +76,7 @@ def characteristics(plan: Plan, calculator: Calculator, work: Work, results: Seq
 
 
 def influence(plan: Plan, calculator: Calculator, work: Work, results: Sequence[Result]) -> pd.DataFrame:
+    """Tabulate what the history alone says of each claim, and how many patients it is worth."""
     priors = {way: calculator.prior(way) for way in Way}
     rows = []
     for cell, result in zip(work.stated, results, strict=True):
@@ -90,43 +92,44 @@ def influence(plan: Plan, calculator: Calculator, work: Work, results: Sequence[
     return pd.DataFrame(rows)
 
 
-def drift(plan: Plan, calculator: Calculator, points: Iterable[tuple[Scenario, Cell, Result]]) -> pd.DataFrame:
-    """A claim with two ends has a type I error at each, and the table gives the larger."""
+def drift(plan: Plan, calculator: Calculator, points: Iterable[tuple[DriftPoint, Cell, Result]]) -> pd.DataFrame:
+    """Tabulate the curves of drift. A claim with two ends has a type I error at each, and the larger is given."""
     rows: dict[tuple[Any, ...], dict[str, Any]] = {}
     scale, sizes = calculator.drift.scale, plan.outline.sizes
-    for scenario, cell, result in points:
-        place = _place(calculator, scale, scenario.value, scenario.truth)
+    for point, cell, result in points:
+        place = _place(calculator, point.value, point.truth)
         for index, way in enumerate(cell.ways):
-            measures = result[way][scenario.claim]
-            row = size_columns(plan, cell.size) | _question(plan, scenario.claim) | place | _success(measures)
-            row |= {"borrowing": way.value, "kind": scenario.kind.value, "truth": scenario.source}
-            curve = (scenario.kind is CurveKind.POWER, scenario.source) if scale.axis is Axis.CONTROL else ()
-            key = (sizes.index(cell.size), scenario.claim, curve, scenario.value, index)
+            measures = result[way][point.claim]
+            row = size_columns(plan, cell.size) | _question(plan, point.claim) | place | _success(measures)
+            row |= {"borrowing": way.value, "kind": point.kind.value, "truth": point.source}
+            curve = (point.kind is CurveKind.POWER, point.source) if scale.axis is Axis.CONTROL else ()
+            key = (sizes.index(cell.size), point.claim, curve, point.value, index)
             if key not in rows or row["success"] > rows[key]["success"]:
                 rows[key] = row | _effort(measures, cell.trials)
     return pd.DataFrame([rows[key] for key in sorted(rows)], columns=[*size_columns(plan, sizes[0]), *_DRIFT])
 
 
-def _place(calculator: Calculator, scale: DriftScale, value: float, truth: Truth) -> dict[str, Any]:
+def _place(calculator: Calculator, value: float, truth: Truth) -> dict[str, Any]:
+    scale = calculator.drift.scale
     control = calculator.drift.control(truth) if scale.axis is Axis.EFFECT else value
     return {"control": control, "drifts": scale.label, "value": value}
 
 
 def worst(plan: Plan, calculator: Calculator, worsts: Sequence[Worst]) -> pd.DataFrame:
-    """The largest type I error over the range of drift."""
-    rows, scale = [], calculator.drift.scale
+    """Tabulate the largest type I error over the range of drift."""
+    rows = []
     for each in worsts:
         curve, peak = each.curve, each.peak
         examined = [value for value in curve.values if curve.path.nulls(value)]
         row = size_columns(plan, curve.size) | _question(plan, curve.path.claim) | {"borrowing": each.way.value}
         row |= {"type_1_error": peak.error.value, "mcse": peak.error.mcse, "truth": each.source}
         row |= {"range_from": examined[0], "range_to": examined[-1]}
-        rows.append(row | _place(calculator, scale, peak.value, peak.cell.truth))
+        rows.append(row | _place(calculator, peak.value, peak.cell.truth))
     return pd.DataFrame(rows, columns=[*size_columns(plan, plan.outline.sizes[0]), *_WORST])
 
 
 def calibrated(plan: Plan, work: Work, found: Sequence[Calibrated]) -> pd.DataFrame:
-    """Each way of borrowing under the lowest threshold that holds the limit. A row is blank if none does."""
+    """Tabulate each way of borrowing under the lowest threshold that holds the limit, or blanks if none does."""
     rows, unknown = [], Estimate(np.nan, np.nan)
     for each in found:
         error = each.type_1_error or unknown
@@ -151,7 +154,7 @@ def solutions(plan: Plan, found: Sequence[Solved]) -> pd.DataFrame:
 
 
 def truths(plan: Plan, work: Work) -> pd.DataFrame:
-    """Every value that a truth gives a parameter, and where it came from."""
+    """Tabulate every value that a truth gives a parameter, and where it came from."""
     rows = []
     for stated, complete in zip(plan.outline.truths, work.truths, strict=True):
         given = {plain(name) for name in stated.values}

@@ -8,14 +8,14 @@ import numpy as np
 
 from powerprior.base.arrays import Array
 from powerprior.errors import InputError
-from powerprior.planning.drift import DriftCurve, DriftPath, Scenario, drift_trials
+from powerprior.planning.drift import DriftCurve, DriftPath, DriftPoint, drift_trials
 from powerprior.planning.interface import Calculator, Cell
 from powerprior.planning.plan import Plan
 from powerprior.planning.records import Way
 from powerprior.study.design import Size, Truth
 
 MOST_PATIENTS = 100_000
-"""In one simulated trial."""
+"""The most patients that one simulated trial may have."""
 MOST_TRIALS = 10_000_000
 MOST_SIMULATED_PATIENTS = 10_000_000_000
 # For the limits, which are checked before the model is prepared: the usual points of drift, and the trials that a
@@ -25,26 +25,29 @@ _USUAL_POINTS, _SEARCH_STEPS = 8, 10
 
 @dataclass(frozen=True)
 class Work:
+    """The cells that a design's tables need: those of the stated truths, and those along the curves of drift."""
+
     truths: list[Truth]
-    """As stated, with the historical estimates that they take."""
+    """The stated truths, with the historical estimates that they take written out."""
     holding: Array
-    """Truths by claims: the chance that the claim is true."""
+    """The chance that each claim is true under each truth, with shape (truths, claims)."""
     stated: list[Cell]
+    """There is one of these cells for each stated truth and size."""
     paths: list[DriftPath]
-    """One for each claim, unless drift is off."""
+    """There is one path for each claim, unless drift is off."""
     curves: list[DriftCurve]
-    """One for each size and each claim that has a type I error."""
+    """There is one curve for each size and each claim that has a type I error."""
     ways: tuple[Way, ...]
     """The ways of borrowing that drift is examined for."""
     trials: int
-    """At each point of a curve."""
+    """The number of simulated trials at each point of a curve."""
 
-    def points(self, curve: DriftCurve, values: Iterable[float]) -> list[tuple[Scenario, Cell]]:
-        scenarios = [each for value in values for each in curve.path.scenarios(value)]
-        return [(each, Cell(curve.size, each.truth, self.trials, self.ways)) for each in scenarios]
+    def points(self, curve: DriftCurve, values: Iterable[float]) -> list[tuple[DriftPoint, Cell]]:
+        points = [each for value in values for each in curve.path.points(value)]
+        return [(each, Cell(curve.size, each.truth, self.trials, self.ways)) for each in points]
 
     @cached_property
-    def drifting(self) -> list[tuple[Scenario, Cell]]:
+    def drifting(self) -> list[tuple[DriftPoint, Cell]]:
         return [point for curve in self.curves for point in self.points(curve, curve.values)]
 
     @property
@@ -63,6 +66,7 @@ def list_work(plan: Plan, calculator: Calculator) -> Work:
 
 
 def check_simulation(plan: Plan) -> None:
+    """Raise InputError, before any work, if the design would simulate too many trials or patients."""
     outline, goals = plan.outline, plan.outline.goals
     largest: Size = max(outline.sizes, key=lambda size: size.total)
     if (patients := max(largest.total, goals.largest or 0)) > MOST_PATIENTS:

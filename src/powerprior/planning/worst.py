@@ -27,7 +27,7 @@ _CONTRADICTION = 4.0
 
 
 @dataclass(frozen=True)
-class Peak:
+class ErrorPeak:
     """A truth on a curve, with the type I error that was seen there."""
 
     value: float
@@ -37,11 +37,13 @@ class Peak:
 
 @dataclass(frozen=True)
 class Worst:
+    """The largest type I error on one curve, under one way of borrowing."""
+
     curve: DriftCurve
     way: Way
-    peak: Peak
+    peak: ErrorPeak
     source: str
-    """The stated truth that gives it, or `BOUNDARY`."""
+    """The name of the stated truth that gives it, or `BOUNDARY`."""
     contradicted: bool
     """Whether a point of the curve is clearly higher than the fresh trials at its peak."""
 
@@ -68,17 +70,17 @@ class Search:
         """Find the worst type I error, and confirm it on fresh trials."""
         found, *others = self._race()
         fresh = replace(found.cell, trials=max(self.outline.trials, drift_trials(self.outline)), stream=FRESH)
-        peak, source = Peak(found.value, fresh, self._errors([fresh])[0]), BOUNDARY
+        peak, source = ErrorPeak(found.value, fresh, self._errors([fresh])[0]), BOUNDARY
         contradicted = any(_gap(each.error, peak.error) > _CONTRADICTION for each in (found, *others))
         stated = [
             Cell(self.curve.size, each, self.outline.trials, (self.way,)) for each in self.curve.path.stated_nulls
         ]
         for cell, error in zip(stated, self._errors(stated), strict=True):
             if error.value > peak.error.value:
-                peak, source = Peak(self.calculator.drift.position(cell.truth), cell, error), cell.truth.name
+                peak, source = ErrorPeak(self.calculator.drift.position(cell.truth), cell, error), cell.truth.name
         return Worst(self.curve, self.way, peak, source, contradicted and not self.calculator.exact)
 
-    def _race(self) -> list[Peak]:
+    def _race(self) -> list[ErrorPeak]:
         """Return the latest estimate at every point that was tried, with the winner first."""
         trials, most = drift_trials(self.outline), self.outline.trials
         running = [value for value in self.curve.values if self.curve.path.nulls(value)]
@@ -96,7 +98,7 @@ class Search:
             running = contenders[: max(2, int(_ROUND_BUDGET * most / trials))]
             seen |= self._at(running, trials)
 
-    def _beside_the_summits(self, ranked: list[Peak], seen: dict[float, Peak]) -> list[float]:
+    def _beside_the_summits(self, ranked: list[ErrorPeak], seen: dict[float, ErrorPeak]) -> list[float]:
         """Return new points beside the highest ones. A curve that is flat within its errors needs none."""
         top = ranked[0].error
         if top.value in (0, 1) or all(_gap(top, peak.error) < _CONTENDING for peak in seen.values()):
@@ -114,15 +116,17 @@ class Search:
         widest = _STEP_PER_ROOT_ERROR * math.sqrt(_ENUMERATED_ERROR if self.calculator.exact else relative)
         return [value for value in self.curve.middles(sorted(steps), widest) if self.curve.path.nulls(value)]
 
-    def _at(self, values: list[float], trials: int) -> dict[float, Peak]:
-        """A claim with two ends has a truth on each, and the larger error counts."""
+    def _at(self, values: list[float], trials: int) -> dict[float, ErrorPeak]:
+        """Measure the type I error at these values. A claim with two ends has a truth on each, and the larger
+        counts.
+        """
         points = [
             (value, Cell(self.curve.size, truth, trials, (self.way,), stream=self.stream))
             for value in values
             for truth in self.curve.path.nulls(value)
         ]
         errors = self._errors([cell for _, cell in points])
-        peaks = [Peak(value, cell, error) for (value, cell), error in zip(points, errors, strict=True)]
+        peaks = [ErrorPeak(value, cell, error) for (value, cell), error in zip(points, errors, strict=True)]
         return {peak.value: peak for peak in sorted(peaks, key=lambda peak: peak.error.value)}
 
     def _errors(self, cells: list[Cell]) -> list[Estimate]:

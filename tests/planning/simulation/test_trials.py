@@ -15,9 +15,10 @@ import powerprior
 from powerprior.base import store
 from powerprior.borrowing.power.prior import PowerPrior
 from powerprior.inference.a0 import A0Model, A0Prior
-from powerprior.planning.records import Effort, Way
-from powerprior.planning.simulation import Preparation, simulator
+from powerprior.planning.records import TrialEffort, Way
+from powerprior.planning.simulation.engine import TrialSimulator
 from powerprior.planning.simulation.importance import Sampling
+from powerprior.planning.simulation.preparation import Preparation, prepare
 from powerprior.study.design import Truth
 
 ALL_WAYS = tuple(Way)
@@ -50,7 +51,7 @@ def test_the_posterior_is_calibrated_under_the_analysis_prior(model):
     assert abs(covered.mean()) < 3.5 * np.sqrt(0.95 * 0.05 / 200)
     assert abs(made_up.z_score(claimed)) < 3.5
     assert abs(made_up.z_score(squares)) < 3.5
-    assert efforts.max() <= Effort.MORE
+    assert efforts.max() <= TrialEffort.MORE
 
 
 def test_the_logistic_design_agrees_with_an_independent_simulation():
@@ -127,7 +128,7 @@ def test_stan_takes_over_when_the_weights_fail(monkeypatch):
     monkeypatch.setattr(Sampling, "verdict", lambda *_: None)
     for way, by_stan in planned.run(1, ways, truth).analyses.items():
         ours = usual.analyses[way]
-        assert by_stan.effort[0] == Effort.STAN
+        assert by_stan.effort[0] == TrialEffort.STAN
         assert abs(by_stan.probability - ours.probability) < 4 * np.hypot(
             by_stan.probability_error, ours.probability_error
         )
@@ -140,7 +141,7 @@ def test_no_number_depends_on_batches_ways_workers_or_a_stored_preparation(model
     planned = design_of(model)
     whole = planned.run(6, ALL_WAYS)
     store.save(tmp_path / "prepared.npz", planned.simulator.preparation)
-    stored = simulator(planned.plan.setting, store.load(tmp_path / "prepared.npz", Preparation))
+    stored = TrialSimulator(planned.plan.setting, store.load(tmp_path / "prepared.npz", Preparation))
     for other in (stored, pickle.loads(pickle.dumps(stored)), stored.with_borrowing(planned.plan.setting.borrowing)):
         for way in ALL_WAYS:
             part = other.run(planned.size, planned.truth, range(4, 6), [way])
@@ -154,9 +155,8 @@ def test_no_number_depends_on_batches_ways_workers_or_a_stored_preparation(model
 def test_another_prior_on_a0_needs_no_new_preparation():
     planned, a0 = design_of("logistic"), PowerPrior(A0Model((A0Prior(2, 2, 0.3),), 1))
     changed = planned.simulator.with_borrowing(a0).run(planned.size, planned.truth, range(8), [Way.STATED])
-    afresh = simulator(replace(planned.plan.setting, borrowing=a0)).run(
-        planned.size, planned.truth, range(8), [Way.STATED]
-    )
+    setting = replace(planned.plan.setting, borrowing=a0)
+    afresh = TrialSimulator(setting, prepare(setting)).run(planned.size, planned.truth, range(8), [Way.STATED])
     assert changed.analyses[Way.STATED].a0 == pytest.approx(afresh.analyses[Way.STATED].a0, abs=0.01)
     assert changed.analyses[Way.STATED].a0.max() < 0.2
 

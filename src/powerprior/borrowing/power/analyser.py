@@ -18,6 +18,8 @@ if TYPE_CHECKING:
 
 
 class PowerAnalyser:
+    """The `Analyser` of a power prior."""
+
     def __init__(self, a0: A0Model, problem: Problem, questions: tuple[Question, ...], computing: Computing) -> None:
         family = models.closed_form(problem) if problem.data else None
         self._task = Task(problem, a0, questions, computing.seed, family, cores=computing.cores)
@@ -66,7 +68,7 @@ class PowerAnalyser:
 
 
 def _method(name: str, computing: Computing) -> Method:
-    """Each is imported only when it is chosen, which spares a closed form the loading of Stan and R."""
+    """Return the named method. Each is imported only when chosen, so a closed form need not load Stan or R."""
     if name == "exact":
         from powerprior.methods.exact.method import ExactMethod
 

@@ -13,30 +13,33 @@ from powerprior.inference.a0 import A0Model, A0Prior
 MOST_GAUSSIAN = 3
 """With more free a0 than this, a product of rules is too large and Sobol' points take its place."""
 _SOBOL_POINTS = 2**13
-# By the number of free a0: even panels on the unit interval, nodes in a panel, and the ratio of a panel's ends near 0.
+# For each number of free a0, these give the even panels on the unit interval, the nodes in a panel, and the ratio of
+# a panel's ends near 0.
 _EVEN_PANELS = {1: 16, 2: 2, 3: 1}
 _NODES = {1: 6, 2: 5, 3: 4}
 _RATIO = {1: 2.0, 2: 3.5, 3: 5.0}
 _FIRST_PANEL = {1: 0.001, 2: 0.03, 3: 0.3}
-"""The historical events or failures that are borrowed at the end of the first panel."""
+"""The first panel ends at the a0 that borrows this many historical events or failures."""
 _FINE_NODES = 200
 
 
 @dataclass(frozen=True)
 class CountPrior:
+    """The prior of two arms of counts, as a mixture with one conjugate component for each node of a0."""
+
     powers: Array
-    """Components by historical sets."""
+    """The power of each historical set in each component, with shape (components, sets)."""
     log_weights: Array
     natural: Array
-    """Components by arms by the two natural parameters."""
+    """Each arm's two natural parameters in each component, with shape (components, 2, 2)."""
     least: Array
-    """Arms by the two natural parameters, when every free a0 is 0."""
+    """Each arm's two natural parameters when every free a0 is 0, with shape (2, 2)."""
     steepness: Array
-    """In the same shape: the prior's chance that a parameter is within x of `least` goes as x to this power."""
+    """The prior's chance that a natural parameter is within x of `least` goes as x to this power, with shape (2, 2)."""
 
 
 def count_prior(a0: A0Model, prior: Array, statistics: Array, seed: int) -> CountPrior:
-    """`statistics` are historical sets by arms by two."""
+    """Build the mixture from the initial `prior`, of shape (2, 2), and the history's `statistics`, (sets, 2, 2)."""
     priors = [a0.priors[index] for index in a0.free]
     reached = a0.powers(np.eye(len(priors))) - a0.powers(np.zeros((1, len(priors))))
     moved = np.tensordot(reached, statistics, 1)
@@ -59,7 +62,7 @@ def count_prior(a0: A0Model, prior: Array, statistics: Array, seed: int) -> Coun
 
 
 def _gauss(prior: A0Prior, amount: float, free: int) -> tuple[Array, Array]:
-    """Nodes and log weights, on panels that shrink towards 0, where a conflict with the history puts the posterior."""
+    """Return nodes of a0 and their log weights. The panels shrink towards 0, where a conflict puts the posterior."""
     first = min(_FIRST_PANEL[free] / (amount * prior.upper), 1 / _RATIO[free])
     graded = np.geomspace(first, 1, 1 + int(np.ceil(-np.log(first) / np.log(_RATIO[free]))))
     edges = np.union1d(np.linspace(0, 1, _EVEN_PANELS[free] + 1), graded)
@@ -69,7 +72,7 @@ def _gauss(prior: A0Prior, amount: float, free: int) -> tuple[Array, Array]:
 
 
 def _panel(prior: A0Prior, start: float, end: float, count: int) -> tuple[Array, Array]:
-    """Gauss's rule for the prior's own measure on a panel, by Lanczos's method from a fine rule.
+    """Return Gauss's rule for the prior's own measure on a panel, by Lanczos's method from a fine rule.
 
     The fine rule is Gauss-Jacobi at 0 and 1, so an infinite density there does no harm.
     """
@@ -100,16 +103,19 @@ def _jacobi(at_end: float, at_start: float) -> tuple[Array, Array]:
 
 
 def _sobol(priors: list[A0Prior], amount: float, seed: int) -> tuple[Array, Array]:
-    """Points from the prior, and from the prior within ever smaller boxes at 0, weighted as one sample."""
+    """Return nodes of several a0 and their log weights.
+
+    They are Sobol' points from the prior, and from the prior within ever smaller boxes at 0, weighted as one sample.
+    """
     from scipy.stats import qmc
 
     alpha, beta, upper = (np.array([getattr(p, name) for p in priors]) for name in ("alpha", "beta", "upper"))
-    sides = 0.5 ** np.arange(1 + int(np.log2(max(amount, 2))))
-    masses = special.betainc(alpha, beta, sides[:, None])
-    sides, masses = sides[masses.all(axis=1)], masses[masses.all(axis=1)]
-    counts = np.array([_SOBOL_POINTS, _SOBOL_POINTS // 4, *[_SOBOL_POINTS // 32] * len(sides)])[: len(sides)]
+    widths = 0.5 ** np.arange(1 + int(np.log2(max(amount, 2))))
+    masses = special.betainc(alpha, beta, widths[:, None])
+    widths, masses = widths[masses.all(axis=1)], masses[masses.all(axis=1)]
+    counts = np.array([_SOBOL_POINTS, _SOBOL_POINTS // 4, *[_SOBOL_POINTS // 32] * len(widths)])[: len(widths)]
     rng = np.random.default_rng(seed)
     levels = [mass * qmc.Sobol(len(priors), rng=rng).random(int(n)) for mass, n in zip(masses, counts, strict=True)]
     unit = special.betaincinv(alpha, beta, np.vstack(levels))
-    density = np.where(unit.max(axis=1)[:, None] <= sides, np.log(counts) - np.log(masses).sum(axis=1), -np.inf)
+    density = np.where(unit.max(axis=1)[:, None] <= widths, np.log(counts) - np.log(masses).sum(axis=1), -np.inf)
     return upper * unit, -log_sum_exp(density)

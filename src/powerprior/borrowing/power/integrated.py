@@ -29,46 +29,50 @@ _LAST_LOGIT = 7.0
 # The trapezoid rule is exact to about 1e-5 if its step is within both: a limit, and so many SDs of the integrand.
 _WIDEST_STEP = 0.5
 _STEP_IN_SDS = 1.2
-# For several a0: the points in each block of the sample of the lattice, and twice as many from so many a0.
+# With several a0 the lattice is sampled. Each block has `_POINTS` points, or twice as many from `_MANY_A0` a0 on.
 _POINTS, _MANY_A0 = 256, 8
 # A node that the sample is expected to hit this often is sure to be in it, so it can have its exact mass.
 _SURE = 5.0
-# Conflicts for which that sample is laid out, as losses of historical log-likelihood: 0, 0.5, 1.25, ... 1e8.
+# The sample is laid out for these conflicts, which are losses of historical log-likelihood: 0, 0.5, 1.25, ... 1e8.
 _CONFLICTS = 1.5 ** np.arange(46) - 1
 _CELLS = 2**17
 
 
 @dataclass(frozen=True)
 class LogConstants:
+    """The value of log c(a0) at each of some rows of powers."""
+
     values: Array
     influence: Array
-    """Rows by `BLOCKS` independent shares of the error."""
+    """Independent shares of each value's error, with shape (rows, `BLOCKS`)."""
 
 
 @dataclass(frozen=True)
 class PriorAtDraws:
-    """At each of some vectors of historical log-likelihoods."""
+    """The history's factor g(L) of the prior, at the historical log-likelihoods L of some draws of the parameters."""
 
     log_g: Array
     powers: Array
-    """The mean of each set's power, given the parameters."""
+    """The mean of each set's power given the draw, with shape (draws, sets)."""
     influence: Array
-    """`BLOCKS` independent shares of the error of `log_g`."""
+    """Independent shares of the error of `log_g`, with shape (draws, `BLOCKS`)."""
 
 
 @dataclass(frozen=True)
 class IntegratedPrior:
+    """The nodes and weights of the sum that gives g(L)."""
+
     powers: Array
-    """Nodes by historical sets."""
+    """The power of each historical set at each node, with shape (nodes, sets)."""
     log_mass: Array
-    """Each node's share of the prior on a0."""
+    """The log of each node's share of the prior on a0."""
     log_c: Array
     influence: Array
-    """Nodes by `BLOCKS`: the error of `log_weights`, from c and from the choice of nodes."""
+    """Independent shares of the error of `log_weights`, from c and from the choice of nodes, as (nodes, `BLOCKS`)."""
 
     @classmethod
     def fixed(cls, powers: Array) -> "IntegratedPrior":
-        """With one node, c is a constant factor and can be left out."""
+        """Return the prior with these fixed powers. With one node, c is a constant factor and is left out."""
         return cls(np.asarray(powers, float)[None], np.zeros(1), np.zeros(1), np.zeros((1, BLOCKS)))
 
     @property
@@ -80,7 +84,7 @@ class IntegratedPrior:
         return len(self.powers) == 1
 
     def at(self, log_lik: Array) -> PriorAtDraws:
-        """For draws by historical sets."""
+        """Evaluate g at the historical log-likelihoods, which have shape (draws, sets)."""
         if self.is_fixed:
             draws = len(log_lik)
             return PriorAtDraws(log_lik @ self.powers[0], self.powers.repeat(draws, 0), np.zeros((draws, BLOCKS)))
@@ -104,7 +108,7 @@ class IntegratedPrior:
 def integrated_prior(
     model: A0Model, sizes: Array, log_c: Callable[[Array], LogConstants], seed: int
 ) -> IntegratedPrior:
-    """`sizes` are those of the historical sets, and `log_c` takes rows of their powers."""
+    """Choose the nodes of a0. `sizes` are those of the historical sets, and `log_c` takes rows of their powers."""
     curvature = _curvature(model, log_c)
     lattices = [_lattice(model.priors[index], curvature) for index in model.free]
     if len(lattices) == 1:
@@ -130,7 +134,9 @@ class _Rule:
 
 
 def _curvature(model: A0Model, log_c: Callable[[Array], LogConstants]) -> float:
-    """The largest a0^2 (log c)'', which is about half the number of parameters unless the initial prior conflicts."""
+    """Return the largest a0^2 (log c)''. It is about half the number of parameters, unless the initial prior
+    conflicts.
+    """
     a0 = np.geomspace(1e-6, 1, 29) * max(prior.largest for prior in model.priors)
     slopes = np.diff(log_c(np.repeat(a0[:, None], model.sets, axis=1)).values) / np.diff(a0)
     second = 2 * np.diff(slopes) / (a0[2:] - a0[:-2])
@@ -138,7 +144,7 @@ def _curvature(model: A0Model, log_c: Callable[[Array], LogConstants]) -> float:
 
 
 def _lattice(prior: A0Prior, curvature: float) -> _Lattice:
-    """The trapezoid rule in logit(a0), where the integrand is smooth and bell-shaped for any L."""
+    """Return the trapezoid rule in logit(a0), where the integrand is smooth and bell-shaped for any L."""
     alpha, beta = prior.alpha, prior.beta
     step = min(_WIDEST_STEP, _STEP_IN_SDS / np.sqrt(max(alpha, beta) + curvature))
     logits = np.arange(np.log(_LEAST_A0 / prior.upper), _LAST_LOGIT + np.log(max(alpha, 1)) + step, step)
@@ -149,7 +155,7 @@ def _lattice(prior: A0Prior, curvature: float) -> _Lattice:
 
 
 def _sample(lattices: list[_Lattice], sizes: Array, rng: np.random.Generator) -> _Rule:
-    """An importance sample of the product of the lattices, in `BLOCKS` sets of scrambled Sobol' points.
+    """Draw an importance sample of the product of the lattices, in `BLOCKS` sets of scrambled Sobol' points.
 
     A conflict s with the whole history tilts each prior by exp(-s a0), in proportion to its set's size. The sample
     comes from a mixture over s. Within it, each set now and then has a conflict of its own.

@@ -13,7 +13,7 @@ _MEAN, _SD, _LOWER, _MEDIAN, _UPPER = range(5)
 
 
 def with_known_moments(solution: Solution, task: Task) -> Solution:
-    """A sampled solution in which every mean and SD that is known to be infinite is so."""
+    """Return a sampled solution with infinity for every mean and SD that is known not to exist."""
     fixed, borrowed, names = solution.fixed, solution.borrowed, task.problem.names
     along = fixed.sensitivity
     if task.family is not None:
@@ -35,7 +35,7 @@ def with_known_moments(solution: Solution, task: Task) -> Solution:
 
 
 def _infinite(values: Array, finite: np.ndarray) -> Array:
-    """An infinite mean takes the side of the longer tail."""
+    """Put infinity for the moments beyond the `finite` number that exist. A mean takes the sign of the longer tail."""
     values = values.copy()
     side = values[..., _LOWER] + values[..., _UPPER] - 2 * values[..., _MEDIAN]
     values[..., _MEAN] = np.where(finite > 0, values[..., _MEAN], np.copysign(np.inf, side))
@@ -44,6 +44,6 @@ def _infinite(values: Array, finite: np.ndarray) -> Array:
 
 
 def _corrected(summary: Summary, finite: np.ndarray) -> Summary:
-    """The rows of a0, if the summary has them, come first and have all their moments."""
+    """Apply `_infinite` to a summary. The rows of a0, if it has them, come first and have all their moments."""
     values = _infinite(summary.values, np.pad(finite, (len(summary.names) - len(finite), 0), constant_values=2))
     return replace(summary, values=values, errors=np.where(np.isfinite(values), summary.errors, 0))

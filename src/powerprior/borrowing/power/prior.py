@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 
 _LIKE_A_PERCENTAGE = 5
 _CLEARANCE = (5e-6, 1e-5, 3e-4, 5e-4, 2e-3)
-"""By the number of free a0, whose rules of integration grow coarser."""
+"""The clearance for each number of free a0. It grows because the rules of integration get coarser."""
 
 
 @dataclass(frozen=True)

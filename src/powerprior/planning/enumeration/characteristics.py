@@ -7,21 +7,23 @@ import numpy as np
 from powerprior.base.arrays import Array
 from powerprior.decisions.rule import Rule
 from powerprior.planning.enumeration.families import Family
-from powerprior.planning.enumeration.outcomes import TAIL, Arms, Outcomes
+from powerprior.planning.enumeration.outcomes import TAIL, Arms, OutcomePosteriors
 from powerprior.planning.enumeration.quantities import CountQuantity
 from powerprior.planning.interface import Estimate, Frequent, Measures
 from powerprior.planning.truths.of_counts import SCRAMBLES, Points
 
 RARE = 1e-6
-"""Outcomes whose mean or interval is infinite are left out of an average if together they are rarer than this, and
-so is each outcome that is rarer than this from a maximum."""
+"""Outcomes whose mean or interval is infinite are left out of an average if together they are rarer than this.
+
+A maximum leaves out every outcome that is rarer than this.
+"""
 _AS_GOOD_AS_INFINITE = 1e100
 _DRAWS_FOR_COVERAGE = 16
 _QUADRATURE_ERROR = 3e-7
 
 
-class Chances:
-    """Of each arm's counts, at each point of a truth."""
+class CountChances:
+    """The chance of each count of events at each point of a truth. `control` and `treated` are (points, counts)."""
 
     def __init__(self, family: Family, arms: Arms, points: Points) -> None:
         self.points, self.family = points, family
@@ -30,13 +32,15 @@ class Chances:
         self.treated = self.family.chances(treated.events, treated.size, points.treated)
 
     def joint(self) -> Array:
+        """Return the chance of each outcome under the whole truth, with shape (control counts, treated counts)."""
         return self.control.T @ self.treated / len(self.control)
 
     def each(self, values: Array) -> Array:
-        """The mean over the outcomes at each point."""
+        """Average `values`, of shape (control counts, treated counts), over the outcomes at each point."""
         return ((self.control @ values) * self.treated).sum(axis=1)
 
     def mean(self, values: Array) -> Estimate:
+        """Average `values` over the outcomes and the points, leaving out infinite ones if they are `RARE`."""
         infinite = ~(abs(values) < _AS_GOOD_AS_INFINITE)
         if not infinite.any():
             return over_points(self.each(values))
@@ -45,11 +49,12 @@ class Chances:
         return over_points(self.each(np.where(infinite, 0, values)))
 
     def true(self, quantity: CountQuantity) -> Array:
-        """On the working scale."""
+        """Return the quantity's true value at each point, on its working scale."""
         return quantity.working(*map(self.family.finite_link, (self.points.control, self.points.treated)))
 
 
 def over_points(values: Array) -> Estimate:
+    """Average over a truth's points. The spread between their independent sets gives the error."""
     if len(values) == 1:
         return Estimate(float(values[0]))
     means = values.reshape(SCRAMBLES, -1).mean(axis=1)
@@ -57,14 +62,16 @@ def over_points(values: Array) -> Estimate:
 
 
 class Decided:
-    """The outcomes that succeed under a rule. `probability` has a matrix for each rule of integration over a0."""
+    """The outcomes that succeed under a rule. `probability` is (versions of the prior, control counts, treated
+    counts).
+    """
 
     def __init__(self, probability: Array, rule: Rule) -> None:
         first, *second = rule.accepts(probability)
         self._succeeds, self._unsure = first.astype(float), [(first != each).astype(float) for each in second]
 
-    def success(self, chances: Chances) -> Estimate:
-        """Where the rule over a0 is random, the outcomes that a second one decides otherwise give its error."""
+    def success(self, chances: CountChances) -> Estimate:
+        """Return the chance of success. Outcomes that a second version of the prior decides otherwise add error."""
         success = over_points(chances.each(self._succeeds))
         doubt = sum(chances.each(each).mean() for each in self._unsure) / np.sqrt(2)
         return Estimate(min(success.value, 1.0), float(np.hypot(success.mcse, doubt)))
@@ -75,7 +82,7 @@ class OutcomeProbabilities:
     """A claim's posterior probability after each outcome, with the outcomes' chances under one truth."""
 
     probability: Array
-    chances: Chances
+    chances: CountChances
     clearance: float
 
     def success(self, rule: Rule) -> Estimate:
@@ -94,18 +101,18 @@ class OutcomeProbabilities:
 class Described:
     """The posterior of one quantity after each outcome."""
 
-    outcomes: Outcomes
+    outcomes: OutcomePosteriors
     quantity: CountQuantity
     mean: Array
     ends: Array
-    """Of the interval, on the working scale."""
+    """The ends of the 95% interval on the working scale, with shape (2, control counts, treated counts)."""
 
-    def measures(self, chances: Chances, rng: np.random.Generator) -> Measures:
+    def measures(self, chances: CountChances, rng: np.random.Generator) -> Measures:
         lower, upper = self.quantity.from_working(self.ends)
         width = chances.mean(np.where(upper < _AS_GOOD_AS_INFINITE, upper - lower, np.inf))
         return self._errors(chances) | {"coverage": self._coverage(chances, rng), "width": width}
 
-    def _errors(self, chances: Chances) -> Measures:
+    def _errors(self, chances: CountChances) -> Measures:
         if np.isinf(chances.mean(self.mean).value):
             return {"bias": Estimate(np.inf), "rmse": Estimate(np.inf)}
         true = self.quantity.from_working(chances.true(self.quantity))
@@ -115,7 +122,7 @@ class Described:
         rmse = np.sqrt(max(square.value, 0))
         return {"bias": over_points(first - true), "rmse": Estimate(rmse, square.mcse / (2 * rmse) if rmse else 0)}
 
-    def _coverage(self, chances: Chances, rng: np.random.Generator) -> Estimate:
+    def _coverage(self, chances: CountChances, rng: np.random.Generator) -> Estimate:
         true = chances.true(self.quantity)
         if len(true) == 1:
             below = self.outcomes.below(self.quantity, float(true[0]))
@@ -126,7 +133,10 @@ class Described:
 
 
 def _sample(chances: Array, rng: np.random.Generator) -> np.ndarray:
-    """Draws by points: positions among the counts, one from each of some equally likely strata, in a random order."""
+    """Draw counts from each row of `chances`, and return their positions with shape (draws, points).
+
+    One is drawn from each of some equally likely strata, and they come in a random order.
+    """
     points, counts = chances.shape
     strata = rng.permuted(np.tile(np.arange(_DRAWS_FOR_COVERAGE)[:, None], points), axis=0)
     levels = (strata + rng.random(strata.shape)) / _DRAWS_FOR_COVERAGE
@@ -135,8 +145,8 @@ def _sample(chances: Array, rng: np.random.Generator) -> np.ndarray:
     return np.clip(np.searchsorted(stacked, levels + np.arange(points)) - counts * np.arange(points), 0, counts - 1)
 
 
-def effective_size(chances: Chances, patients: int, variance: Array, unborrowed: Array) -> Measures:
-    """The patients that the trial would need in addition, without borrowing, for the same posterior variance."""
+def effective_size(chances: CountChances, patients: int, variance: Array, unborrowed: Array) -> Measures:
+    """Summarise how many more patients the trial would need, without borrowing, for the same posterior variance."""
     with np.errstate(all="ignore"):
         extra = patients * (unborrowed / variance - 1)
     joint = chances.joint()

@@ -15,14 +15,14 @@ from powerprior.decisions.claims import Question
 from powerprior.decisions.scale import as_estimated
 from powerprior.errors import InputError
 from powerprior.planning.enumeration.characteristics import (
-    Chances,
+    CountChances,
     Decided,
     Described,
     OutcomeProbabilities,
     effective_size,
 )
-from powerprior.planning.enumeration.families import Binomial, Family, Poisson
-from powerprior.planning.enumeration.outcomes import ArmCounts, Arms, Outcomes
+from powerprior.planning.enumeration.families import BinomialCounts, Family, PoissonCounts
+from powerprior.planning.enumeration.outcomes import ArmCounts, Arms, OutcomePosteriors
 from powerprior.planning.enumeration.quantities import Claim, CountQuantity, claim_of, named
 from powerprior.planning.enumeration.tables import ProbabilityTables
 from powerprior.planning.interface import (
@@ -42,15 +42,15 @@ from powerprior.planning.truths.of_counts import CountTruths, Points
 from powerprior.study.design import Size, Truth
 
 MOST_OUTCOMES = 4_000_000
-"""Under one truth."""
+"""The most pairs of control and treated counts that are enumerated under one truth."""
 _OUTCOMES_AT_ONCE = 500_000
 _MOST_COUNTS = 5_000
-"""In one arm, under a distribution, each of whose points has its own row of chances."""
-_FAMILIES: dict[str, Family] = {"binomial": Binomial(), "count": Poisson()}
+"""The most counts in one arm under a truth with a distribution, each of whose points needs a row of chances."""
+_FAMILIES: dict[str, Family] = {"binomial": BinomialCounts(), "count": PoissonCounts()}
 
 
 def family_of(model: str) -> Family | None:
-    """None for a model that cannot be enumerated."""
+    """Return the family of a model's counts, or None if the model cannot be enumerated."""
     return _FAMILIES.get(models.load(model).response) if models.is_conjugate(model) else None
 
 
@@ -95,7 +95,7 @@ class Enumerator:
         return other
 
     def arms(self, size: Size, truths: Sequence[Truth]) -> Arms:
-        """With every count that can occur in practice under one of the truths."""
+        """Return the two arms, each with every count that can occur in practice under one of the truths."""
         points = [self.truths.points(truth) for truth in truths]
         exposure = self.setting.follow_up.exposure or 1.0
 
@@ -109,6 +109,7 @@ class Enumerator:
         return counts[0] * counts[1] <= MOST_OUTCOMES and (truth.is_point or max(counts) <= _MOST_COUNTS)
 
     def check(self, size: Size, truth: Truth) -> None:
+        """Raise InputError if a trial of this size has too many outcomes to enumerate."""
         if not self.can_evaluate(size, truth):
             counts = [arm.counts.stop - arm.counts.start for arm in self.arms(size, [truth])]
             raise InputError(
@@ -118,7 +119,7 @@ class Enumerator:
             )
 
     def _groups(self, cells: Sequence[Cell]) -> Iterator[tuple[list[int], Arms]]:
-        """Cells that can share their outcomes."""
+        """Yield the positions of cells that can share one table of outcomes, with the counts that it must cover."""
         kinds: dict[object, list[int]] = {}
         for index, cell in enumerate(cells):
             kinds.setdefault((cell.size, cell.ways, cell.detailed), []).append(index)
@@ -144,7 +145,7 @@ class Enumerator:
 
     def _together(self, cells: list[Cell], arms: Arms) -> list[dict[Way, list[Measures]]]:
         ways, questions = cells[0].ways, self.setting.questions
-        chances = [Chances(self.family, arms, self.truths.points(cell.truth)) for cell in cells]
+        chances = [CountChances(self.family, arms, self.truths.points(cell.truth)) for cell in cells]
         results: list[dict[Way, list[Measures]]] = [{way: [] for way in ways} for _ in cells]
         for way in ways:
             for probability, question in zip(self.tables.of(way, arms), questions, strict=True):
@@ -152,17 +153,18 @@ class Enumerator:
                 for result, chance in zip(results, chances, strict=True):
                     result[way].append({"success": decided.success(chance)})
         if cells[0].detailed:
-            outcomes = {way: Outcomes(self.family, self.priors[way], *arms) for way in ways}
+            outcomes = {way: OutcomePosteriors(self.family, self.priors[way], *arms) for way in ways}
             self._describe(outcomes, chances, results, cells[0].size)
         return results
 
     def _describe(
         self,
-        outcomes: dict[Way, Outcomes],
-        chances: list[Chances],
+        outcomes: dict[Way, OutcomePosteriors],
+        chances: list[CountChances],
         results: list[dict[Way, list[Measures]]],
         size: Size,
     ) -> None:
+        """Add the accuracy, the borrowed patients and the effective sample size to each cell's `results`."""
         importance = np.sum([chance.joint() for chance in chances], axis=0)
         sizes = self.setting.problem.sizes[:-1]
         for way, each in outcomes.items():
@@ -185,7 +187,7 @@ class Enumerator:
             probability = self.tables.of(way, arms)[claim]
             clearance = self.setting.under(way).clearance
             for index in group:
-                chances = Chances(self.family, arms, self.truths.points(cells[index].truth))
+                chances = CountChances(self.family, arms, self.truths.points(cells[index].truth))
                 found[index] = OutcomeProbabilities(probability, chances, clearance)
         return [found[index] for index in range(len(cells))]
 
@@ -215,6 +217,6 @@ class Enumerator:
         empty = ArmCounts(0, range(1))
 
         first, second = self.tables.of(way, (empty, empty))[:, [0, -1], 0, 0].T
-        outcomes = Outcomes(self.family, self.priors[way], empty, empty)
+        outcomes = OutcomePosteriors(self.family, self.priors[way], empty, empty)
         variances = np.array([outcomes.moments(claim.quantity)[1][0, 0] for claim in self.claims])
         return PriorView(first, abs(first - second) / np.sqrt(2), variances)

@@ -23,43 +23,51 @@ _LARGEST_COUNT = 1e11
 
 
 class Family(ABC):
+    """A distribution of counts with its conjugate prior. `natural` has the two natural parameters on its last axis."""
+
     outcome: str
     most: float
     """The parameter's upper bound."""
 
     @abstractmethod
     def logs(self, u: Array) -> Array:
-        """Two rows."""
+        """Return the two functions of u that the natural parameters multiply, stacked on a new first axis."""
 
     @abstractmethod
-    def log_normaliser(self, natural: Array) -> Array: ...
+    def log_normaliser(self, natural: Array) -> Array:
+        """Return the log of the integral of exp(natural . logs(u)) over u."""
 
     @abstractmethod
-    def statistics(self, events: Array, size: float) -> Array: ...
+    def statistics(self, events: Array, size: float) -> Array:
+        """Return what each count of events adds to the natural parameters, with shape (counts, 2)."""
 
     @abstractmethod
-    def log_base(self, events: Array, size: float) -> Array: ...
+    def log_base(self, events: Array, size: float) -> Array:
+        """Return the part of each count's log probability that does not depend on u."""
 
     @abstractmethod
     def curvature(self, natural: Array) -> Array:
-        """Of the log density of u at its mode."""
+        """Return minus the second derivative of the log density of u at its mode."""
 
     @abstractmethod
-    def value(self, u: Array) -> Array: ...
+    def value(self, u: Array) -> Array:
+        """Return the risk or rate at u."""
 
     @abstractmethod
     def link(self, value: Array) -> Array:
-        """Infinite at and beyond the parameter's bounds."""
+        """Return u for a risk or rate. It is infinite at and beyond the parameter's bounds."""
 
     @abstractmethod
-    def quantile(self, natural: Array, level: Array) -> Array: ...
+    def quantile(self, natural: Array, level: Array) -> Array:
+        """Return a quantile of the risk or rate."""
 
     @abstractmethod
     def added(self, u: Array, difference: float) -> Array:
-        """u after a difference is added to the parameter."""
+        """Return u after a difference is added to the risk or rate."""
 
     @abstractmethod
-    def multiplied(self, u: Array, log_ratio: float) -> Array: ...
+    def multiplied(self, u: Array, log_ratio: float) -> Array:
+        """Return u after the risk or rate is multiplied by exp(log_ratio)."""
 
     def mode(self, natural: Array) -> Array:
         return np.log(natural[..., 0]) - np.log(natural[..., 1])
@@ -68,12 +76,12 @@ class Family(ABC):
         return np.clip(self.link(value), -_LARGEST_EXPONENT, _LARGEST_EXPONENT)
 
     def chances(self, events: Array, size: float, values: Array) -> Array:
-        """Values of the parameter by counts."""
+        """Return the chance of each count of events at each risk or rate, with shape (values, counts)."""
         logs = self.logs(self.finite_link(values)).T @ self.statistics(events, size).T
         return np.exp(logs + self.log_base(events, size))
 
     def window(self, size: float, values: Array) -> range:
-        """The counts that can occur in practice under any of these values."""
+        """Return the counts that can occur in practice under any of these risks or rates."""
         if not size:
             return range(1)
         return range(self._ends(size, float(values.min()))[0], self._ends(size, float(values.max()))[1] + 1)
@@ -87,7 +95,7 @@ class Family(ABC):
         return int(kept[0]), int(kept[-1])
 
 
-class Binomial(Family):
+class BinomialCounts(Family):
     outcome, most = "risk", 1.0
 
     def logs(self, u: Array) -> Array:
@@ -126,7 +134,7 @@ class Binomial(Family):
         return log_value - _log(-np.expm1(log_value))
 
 
-class Poisson(Family):
+class PoissonCounts(Family):
     outcome, most = "rate", np.inf
 
     def logs(self, u: Array) -> Array:

@@ -22,7 +22,7 @@ from powerprior.planning.enumeration.quantities import Claim, CountQuantity
 
 TAIL = 0.025
 MOST_PAIRS = 30_000_000
-"""Of nodes. Several matrices of this size are held at once."""
+"""The most pairs of a control node and a treated node. Several matrices of this size are held at once."""
 _COMPONENTS_AT_ONCE = 1024
 _NEGLIGIBLE = 1e-150
 """Smaller weights are set to 0, as products of them would be subnormal numbers, which are slow."""
@@ -33,8 +33,10 @@ _MEAN_SQUARE_GAP, _MOST_VALUES, _LARGEST_PROBIT = 0.2, 150, 6.0
 
 @dataclass(frozen=True)
 class ArmCounts:
+    """One arm of a trial, with the counts of events that are enumerated for it."""
+
     size: float
-    """Trials, or exposure."""
+    """The number of patients, or their total exposure."""
     counts: range
 
     @property
@@ -46,7 +48,7 @@ Arms = tuple[ArmCounts, ArmCounts]
 
 
 class _Marginal:
-    """One arm's share of the formula."""
+    """One arm's nodes and its matrix C or T, which is `rows` and has shape (counts, nodes)."""
 
     def __init__(self, family: Family, natural: Array, log_weights: Array, arm: ArmCounts) -> None:
         self.varies = bool(np.ptp(natural, axis=0).any())
@@ -64,7 +66,7 @@ class _Marginal:
         return self._natural[part] @ self._logs + self._log_scale[part, None]
 
     def log_shares(self, part: slice) -> Array:
-        """Components by nodes: each one's share of the prior at the node."""
+        """Return the log of each component's share of the prior at each node, with shape (components, nodes)."""
         return self._log_terms(part) - self._log_prior
 
 
@@ -72,8 +74,8 @@ def _flushed(weights: Array) -> Array:
     return np.where(weights < _NEGLIGIBLE, 0, weights)
 
 
-class Outcomes:
-    """Every method returns a matrix of control counts by treated counts."""
+class OutcomePosteriors:
+    """The posterior after every outcome under one prior. Results have shape (control counts, treated counts)."""
 
     def __init__(self, family: Family, prior: CountPrior, control: ArmCounts, treated: ArmCounts) -> None:
         self.family, self.arms, self._prior = family, (control, treated), prior
@@ -95,7 +97,7 @@ class Outcomes:
         return self._control.panels, self._treated.panels
 
     def _joint(self, values: Array) -> Array:
-        """D, with each component of the prior multiplied by a value."""
+        """Return the matrix D, with each component of the prior multiplied by its entry in `values`."""
         control, treated, log_weights = self._control, self._treated, self._prior.log_weights
         if control.varies and treated.varies:
 
@@ -113,7 +115,7 @@ class Outcomes:
         return means[:, None] if control.varies else means[None]
 
     def _sandwich(self, matrix: Array) -> Array:
-        """The rows of C and T sum to 1, so an arm on which the matrix does not depend drops out."""
+        """Return C matrix T'. The rows of C and T sum to 1, so an arm on which the matrix does not depend drops out."""
         left = self._control.rows @ matrix if matrix.shape[0] > 1 else matrix
         both = left @ self._treated.rows.T if matrix.shape[1] > 1 else left
         return np.broadcast_to(both, (len(self._control.rows), len(self._treated.rows)))
@@ -123,10 +125,11 @@ class Outcomes:
         return self._sandwich(weighted) / self._evidence
 
     def mean_over_a0(self, values: Array) -> Array:
-        """Of a function of a0, given for each component of the prior."""
+        """Return the posterior mean of a function of a0, given its value at each component of the prior."""
         return self._sandwich(self._joint(values)) / self._evidence
 
     def below(self, quantity: CountQuantity, working: float) -> Array:
+        """Return the posterior probability that the quantity is below this value of its working scale."""
         if np.isinf(working):
             return np.full(self._evidence.shape, float(working > 0))
         return np.clip(self._expect(quantity.below(*self._panels, working)), 0, 1)
@@ -139,14 +142,17 @@ class Outcomes:
         return quantity.working(self._control.panels.nodes[:, None], self._treated.panels.nodes[None])
 
     def moments(self, quantity: CountQuantity) -> tuple[Array, Array]:
-        """The mean and the variance, each infinite where it does not exist."""
+        """Return the quantity's posterior mean and variance, each infinite where it does not exist."""
         values = quantity.from_working(self._on_nodes(quantity))
         mean = self._expect(values)
         variance = np.maximum(self._expect(values**2) - mean**2, 0)
         return np.where(self._lacks(quantity, 1), np.inf, mean), np.where(self._lacks(quantity, 2), np.inf, variance)
 
     def _lacks(self, quantity: CountQuantity, order: int) -> np.ndarray:
-        """E[1 / x^k] is of the order of 1 / (shape - k), and infinite for a shape up to k."""
+        """Mark the outcomes after which the quantity's moment of this order is infinite.
+
+        E[1 / x^k] is of the order of 1 / (shape - k), and infinite for a shape up to k.
+        """
         lacking = np.zeros(self._evidence.shape, bool)
         for arm, index in quantity.divisors:
             shape = self._prior.least[arm, index] + (self._control, self._treated)[arm].statistics[:, index]
@@ -155,7 +161,9 @@ class Outcomes:
         return lacking
 
     def interval(self, quantity: CountQuantity, importance: Array) -> Array:
-        """The two ends of the central 95% interval on the working scale, with most care where `importance` is high."""
+        """Return both ends of the central 95% interval on the working scale, most precisely where `importance` is
+        high.
+        """
         on_nodes = self._on_nodes(quantity)
         shape = (2, *importance.shape)
         target = special.ndtri([TAIL, 1 - TAIL])[:, None, None]

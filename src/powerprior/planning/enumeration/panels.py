@@ -31,6 +31,8 @@ _BISECTIONS, _LOG_DISTANCES = 14, (-16.0, 40.0)
 
 @dataclass(frozen=True)
 class Panels:
+    """Adjacent intervals of u, an arm's log odds or log rate, each with `ORDER` nodes of quadrature."""
+
     edges: Array
 
     @cached_property
@@ -53,14 +55,15 @@ class Panels:
         return len(self.edges) - 1
 
     def holding(self, u: Array) -> np.ndarray:
-        """The panel of each point, or the nearest one."""
+        """Return the position of the panel that holds each u, or of the nearest one."""
         return np.clip(np.searchsorted(self.edges, u) - 1, 0, len(self) - 1)
 
     def local(self, u: Array, panel: np.ndarray) -> Array:
+        """Return where each u lies within its panel, from -1 to 1."""
         return np.clip((u - self.centres[panel]) / self.half_widths[panel], -1, 1)
 
     def below(self, u: float) -> Array:
-        """The share of each node's weight that counts in an integral up to u."""
+        """Return the share of each node's weight that counts in an integral up to u."""
         return _shares_up_to(self.local(np.array(u), np.arange(len(self)))).ravel()
 
 
@@ -72,7 +75,7 @@ def _shares_up_to(local: Array) -> Array:
 def below_boundary(
     control: Panels, treated: Panels, treated_at: Callable[[Array], Array], control_edges: Array
 ) -> Array:
-    """Control nodes by treated nodes: the share of each pair's weight that lies below the curve `treated_at`.
+    """Return the share of each pair's weight that lies below the curve `treated_at`, as (control, treated) nodes.
 
     `control_edges` are where the curve crosses the treated panels' edges. Between two of them, and within one
     control panel, all is smooth, however much narrower one arm's posterior is than the other's.
@@ -97,14 +100,14 @@ def below_boundary(
 
 
 def distinct(family: Family, natural: Array) -> Array:
-    """One of each group of densities that have about the same place and width."""
+    """Keep one row of natural parameters from each group whose densities have about the same place and width."""
     log_sd = np.round(-np.log(family.curvature(natural))) / 2
     place = np.round(family.mode(natural) / np.minimum(np.exp(log_sd), 1))
     return natural[np.unique(place + 1j * log_sd, return_index=True)[1]]
 
 
 def covering(family: Family, priors: Array, statistics: Array) -> Panels:
-    """Panels for the posteriors of any of the priors after any of the outcomes, both as natural parameters."""
+    """Return panels that resolve the posterior of any prior after any outcome. Both are rows of natural parameters."""
     ends_and_middle = statistics[[0, len(statistics) // 2, -1]]
     typical = np.vstack([distinct(family, priors + outcome) - outcome for outcome in ends_and_middle])
     # The subtraction may lose a tiny shape.
@@ -127,7 +130,7 @@ def covering(family: Family, priors: Array, statistics: Array) -> Panels:
 
 
 def _marks(family: Family, natural: Array, levels: Array) -> Array:
-    """For each density, in order: its mode, and where it has fallen by level^2 / 2 on either side."""
+    """Return for each density a sorted row of its mode and the points where its log has fallen by level^2 / 2."""
     signed = np.concatenate([-levels[::-1], levels])
     mode = family.mode(natural)[:, None]
 

@@ -1,6 +1,6 @@
 """What a claim on counts is about: an arm's parameter, a contrast of the arms, or an expression in them.
 
-Each quantity has a working scale on which it is finite wherever u is.
+Each quantity has a working scale on which it is finite wherever u, an arm's log odds or log rate, is finite.
 """
 
 from abc import ABC, abstractmethod
@@ -27,7 +27,7 @@ class CountQuantity(ABC):
     name: str
     family: Family
     divisors: tuple[tuple[int, int], ...] = ()
-    """The arms and natural parameters whose smallness makes moments infinite."""
+    """The pairs of an arm and a natural parameter that make the quantity's moments infinite when they are small."""
 
     @abstractmethod
     def working(self, control: Array, treated: Array) -> Array:
@@ -35,11 +35,14 @@ class CountQuantity(ABC):
 
     @abstractmethod
     def below(self, control: Panels, treated: Panels, working: float) -> Array:
-        """The share of each pair of nodes' weight where the quantity is below a value. It may need broadcasting."""
+        """Return the share of each pair of nodes' weight at which the quantity is below this working value.
+
+        The result broadcasts to (control nodes, treated nodes).
+        """
 
     @abstractmethod
     def treated_at(self, control: Array, working: float) -> Array:
-        """The treated arm's u at which the quantity has a value."""
+        """Return the treated arm's u that gives the quantity this working value, for each u of the control arm."""
 
     def to_working(self, value: float) -> float:
         return value
@@ -50,6 +53,8 @@ class CountQuantity(ABC):
 
 @dataclass(frozen=True)
 class Parameter(CountQuantity):
+    """One arm's risk or rate, whose working scale is u."""
+
     name: str
     family: Family
     arm: int
@@ -71,8 +76,8 @@ class Parameter(CountQuantity):
 
 
 @dataclass(frozen=True)
-class Contrast(CountQuantity):
-    """The ratios work on the log scale. To exchange the arms changes the sign of each."""
+class CountContrast(CountQuantity):
+    """A difference or a ratio of the arms. A ratio's working scale is its log, so exchanging arms changes the sign."""
 
     name: str
     family: Family
@@ -124,7 +129,9 @@ class Formula(CountQuantity):
         return shares if self.rises() else 1 - shares
 
     def rises(self) -> bool:
-        """With the treated arm's parameter."""
+        """Tell whether the expression rises with the treated arm. Raises InputError unless it is monotone in each
+        arm.
+        """
         u = np.linspace(-8, 8, 65)
         values = self.working(u[:, None], u)
         with_treated, with_control = np.sign(np.diff(values, axis=1)), np.sign(np.diff(values, axis=0))
@@ -137,7 +144,9 @@ class Formula(CountQuantity):
 
 
 def _root(function: Callable[[Array], Array], count: int) -> Array:
-    """Of monotone functions; infinite on the side where one would lie if there is none."""
+    """Return the roots of `count` monotone functions. One that has none gets infinity, on the side where it would
+    lie.
+    """
     low, high = np.full(count, -_REACH), np.full(count, _REACH)
     first, last = function(low), function(high)
     for _ in range(_BISECTIONS):
@@ -148,18 +157,22 @@ def _root(function: Callable[[Array], Array], count: int) -> Array:
 
 
 def named(name: str, family: Family) -> CountQuantity:
-    """A trial of one arm is carried as a treated arm beside an empty control arm."""
+    """Return the parameter or contrast of this name. A single arm is carried as treated, beside an empty control
+    arm.
+    """
     if name not in CONTRASTS:
         return Parameter(name, family, CONTROL if name == "control" else TREATED)
     divisors = {"difference": (), "ratio": ((CONTROL, 0),), "odds_ratio": ((CONTROL, 0), (TREATED, 1))}
-    return Contrast(name, family, divisors[name])
+    return CountContrast(name, family, divisors[name])
 
 
 @dataclass(frozen=True)
 class Claim:
+    """A claim on counts, in the form that enumeration needs."""
+
     quantity: CountQuantity
     spans: tuple[tuple[float, float], ...]
-    """Disjoint intervals on the quantity's working scale."""
+    """The claim holds in these disjoint intervals of the quantity's working scale."""
 
     @property
     def ends(self) -> list[float]:

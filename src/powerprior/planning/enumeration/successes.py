@@ -17,7 +17,7 @@ _ALL_OUTCOMES, _MOST_IN_AN_ARM = 1_000_000, 100_001
 def successes(
     enumerator: Enumerator, size: Size, truths: Sequence[Truth], drifted: Sequence[Truth]
 ) -> list[dict[str, Any]]:
-    """For each claim and number of control events, a row for each run of treated events that succeed."""
+    """Return a row for each run of treated events that succeed, for each claim and number of control events."""
     control, treated = arms = _examined(enumerator, size, truths, drifted)
     examined = {"examined_from": treated.counts[0], "examined_to": treated.counts[-1]}
     rows = []
@@ -32,7 +32,7 @@ def successes(
 
 
 def _examined(enumerator: Enumerator, size: Size, truths: Sequence[Truth], drifted: Sequence[Truth]) -> Arms:
-    """Every outcome if there are not too many, and else those that can occur under as many truths as possible."""
+    """Return every count if there are not too many, and else those that can occur under as many truths as possible."""
     control, treated = enumerator.arms(size, [*truths, *drifted])
     if enumerator.family.most == 1:
         counts = range(size.control + 1), range(size.treated + 1)

@@ -9,7 +9,7 @@ import numpy as np
 from powerprior.base.arrays import Array
 from powerprior.borrowing.power.for_counts import CountPrior
 from powerprior.planning.enumeration.families import Family
-from powerprior.planning.enumeration.outcomes import ArmCounts, Arms, Outcomes
+from powerprior.planning.enumeration.outcomes import ArmCounts, Arms, OutcomePosteriors
 from powerprior.planning.enumeration.quantities import Claim
 from powerprior.planning.records import Way
 
@@ -36,14 +36,18 @@ class _Table:
 
 
 class ProbabilityTables:
-    """`rules` holds the prior of each way of borrowing, and a second version of it where its rule over a0 is random."""
+    """A cache of the claims' probabilities after each outcome.
 
-    def __init__(self, family: Family, rules: Mapping[Way, Sequence[CountPrior]], claims: Sequence[Claim]) -> None:
-        self._family, self._rules, self._claims = family, rules, claims
+    `versions` holds the prior of each way of borrowing, and a second version of it if the first has Monte Carlo
+    error.
+    """
+
+    def __init__(self, family: Family, versions: Mapping[Way, Sequence[CountPrior]], claims: Sequence[Claim]) -> None:
+        self._family, self._versions, self._claims = family, versions, claims
         self._kept: deque[_Table] = deque()
 
     def of(self, way: Way, arms: Arms) -> Array:
-        """Return the probabilities as claims by rules by control counts by treated counts."""
+        """Return the probabilities, with shape (claims, versions, control counts, treated counts)."""
         for table in self._kept:
             if (part := table.part(way, arms)) is not None:
                 return part
@@ -54,8 +58,8 @@ class ProbabilityTables:
         return values
 
     def _block(self, way: Way, arms: Arms) -> Array:
-        by_rule = [Outcomes(self._family, prior, *arms) for prior in self._rules[way]]
-        return np.array([[outcomes.probability(claim) for outcomes in by_rule] for claim in self._claims])
+        by_version = [OutcomePosteriors(self._family, prior, *arms) for prior in self._versions[way]]
+        return np.array([[outcomes.probability(claim) for outcomes in by_version] for claim in self._claims])
 
 
 def _parts(arm: ArmCounts) -> list[ArmCounts]:

@@ -9,7 +9,7 @@ from powerprior.base.arrays import Array
 from powerprior.decisions.rule import DOUBT, Rule
 from powerprior.errors import PowerPriorError
 from powerprior.planning.interface import Cell, Estimate, Frequent, Measures, Result
-from powerprior.planning.records import Analyses, Batch, Effort, Setting, Way
+from powerprior.planning.records import Analyses, Setting, TrialBatch, TrialEffort, Way
 
 # An analysis that works on can tell a probability P from a threshold that is this many times sqrt(P (1 - P)) away.
 _RESOLVED = 0.005
@@ -24,7 +24,7 @@ class TrialProbabilities:
     error: Array
 
     def success(self, rule: Rule) -> Estimate:
-        """The error is that of the trials' number, and that of the decisions which may have gone the wrong way."""
+        """Return the share of successes. Its error counts the number of trials and the decisions that may be wrong."""
         share = _share(rule.accepts(self.probability))
         return Estimate(share.value, float(np.hypot(share.mcse, self._misjudged(rule))))
 
@@ -38,6 +38,7 @@ class TrialProbabilities:
         return rule.in_doubt(self.probability, self.error)
 
     def hangs_on_the_unsettled(self, rule: Rule) -> bool:
+        """Tell whether decisions in doubt add more to the error than the number of trials does."""
         return self._misjudged(rule) > _share(rule.accepts(self.probability)).mcse
 
     def _outcomes(self) -> tuple[Array, Array, Array]:
@@ -55,7 +56,10 @@ class TrialProbabilities:
 
 
 def _share(happened: np.ndarray) -> Estimate:
-    """Half a trial is added on each side for the error alone, which must not be 0 because nothing happened."""
+    """Return the share of trials in which something happened, with its binomial error.
+
+    Half a trial is added on each side for the error alone, which must not be 0 because nothing happened.
+    """
     steadied = (happened.sum() + 0.5) / (len(happened) + 1)
     return Estimate(float(happened.mean()), float(np.sqrt(steadied * (1 - steadied) / len(happened))))
 
@@ -65,15 +69,15 @@ def _mean(values: Array) -> Estimate:
         return Estimate(float(values.mean()), float(values.std(ddof=1) / np.sqrt(len(values))))
 
 
-def result_of(setting: Setting, cell: Cell, batch: Batch) -> Result:
-    """A trial that not even Stan could analyse counts as a failure, but has no estimates to average."""
+def result_of(setting: Setting, cell: Cell, batch: TrialBatch) -> Result:
+    """Average a cell's trials. One that not even Stan could analyse fails its claims, and has no estimates."""
     result: dict[Way, list[Measures]] = {}
-    lost = [(each.effort == Effort.DOUBTFUL) & np.isnan(each.mean).any(axis=1) for each in batch.analyses.values()]
+    lost = [(each.effort == TrialEffort.DOUBTFUL) & np.isnan(each.mean).any(axis=1) for each in batch.analyses.values()]
     kept = ~np.any(lost, axis=0)
     if kept.sum() < 2:
         raise PowerPriorError(f"The trials under the truth '{cell.truth.name}' could not be analysed, even by Stan.")
     for way, analyses in batch.analyses.items():
-        counts = {effort.name.lower(): Estimate(int((analyses.effort == effort).sum())) for effort in Effort}
+        counts = {effort.name.lower(): Estimate(int((analyses.effort == effort).sum())) for effort in TrialEffort}
         result[way] = []
         for claim, question in enumerate(setting.questions):
             trials = TrialProbabilities(analyses.probability[:, claim], analyses.probability_error[:, claim])

@@ -12,21 +12,12 @@ from powerprior.base.processes import parallel_map
 from powerprior.base.progress import SILENT, Progress
 from powerprior.borrowing.interface import Borrowing
 from powerprior.decisions.claims import Question
-from powerprior.planning import simulation
 from powerprior.planning.files import PIECE
 from powerprior.planning.interface import Cell, Drifter, Probabilities, Result, Tuning
-from powerprior.planning.records import (
-    USUAL_CARE,
-    Analyses,
-    Batch,
-    Care,
-    PriorView,
-    Setting,
-    Way,
-)
-from powerprior.planning.simulation import Preparation
+from powerprior.planning.records import USUAL_CARE, Analyses, Care, PriorView, Setting, TrialBatch, Way
 from powerprior.planning.simulation.averages import TrialProbabilities, result_of
 from powerprior.planning.simulation.engine import TrialSimulator
+from powerprior.planning.simulation.preparation import Preparation
 from powerprior.study.design import Size, Truth
 
 _DRAWS_OF_A_TRUTH = 1000
@@ -35,20 +26,22 @@ _DEEP_PIECE = 10
 
 
 @dataclass(frozen=True)
-class Piece:
+class TrialPiece:
+    """The trials of one cell, by their numbers, that one call of the simulator makes."""
+
     cell: Cell
     trials: Sequence[int]
 
 
-def pieces(cells: Sequence[Cell]) -> list[Piece]:
+def pieces(cells: Sequence[Cell]) -> list[TrialPiece]:
     return [piece for cell in cells for piece in _cut(cell, range(cell.trials))]
 
 
-def _cut(cell: Cell, trials: Sequence[int], length: int = PIECE) -> list[Piece]:
-    return [Piece(cell, trials[start : start + length]) for start in range(0, len(trials), length)]
+def _cut(cell: Cell, trials: Sequence[int], length: int = PIECE) -> list[TrialPiece]:
+    return [TrialPiece(cell, trials[start : start + length]) for start in range(0, len(trials), length)]
 
 
-def _run(simulator: TrialSimulator, care: Care, piece: Piece) -> Batch:
+def _run(simulator: TrialSimulator, care: Care, piece: TrialPiece) -> TrialBatch:
     cell = piece.cell
     return simulator.run(
         cell.size, cell.truth, piece.trials, cell.ways, cell.stream, replace(care, described=cell.detailed)
@@ -73,9 +66,9 @@ class Simulator:
 
     def __init__(self, setting: Setting, preparation: Preparation, cores: int = 1, progress: Progress = SILENT) -> None:
         self.setting, self.preparation, self._cores, self._progress = setting, preparation, cores, progress
-        self.simulator = simulation.simulator(setting, preparation)
+        self.simulator = TrialSimulator(setting, preparation)
         self._known: dict[object, Array] = {}
-        """The probabilities and their errors so far, as trials by claims by those two, for each `_key`."""
+        """For each `_key`, the probabilities found so far and their errors, with shape (trials, claims, 2)."""
 
     def changed(self, borrowing: Borrowing, questions: tuple[Question, ...]) -> "Simulator":
         other = Simulator(replace(self.setting, questions=questions), self.preparation, self._cores, self._progress)
@@ -83,7 +76,7 @@ class Simulator:
             other.simulator = other.simulator.with_borrowing(borrowing)
         return other
 
-    def run(self, work: Sequence[Piece], care: Care = USUAL_CARE) -> Iterator[Batch]:
+    def run(self, work: Sequence[TrialPiece], care: Care = USUAL_CARE) -> Iterator[TrialBatch]:
         self._progress.extend(sum(len(piece.trials) for piece in work))
         cores = max(1, min(self._cores, len(work)))
         with parallel_map(functools.partial(_run, self.simulator, care), cores) as mapping:
@@ -94,8 +87,8 @@ class Simulator:
     def evaluate(self, cells: Sequence[Cell]) -> list[Result]:
         return self.summarise(cells, self.run(pieces(cells)))
 
-    def summarise(self, cells: Sequence[Cell], batches: Iterable[Batch]) -> list[Result]:
-        """`batches` are the results of the cells' pieces, in order. One cell's estimates are held at a time."""
+    def summarise(self, cells: Sequence[Cell], batches: Iterable[TrialBatch]) -> list[Result]:
+        """Average the `batches` that the cells' pieces gave, in order. One cell's estimates are held at a time."""
         results, remaining = [], iter(batches)
         for cell in cells:
             batch = self._settled(cell, 0, _joined(list(islice(remaining, len(pieces([cell]))))))
@@ -120,7 +113,7 @@ class Simulator:
         known = [self._known[key][: cell.trials, claim] for key, cell in zip(keys, cells, strict=True)]
         return [TrialProbabilities(*each.T) for each in known]
 
-    def _settled(self, cell: Cell, first: int, batch: Batch) -> Batch:
+    def _settled(self, cell: Cell, first: int, batch: TrialBatch) -> TrialBatch:
         """Analyse trials again with far more draws, where those in doubt add more to the error than chance does."""
         for way, analyses in batch.analyses.items():
             again = np.zeros(len(analyses.probability), bool)
@@ -166,12 +159,12 @@ def _kept(analyses: Analyses) -> Array:
     return np.stack([analyses.probability, analyses.probability_error], axis=2)
 
 
-def _joined(batches: list[Batch]) -> Batch:
+def _joined(batches: list[TrialBatch]) -> TrialBatch:
     def analyses(way: Way) -> Analyses:
         parts = [vars(batch.analyses[way]) for batch in batches]
         return Analyses(**{name: np.concatenate([part[name] for part in parts]) for name in parts[0]})
 
-    return Batch(
+    return TrialBatch(
         np.concatenate([batch.true for batch in batches]),
         {Way(way): analyses(way) for way in batches[0].analyses},
         {name: np.concatenate([batch.facts[name] for batch in batches]) for name in batches[0].facts},

@@ -26,14 +26,16 @@ _NEGLIGIBLE = 1e-6
 # the decision is in doubt, and under deep care.
 _FEW_NODES = 48
 _EFFORTS = ((_FEW_NODES, 1024), (384, 8192), (np.inf, 32_768), (np.inf, 524_288))
-# In SDs. A last step from this distance leaves a hundredth of it.
+# The search for an interval's end stops within this many posterior SDs. Its last step leaves a hundredth of that.
 _INTERVAL_TOLERANCE = 0.02
 
 
 @dataclass(frozen=True)
 class ConjugateAnalyst:
+    """What the analyses of all the trials share: the population, and the prior of each way of borrowing."""
+
     population: Population
-    marginals: Mapping[Way, IntegratedPrior]
+    priors: Mapping[Way, IntegratedPrior]
 
     def open(self, trial: DataSet) -> "ConjugateCase":
         return ConjugateCase(self, trial)
@@ -41,13 +43,17 @@ class ConjugateAnalyst:
 
 @dataclass(frozen=True)
 class _Nodes:
+    """The nodes of a0 that matter in one trial, with their posterior weights."""
+
     power: Array
-    """With the current trial's last."""
+    """The power of each historical set and then of the current trial, with shape (nodes, sets + 1)."""
     weights: Array
     influence: Array
 
 
 class ConjugateCase:
+    """One simulated trial, ready to be analysed under any way of borrowing."""
+
     def __init__(self, analyst: ConjugateAnalyst, trial: DataSet) -> None:
         population = analyst.population
         self._analyst, self._questions, self._trial = analyst, population.setting.questions, trial
@@ -63,31 +69,31 @@ class ConjugateCase:
 
     def verdict(self, way: Way, rng: np.random.Generator, care: Care) -> Verdict:
         """Take a few nodes and draws at first, and more while a decision is in doubt."""
-        nodes = self._nodes(self._analyst.marginals[way])
-        laws = self._family.marginals(nodes.power)
+        nodes = self._nodes(self._analyst.priors[way])
+        marginals = self._family.marginals(nodes.power)
         named = [isinstance(question.expression, str) for question in self._questions]
         for most_nodes, draws in _EFFORTS if care.deep else _EFFORTS[:-1]:
             verdict = self._blank(nodes) if all(named) else self._from_draws(nodes, draws, rng)
             for claim, event in enumerate(self._events):
                 if event.spans is not None:
-                    _enter_probability(verdict, claim, event, laws[event.parameter], nodes, most_nodes, rng)
+                    _enter_probability(verdict, claim, event, marginals[event.parameter], nodes, most_nodes, rng)
             if verdict.most_doubted(self._questions, care) is None:
                 break
         for claim, (event, estimated) in enumerate(zip(self._events, self._estimated, strict=True)):
             if care.described and named[claim]:
-                verdict.mean[claim] = _moments(laws[event.parameter], nodes.weights)[0]
-                verdict.lower[claim], verdict.upper[claim] = _interval(laws[event.parameter], nodes.weights, rng)
+                verdict.mean[claim] = _moments(marginals[event.parameter], nodes.weights)[0]
+                verdict.lower[claim], verdict.upper[claim] = _interval(marginals[event.parameter], nodes.weights, rng)
             if care.described and isinstance(estimated.question.expression, str):
-                verdict.variance[claim] = _moments(laws[estimated.parameter], nodes.weights)[1]
+                verdict.variance[claim] = _moments(marginals[estimated.parameter], nodes.weights)[1]
         return verdict
 
-    def _nodes(self, marginal: IntegratedPrior) -> _Nodes:
-        power = np.column_stack([marginal.powers, np.ones(len(marginal.powers))])
-        if marginal.is_fixed:
-            return _Nodes(power, np.ones(1), marginal.influence)
-        weights = normalise(marginal.log_weights + self._family.log_constant(power))
+    def _nodes(self, prior: IntegratedPrior) -> _Nodes:
+        power = np.column_stack([prior.powers, np.ones(len(prior.powers))])
+        if prior.is_fixed:
+            return _Nodes(power, np.ones(1), prior.influence)
+        weights = normalise(prior.log_weights + self._family.log_constant(power))
         kept = weights > _NEGLIGIBLE / len(weights)
-        return _Nodes(power[kept], weights[kept] / weights[kept].sum(), marginal.influence[kept])
+        return _Nodes(power[kept], weights[kept] / weights[kept].sum(), prior.influence[kept])
 
     def _blank(self, nodes: _Nodes) -> Verdict:
         probability, sampling, shared, mean, variance, lower, upper = np.zeros((7, len(self._events)))
@@ -105,23 +111,26 @@ def _enter_probability(
     verdict: Verdict,
     claim: int,
     event: Event,
-    law: Marginal,
+    marginal: Marginal,
     nodes: _Nodes,
     most_nodes: float,
     rng: np.random.Generator,
 ) -> None:
-    """With many nodes, the probability is worked out at a sample of them and interpolated between."""
+    """Write a claim's probability and its errors into `verdict`.
 
-    def inside(law: Marginal) -> Array:
-        ends = law.cdf(np.array(event.spans, float).reshape(-1, 1))
+    With many nodes, the probability is worked out at a sample of them and interpolated between.
+    """
+
+    def inside(marginal: Marginal) -> Array:
+        ends = marginal.cdf(np.array(event.spans, float).reshape(-1, 1))
         return (ends[1::2] - ends[::2]).sum(axis=0)
 
     error = 0.0
     if len(nodes.weights) <= 2 * most_nodes:
-        given = inside(law)
+        given = inside(marginal)
     else:
-        sample = _Sample.of(_rough_scores(law, event.spans or []), nodes.weights, int(most_nodes), rng)
-        found = inside(law.take(sample.chosen))
+        sample = _Sample.of(_rough_scores(marginal, event.spans or []), nodes.weights, int(most_nodes), rng)
+        found = inside(marginal.take(sample.chosen))
         given = np.interp(sample.ranks, sample.levels, found)
         error = float(np.hypot(stratified_error(found), np.ptp(found) / 2)) / most_nodes
     probability = nodes.weights @ given
@@ -132,13 +141,13 @@ def _enter_probability(
 
 @dataclass(frozen=True)
 class _Sample:
-    """One node from each of some strata of equal weight, which follow a score."""
+    """A sample of nodes. They are sorted by a score, and one is taken from each of some strata of equal weight."""
 
     chosen: np.ndarray
     levels: Array
     """The weight that lies below each choice."""
     ranks: Array
-    """The weight that lies below each of all the nodes."""
+    """The weight that lies below each node, whether it was chosen or not."""
 
     @classmethod
     def of(cls, scores: Array, weights: Array, count: int, rng: np.random.Generator) -> "_Sample":
@@ -149,26 +158,28 @@ class _Sample:
 
 
 @np.errstate(all="ignore")
-def _rough_scores(law: Marginal, spans: list[Span]) -> Array:
-    """Return each node's probability of lying in the spans if its law were normal. It only puts nodes in order."""
-    means, variances = law.moments()
+def _rough_scores(marginal: Marginal, spans: list[Span]) -> Array:
+    """Return each node's probability of the spans if its posterior were normal. It only puts nodes in order."""
+    means, variances = marginal.moments()
     ends = special.ndtr((np.array(spans, float).reshape(-1, 1) - means) / np.sqrt(variances))
     return np.nan_to_num((ends[1::2] - ends[::2]).sum(axis=0))
 
 
 @np.errstate(invalid="ignore")
-def _moments(law: Marginal, weights: Array) -> tuple[float, float]:
-    means, variances = law.moments()
+def _moments(marginal: Marginal, weights: Array) -> tuple[float, float]:
+    means, variances = marginal.moments()
     mean = float(weights @ means)
     return mean, float(weights @ (variances + (means - mean) ** 2))
 
 
-def _interval(law: Marginal, weights: Array, rng: np.random.Generator) -> Array:
-    """The search starts from the mean of the nodes' own rough ends. Of many nodes, a sample serves."""
+def _interval(marginal: Marginal, weights: Array, rng: np.random.Generator) -> Array:
+    """Return the central 95% interval of the mixture over the nodes, or over a sample of them if they are many."""
     if len(weights) > 2 * _FEW_NODES:
-        law = law.take(_Sample.of(law.moments()[0], weights, _FEW_NODES, rng).chosen)
+        marginal = marginal.take(_Sample.of(marginal.moments()[0], weights, _FEW_NODES, rng).chosen)
         weights = np.full(_FEW_NODES, 1 / _FEW_NODES)
-    start = law.guess(INTERVAL[:, None]) @ weights
+    start = marginal.guess(INTERVAL[:, None]) @ weights
     sd = np.ptp(start) / np.ptp(special.ndtri(INTERVAL))
-    ends = solve(lambda z, _: law.link_cdf(z[:, None]) @ weights, INTERVAL, start, np.full(2, sd), _INTERVAL_TOLERANCE)
-    return law.unlink(ends)
+    ends = solve(
+        lambda z, _: marginal.link_cdf(z[:, None]) @ weights, INTERVAL, start, np.full(2, sd), _INTERVAL_TOLERANCE
+    )
+    return marginal.unlink(ends)

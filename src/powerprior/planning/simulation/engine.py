@@ -15,7 +15,7 @@ from powerprior.decisions.claims import Question
 from powerprior.errors import InputError
 from powerprior.methods.pooled.weights import pareto_shape
 from powerprior.planning.interface import ROUNDING, strictly_holds
-from powerprior.planning.records import USUAL_CARE, Analyses, Batch, Care, PriorView, Setting, Way
+from powerprior.planning.records import USUAL_CARE, Analyses, Care, PriorView, Setting, TrialBatch, Way
 from powerprior.planning.simulation.conjugate import ConjugateAnalyst
 from powerprior.planning.simulation.population import Population
 from powerprior.planning.simulation.preparation import Preparation
@@ -38,13 +38,13 @@ _HEAVY, _LARGEST_SHARE = 0.7, 0.1
 
 
 class TrialSimulator:
-    """It makes a design's trials and analyses them."""
+    """The maker and analyst of a design's simulated trials."""
 
     def __init__(self, setting: Setting, preparation: Preparation) -> None:
         self.setting, self.preparation = setting, preparation
 
     def __reduce__(self) -> tuple[type, tuple[Setting, Preparation]]:
-        """A worker remakes the rest."""
+        """Send a worker only the setting and the preparation, from which it remakes the rest."""
         return TrialSimulator, (self.setting, self.preparation)
 
     def complete(self, truth: Truth) -> Truth:
@@ -58,8 +58,11 @@ class TrialSimulator:
         ways: Sequence[Way],
         stream: int = 0,
         care: Care = USUAL_CARE,
-    ) -> Batch:
-        """A trial's data depend on the seed, the stream and its number, and never on the batch or on `ways`."""
+    ) -> TrialBatch:
+        """Simulate and analyse the trials with these numbers.
+
+        A trial's data depend on the seed, the stream and its number, and never on the batch or on `ways`.
+        """
         draw = self._truths.sampler(truth)
         true, facts = np.empty((len(trials), len(self.setting.questions))), []
         verdicts: dict[Way, list[Verdict]] = {way: [] for way in ways}
@@ -72,10 +75,12 @@ class TrialSimulator:
             for way in ways:
                 verdicts[way].append(case.verdict(way, self._rng(stream, number, _ANALYSIS), care))
         by_name = {name: np.array([each[name] for each in facts]) for name in facts[0]}
-        return Batch(true, {way: _analyses(each) for way, each in verdicts.items()}, by_name)
+        return TrialBatch(true, {way: _analyses(each) for way, each in verdicts.items()}, by_name)
 
     def population(self, truth: Truth, count: int) -> Array:
-        """The claims' quantities over the whole pool of covariates, under the first trials' parameters."""
+        """Return the claims' quantities over the whole pool of covariates, under the first `count` trials'
+        parameters.
+        """
         return self._population.claimed(self.setting.questions)(self._parameters(truth, count))
 
     def holding(self, truth: Truth, count: int) -> Array:
@@ -102,10 +107,8 @@ class TrialSimulator:
         import pandas as pd
 
         parameters = self._truths.sampler(truth)(self._rng(stream, number, _TRUTH))
-        trial, encoded = (
-            self._trial(size, truth, parameters, self._rng(stream, number, _PATIENTS)),
-            self.setting.encoded,
-        )
+        trial = self._trial(size, truth, parameters, self._rng(stream, number, _PATIENTS))
+        encoded = self.setting.encoded
         frame = pd.DataFrame({"outcome": trial.data.y, "offset": trial.data.offset})
         if self._population.response == "survival":
             frame["event"] = trial.data.event
@@ -119,7 +122,7 @@ class TrialSimulator:
 
     @np.errstate(all="ignore")
     def prior(self, way: Way) -> PriorView:
-        draws, questions = self.preparation.priors[way.value], self.setting.questions
+        draws, questions = self.preparation.prior_draws[way.value], self.setting.questions
         # Draws are resampled from a pool, and one that is repeated adds less than a new one.
         distinct, counts = np.unique(draws, axis=0, return_counts=True)
         quantities, weights = self._population.claimed(questions)(distinct).T, counts / len(draws)
@@ -133,7 +136,7 @@ class TrialSimulator:
     def with_borrowing(self, borrowing: Borrowing) -> "TrialSimulator":
         """Return the simulator of the same trials, analysed under a stronger or weaker version of the borrowing."""
         prior = borrowing.integrated(self.setting.problem, self.preparation.fits, self.setting.seed)
-        return TrialSimulator(replace(self.setting, borrowing=borrowing), replace(self.preparation, marginal=prior))
+        return TrialSimulator(replace(self.setting, borrowing=borrowing), replace(self.preparation, prior=prior))
 
     @cached_property
     def _population(self) -> Population:
@@ -142,7 +145,7 @@ class TrialSimulator:
     @cached_property
     def _truths(self) -> ParameterTruths:
         prepared = self.preparation
-        draws = {Rest.POSTERIOR: prepared.history, Rest.PRIOR: prepared.priors[Way.STATED.value]}
+        draws = {Rest.POSTERIOR: prepared.history, Rest.PRIOR: prepared.prior_draws[Way.STATED.value]}
         return ParameterTruths(
             self._population, directions_of(self._population, prepared.estimates), prepared.estimates, draws
         )
@@ -156,13 +159,11 @@ class TrialSimulator:
 
     @cached_property
     def _analyst(self) -> ConjugateAnalyst | SampledAnalyst:
-        marginals = {
-            way: self.setting.under(way).integrated(self.setting.problem, (), 0) for way in (Way.NONE, Way.FULL)
-        }
-        marginals[Way.STATED] = self.preparation.marginal
+        priors = {way: self.setting.under(way).integrated(self.setting.problem, (), 0) for way in (Way.NONE, Way.FULL)}
+        priors[Way.STATED] = self.preparation.prior
         if models.is_conjugate(self.setting.problem.model):
-            return ConjugateAnalyst(self._population, marginals)
-        return SampledAnalyst(self._population, self.preparation.estimates, marginals)
+            return ConjugateAnalyst(self._population, priors)
+        return SampledAnalyst(self._population, self.preparation.estimates, priors)
 
     @cached_property
     def _longest(self) -> float:
@@ -192,7 +193,7 @@ class _Ended:
     trial: Trial
     date: float
     target: int | None
-    """The events that should have ended it."""
+    """The number of events that should have ended it."""
 
     @cached_property
     def data(self) -> DataSet:
@@ -200,7 +201,7 @@ class _Ended:
 
     @property
     def facts(self) -> dict[str, float]:
-        """The tables give the mean of each of these."""
+        """A survival trial's events, duration and enrolment, whose means the tables give."""
         if self.trial.leaving is None or self.data.event is None:
             return {}
         events = float(self.data.event.sum())

@@ -13,7 +13,7 @@ from powerprior.engines.chains import check_chains, harder, mean_error
 from powerprior.engines.choice import open_engine
 from powerprior.engines.problem import Problem
 from powerprior.errors import PowerPriorError
-from powerprior.planning.records import Effort, Way
+from powerprior.planning.records import TrialEffort, Way
 from powerprior.planning.simulation.population import Population
 from powerprior.planning.simulation.verdict import INTERVAL, Verdict
 
@@ -24,6 +24,7 @@ _R_HAT = 1.02
 
 
 def by_stan(population: Population, trial: DataSet, way: Way, rng: np.random.Generator) -> Verdict:
+    """Analyse one trial with Stan. If that fails too, the verdict is marked as doubtful."""
     setting, seed = population.setting, int(rng.integers(1, 2**31 - 100))
     borrowing = setting.under(way)
     problem = population.problem_of(trial, separate=borrowing.strength > 0)
@@ -35,7 +36,7 @@ def by_stan(population: Population, trial: DataSet, way: Way, rng: np.random.Gen
         # Nothing is known of this trial. It counts as a failure of every claim, and shows as doubtful.
         zeros, unknown = np.zeros(len(setting.questions)), np.full(len(setting.questions), np.nan)
         return Verdict(
-            zeros, zeros + 1, zeros, unknown, unknown, unknown, unknown, np.zeros(problem.sets), Effort.DOUBTFUL
+            zeros, zeros + 1, zeros, unknown, unknown, unknown, unknown, np.zeros(problem.sets), TrialEffort.DOUBTFUL
         )
 
 
@@ -76,4 +77,4 @@ def _verdict(probabilities: Array, errors: Array, quantities: Array, powers: Arr
     lower, upper = np.quantile(quantities, INTERVAL, axis=0)
     mean, variance = quantities.mean(axis=0), estimated.var(axis=0)
     verdict = Verdict(probabilities, errors, 0 * errors, mean, variance, lower, upper, powers)
-    return replace(verdict, effort=Effort.DOUBTFUL if failed else Effort.STAN)
+    return replace(verdict, effort=TrialEffort.DOUBTFUL if failed else TrialEffort.STAN)

@@ -10,7 +10,7 @@ from powerprior.base.arrays import Array, normalise
 from powerprior.decisions.claims import Question
 from powerprior.methods.pooled.adaptation import refit
 from powerprior.methods.pooled.proposal import Component
-from powerprior.planning.records import Care, Effort
+from powerprior.planning.records import Care, TrialEffort
 from powerprior.planning.simulation.proposal import TrialProposal
 from powerprior.planning.simulation.verdict import Verdict, Weighted, verdict_of
 
@@ -31,6 +31,8 @@ _TAIL_MASS, _LEAST_TAIL = 0.4, 0.02
 
 @dataclass(frozen=True)
 class _Round:
+    """The draws of one round of importance sampling, and what their weights must meet."""
+
     draws: int
     least_efficiency: float
     """The weights fail if they are worth less than this share of the draws."""
@@ -51,11 +53,11 @@ _FEWEST_POSSIBLE = 32
 
 @dataclass(frozen=True)
 class Evaluated:
-    """One row for each point."""
+    """The posterior at some proposed points. Each array has one row for each point."""
 
     log_density: Array
     quantities: Array
-    """As in `Weighted`, with a column for each."""
+    """The quantities of `Weighted`, but with one column for each."""
     powers: Array
     influence: Array
 
@@ -79,16 +81,18 @@ class _Draws:
 
 @dataclass(frozen=True)
 class Sampling:
+    """The importance sampling of one trial's posterior."""
+
     evaluate: Callable[[Array, np.random.Generator], Evaluated]
     questions: tuple[Question, ...]
     gradient: Array
-    """Roughly that of the first claim's quantity."""
+    """A rough gradient of the first claim's quantity, along which the draws are stratified."""
     care: Care
     rows: int
-    """Those that each draw is evaluated on."""
+    """The number of rows of data that each draw is evaluated on, which sets its cost."""
 
     def verdict(self, first: TrialProposal, rng: np.random.Generator) -> Verdict | None:
-        """None if no proposal gave sound weights."""
+        """Sample from `first`, and refit it while the weights fail. Return None if no proposal gives sound weights."""
         draws = self._draw(first, _FIRST.draws, self.gradient, _STRETCH, rng)
         draws, verdict = self._settle(first, draws, _FIRST, rng)
         if verdict:
@@ -101,7 +105,7 @@ class Sampling:
             proposal = _refitted(first, draws.points, self._favouring_tails(draws), rng)
             draws, verdict = self._settle(proposal, self._draw(proposal, each.draws, self.gradient, 1, rng), each, rng)
             if verdict:
-                return replace(verdict, effort=Effort.MORE)
+                return replace(verdict, effort=TrialEffort.MORE)
         return None
 
     def _settle(
@@ -123,7 +127,7 @@ class Sampling:
         return draws, None
 
     def _favouring_tails(self, draws: _Draws) -> Array:
-        """Log weights under which the unlikely side of each claim, which the decision rests on, has more mass."""
+        """Return log weights that give more mass to the unlikely side of each claim, on which the decision rests."""
         weights, factors = normalise(draws.log_weights), np.ones(len(draws.points))
         for question, quantity in zip(self.questions, draws.quantities.T, strict=False):
             holds = question.admits(quantity)
@@ -148,7 +152,7 @@ def _sound(weights: Array, limits: _Round) -> bool:
 
 
 def _slope(points: Array, quantity: Array, weights: Array) -> Array:
-    """The direction in which the quantity's rank rises, by weighted least squares."""
+    """Return the direction in which the quantity's rank rises, by weighted least squares."""
     order = np.argsort(quantity)
     ranks = np.empty(len(order))
     ranks[order] = np.cumsum(weights[order])

@@ -17,7 +17,8 @@ from powerprior.planning.simulation.proposal import TrialProposal
 _MOST_STEPS = 60
 # From far below a huge count, the first step is too long by a factor of that count.
 _MOST_HALVINGS = 64
-# Squared distances in posterior SDs: at which Newton's method stops, and up to which an expansion is trusted.
+# Newton's method stops at the first of these squared distances from the mode, in posterior SDs. An expansion is
+# trusted up to the second.
 _CONVERGED = 0.5
 _TRUSTED = 6.0
 # A node's log weight may be too low by this share of its squared distance from the expansion that gave it.
@@ -35,7 +36,10 @@ _MOST_SPLITS = 3
 
 @dataclass(frozen=True)
 class Expansion:
-    """Terms of the log posterior at a point: first the prior with the current data, then each historical set."""
+    """The value, gradient and Hessian of each term of the log posterior at one point.
+
+    The first term is the prior with the current data, and each further one is a historical set.
+    """
 
     point: Array
     values: Array
@@ -51,20 +55,23 @@ class Expansion:
 
 
 Expand = Callable[[Array, Array], Expansion]
-"""From a point and the powers. Coordinates whose best values are known under those powers may be moved to them."""
+"""A function that expands the log posterior at a point, given the powers of the historical sets.
+
+It may first move coordinates to their best values, where those are known under these powers.
+"""
 
 
 @dataclass(frozen=True)
 class Normals:
-    """One approximation for each of some rows of powers."""
+    """Normal approximations to the posterior, one for each of some rows of powers."""
 
     means: Array
     covariances: Array
     log_determinants: Array
-    """Of the covariances."""
+    """The log determinant of each covariance matrix."""
     log_evidence: Array
     distances: Array
-    """Squared, in SDs, from the point of the expansion."""
+    """The squared distance, in posterior SDs, from the point of the expansion to each mean."""
 
     def where(self, chosen: np.ndarray, other: "Normals") -> "Normals":
         return Normals(
@@ -77,7 +84,7 @@ class Normals:
 
 
 def approximate(expansion: Expansion, powers: Array) -> Normals:
-    """Laplace's approximation for each row of powers, if the expansion were exact."""
+    """Return Laplace's approximation for each row of powers, taking the expansion as exact."""
     terms, dimension = expansion.gradients.shape
     factors = np.ones((len(powers), terms))
     factors[:, 1:] = powers
@@ -97,7 +104,7 @@ def approximate(expansion: Expansion, powers: Array) -> Normals:
 
 
 def _positive(matrices: Array) -> Array:
-    """With the sizes of their eigenvalues, on a scale where the units of the parameters do not matter."""
+    """Make matrices positive definite by taking the sizes of their eigenvalues, on a scale that is free of units."""
     scales = np.sqrt(np.maximum(np.abs(matrices.diagonal(axis1=1, axis2=2)), 1e-100))
     outer = scales[:, :, None] * scales[:, None]
     curvatures, axes = np.linalg.eigh(matrices / outer)
@@ -105,7 +112,7 @@ def _positive(matrices: Array) -> Array:
 
 
 def climb(expand: Expand, start: Expansion, powers: Array, converged: float = _CONVERGED) -> Expansion:
-    """An expansion near the mode at these powers, by Newton steps that are halved until they gain."""
+    """Return an expansion near the mode at these powers, by Newton steps that are halved until they gain."""
     factors, here = np.append(1, powers), start
     for _ in range(_MOST_STEPS):
         normal = approximate(here, powers[None])
@@ -123,12 +130,13 @@ def climb(expand: Expand, start: Expansion, powers: Array, converged: float = _C
     return here
 
 
-def propose(expand: Expand, start: Expansion, marginal: IntegratedPrior) -> TrialProposal:
-    if marginal.is_fixed:
-        normal = approximate(climb(expand, start, marginal.powers[0]), marginal.powers)
+def propose(expand: Expand, start: Expansion, prior: IntegratedPrior) -> TrialProposal:
+    """Return a proposal that covers the posterior at every node of a0 that matters."""
+    if prior.is_fixed:
+        normal = approximate(climb(expand, start, prior.powers[0]), prior.powers)
         return TrialProposal(np.ones(1), normal.means, _roots(normal.covariances))
-    scouts = slice(None, None, -(-len(marginal.powers) // _MOST_SCOUTS))
-    powers, log_weights = marginal.powers[scouts], marginal.log_weights[scouts]
+    scouts = slice(None, None, -(-len(prior.powers) // _MOST_SCOUTS))
+    powers, log_weights = prior.powers[scouts], prior.log_weights[scouts]
     expansions, normals = [start], approximate(start, powers)
     nearest = np.zeros(len(powers), int)
     while len(expansions) < _MOST_EXPANSIONS:
@@ -144,7 +152,7 @@ def propose(expand: Expand, start: Expansion, marginal: IntegratedPrior) -> Tria
         closer[worst] = True
         normals, nearest[closer] = fresh.where(closer, normals), len(expansions) - 1
     weights = normalise(_TEMPER * (log_weights + normals.log_evidence))
-    groups = _gather(normals, weights, np.flatnonzero(weights > 1e-4 * weights.max()), _MOST_SPLITS)
+    groups = _merged(normals, weights, np.flatnonzero(weights > 1e-4 * weights.max()), _MOST_SPLITS)
     shares = np.array([group.share for group in groups])
     means, covariances = np.array([group.mean for group in groups]), np.array([group.covariance for group in groups])
     return TrialProposal(shares / shares.sum(), means, _roots(covariances))
@@ -164,8 +172,8 @@ class _Group:
     covariance: Array
 
 
-def _gather(normals: Normals, weights: Array, members: np.ndarray, splits: int) -> list[_Group]:
-    """The nodes as one normal with their moments if they are alike, or else the wide and the narrow ones apart."""
+def _merged(normals: Normals, weights: Array, members: np.ndarray, splits: int) -> list[_Group]:
+    """Merge the nodes into one normal with their moments if they are alike, or else the wide and the narrow apart."""
     share = weights[members].sum()
     within = weights[members] / share
     mean = within @ normals.means[members]
@@ -176,4 +184,4 @@ def _gather(normals: Normals, weights: Array, members: np.ndarray, splits: int) 
     wide = widths > within @ widths
     if divergence < _ALIKE or splits == 0 or wide.all() or not wide.any():
         return [_Group(share, mean, covariance)]
-    return [group for half in (wide, ~wide) for group in _gather(normals, weights, members[half], splits - 1)]
+    return [group for half in (wide, ~wide) for group in _merged(normals, weights, members[half], splits - 1)]

@@ -20,7 +20,7 @@ from powerprior.study.build import build_encoded
 from powerprior.trials.patients import CovariatePool
 
 Quantities = Callable[[Array], Array]
-"""From draws by parameters to draws by quantities."""
+"""A function from an array of shape (draws, parameters) to one of shape (draws, quantities)."""
 # The model of two means lists these among its parameters, although its first two determine them.
 _CONTRASTS = ("difference", "ratio")
 MEDIANS = {"median": CONTROL, "median_control": CONTROL, "median_treated": TREATED}
@@ -28,6 +28,8 @@ MEDIANS = {"median": CONTROL, "median_control": CONTROL, "median_treated": TREAT
 
 
 class Population:
+    """A design's model with the pool of covariates that its patients are drawn from."""
+
     def __init__(self, setting: Setting) -> None:
         self.setting, self.problem = setting, setting.problem
         self.model = models.load(self.problem.model)
@@ -36,9 +38,9 @@ class Population:
         self.two_means = not self.model.has_covariates and setting.encoded.arms is not None
         derived = _CONTRASTS if self.two_means else ()
         self.parameters = tuple(name for name in self.problem.parameters if name not in derived)
-        """Those that can vary freely."""
+        """The names of the parameters that can vary freely."""
         self.columns = [self.problem.names.index(name) for name in self.parameters]
-        """Where they are among all names."""
+        """The positions of those parameters in `problem.names`."""
         self.medians = tuple(name for name in MEDIANS if self.response == "survival" and name not in self.problem.names)
         self._over_pool: dict[tuple[str, ...], Quantities] = {}
 
@@ -77,7 +79,7 @@ class Population:
         return not (own & (direction != 0)).any()
 
     def problem_of(self, trial: DataSet, *, separate: bool = True) -> Problem:
-        """What an analysis with the frozen plan would be given."""
+        """Return the problem that an analysis of this trial under the frozen plan would be given."""
         return self._built(replace(self.setting.encoded, current=trial), separate=separate)
 
     def _built(self, encoded: Encoded, *, separate: bool) -> Problem:
@@ -85,7 +87,7 @@ class Population:
         return build_encoded(settings, self.problem.model, encoded).problem
 
     def named(self, names: Sequence[str], trial: DataSet | None = None) -> Quantities:
-        """Parameters and effects. Averages are over the trial's patients, or else over the whole pool."""
+        """Return a function for these parameters and effects. Effects average over `trial`, or else over the pool."""
         effects = [name for name in names if name not in self.parameters]
         if not effects:
             columns = [self.parameters.index(name) for name in names]
@@ -100,7 +102,7 @@ class Population:
         return np.errstate(all="ignore")(lambda draws: np.hstack([draws, derive(draws)])[:, columns])
 
     def claimed(self, questions: Sequence[Question], trial: DataSet | None = None) -> Quantities:
-        """The quantity of each claim."""
+        """Return a function for the quantity of each claim."""
         names = list(dict.fromkeys(name for question in questions for name in question.parameters))
         values = self.named(names, trial)
 
@@ -111,11 +113,11 @@ class Population:
         return quantities
 
     def judged(self, trial: DataSet) -> Quantities:
-        """Each claim's quantity in one trial, and then each claim's effect on the scale on which it is estimated."""
+        """Return a function for each claim's quantity in one trial, followed by each one on its scale of estimation."""
         return self.claimed((*self.setting.questions, *self.estimated), trial)
 
     def survival(self, arm: int, time: float) -> Quantities:
-        """The share of the pool that would survive to this time in one arm."""
+        """Return a function for the share of the pool that would survive to this time in one arm."""
         rows = replace(self.pool.rows, x=self.pool.x[arm])
         return lambda draws: models.load_survival(self.problem.model).survival(
             self.problem, draws, rows, np.array([time])

@@ -24,14 +24,16 @@ _MOST_ROWS = 512
 @dataclass(frozen=True)
 class Preparation:
     format: int
-    marginal: IntegratedPrior
+    prior: IntegratedPrior
+    """The prior of the stated way of borrowing."""
     fits: tuple[Fit, ...]
-    """Those of the power prior, which give c for any prior on a0. A closed form has none."""
+    """The fits of the power prior, which give c for any prior on a0. A closed form needs none."""
     estimates: Array
+    """The parameters as estimated from all the historical sets as one."""
     history: Array
-    """Draws by parameters, from the posterior of all historical sets as one."""
-    priors: dict[str, Array]
-    """Draws by parameters, for each way of borrowing."""
+    """Draws from the posterior of all the historical sets as one, with shape (draws, parameters)."""
+    prior_draws: dict[str, Array]
+    """Draws from the prior of each way of borrowing, with shape (draws, parameters)."""
     failures: tuple[str, ...]
 
 
@@ -42,17 +44,17 @@ def prepare(setting: Setting) -> Preparation:
     as_one = source
     if population.has_separate:
         as_one = _history_alone(population, population.without_separate, setting.under(Way.FULL), separate=False)
-    marginal = setting.borrowing.integrated(setting.problem, source.fits, setting.seed)
+    prior = setting.borrowing.integrated(setting.problem, source.fits, setting.seed)
     history = as_one.draw(np.ones((DRAWS, sets)), rng)[:, columns]
-    priors = {
-        Way.STATED.value: source.draw(_draw_powers(marginal, rng), rng)[:, columns],
+    prior_draws = {
+        Way.STATED.value: source.draw(_draw_powers(prior, rng), rng)[:, columns],
         Way.FULL.value: history if as_one is source else source.draw(np.ones((DRAWS, sets)), rng)[:, columns],
     }
     if model := models.densities(population.without_separate):
-        priors[Way.NONE.value] = model.parameters(model.prior.sample(DRAWS, rng))
+        prior_draws[Way.NONE.value] = model.parameters(model.prior.sample(DRAWS, rng))
         estimates = historical_mode(model, np.median(history, axis=0))
     else:
-        priors[Way.NONE.value] = source.draw(np.zeros((DRAWS, sets)), rng)[:, columns]
+        prior_draws[Way.NONE.value] = source.draw(np.zeros((DRAWS, sets)), rng)[:, columns]
         estimates = _medians(population.without_separate, columns)
     # A mean of 0 must not come out as 4e-18.
     rounding = 1e-12 * np.ptp(np.quantile(history, [0.25, 0.75], axis=0), axis=0)
@@ -62,7 +64,7 @@ def prepare(setting: Setting) -> Preparation:
         estimates, history = estimates[[0, 0, 2, 2]], history[:, [0, 1, 2, 2]]
     failures = tuple(f"In working out the prior: {each}" for each in dict.fromkeys(source.failures + as_one.failures))
     fits = tuple(replace(fit, parameters=fit.parameters[:, :0]) for fit in source.fits)
-    return Preparation(FORMAT, marginal, fits, estimates, history, priors, failures)
+    return Preparation(FORMAT, prior, fits, estimates, history, prior_draws, failures)
 
 
 def _history_alone(population: Population, problem: Problem, borrowing: Borrowing, *, separate: bool) -> HistoricalFits:
@@ -76,14 +78,14 @@ def _history_alone(population: Population, problem: Problem, borrowing: Borrowin
     return borrowing.fit_history(problem, setting.computing(seeds.derive(setting.seed, "prior", separate)))
 
 
-def _draw_powers(marginal: IntegratedPrior, rng: np.random.Generator) -> Array:
-    rows = DRAWS if len(marginal.powers) <= _MOST_ROWS else _MOST_ROWS
-    chosen = np.searchsorted(np.cumsum(normalise(marginal.log_mass))[:-1], (np.arange(rows) + rng.random(rows)) / rows)
-    return marginal.powers[np.repeat(chosen, DRAWS // rows)]
+def _draw_powers(prior: IntegratedPrior, rng: np.random.Generator) -> Array:
+    rows = DRAWS if len(prior.powers) <= _MOST_ROWS else _MOST_ROWS
+    chosen = np.searchsorted(np.cumsum(normalise(prior.log_mass))[:-1], (np.arange(rows) + rng.random(rows)) / rows)
+    return prior.powers[np.repeat(chosen, DRAWS // rows)]
 
 
 def _medians(problem: Problem, columns: list[int]) -> Array:
     family = models.closed_form(problem)
     assert family is not None
-    laws = family.marginals(np.append(np.ones(problem.sets), 0)[None])
-    return np.array([laws[index].quantile(np.array([[0.5]])).item() for index in columns])
+    marginals = family.marginals(np.append(np.ones(problem.sets), 0)[None])
+    return np.array([marginals[index].quantile(np.array([[0.5]])).item() for index in columns])

@@ -21,19 +21,21 @@ _LEAST_DRAWS = 8
 @dataclass(frozen=True)
 class ProposedPoints:
     points: Array
-    """In the order of their components and strata."""
+    """The draws in the order of their components and strata, with shape (draws, dimension)."""
     log_density: Array
 
 
 @dataclass(frozen=True)
 class TrialProposal:
+    """A mixture of Student-t distributions, with one share, mean and root for each component."""
+
     shares: Array
     means: Array
     roots: Array
-    """For each component, a square root of its scale matrix."""
+    """A square root of each component's scale matrix, with shape (components, dimension, dimension)."""
 
     def sample(self, size: int, gradient: Array, stretch: float, rng: np.random.Generator) -> ProposedPoints:
-        """About `size` draws. `gradient` is that of the quantity along which they are stratified and stretched."""
+        """Draw about `size` points, stratified along `gradient` and widened in that direction by `stretch`."""
         dimension = self.means.shape[1]
         counts = np.maximum(np.rint(self.shares * size).astype(int), _LEAST_DRAWS)
         axes = gradient @ self.roots
@@ -56,7 +58,7 @@ class TrialProposal:
         return TrialProposal(shares, np.vstack([self.means, other.means]), np.concatenate([self.roots, other.roots]))
 
     def leading(self, count: int) -> "TrialProposal":
-        """The marginal of the first coordinates, if the roots are lower triangular."""
+        """Return the proposal of the first `count` coordinates alone. The roots must be lower triangular."""
         return TrialProposal(self.shares, self.means[:, :count], self.roots[:, :count, :count])
 
     def _log_density(self, points: Array, shares: Array, axes: Array, stretch: float, df: float) -> Array:
@@ -78,6 +80,6 @@ def _t4_quantile(level: Array) -> Array:
 
 
 def stratified_error(terms: Array) -> Array:
-    """The standard error of the sum of each row, from the differences between neighbouring strata."""
+    """Return the standard error of the sum of each row, from the differences between neighbouring strata."""
     steps = terms[..., 1:] - terms[..., :-1]
     return np.sqrt((steps**2).sum(axis=-1) / 2)

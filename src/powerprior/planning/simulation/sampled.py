@@ -25,16 +25,20 @@ _FEW_ROWS, _MOST_KEPT = 8, 50_000
 
 @dataclass(frozen=True)
 class _Space:
+    """The coordinates on which a model is sampled, and where the search for each trial's mode starts."""
+
     coordinates: Coordinates
     start: Array
-    """At the historical estimates."""
+    """The point of the historical estimates."""
     gradient: Array
-    """There, of the first claim's quantity in the coordinates that are proposed."""
+    """The direction in which the first claim's quantity rises at `start`, in the coordinates that are proposed."""
 
 
 class SampledAnalyst:
-    def __init__(self, population: Population, estimates: Array, marginals: Mapping[Way, IntegratedPrior]) -> None:
-        self.population, self.marginals = population, marginals
+    """What the analyses of all the trials share: the population, the priors, and the verdicts that are kept."""
+
+    def __init__(self, population: Population, estimates: Array, priors: Mapping[Way, IntegratedPrior]) -> None:
+        self.population, self.priors = population, priors
         self.verdicts: dict[object, Verdict] = {}
         self.whole = self._space(population.problem, estimates)
         # Without borrowing, the historical sets' own parameters just follow their priors, and are left out.
@@ -67,8 +71,11 @@ class SampledCase:
         self._digest = hashlib.blake2b(b"".join(each.tobytes() for each in statistics), digest_size=16).digest()
 
     def verdict(self, way: Way, rng: np.random.Generator, care: Care) -> Verdict:
-        """Data with few distinct rows recur, and one such outcome can carry much of the chance of success. So they
-        always get deep care, and their verdicts are kept."""
+        """Analyse the trial under one way of borrowing.
+
+        Data with few distinct rows recur, and one such outcome can carry much of the chance of success. So they
+        always get deep care, and their verdicts are kept.
+        """
         if len(self._current.own.X) > _FEW_ROWS:
             return self._verdict(way, care)
         key, known = (self._digest, way, care.sharp), self._analyst.verdicts
@@ -82,7 +89,7 @@ class SampledCase:
     def _verdict(self, way: Way, care: Care) -> Verdict:
         rng = np.random.default_rng([self._analyst.population.setting.seed, int.from_bytes(self._digest)])
         try:
-            verdict = self._by_importance(self._analyst.marginals[way], rng, care)
+            verdict = self._by_importance(self._analyst.priors[way], rng, care)
         except np.linalg.LinAlgError:
             verdict = None
         return verdict or fallback.by_stan(self._analyst.population, self._trial, way, rng)
@@ -94,7 +101,7 @@ class SampledCase:
 
     @cached_property
     def _at_full_weight(self) -> Expansion:
-        """Every way of borrowing starts from here, whichever others are wanted."""
+        """The expansion near the mode under full pooling. Every way of borrowing starts from it."""
         powers = np.ones(len(self._whole.historical))
         return climb(self._whole.expand, self._whole.expand(self._analyst.whole.start, powers), powers)
 
@@ -108,28 +115,28 @@ class SampledCase:
         )
         return target, target.expand(space.start, np.zeros(0))
 
-    def _by_importance(self, marginal: IntegratedPrior, rng: np.random.Generator, care: Care) -> Verdict | None:
-        if marginal.powers.any():
-            return self._sample(self._analyst.whole, self._whole, self._at_full_weight, marginal, rng, care)
+    def _by_importance(self, prior: IntegratedPrior, rng: np.random.Generator, care: Care) -> Verdict | None:
+        if prior.powers.any():
+            return self._sample(self._analyst.whole, self._whole, self._at_full_weight, prior, rng, care)
         verdict = self._sample(self._analyst.alone, *self._alone(), IntegratedPrior.fixed(np.zeros(0)), rng, care)
-        return verdict and replace(verdict, a0=marginal.powers[0])
+        return verdict and replace(verdict, a0=prior.powers[0])
 
     def _sample(
         self,
         space: _Space,
         target: TrialPosterior,
         start: Expansion,
-        marginal: IntegratedPrior,
+        prior: IntegratedPrior,
         rng: np.random.Generator,
         care: Care,
     ) -> Verdict | None:
         if not start.is_finite:
             return None
         sampling = Sampling(
-            lambda points, rng: target.evaluate(points, marginal, self.claimed, rng),
+            lambda points, rng: target.evaluate(points, prior, self.claimed, rng),
             self._analyst.population.setting.questions,
             space.gradient,
             care,
             sum(len(each.own.X) for each in (self._current, *target.historical)),
         )
-        return sampling.verdict(propose(target.expand, start, marginal).leading(space.coordinates.proposed), rng)
+        return sampling.verdict(propose(target.expand, start, prior).leading(space.coordinates.proposed), rng)

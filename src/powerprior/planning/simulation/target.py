@@ -39,7 +39,7 @@ class Coordinates:
 
     @property
     def proposed(self) -> int:
-        """How many come before the hazards, which need no proposal."""
+        """The number of coordinates that are proposed. The hazards come after them, and need no proposal."""
         return self.model.dimension - len(self.model.gamma_coordinates)
 
     @cached_property
@@ -48,7 +48,7 @@ class Coordinates:
         return np.append(np.delete(np.arange(self.model.dimension), hazards), hazards)
 
     def plain(self, points: Array) -> Array:
-        """With zeros for hazards that the points lack."""
+        """Return the points in the model's plain coordinates, with zeros for any hazards that they lack."""
         if self.chart:
             return self.chart.plain(points)
         if not self.has_hazards:
@@ -61,7 +61,7 @@ class Coordinates:
         return self.model.parameters(self.plain(points))
 
     def near(self, parameters: Array) -> Array:
-        """A point at which, or at least near which, the parameters have these values."""
+        """Return a point at which the parameters have these values, or nearly so."""
         plain = self.model.points(parameters)
         if not self.chart:
             return plain[self._order]
@@ -70,7 +70,7 @@ class Coordinates:
         return least_squares(lambda point: self.plain(point[None])[0] - plain, np.zeros(len(plain))).x
 
     def pulled_back(self, point: Array, terms: list[Derivatives]) -> list[Derivatives]:
-        """Derivatives on the plain coordinates as those on these. The first term takes the Jacobian."""
+        """Turn derivatives on the plain coordinates into those on these. The first term takes the Jacobian."""
         if self.has_hazards:
             order = self._order
             return [Derivatives(each.value, each.gradient[order], each.hessian[order][:, order]) for each in terms]
@@ -103,17 +103,17 @@ class TrialPosterior:
         return Expansion(point, values, gradients, np.array([each.hessian for each in terms]))
 
     def evaluate(
-        self, points: Array, marginal: IntegratedPrior, claimed: Quantities, rng: np.random.Generator
+        self, points: Array, prior: IntegratedPrior, claimed: Quantities, rng: np.random.Generator
     ) -> Evaluated:
         coordinates = self.coordinates
         if coordinates.has_hazards:
-            collapsed = collapse(self._gamma_form(points), marginal, rng)
+            collapsed = collapse(self._gamma_form(points), prior, rng)
             log_density, borrowed = collapsed.log_density, collapsed.borrowed
             plain = coordinates.plain(np.hstack([points, collapsed.log_hazards]))
         else:
             plain = coordinates.plain(points)
             log_lik = np.array([each.values(plain) for each in self.historical]).reshape(-1, len(points))
-            borrowed = marginal.at(log_lik.T)
+            borrowed = prior.at(log_lik.T)
             log_density = borrowed.log_g + coordinates.model.prior.values(plain)
             if self.current:
                 log_density += self.current.values(plain)
@@ -146,7 +146,7 @@ def _sum(first: Derivatives, second: Derivatives, sign: int = 1) -> Derivatives:
 
 @np.errstate(all="ignore")
 def historical_mode(model: "Regression", start: Array) -> Array:
-    """The most probable parameters given the history at full weight, with the positive ones on the log scale."""
+    """Return the parameters' mode given the history at full weight. It is found with positive ones on the log scale."""
     target = TrialPosterior(Coordinates(model), None, model.sets[:-1])
     powers = np.ones(len(target.historical))
     first = target.expand(target.coordinates.near(start), powers)

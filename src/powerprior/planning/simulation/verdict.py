@@ -9,7 +9,7 @@ from powerprior.base.arrays import Array
 from powerprior.decisions.claims import Question
 from powerprior.decisions.rule import DOUBT
 from powerprior.numerics.blocks import standard_error
-from powerprior.planning.records import Care, Effort
+from powerprior.planning.records import Care, TrialEffort
 from powerprior.planning.simulation.proposal import stratified_error
 
 INTERVAL = np.array([0.025, 0.975])
@@ -30,7 +30,9 @@ _WEIGHTLESS = 1e-12
 
 @dataclass(frozen=True)
 class Verdict:
-    """One row of `planning.records.Analyses`."""
+    """The analysis of one trial, which becomes one row of `planning.records.Analyses`. The fields are described
+    there.
+    """
 
     probability: Array
     sampling_error: Array
@@ -40,14 +42,10 @@ class Verdict:
     lower: Array
     upper: Array
     a0: Array
-    effort: Effort = Effort.USUAL
-
-    @property
-    def probability_error(self) -> Array:
-        return np.hypot(self.sampling_error, self.shared_error)
+    effort: TrialEffort = TrialEffort.USUAL
 
     def most_doubted(self, questions: Sequence[Question], care: Care) -> int | None:
-        """The claim that has most to gain from more draws, if any has."""
+        """Return the position of the claim that has most to gain from more draws, or None if none needs them."""
         thresholds = np.array([question.threshold for question in questions])
         spread = np.maximum(self.probability * (1 - self.probability), _WEIGHTLESS)
         scaling = np.sqrt(np.clip(thresholds * (1 - thresholds) / spread, 1, _MOST_SCALING**2))
@@ -64,15 +62,15 @@ class Verdict:
 
 @dataclass(frozen=True)
 class Weighted:
-    """Draws in the order of their strata."""
+    """Weighted draws from one trial's posterior, in the order of their strata."""
 
     weights: Array
     quantities: Array
-    """By draws: each claim's quantity, and then each claim's effect on the scale on which it is estimated."""
+    """Each claim's quantity, followed by each one on its scale of estimation, with shape (2 * claims, draws)."""
     powers: Array
-    """Draws by historical sets: the mean of each power, given the draw."""
+    """The mean of each historical set's power given the draw, with shape (draws, sets)."""
     influence: Array
-    """Draws by blocks: the error of the log weights that comes from the preparation."""
+    """Independent shares of the error that the prior's preparation gives each log weight, as (draws, blocks)."""
 
 
 def verdict_of(draws: Weighted, questions: Sequence[Question]) -> Verdict:

@@ -1,1 +1,1 @@
-"""From what a truth states to the parameters of a trial, and how those drift."""
+"""The code here turns what a truth states into the parameters of a trial, and lets those drift."""

@@ -12,7 +12,8 @@ from powerprior.planning.simulation.population import Population, Quantities
 
 _MOST_STEPS = 60
 _MOST_HALVINGS = 30
-# In units of the linear predictor, or of the outcome's SD: a finite difference, a solved step and the longest one.
+# These are the step of a finite difference, the Newton step that counts as converged, and the longest Newton step.
+# Their unit is that of the linear predictor, or the SD of a normal outcome.
 _DIFFERENCE = 1e-6
 _SOLVED = 1e-11
 _LONGEST = 2.0
@@ -20,28 +21,33 @@ _LONGEST = 2.0
 
 @dataclass(frozen=True)
 class Directions:
-    """Each is one unit of the linear predictor, or one SD of a normal outcome. It is zero if the model has none."""
+    """The two shifts of the parameters that raise the baseline and the treatment's effect, each (parameters,).
+
+    Each raises the linear predictor by 1, or a normal outcome by one SD. It is all zeros if the model has no such
+    shift.
+    """
 
     baseline: Array
-    """It moves both arms alike."""
+    """This shift moves both arms alike."""
     treatment: Array
-    """It moves the treated alone."""
+    """This shift moves the treated arm alone."""
     logged: np.ndarray
-    """The parameters that move on the log scale."""
+    """A mask of the parameters that move on the log scale."""
     bounded: bool
     """Whether the effects level off, so that a long step could lose its way."""
 
     def moved(self, parameters: Array, shifts: Array) -> Array:
-        """For rows of shifts."""
+        """Return the parameters after each row of `shifts`, with shape (shifts, parameters)."""
         with np.errstate(over="ignore"):
             return np.where(self.logged, parameters * np.exp(shifts * self.logged), parameters + shifts)
 
     def matters(self, direction: Array, quantity: Quantities, parameters: Array) -> bool:
+        """Tell whether the quantity changes when the parameters move in this direction."""
         values = quantity(self.moved(parameters, np.outer([0, 0.1, 0.3], direction)))
         return not np.allclose(values, values[0], rtol=1e-10, atol=0)
 
     def solve(self, parameters: Array, along: Array, quantities: Quantities, targets: Array) -> Array | None:
-        """The parameters, moved along the rows of `along` until the quantities are at their targets, if they can be."""
+        """Move the parameters along the rows of `along` until the quantities meet their targets, or return None."""
 
         def misses(amounts: Array) -> Array:
             return quantities(self.moved(parameters, amounts @ along)) - targets
@@ -56,6 +62,7 @@ class Directions:
 
 @np.errstate(all="ignore")
 def _newton(misses: Callable[[Array], Array], count: int, longest: float) -> Array | None:
+    """Return the `count` amounts at which all misses are 0, by damped Newton steps, or None if those fail."""
     here, probes = np.zeros(count), np.vstack([np.zeros(count), _DIFFERENCE * np.eye(count)])
     for _ in range(_MOST_STEPS):
         missed = misses(here + probes)
@@ -106,7 +113,10 @@ def directions_of(population: Population, estimates: Array) -> Directions:
 
 
 def _coefficients(controls: Array, treated: Array, control: float) -> Array:
-    """Those that add `control` to every control's linear predictor, and 1 to every treated patient's."""
+    """Return coefficients that add `control` to each control's linear predictor and 1 to each treated patient's.
+
+    They are all zeros if the model's columns cannot do that.
+    """
     x, wanted = np.vstack([controls, treated]), np.repeat([control, 1.0], len(controls))
     for index, column in enumerate(x.T):
         if np.array_equal(column, wanted):

@@ -25,7 +25,7 @@ class CountDrift:
     truths: CountTruths
     claims: list[Claim]
     history: Array
-    """Historical sets by arms by the two statistics."""
+    """The two sufficient statistics of each arm of each historical set, with shape (sets, 2, 2)."""
 
     @cached_property
     def scale(self) -> DriftScale:
@@ -52,7 +52,7 @@ class CountDrift:
         return float(np.median(points.control if self._two_arms else points.treated))
 
     def drifted(self, truth: Truth, claim: int, value: float) -> Truth | None:
-        """The effect is kept on the claim's own scale, and at its median if it has a distribution."""
+        """Move a truth, keeping its effect on the claim's own scale. An effect that is drawn is kept at its median."""
         if self.scale.axis is Axis.ONE_ARM:
             return Truth(truth.name, {self.truths.names[0]: value})
         if self.scale.axis is Axis.EFFECT:
@@ -65,7 +65,7 @@ class CountDrift:
         return tuple(each for each in found if each is not None)
 
     def landmarks(self, size: Size, null: Truth) -> list[Landmark]:
-        """Counts are also coarse next to a bound, where one event changes much."""
+        """Return the places that agree with the history, and the bounds, next to which one event changes much."""
         if self.scale.axis is Axis.EFFECT:
             return []
         family, exposure = self.truths.family, self.setting.follow_up.exposure or 1.0
@@ -93,6 +93,7 @@ class CountDrift:
         return float(np.median(quantity.working(link(points.control), link(points.treated))))
 
     def _at(self, name: str, quantity: CountQuantity, control: float, working: float) -> Truth | None:
+        """Return the truth with this control outcome whose quantity has this working value, if there is one."""
         family = self.truths.family
         if not self._two_arms:
             return Truth(name, {self.truths.names[0]: float(quantity.from_working(np.array(working)))})

@@ -62,7 +62,10 @@ class ParameterDrift:
         return self.control_under(self.truths.centre(truth))
 
     def control_under(self, parameters: Array) -> float:
-        """For survival, this is the multiple of the historical hazard that gives the controls the same survival."""
+        """Return the control arm's mean outcome under these parameters.
+
+        For survival, return the multiple of the historical hazard that gives the controls the same survival.
+        """
         directions, estimates = self.truths.directions, self.truths.estimates
         outcome = self._control(parameters[None])[0]
         if self.truths.population.response != "survival":
@@ -75,7 +78,7 @@ class ParameterDrift:
         return math.exp((alike[at] - estimates[at]) / directions.baseline[at])
 
     def drifted(self, truth: Truth, claim: int, value: float) -> Truth | None:
-        """The treatment's effect is kept on the claim's own scale, if the claim is about a comparison of the arms."""
+        """Move a truth. If the claim compares the arms, the treatment's effect is kept on the claim's own scale."""
         question, before = self.truths.population.setting.questions[claim], self.truths.centre(truth)
         if self.scale.axis is Axis.EFFECT:
             after = self._with_effect(before, self._effect, value)
@@ -85,7 +88,7 @@ class ParameterDrift:
         return None if after is None else self.truths.point(truth.name, after)
 
     def null(self, truth: Truth, claim: int, control: float) -> tuple[Truth, ...]:
-        """With one arm, its mean itself is put on the boundary."""
+        """Return a truth on each end of the claim. With one arm, that arm's mean itself is moved there."""
         population, directions = self.truths.population, self.truths.directions
         question, start = population.setting.questions[claim], self._with_control(self.truths.centre(truth), control)
         if question.spans is None:
@@ -98,7 +101,7 @@ class ParameterDrift:
         return tuple(self.truths.point(truth.name, each) for each in found if each is not None)
 
     def landmarks(self, size: Size, null: Truth) -> list[Landmark]:
-        """One trial under `null` shows how much each arm of a trial of this size can tell."""
+        """Return the places that agree with the history. One trial simulated under `null` gives their errors."""
         if self.scale.axis is Axis.EFFECT:
             return []
         start, directions, found = self.truths.centre(null), self.truths.directions, []
@@ -149,7 +152,11 @@ class ParameterDrift:
         return self.truths.directions.solve(parameters, self._towards_the_claim[None], quantity, np.array([value]))
 
     def _compares_arms(self, question: Question, parameters: Array) -> bool:
-        """A claim on the treated arm alone depends on the treatment too, but keeping it would change the effect."""
+        """Tell whether the claim is about the treatment's effect.
+
+        A claim on the treated arm alone depends on the treatment too, but keeping its quantity would change the
+        effect.
+        """
         directions, quantity = self.truths.directions, self.truths.population.claimed([question])
         of_treated = all("treated" in name.split("_")[:2] for name in question.parameters)
         return not of_treated and directions.matters(directions.treatment, quantity, parameters)

@@ -21,7 +21,11 @@ SCRAMBLES, _POINTS = 8, 1024
 
 @dataclass(frozen=True)
 class Points:
-    """Equally likely. If there are several, they are `SCRAMBLES` independent sets, one after the other."""
+    """Equally likely values of each arm's risk or rate, with shape (points,).
+
+    A truth without a distribution has one point. Any other has `SCRAMBLES` independent sets of them, one after
+    another.
+    """
 
     control: Array
     treated: Array
@@ -29,11 +33,13 @@ class Points:
 
 @dataclass(frozen=True)
 class CountTruths:
+    """What turns a truth about counts into `Points`, with the history filling in what it leaves unstated."""
+
     family: Family
     names: tuple[str, ...]
-    """Of the model's parameters and contrasts."""
+    """The names of the model's parameters and contrasts."""
     history: Array
-    """Arms by the two statistics, over all historical sets."""
+    """Each arm's two sufficient statistics, summed over the historical sets, with shape (2, 2)."""
     posterior: CountPrior
     prior: CountPrior
     seed: int
@@ -44,7 +50,7 @@ class CountTruths:
         return {"control": CONTROL, "treated": TREATED} if "control" in self.names else {self.names[0]: TREATED}
 
     def estimate(self, arm: int) -> float:
-        """Events over trials or exposure; where that is a bound, with half an event or failure added."""
+        """Return an arm's historical risk or rate. A count of 0 is taken as a half, which keeps it off the bounds."""
         statistics = np.where(self.history[arm] > 0, self.history[arm], 0.5)
         return float(self.family.value(self.family.mode(statistics)))
 
@@ -104,6 +110,7 @@ class CountTruths:
         return possible
 
     def values(self, points: Points, name: str) -> Array:
+        """Return the named parameter or contrast at each point."""
         quantity = named(name, self.family)
         return quantity.from_working(quantity.working(*map(self.family.finite_link, (points.control, points.treated))))
 
@@ -118,7 +125,7 @@ def _drawn_again(possible: np.ndarray, seed: int) -> np.ndarray:
 
 @cache
 def _levels(seed: int) -> Array:
-    """Columns for the control arm, the treated arm and a0."""
+    """Return scrambled Sobol' points in the unit cube, with columns for the control arm, the treated arm and a0."""
     from scipy.stats import qmc
 
     rng = np.random.default_rng(seed)

@@ -1,4 +1,4 @@
-"""From what a truth states to the parameters of a simulated trial."""
+"""A truth's stated values and effects, turned into the parameters of a simulated trial."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
@@ -22,7 +22,7 @@ class _Moves:
 
     effects: tuple[str, ...]
     along: Array
-    """Effects by parameters."""
+    """The directions in which the parameters may move, with shape (effects, parameters)."""
 
 
 @dataclass(frozen=True)
@@ -30,7 +30,9 @@ class ParameterTruths:
     population: Population
     directions: Directions
     estimates: Array
+    """The parameters as estimated from the history."""
     draws: Mapping[Rest, Array]
+    """The draws, each (draws, parameters), from which a truth may take the parameters that it leaves unstated."""
 
     def complete(self, truth: Truth) -> Truth:
         truth = replace(truth, values=spelt(truth, self._for_both_arms(dict(truth.values)), self._names))
@@ -53,7 +55,7 @@ class ParameterTruths:
         return replace(truth, values={**truth.values, **taken})
 
     def centre(self, truth: Truth) -> Array:
-        """The parameters with every distribution at its median, and the rest at the historical estimates."""
+        """Return the parameters with every distribution at its median, and the rest at the historical estimates."""
         parameters = self._solver(truth)(self.estimates, _values(truth, {}))
         assert parameters is not None, "`complete` refuses an impossible truth"
         return parameters
@@ -62,6 +64,7 @@ class ParameterTruths:
         return Truth(name, dict(zip(self.population.parameters, parameters.tolist(), strict=True)))
 
     def sampler(self, truth: Truth) -> Callable[[np.random.Generator], Array]:
+        """Return a function that draws one trial's parameters under this truth."""
         if truth.is_point:
             fixed = self.centre(truth)
             return lambda _: fixed
@@ -81,11 +84,11 @@ class ParameterTruths:
 
     @property
     def _names(self) -> tuple[str, ...]:
-        """All that a truth may state."""
+        """The names of all the parameters and effects that a truth may state."""
         return (*self.population.problem.names, *self.population.medians)
 
     def _for_both_arms(self, values: dict[str, float | Distribution]) -> dict[str, float | Distribution]:
-        """Two means may state one `tau`, and a history of controls gives the treated none of their own."""
+        """Give both arms of two means the precision `tau`, or the controls' if the history has no treated patients."""
         if self.population.two_means and "tau" in values:
             both = values.pop("tau")
             return {"tau_control": both, "tau_treated": both} | values
@@ -114,7 +117,10 @@ class ParameterTruths:
         return _Moves(effects, np.array(useful[: len(effects)]).reshape(len(effects), len(names)))
 
     def _solver(self, truth: Truth) -> Callable[[Array, Mapping[str, float]], Array | None]:
-        """From the rest and the stated values to the parameters, or to None if those values are impossible."""
+        """Return a function that gives all the parameters from defaults for them and the truth's stated values.
+
+        That function returns None if the stated values are impossible.
+        """
         moves, names = self._moves(truth), self.population.parameters
 
         def solve(rest: Array, values: Mapping[str, float]) -> Array | None:
@@ -151,7 +157,7 @@ class ParameterTruths:
 
 
 def _values(truth: Truth, levels: Mapping[str, float]) -> dict[str, float]:
-    """With each distribution at its level, or else at its median."""
+    """Return a truth's values, with each distribution at its quantile in `levels`, or else at its median."""
     return {
         name: float(value.quantile(levels.get(name, 0.5))) if isinstance(value, Distribution) else value
         for name, value in truth.values.items()

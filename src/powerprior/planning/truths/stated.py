@@ -18,7 +18,7 @@ def place(truth: Truth) -> str:
 
 
 def plain(name: str) -> str:
-    """As in claims, spaces and letter case do not count in a name."""
+    """Return a name without spaces or capitals, which do not count in a truth, as they do not in a claim."""
     return name.replace(" ", "").casefold()
 
 
