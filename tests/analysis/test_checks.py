@@ -60,11 +60,11 @@ def test_a_mean_is_predicted_by_a_mixture_of_student_laws(size, route):
 def test_outputs_that_are_constant_or_have_no_value_are_passed_over():
     prior, alone = np.random.default_rng(0).normal(size=(2, 4000, 3)) * [1, 0, 1] + [[[0, 1, 0]], [[2, 1, 0]]]
     prior[:, 2] = np.nan
-    pair = estimates.Estimates(checks.Drawn(prior), alone)
+    pair = estimates.Estimates(checks.LabelledDraws(prior), alone)
     with np.errstate(all="ignore"):
         statistics = estimates.one_by_one(pair, dict(enumerate(["mu", "constant", "none"])))
         assert pair.varying().alone.shape == (4000, 1)
-        assert estimates.Estimates(checks.Drawn(prior[:, 1:]), alone[:, 1:]).varying().distance(known=[]) == []
+        assert estimates.Estimates(checks.LabelledDraws(prior[:, 1:]), alone[:, 1:]).varying().distance(known=[]) == []
     (row,) = checks.judged(statistics, pair.pairs, checks.APPROXIMATE).itertuples()
     assert row.group == "mu" and abs(row.probability - 2 * stats.norm.sf(2 / 2**0.5)) < 4 * row.mcse
 

@@ -1,1 +1,1 @@
-"""One study of a user's, from its problem to the files and the report."""
+"""The analysis of a finished trial: running it, checking it against its data, and tabulating and saving it."""

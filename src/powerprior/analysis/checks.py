@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from powerprior.analysis.replicates import ObservedTrial, Outcomes
+from powerprior.analysis.replicates import ObservedTrial, Replicates
 from powerprior.base.arrays import Array
 
 COLUMNS = ["group", "statistic", "observed", "lower", "median", "upper", "probability", "mcse", "replicates", "route"]
@@ -27,31 +27,33 @@ _BINS = 40
 
 
 @dataclass(frozen=True)
-class Drawn:
-    """Draws by parameters, of which some may come from the same origin and so share part of their error."""
+class LabelledDraws:
+    """Draws of shape (draws, parameters), of which some may have the same origin and so share part of their error."""
 
     values: Array
     origins: tuple[np.ndarray, ...] = ()
-    """Ways of labelling the draws, such as by the a0 that they were drawn at."""
+    """Each array gives every draw a label, such as the a0 at which it was drawn."""
 
-    def first(self, count: int) -> "Drawn":
-        return Drawn(self.values[:count], tuple(labels[:count] for labels in self.origins))
+    def first(self, count: int) -> "LabelledDraws":
+        return LabelledDraws(self.values[:count], tuple(labels[:count] for labels in self.origins))
 
 
 class Statistic(NamedTuple):
+    """One feature of the current data, with its value in each replicated trial."""
+
     group: str
     name: str
     observed: float
     replicated: Array
     one_sided: bool = False
     gaps: Array | None = None
-    """For an estimate: its replicates up to a shift, on the scale on which they are about normal."""
+    """If the feature is an estimate, these are its replicates up to a shift, on a scale where they are about normal."""
     counts: bool = True
-    """False if it is only listed, and has no part in the verdict."""
+    """Whether it has a part in the verdict, and is not merely listed."""
 
 
-def totals(trial: ObservedTrial, again: Outcomes, groups: dict[str, np.ndarray]) -> list[Statistic]:
-    """For the prior's check: each group's events where they are counted, and else its rate or mean."""
+def totals(trial: ObservedTrial, again: Replicates, groups: dict[str, np.ndarray]) -> list[Statistic]:
+    """Return the features for the prior's check: each group's events where they are counted, or its rate or mean."""
     if trial.kind not in ("binomial", "count"):
         return list(_levels(trial, again, groups))
     return [
@@ -60,8 +62,8 @@ def totals(trial: ObservedTrial, again: Outcomes, groups: dict[str, np.ndarray])
     ]
 
 
-def features(trial: ObservedTrial, again: Outcomes, arms: dict[str, np.ndarray]) -> list[Statistic]:
-    """For the check of the fit: what a model of this kind is apt to miss."""
+def features(trial: ObservedTrial, again: Replicates, arms: dict[str, np.ndarray]) -> list[Statistic]:
+    """Return the features for the check of the fit, which are those that a model of this kind is apt to miss."""
     rows = len(trial.weights)
     fitted = again.y.mean(axis=0) / again.base.mean(axis=0).clip(min=np.finfo(float).tiny)
     found = list(_levels(trial, again, arms))
@@ -71,7 +73,7 @@ def features(trial: ObservedTrial, again: Outcomes, arms: dict[str, np.ndarray])
     if trial.kind == "survival":
         return found + list(_periods(trial, again, arms))
 
-    def moment(outcomes: Outcomes, order: int) -> Array:
+    def moment(outcomes: Replicates, order: int) -> Array:
         residuals = outcomes.y - fitted * outcomes.base
         centred = residuals - residuals.mean(axis=1, keepdims=True)
         # NumPy's general power is many times slower than a product.
@@ -90,11 +92,12 @@ def features(trial: ObservedTrial, again: Outcomes, arms: dict[str, np.ndarray])
 
 
 def repeats(values: Array) -> np.ndarray:
-    """A label that draws share if resampling took the same one twice."""
+    """Label the draws, so that copies of one draw, which resampling makes, have the same label."""
     return np.unique(values, axis=0, return_inverse=True)[1].ravel()
 
 
-def judged(statistics: Sequence[Statistic], drawn: Drawn, route: str) -> pd.DataFrame:
+def judged(statistics: Sequence[Statistic], drawn: LabelledDraws, route: str) -> pd.DataFrame:
+    """Tabulate each statistic with its predictive interval and its probability, in the `COLUMNS`."""
     rows = []
     for each in statistics:
         known = ~np.isnan(each.replicated)
@@ -102,21 +105,21 @@ def judged(statistics: Sequence[Statistic], drawn: Drawn, route: str) -> pd.Data
         tied = np.isclose(values, each.observed, rtol=1e-12, atol=0)
         below, above = (values < each.observed) | tied, (values > each.observed) | tied
         tail = above if each.one_sided or above.sum() < below.sum() else below
-        sides = 1 if each.one_sided else 2
+        tails = 1 if each.one_sided else 2
         error = _error_of_share(tail, [labels[known] for labels in drawn.origins])
         quantiles = np.quantile(values, [0.025, 0.5, 0.975], method="inverted_cdf")
-        probability = min(1.0, sides * tail.mean())
-        rows.append((each.group, each.name, each.observed, *quantiles, probability, sides * error, len(values), route))
+        probability = min(1.0, tails * tail.mean())
+        rows.append((each.group, each.name, each.observed, *quantiles, probability, tails * error, len(values), route))
     return pd.DataFrame(rows, columns=COLUMNS)
 
 
 def has_a_value(statistic: Statistic) -> bool:
-    """A rate in a period that nobody reached has none."""
+    """Tell whether the statistic can be judged. A rate in a period that nobody reached cannot."""
     return bool(np.isfinite(statistic.observed) and np.isnan(statistic.replicated).mean() < 0.5)
 
 
 def histogram(statistic: Statistic) -> pd.DataFrame:
-    """The share of the replicates in each bin. The bins reach the observed value, and leave out far tails."""
+    """Tabulate the share of the replicates in each bin. The bins reach the observed value, and leave out far tails."""
     values = statistic.replicated[~np.isnan(statistic.replicated)]
     low, first, third, high = np.quantile(values, [0.002, 0.25, 0.75, 0.998], method="inverted_cdf")
     counted = statistic.name == "events" and not (values[np.isfinite(values)] % 1).any()
@@ -135,38 +138,43 @@ def histogram(statistic: Statistic) -> pd.DataFrame:
 
 
 def _error_of_share(held: np.ndarray, origins: Sequence[np.ndarray]) -> float:
-    """Each way of labelling adds the covariance of draws with the same label. A share of none still has an error."""
+    """Return the Monte Carlo error of the share of draws that `held`, which is above 0 even if none did.
+
+    Each array of `origins` adds the covariance of the draws that have the same label in it.
+    """
     deviations = held - held.mean()
     alone = max(deviations @ deviations, 1.0)
     shared = [max((np.bincount(labels, deviations) ** 2).sum() - alone, 0.0) for labels in origins]
     return float(np.sqrt(alone + sum(shared)) / len(held))
 
 
-def _both(trial: ObservedTrial, again: Outcomes, statistic: Callable[..., Array]) -> tuple[float, Array]:
+def _both(trial: ObservedTrial, again: Replicates, statistic: Callable[..., Array]) -> tuple[float, Array]:
     return float(statistic(trial.observed)[0]), statistic(again)
 
 
-def _levels(trial: ObservedTrial, again: Outcomes, groups: dict[str, np.ndarray]) -> Iterator[Statistic]:
-    def level(outcomes: Outcomes, rows: np.ndarray) -> Array:
+def _levels(trial: ObservedTrial, again: Replicates, groups: dict[str, np.ndarray]) -> Iterator[Statistic]:
+    def level(outcomes: Replicates, rows: np.ndarray) -> Array:
         return outcomes.y[:, rows] @ trial.weights[rows] / (outcomes.base[:, rows] @ trial.weights[rows])
 
     for label, rows in groups.items():
         yield Statistic(label, LEVEL.get(trial.kind, "mean"), level(trial.observed, rows)[0], level(again, rows))
 
 
-def _periods(trial: ObservedTrial, again: Outcomes, arms: dict[str, np.ndarray]) -> Iterator[Statistic]:
-    """Each arm's rate before and after a round time near the middle event. A hazard of the wrong shape shows here,
-    and so do hazards that are not proportional."""
+def _periods(trial: ObservedTrial, again: Replicates, arms: dict[str, np.ndarray]) -> Iterator[Statistic]:
+    """Yield each arm's event rate before and after a round time near the middle event.
+
+    A hazard of the wrong shape shows here, and so do hazards that are not proportional.
+    """
     times = trial.observed.base[trial.observed.y > 0]
     if not len(times):
         return
     middle = float(f"{np.median(times):.2g}")
 
-    def early(outcomes: Outcomes) -> Outcomes:
-        return Outcomes(outcomes.y * (outcomes.base <= middle), np.minimum(outcomes.base, middle))
+    def early(outcomes: Replicates) -> Replicates:
+        return Replicates(outcomes.y * (outcomes.base <= middle), np.minimum(outcomes.base, middle))
 
-    def late(outcomes: Outcomes) -> Outcomes:
-        return Outcomes(outcomes.y * (outcomes.base > middle), np.maximum(outcomes.base - middle, 0))
+    def late(outcomes: Replicates) -> Replicates:
+        return Replicates(outcomes.y * (outcomes.base > middle), np.maximum(outcomes.base - middle, 0))
 
     for word, part in (("up to", early), ("after", late)):
         groups = {f"{label}, {word} time {middle:g}": rows for label, rows in arms.items()}

@@ -19,7 +19,7 @@ from scipy import special
 
 from powerprior import models
 from powerprior.analysis import checks, estimates, scales
-from powerprior.analysis.checks import Drawn, Statistic
+from powerprior.analysis.checks import LabelledDraws, Statistic
 from powerprior.analysis.data_tables import heads
 from powerprior.analysis.estimates import Estimates
 from powerprior.analysis.groups import Groups
@@ -49,7 +49,10 @@ def prior_check(
     groups: Groups,
     rng: np.random.Generator,
 ) -> dict[str, pd.DataFrame]:
-    """The tables `prior_check` and `prior_predictive`, or none. `sharing` is None for a user's program."""
+    """Return the tables `prior_check` and `prior_predictive`, if there is anything to check.
+
+    `sharing` is None for a user's program, and `trial` is None if outcomes cannot be simulated.
+    """
     earlier = {code for index in range(record.problem.sets) for code in groups.present(index)}
     shared = [code for code in groups.present(-1) if code in earlier]
     if not shared:
@@ -81,8 +84,10 @@ def prior_check(
     return _tables(parts)
 
 
-def _tables(parts: list[tuple[list[Statistic], Drawn, str]]) -> dict[str, pd.DataFrame]:
-    """From features with their draws and route. The picture is that of the most surprising feature that counts."""
+def _tables(parts: list[tuple[list[Statistic], LabelledDraws, str]]) -> dict[str, pd.DataFrame]:
+    """Make both tables from features with their draws and route. The histogram is of the most surprising that
+    counts.
+    """
     parts = [(list(filter(checks.has_a_value, features)), drawn, route) for features, drawn, route in parts]
     statistics = [each for features, _, _ in parts for each in features]
     counted = np.array([each.counts for each in statistics], bool)
@@ -95,7 +100,7 @@ def _tables(parts: list[tuple[list[Statistic], Drawn, str]]) -> dict[str, pd.Dat
 
 
 def _predicted_arms(sharing: Sharing, groups: Groups, shared: list[int]) -> dict[str, DataSet]:
-    """The current rows of each arm that the history has too, unless a parameter that is not borrowed moves them."""
+    """Return the current rows of each arm that the history has too, unless an unborrowed parameter moves them."""
     current = sharing.encoded.current
     arms = {groups.labels[code]: current.take(np.flatnonzero(groups.codes[-1] == code)) for code in shared}
     return {label: rows for label, rows in arms.items() if not sharing.own.any() or sharing.borrows_all_of(rows)}
@@ -106,21 +111,21 @@ def _replicates(trial: ObservedTrial, record: Record) -> int:
     return int(np.clip(round(_NUMBERS / len(trial.weights), -3), _FEWEST_REPLICATES, most))
 
 
-def _prior_draws(record: Record, surface: Any, count: int, rng: np.random.Generator) -> Drawn:
-    """From the normalised power prior: a0 from its prior, then the parameters given a0 and the history."""
+def _prior_draws(record: Record, surface: Any, count: int, rng: np.random.Generator) -> LabelledDraws:
+    """Draw from the normalised power prior: a0 from its prior, then the parameters given a0 and the history."""
     model, parameters = record.borrowed.a0, len(record.problem.parameters)
     if record.pooled is None:
         powers = np.column_stack([model.draw(count, rng), np.zeros(count)])
-        return Drawn(surface.family.draw(powers, rng)[:, :parameters])
+        return LabelledDraws(surface.family.draw(powers, rng)[:, :parameters])
     origin = np.arange(count) % _POOLED_A0_VALUES
     values = surface.draw_prior(model.draw(_POOLED_A0_VALUES, rng)[origin], rng)[:, :parameters]
-    return Drawn(values, (origin, checks.repeats(values)))
+    return LabelledDraws(values, (origin, checks.repeats(values)))
 
 
 def _levels(
     pair: Estimates, sharing: Sharing, arms: dict[str, DataSet], rng: np.random.Generator
 ) -> Iterator[Statistic]:
-    """Each arm's risk, rate or mean, as the current trial estimates it."""
+    """Yield each arm's risk, rate or mean, as the current trial estimates it."""
     kind = models.load(sharing.problem.model).response
     link, inverse = {"binomial": (special.logit, special.expit), "real": (np.positive, np.positive)}.get(
         kind, (np.log, np.exp)
@@ -140,7 +145,7 @@ def _levels(
 
 
 def _log_event_rate(sharing: Sharing, draws: Array, rows: DataSet, rng: np.random.Generator) -> Array:
-    """For each draw, the log of the events that the model expects in the rows' follow-up, over that follow-up."""
+    """Return for each draw the log of the rate of events that the model expects over the rows' follow-up."""
     problem = sharing.problem
     if len(rows.y) > _TYPICAL_ROWS:
         chosen = rng.choice(len(rows.y), _TYPICAL_ROWS, p=rows.weights / rows.weights.sum())
@@ -154,7 +159,7 @@ def _log_event_rate(sharing: Sharing, draws: Array, rows: DataSet, rng: np.rando
 
 
 def _borrowed_part(pair: Estimates, sharing: Sharing | None) -> Estimates:
-    """The draws of what both the history and the current trial determine, on scales where they are about normal."""
+    """Keep what both the history and the current trial determine, on scales where the draws are about normal."""
     if sharing is None:
         return pair.logged(pair.positive).varying()
     width, is_survival = sharing.width, models.load(sharing.problem.model).response == "survival"
@@ -169,7 +174,7 @@ def _borrowed_part(pair: Estimates, sharing: Sharing | None) -> Estimates:
 
 
 def _claimed(record: Record, draws: Array) -> Iterator[tuple[str, Array]]:
-    """Each claim with its quantity's values in these draws. Without claims, the effect that the report leads with."""
+    """Yield each claim with its quantity's values in these draws, or without claims the report's leading effect."""
     names = record.problem.names
     for question in record.questions:
         yield question.claim, question.event(names).quantity(draws.T)
@@ -178,7 +183,7 @@ def _claimed(record: Record, draws: Array) -> Iterator[tuple[str, Array]]:
 
 
 def _each_parameter(record: Record, pair: Estimates, sharing: Sharing | None) -> list[Statistic]:
-    """The borrowed parameters one by one, to show where a conflict lies."""
+    """Return a feature for each borrowed parameter, to show where a conflict lies."""
     names = list(record.problem.parameters)
     kept = np.ones(len(names), bool) if sharing is None else ~sharing.own
     return estimates.one_by_one(pair, {int(index): names[index] for index in np.flatnonzero(kept)})

@@ -19,9 +19,10 @@ _TYPICAL_ROWS = 100
 
 
 def survival_curves(problem: Problem, encoded: Encoded, groups: Groups, draws: Array, effective: float) -> pd.DataFrame:
-    """With `arms`, a curve is that of the whole trial had everyone been in the arm; without, of the group's own rows.
+    """Tabulate each arm's survival from `draws` of the parameters, which are worth `effective` independent ones.
 
-    The times are a round grid, so no patient's time is stored. The draws are worth `effective` independent ones.
+    With `arms`, a curve is that of the whole trial had everyone been in the arm. Without, it is that of the group's
+    own rows. The times are a round grid, so no patient's time is stored.
     """
     data, arms = encoded.current, encoded.arms
     times, parts = round_times(data.y.max()), []
@@ -41,7 +42,10 @@ def survival_curves(problem: Problem, encoded: Encoded, groups: Groups, draws: A
 
 
 def kaplan_meier(time: Array, event: Array, weights: Array, at: Array) -> tuple[Array, Array]:
-    """The estimate at each time of `at`, NaN once follow-up has ended with survivors, and the number at risk."""
+    """Return the estimate and the number at risk at each time of `at`.
+
+    The estimate is NaN once follow-up has ended with survivors.
+    """
     if not len(time):
         return np.full(len(at), np.nan), np.zeros(len(at))
     distinct, position = np.unique(time, return_inverse=True)
@@ -53,14 +57,14 @@ def kaplan_meier(time: Array, event: Array, weights: Array, at: Array) -> tuple[
 
 
 def round_times(end: float, most: int = _MOST_STEPS) -> Array:
-    """From 0 up to `end`, in steps of 1, 2 or 5 times a power of ten."""
+    """Return times from 0 up to `end`, in at most `most` steps of 1, 2 or 5 times a power of ten."""
     power = 10 ** np.floor(np.log10(end / most))
     step = next(factor * power for factor in (1, 2, 5, 10) if end / (factor * power) <= most)
     return np.array([float(f"{step * k:.6g}") for k in range(int(end / step + 1e-9) + 1)])
 
 
 def _typical(data: DataSet, coefficients: Array) -> DataSet:
-    """The middle row of each of some equal slices of the rows by risk, within each stratum."""
+    """Return few weighted rows that stand for all: the middle of each equal slice by risk, within each stratum."""
     if len(data.y) <= _TYPICAL_ROWS:
         return data
     risk = data.x @ coefficients + data.offset

@@ -21,12 +21,12 @@ _CHANCE = 0.01
 
 
 def heads(data: DataSet, kind: str) -> Array:
-    """How many each row stands for, before any weights."""
+    """Return how many patients each row stands for, before any weights."""
     return data.trials if kind == "binomial" and data.trials is not None else np.ones(len(data.y))
 
 
 def by_arm(encoded: Encoded, kind: str, groups: Groups) -> pd.DataFrame:
-    """The current set, then the historical ones. What does not apply to the outcome is NaN."""
+    """Tabulate each arm of the current set, then of the historical ones. What does not apply to the outcome is NaN."""
     weighted = any((data.weights != 1).any() for data in encoded.sets)
     exposed = any(data.offset.any() or data.summary for data in encoded.sets)
     rows = []
@@ -57,7 +57,7 @@ def by_arm(encoded: Encoded, kind: str, groups: Groups) -> pd.DataFrame:
 
 
 def rows_by_arm(labels: Sequence[str], groups: Groups, unit: str) -> pd.DataFrame:
-    """For a user's program, of whose columns we do not know which is the outcome."""
+    """Tabulate only the sizes, for a user's program, in which any column might be the outcome."""
     rows = []
     for index in _current_first(len(labels)):
         for code in groups.present(index):
@@ -70,7 +70,7 @@ def rows_by_arm(labels: Sequence[str], groups: Groups, unit: str) -> pd.DataFram
 def baseline(
     frames: Sequence[pd.DataFrame], weights: Sequence[Array], labels: Sequence[str], groups: Groups
 ) -> pd.DataFrame:
-    """Each covariate's mean and SD, or each level's share, in the current trial, its arms and the historical sets.
+    """Tabulate each covariate's mean and SD, or each level's share, in the current trial, its arms and the history.
 
     The standardised difference is from the current trial as a whole, over the root of the two variances' mean.
     """
@@ -102,7 +102,7 @@ def baseline(
 
 
 def imbalances(table: pd.DataFrame, sets: Sequence[str], *, arms_known: bool) -> pd.DataFrame:
-    """From the `baseline` table: for each covariate that is far out of balance in one of these sets, its worst row.
+    """Return the worst row of the `baseline` table for each covariate that is far out of balance in one of `sets`.
 
     Far is a standardised difference above 0.5 that chance would not give. Unless `arms_known`, a covariate that is
     constant in a set may be the arm, which a history of controls lacks by design.
@@ -125,7 +125,7 @@ def imbalances(table: pd.DataFrame, sets: Sequence[str], *, arms_known: bool) ->
 
 
 def comparisons(encoded: Encoded, coefficients: Sequence[str], groups: Groups) -> pd.DataFrame:
-    """What each coefficient compares, and whether it is an effect of the arm."""
+    """Tabulate what each coefficient compares, and whether it is an effect of the arm."""
     rows = []
     for index, name in enumerate(encoded.columns):
         if name not in coefficients or name == "Intercept":
@@ -140,7 +140,7 @@ def comparisons(encoded: Encoded, coefficients: Sequence[str], groups: Groups) -
 
 
 def _at_zero(column: str, encoded: Encoded) -> str:
-    """Where a design column is 0, which is where the main effect of its partner in an interaction holds."""
+    """Say in words where a design column is 0. The main effect of its partner in an interaction holds there."""
     if column in encoded.comparisons:
         return f"{column.partition('[')[0]} = {encoded.comparisons[column].rpartition(' against ')[2]}"
     return f"{column} = 0"
@@ -157,7 +157,7 @@ def _step(name: str, columns: Sequence[Array]) -> str:
 
 
 def _keys(labels: Sequence[str], index: int, arm: str) -> dict[str, object]:
-    """Sets are numbered as their a0 are, with the current one last."""
+    """Return the columns that identify a row. Sets are numbered as their a0 are, with the current one last."""
     return {"set": index % len(labels) + 1, "data": labels[index], "current": index < 0, "arm": arm}
 
 
@@ -166,7 +166,10 @@ def _current_first(sets: int) -> list[int]:
 
 
 def _coded(column: pd.Series) -> tuple[np.ndarray, list[str]]:
-    """Numbers and no levels, or each row's position among the levels. Zeros and ones count as levels."""
+    """Return each row's position among the levels, and the levels; or else the column's numbers, and no levels.
+
+    A column of zeros and ones counts as having levels.
+    """
     if column.dtype.kind not in "fiub":
         codes, levels = pd.factorize(column, sort=True)
         return codes, [str(level) for level in levels]
@@ -177,7 +180,7 @@ def _coded(column: pd.Series) -> tuple[np.ndarray, list[str]]:
 
 
 def _summarised(values: np.ndarray, weights: Array, levels: int) -> Array:
-    """A row of means and a row of SDs."""
+    """Return a row of means and a row of SDs, with one column for each level, or one in all if there are none."""
     if not levels:
         return np.array(_moments(values, weights))[:, None]
     shares = np.minimum(np.bincount(values, weights, levels) / weights.sum(), 1)
@@ -185,7 +188,7 @@ def _summarised(values: np.ndarray, weights: Array, levels: int) -> Array:
 
 
 def _moments(values: Array, weights: Array) -> tuple[float, float]:
-    """Whole-number weights count as repeated rows."""
+    """Return the weighted mean and SD. Whole-number weights count as repeated rows."""
     total, mean = weights.sum(), float(weighted_mean(values, weights))
     rows = len(values) if (weights % 1).any() else total
     if rows < 2:

@@ -8,16 +8,17 @@ import pandas as pd
 
 from powerprior import models
 from powerprior.analysis import checks, data_tables, support
-from powerprior.analysis.checks import Drawn
+from powerprior.analysis.checks import LabelledDraws
 from powerprior.analysis.conflict import prior_check
 from powerprior.analysis.curves import survival_curves
 from powerprior.analysis.groups import groups_by_covariate, groups_of
 from powerprior.analysis.record import Record
-from powerprior.analysis.replicates import ObservedTrial, builtin_trial, program_columns, program_trial, rows_by_arm
+from powerprior.analysis.replicates import ObservedTrial, builtin_trial, program_trial, rows_by_arm
 from powerprior.base import seeds
 from powerprior.borrowing.interface import Borrowing
 from powerprior.engines.problem import Problem
 from powerprior.study.build import Built
+from powerprior.study.programs import program_columns
 
 Tables = dict[str, pd.DataFrame]
 
@@ -26,7 +27,10 @@ _POSTERIOR_DRAWS = 1000
 
 
 def describe(built: Built, record: Record, surface: Any) -> Tables:
-    """`surface` is that of the method, or None for the paper's, which keeps no draws under the power prior."""
+    """Return the tables that describe and check the data, by name.
+
+    `surface` is what the method draws from at any a0. It is None for the paper's method, which keeps no such draws.
+    """
     problem, encoded = built.problem, built.encoded
     claimed = [question.parameter for question in record.questions]
     rng = np.random.default_rng(seeds.derive(record.provenance["seed"], "checks"))
@@ -66,23 +70,23 @@ def describe(built: Built, record: Record, surface: Any) -> Tables:
 
 
 def under_another_prior(record: Record, borrowing: Borrowing) -> Tables:
-    """Those that still hold when the prior on a0 changes. The others cannot be made again without the rows."""
+    """Return the tables that still hold when the prior on a0 changes. The others cannot be remade without the rows."""
     sets = record.problem.sets
     same_sets = support.assessed_sets(borrowing, sets) == support.assessed_sets(record.borrowing, sets)
     kept = (*_OF_THE_DATA_ALONE, "undetermined") if same_sets else _OF_THE_DATA_ALONE
     return {name: table for name, table in record.tables.items() if name in kept}
 
 
-def _posterior_draws(record: Record) -> Drawn:
+def _posterior_draws(record: Record) -> LabelledDraws:
     first = len(record.borrowed.a0.priors)
     draws = record.borrowed.draws[:, :, first : first + len(record.problem.parameters)]
     flat = draws.reshape(-1, draws.shape[2])
     values = flat[:: max(1, len(flat) // _POSTERIOR_DRAWS)]
-    return Drawn(values, (checks.repeats(values),))
+    return LabelledDraws(values, (checks.repeats(values),))
 
 
 def largest_relative_error(record: Record) -> float:
-    """The largest Monte Carlo error of a mean, in posterior SDs."""
+    """Return the largest Monte Carlo error of a posterior mean, as a share of that posterior's SD."""
     summary = record.borrowed.summary
     sds, errors = summary.values[:, 1], summary.errors[:, 0]
     known = np.isfinite(sds) & (sds > 0)

@@ -47,7 +47,7 @@ def _of_the_analysis(record: Record) -> Iterator[Row]:
 
 
 def _of_the_size(planned: Mapping[str, Any], current: DataSet, kind: str) -> list[Row]:
-    """A design may list several sizes. The trial is held against the one that it is nearest to."""
+    """Return the departures from the planned size. Of several planned sizes, the trial is held against the nearest."""
     against = [list(_amounts(planned, size, current, kind)) for size in planned["sizes"]]
 
     def distance(amounts: Sequence[tuple[str, float, float]]) -> float:

@@ -6,14 +6,14 @@ its centre. A draw from the power prior plus such an error is a replicated estim
     replicate = prior - (alone - estimate).
 """
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 from scipy import special
 
-from powerprior.analysis.checks import Drawn, Statistic, repeats
+from powerprior.analysis.checks import LabelledDraws, Statistic, repeats
 from powerprior.base.arrays import Array
 
 ALL_BORROWED = "all parameters"
@@ -33,9 +33,9 @@ _BEARING = 0.05
 
 @dataclass(frozen=True)
 class Estimates:
-    """As many draws from the power prior as from the posterior without borrowing, each by parameters."""
+    """Draws from the power `prior`, and as many from the current trial `alone`, each (draws, parameters)."""
 
-    prior: Drawn
+    prior: LabelledDraws
     alone: Array
 
     @cached_property
@@ -46,11 +46,11 @@ class Estimates:
         return first, (first + np.repeat(np.arange(_PAIRINGS), count) * (count // _PAIRINGS)) % count
 
     @cached_property
-    def pairs(self) -> Drawn:
-        """The replicates' origins, for their Monte Carlo error."""
+    def pairs(self) -> LabelledDraws:
+        """The draws that each replicate was made from, as labels that give its Monte Carlo error."""
         first, second = self._pairs
         origins = [labels[first] for labels in self.prior.origins] or [first]
-        return Drawn(np.zeros((len(first), 0)), (*origins, repeats(self.alone)[second]))
+        return LabelledDraws(np.zeros((len(first), 0)), (*origins, repeats(self.alone)[second]))
 
     @property
     def positive(self) -> np.ndarray:
@@ -66,17 +66,19 @@ class Estimates:
         return self._mapped(lambda draws: draws @ directions.T)
 
     def varying(self) -> "Estimates":
-        """Without the outputs of a program that are constant, or that have no value under the prior."""
+        """Drop the outputs of a program that are constant, or that have no value under the prior."""
         kept = _varies(self.prior.values - self.alone)
         return self._mapped(lambda draws: draws[:, kept])
 
     def statistic(
-        self, group: str, name: str, prior: Array, alone: Array, shown: Callable[[Array], Array] = np.positive
+        self, group: str, name: str, prior: Array, alone: Array, unlink: Callable[[Array], Array] = np.positive
     ) -> Statistic:
-        """From one quantity's values in the two sets of draws. `shown` takes it to the scale of the report."""
+        """Make a feature from one quantity's values in the two sets of draws. `unlink` takes it to the report's
+        scale.
+        """
         (first, second), estimate = self._pairs, np.asarray(np.median(alone))
         gaps = prior[first] - alone[second]
-        return Statistic(group, name, float(shown(estimate)), shown(estimate + gaps), gaps=gaps)
+        return Statistic(group, name, float(unlink(estimate)), unlink(estimate + gaps), gaps=gaps)
 
     @cached_property
     def _shape(self) -> "_Shape | None":
@@ -85,7 +87,7 @@ class Estimates:
         return _Shape.of(gaps) if gaps.size and np.isfinite(gaps).all(axis=1).mean() > _MOSTLY else None
 
     def pulls(self, claimed: Mapping[str, Array], known: Sequence[Statistic]) -> list[Statistic]:
-        """How far the history would move each claim's quantity, given by its values in the draws without borrowing.
+        """Return how far the history would move each claim's quantity. `claimed` has its values without borrowing.
 
         Were all normal, borrowing would move a quantity q by Cov(q, theta) S^-1 (prior mean - estimate), where S is the
         sum of the two covariances. So of all the ways in which the trials may differ, that one alone matters for q.
@@ -107,7 +109,9 @@ class Estimates:
         return found
 
     def distance(self, known: Sequence[Statistic]) -> list[Statistic]:
-        """Mahalanobis's distance of the estimates from the prior's centre, unless the `known` features tell it all."""
+        """Return the estimates' Mahalanobis distance from the prior's centre, unless the `known` features tell it
+        all.
+        """
         shape = self._shape
         if shape is None or not any(self._adds_to(column, known) for column in shape.scores.T):
             return []
@@ -135,7 +139,7 @@ class _Shape:
 
     @classmethod
     def of(cls, gaps: Array) -> "_Shape":
-        """`gaps` are the replicates less the estimate."""
+        """Learn the shape from `gaps`, which are the replicates less the estimate."""
         low, centre, high = np.quantile(np.where(np.isfinite(gaps), gaps, 0), [0.25, 0.5, 0.75], axis=0)
         scores = (gaps - centre) / (high - low)
         distance = np.linalg.norm(scores, axis=1)
@@ -149,18 +153,16 @@ class _Shape:
 
 
 def one_by_one(pair: Estimates, names: Mapping[int, str]) -> list[Statistic]:
-    """The parameters in these positions. Positive ones have their errors on the log scale."""
+    """Return a feature for each parameter, from `names` by position. Positive ones have errors on the log scale."""
     positive = pair.positive
     logs = pair.logged(positive)
     varies = _varies(logs.prior.values - logs.alone)
-
-    def each() -> Iterator[Statistic]:
-        for index in [index for index in names if varies[index]][:_MOST_PARAMETERS_LISTED]:
-            prior, alone = logs.prior.values[:, index], logs.alone[:, index]
-            shown = np.exp if positive[index] else np.positive
-            yield pair.statistic(names[index], "estimate without borrowing", prior, alone, shown)
-
-    return list(each())
+    found = []
+    for index in [index for index in names if varies[index]][:_MOST_PARAMETERS_LISTED]:
+        prior, alone = logs.prior.values[:, index], logs.alone[:, index]
+        unlink = np.exp if positive[index] else np.positive
+        found.append(pair.statistic(names[index], "estimate without borrowing", prior, alone, unlink))
+    return found
 
 
 def _varies(gaps: Array) -> np.ndarray:
@@ -173,14 +175,14 @@ def _lengths(scores: Array, precision: Array) -> Array:
 
 
 def _normal_scores(values: Array) -> Array:
-    """The normal quantile of each value's rank, less their mean. Equal values have equal scores."""
+    """Return the normal quantile of each value's rank, less their mean. Equal values have equal scores."""
     _, position, counts = np.unique(values, return_inverse=True, return_counts=True)
     scores = special.ndtri((np.cumsum(counts) - counts / 2) / len(values))[position]
     return scores - scores.mean()
 
 
 def _explained(values: Array, by: Array) -> float:
-    """The adjusted R squared of a regression of the values on these columns."""
+    """Return the adjusted R squared of a regression of the values on these columns."""
     values, by = values - values.mean(), by - by.mean(axis=0)
     by = by / np.maximum(np.abs(by).max(axis=0), np.finfo(float).tiny)
     if not values.any() or not np.isfinite(by).all():

@@ -32,7 +32,7 @@ DESCRIPTIONS = (
 FIGURES = ("forest", "survival", "a0", "sensitivity", "probability", "prior_check", "fit_check")
 SAVED = "analysis.npz"
 NAMES = (*(f"{table}.csv" for table in TABLES), "draws.nc", "provenance.json", "report.html", SAVED)
-"""What every analysis writes."""
+"""Every analysis writes these files."""
 OPTIONAL = (
     *(f"{table}.csv" for table in DESCRIPTIONS),
     *(f"figures/{name}.{kind}" for name in FIGURES for kind in ("pdf", "png")),
@@ -40,7 +40,7 @@ OPTIONAL = (
 
 
 def check_destination(folder: Path) -> None:
-    """Only an earlier analysis may be overwritten; `summary.csv` might as well be somebody's data."""
+    """Raise InputError if writing here would overwrite anything but an analysis. A summary.csv may be a user's data."""
     if folder.exists() and not folder.is_dir():
         raise InputError(f"{folder} is a file. Name a folder for the results.")
     if (folder / "figures").is_file():

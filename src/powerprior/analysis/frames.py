@@ -15,7 +15,7 @@ ALL_SETS = "all sets"
 
 
 def _ordered(record: Record, values: np.ndarray) -> pd.DataFrame:
-    """The parameters, then a0."""
+    """Tabulate one row of statistics for each name of the summary, with the parameters before a0."""
     frame = pd.DataFrame(values, columns=list(STATISTICS))
     frame.insert(0, "parameter", record.borrowed.summary.names)
     return frame.iloc[np.roll(np.arange(len(frame)), -len(record.borrowed.a0.priors))].reset_index(drop=True)
@@ -55,7 +55,7 @@ def sensitivity(record: Record) -> pd.DataFrame:
 
 
 def borrowing(record: Record) -> pd.DataFrame:
-    """What was borrowed from each historical set: its a0 times its size. `patients` is in the `unit` of `size`."""
+    """Tabulate what each historical set lent, which is its a0 times its size. `patients` is in the `unit` of `size`."""
     posterior, model, problem = record.borrowed.summary, record.borrowed.a0, record.problem
     rows = []
     for h, (source, size) in enumerate(zip(problem.sources[:-1], problem.sizes[:-1], strict=True)):
@@ -67,7 +67,7 @@ def borrowing(record: Record) -> pd.DataFrame:
 
 
 def precision(record: Record) -> pd.DataFrame:
-    """The gain is the variance without borrowing over the variance with it, less one."""
+    """Tabulate each gain in precision, which is the variance without borrowing over that with it, less one."""
     rows = []
     for name in record.problem.names:
         pairs = record.fixed.unborrowed.get(name, "sd"), record.borrowed.summary.get(name, "sd")
@@ -114,7 +114,7 @@ def probabilities(record: Record) -> pd.DataFrame:
 
 
 def effects(record: Record) -> pd.DataFrame:
-    """Quantiles carry over to any rising function, so these are exact where those of `summary` are."""
+    """Tabulate the effects on their quoted scales. Quantiles carry over from `summary` without further error."""
     return _by_effect(record, lambda each: each.estimate(record.borrowed.summary))
 
 
@@ -128,7 +128,7 @@ def _by_effect(record: Record, numbers: Callable[[Quantity], Interval]) -> pd.Da
 
 
 def tipping(record: Record) -> pd.DataFrame:
-    """A row for each tipping point, and one without a point for a line along which the decision never changes."""
+    """Tabulate each tipping point. A line along which the decision never changes has one row without a point."""
     at_zero, rows = record.fixed.sensitivity.probabilities[0], []
     for k, question in enumerate(record.questions):
         lines = [(ALL_SETS, "a0", bool(question.rule.accepts(at_zero[k])), record.fixed.tipping_points[k])]

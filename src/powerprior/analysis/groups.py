@@ -16,6 +16,8 @@ _NAMED_LIKE_AN_ARM = re.compile(r"treat\w*|trt\w*|(act)?arm(cd)?|drug|group|[rt]
 
 @dataclass(frozen=True)
 class Groups:
+    """The division of every data set's rows into arms."""
+
     variable: str | None
     """The column that tells the arms apart, if one does."""
     labels: tuple[str, ...]
@@ -23,12 +25,12 @@ class Groups:
     """For each data set, with the current one last, each row's position in `labels`."""
 
     def present(self, index: int) -> list[int]:
-        """The arms that a set has."""
+        """Return the codes of the arms that occur in the data set at this position."""
         return np.flatnonzero(np.bincount(self.codes[index])).tolist()
 
 
 def groups_of(encoded: Encoded, claimed: Sequence[str]) -> Groups:
-    """The study's `arms`, or else the values of a covariate that looks like the treatment."""
+    """Group by the study's `arms`, or else by the values of a covariate that looks like the treatment."""
     if arms := encoded.arms:
         labels = (_with_role(arms.control, "control"), _with_role(arms.treated, "treated"), "other arms")
         codes = [np.zeros(len(data.y), int) if data.arm is None else data.arm for data in encoded.sets]
@@ -40,8 +42,10 @@ def groups_of(encoded: Encoded, claimed: Sequence[str]) -> Groups:
 
 
 def groups_by_covariate(frames: Sequence[pd.DataFrame], claimed: Sequence[str]) -> Groups:
-    """By a column of few values that is named like a treatment, or that a claim is about. Labels name the column,
-    so they are true even if it is not the treatment."""
+    """Group by a column of few values that is named like a treatment, or that a claim is about.
+
+    The labels name the column, so they are true even if it is not the treatment.
+    """
     shared = [name for name in frames[-1].columns if all(name in frame for frame in frames)]
     asked = [name for parameter in claimed for name in shared if is_term_of(parameter, name)]
     named = [name for name in shared if _NAMED_LIKE_AN_ARM.fullmatch(name)]

@@ -17,17 +17,22 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Record:
+    """All that an analysis found. Every table, sentence and figure is made from it, and it holds no patient's row."""
+
     settings: dict[str, Any]
     method: str
     problem: Problem
-    """Without its data, unless they are the sufficient statistics of a closed form."""
+    """The problem without its data, unless they are the sufficient statistics of a closed form."""
     questions: tuple[Question, ...]
     pooled: "Pooled | None"
+    """The fits of the pooled method, or None under another method."""
     fixed: Fixed
+    """The results at fixed values of a0."""
     borrowed: Borrowed
+    """The results under the stated prior on a0."""
     provenance: dict[str, Any]
     tables: dict[str, "pd.DataFrame"] = field(default_factory=dict)
-    """What describes the data, by name."""
+    """The tables that describe and check the data, by name."""
 
     @property
     def borrowing(self) -> Borrowing:

@@ -13,6 +13,7 @@ from powerprior.base.arrays import Array
 from powerprior.data.sets import DataSet
 from powerprior.engines.problem import Problem
 from powerprior.errors import PowerPriorError
+from powerprior.study.programs import program_columns
 
 # A check replicates at most this many rows, so its cost does not grow with a trial beyond that.
 MOST_ROWS = 3000
@@ -23,8 +24,8 @@ _QUANTILES = 10_000
 
 
 @dataclass(frozen=True)
-class Outcomes:
-    """Replicates by rows. The data as observed are a single replicate."""
+class Replicates:
+    """Outcomes of the current trial, with shape (replicates, rows). The data as observed are a single replicate."""
 
     y: Array
     base: Array
@@ -33,19 +34,22 @@ class Outcomes:
 
 @dataclass(frozen=True)
 class ObservedTrial:
+    """The current trial as the predictive checks see it, with the means to replicate it."""
+
     kind: str
-    observed: Outcomes
+    """The kind of outcome, as in a model's `response`."""
+    observed: Replicates
     weights: Array
     arms: np.ndarray
     """Each row's position among the groups."""
-    replicate: Callable[[Array, np.random.Generator], Outcomes]
-    """From draws by parameters."""
+    replicate: Callable[[Array, np.random.Generator], Replicates]
+    """A function that simulates the trial once for each row of an array of shape (draws, parameters)."""
     whole: bool = True
-    """False if these rows are a random sample of a larger trial."""
+    """This is False if the rows are a random sample of a larger trial."""
     adjusted: bool = False
     """Whether the model tells rows apart by more than their arm."""
     summary: bool = False
-    """Whether only totals are real, or means and SDs."""
+    """Whether the data were given as totals, or as means and SDs, so that single rows mean nothing."""
 
 
 def builtin_trial(problem: Problem, data: DataSet, arms: np.ndarray, rng: np.random.Generator) -> ObservedTrial:
@@ -60,23 +64,23 @@ def builtin_trial(problem: Problem, data: DataSet, arms: np.ndarray, rng: np.ran
     if repeated:
         data = replace(data, weights=np.ones(len(rows)))
     if kind == "survival":
-        observed = Outcomes(data.events[None], data.y[None])
+        observed = Replicates(data.events[None], data.y[None])
     else:
-        observed = Outcomes(data.y[None], (np.exp(data.offset) if kind == "count" else heads(data, kind))[None])
+        observed = Replicates(data.y[None], (np.exp(data.offset) if kind == "count" else heads(data, kind))[None])
 
-    def replicate(draws: Array, rng: np.random.Generator) -> Outcomes:
+    def replicate(draws: Array, rng: np.random.Generator) -> Replicates:
         drawn = models.load(problem.model).simulate(draws, data, problem.data, rng)
         if kind != "survival":
-            return Outcomes(drawn, observed.base)
+            return Replicates(drawn, observed.base)
         limit = _censoring_times(observed, len(draws), rng)
-        return Outcomes((drawn <= limit).astype(float), np.minimum(drawn, limit))
+        return Replicates((drawn <= limit).astype(float), np.minimum(drawn, limit))
 
     adjusted = len(np.unique(data.x, axis=0)) > len(np.unique(arms))
     return ObservedTrial(kind, observed, data.weights, arms, replicate, whole, adjusted, data.summary)
 
 
 def program_trial(problem: Problem, arms: np.ndarray) -> ObservedTrial | None:
-    """From a user's program that simulates a column `y` of the data as the generated quantity `y_rep`."""
+    """Return the trial of a user's program, or None unless it simulates a column `y` as `y_rep` and is small enough."""
     names = [name for name in program_columns(problem) if f"{name}_rep" in problem.program]
     rows = np.flatnonzero(problem.data["set"] == len(problem.sizes))
     if not names or len(rows) > MOST_ROWS or problem.data["N"] > _MOST_PROGRAM_ROWS:
@@ -92,30 +96,28 @@ def program_trial(problem: Problem, arms: np.ndarray) -> ObservedTrial | None:
     columns = [position[f"{name}_rep[{row + 1}]"] for row in rows]
     ones = np.ones((1, len(rows)))
 
-    def replicate(draws: Array, rng: np.random.Generator) -> Outcomes:
+    def replicate(draws: Array, rng: np.random.Generator) -> Replicates:
         try:
             points = density.unconstrain(Draws(tuple(problem.parameters.values()), draws[None], 0))[0]
         except (PowerPriorError, RuntimeError):
             # Draws of a vague prior may round onto a bound. The report then says that the check was not made.
-            return Outcomes(np.full((len(draws), len(rows)), np.nan), ones)
-        return Outcomes(density.outputs(points, int(rng.integers(1, 2**31)), columns), ones)
+            return Replicates(np.full((len(draws), len(rows)), np.nan), ones)
+        return Replicates(density.outputs(points, int(rng.integers(1, 2**31)), columns), ones)
 
-    observed = Outcomes(problem.data[name][None, rows].astype(float), ones)
+    observed = Replicates(problem.data[name][None, rows].astype(float), ones)
     return ObservedTrial("real", observed, ones[0], arms, replicate)
 
 
 def rows_by_arm(trial: ObservedTrial, groups: Groups) -> dict[str, np.ndarray]:
-    """The positions of each arm's rows, under its label."""
+    """Return the positions of each arm's rows, under its label."""
     return {groups.labels[code]: np.flatnonzero(trial.arms == code) for code in np.unique(trial.arms)}
 
 
-def program_columns(problem: Problem) -> list[str]:
-    """The columns of the data files that a user's program reads."""
-    return [name for name, value in problem.data.items() if isinstance(value, np.ndarray) and name != "set"]
+def _censoring_times(observed: Replicates, count: int, rng: np.random.Generator) -> Array:
+    """Draw times of censoring for `count` replicates, from the Kaplan-Meier estimate of their distribution.
 
-
-def _censoring_times(observed: Outcomes, count: int, rng: np.random.Generator) -> Array:
-    """From the Kaplan-Meier estimate with events and censoring swapped. Follow-up ends with the longest observed."""
+    Follow-up ends with the longest time that was observed.
+    """
     times = np.unique(observed.base)
     followed, _ = kaplan_meier(observed.base[0], 1 - observed.y[0], np.ones(observed.y.shape[1]), times)
     quantiles = times[np.searchsorted(1 - followed[:-1], (np.arange(_QUANTILES) + 0.5) / _QUANTILES)]

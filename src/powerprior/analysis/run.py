@@ -27,7 +27,7 @@ from powerprior.study.schema import validate
 def run_study(
     study: Study, *, cores: int = 1, engine: str = "auto", cache: Path | None = None, progress: Progress = SILENT
 ) -> Record:
-    """`progress` hears the findings of the data check before any fit. The study's own `engine` wins."""
+    """Analyse a study. `progress` hears the data check's findings before any fit. The study's own `engine` wins."""
     settings = study.settings
     require_current(study)
     progress.stage("reading the data")
@@ -62,6 +62,7 @@ def run_study(
 
 @threadpool_limits.wrap(limits=1)
 def with_a0(record: Record, a0: Any, shared_a0: bool | None = None) -> Record:
+    """Return the analysis under another prior on a0, without new fits or the data's rows."""
     settings = record.settings | {"a0": plain(a0)}
     if shared_a0 is not None:
         settings["shared_a0"] = shared_a0

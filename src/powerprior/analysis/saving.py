@@ -1,5 +1,8 @@
-"""Between a record and its stored form. Fields of the same name are copied; a computing class that renames or
-reshapes one is adapted here, and the stored format stays as it is."""
+"""Saving a record in its stored form, and loading it again.
+
+Fields of the same name are copied. A computing class that renames or reshapes one is adapted here, and the stored
+format stays as it is.
+"""
 
 from pathlib import Path
 from typing import Any
@@ -25,7 +28,7 @@ def save_record(path: str | Path, record: Record) -> None:
 
 
 def load_record(path: str | Path) -> Record:
-    """From the file, or from the folder that holds it."""
+    """Load a record from its file, or from the folder that holds that file."""
     file = Path(path) / SAVED if Path(path).is_dir() else Path(path)
     saved = read_analysis(file)
     problem = store.recast(saved.problem, Problem)
@@ -59,7 +62,7 @@ def _pooled(saved: layout.Pooled | None) -> Any:
 
 
 def _check_closed_form(problem: Problem) -> None:
-    """Each model has statistics of its own, and only using them shows whether they fit."""
+    """Raise ValueError if the stored sufficient statistics do not fit the model, which only using them shows."""
     family = models.closed_form(problem) if problem.data else None
     if family is None:
         return

@@ -29,16 +29,18 @@ class Interval(NamedTuple):
 
 @dataclass(frozen=True)
 class Quantity:
+    """A parameter or an effect, with the scale on which it is quoted."""
+
     name: str
-    """As in the summary."""
+    """Its name in the summary."""
     scale: str = ""
-    """Such as `odds ratio`; empty if unknown."""
+    """The scale in words, such as `odds ratio`. It is empty if unknown."""
     null: float | None = None
     """The value that means no effect: 1 for a ratio and 0 for a difference."""
     logged: bool = False
     """Whether the summary holds the log of what is quoted."""
     log_base: float = 1.0
-    """The natural log of that log's base."""
+    """The natural log of the base of that logarithm, which is 1 for base e."""
     alias: str = ""
     """What tables and claims call it, if the summary has it on another scale under `name`."""
 
@@ -64,7 +66,7 @@ def outcome_kind(record: Record) -> str | None:
 
 
 def geometric_ratio(record: Record) -> Quantity | None:
-    """The ratio of the arms' geometric means, if the outcome is a log."""
+    """Return the ratio of the arms' geometric means, if the outcome is a log."""
     outcome = transformed_outcome(record.settings, record.problem)
     if outcome is None or outcome.log_base is None:
         return None
@@ -72,7 +74,7 @@ def geometric_ratio(record: Record) -> Quantity | None:
 
 
 def worth_showing(record: Record) -> list[str]:
-    """All names but an unclaimed `ratio` of means that may cross zero or are of a transformed outcome."""
+    """Return all names but an unclaimed `ratio` of means that may cross zero or are of a transformed outcome."""
     claimed = any("ratio" in question.parameters for question in record.questions)
     idle = outcome_kind(record) == "real" or transformed_outcome(record.settings, record.problem)
     hidden = idle and not claimed and is_of_arms(record, "ratio")
@@ -112,7 +114,7 @@ def _of_arms(name: str, measure: str) -> Quantity:
 
 
 def quoted(record: Record) -> list[Quantity]:
-    """The coefficients, or the contrasts of a model that has none."""
+    """Return the coefficients, or the contrasts of a model that has none, and any ratio of geometric means."""
     names = list(record.problem.scales) or [
         n for n in record.problem.names if n in _CONTRASTS and is_of_arms(record, n)
     ]
@@ -120,7 +122,7 @@ def quoted(record: Record) -> list[Quantity]:
 
 
 def arm_terms(record: Record) -> list[str]:
-    """The coefficients that compare arms."""
+    """Return the names of the coefficients that compare arms."""
     table = record.tables.get("comparisons")
     return [] if table is None else table.loc[table["of_arm"].astype(bool), "parameter"].tolist()
 
@@ -133,7 +135,11 @@ def sole_arm_term(record: Record) -> str | None:
 
 
 def leading(record: Record) -> Quantity:
-    """The effect of treatment: as a claim has it, or else on its usual scale. Failing that, what was asked about."""
+    """Return the quantity that the report leads with.
+
+    That is the effect of treatment, as a claim has it or else on its usual scale. Failing that, it is what was asked
+    about.
+    """
     problem = record.problem
     claimed = [question.parameter for question in record.questions]
     contrasts = [name for name in problem.names if is_of_arms(record, name) and quantity(record, name).null is not None]

@@ -8,12 +8,12 @@ from powerprior.study.sharing import Sharing
 
 
 def assessed_sets(borrowing: Borrowing, sets: int) -> list[int]:
-    """The sets that `undetermined` counts. Without any borrowing they are all, for the sake of a later prior on a0."""
+    """Return the sets that `undetermined` counts. If nothing is borrowed it counts all, for a later prior on a0."""
     return borrowing.lending_sets() or list(range(sets))
 
 
 def undetermined(sharing: Sharing, borrowing: Borrowing) -> pd.DataFrame:
-    """The quantities that the current trial does not determine by itself, and whether it does so with the history."""
+    """Tabulate the quantities that the current trial cannot determine, and whether it can with the history."""
     rows = []
     if sharing.current.rank < sharing.width:
         together = sharing.with_current(sharing.lent_by(assessed_sets(borrowing, sharing.problem.sets)))
@@ -25,7 +25,7 @@ def undetermined(sharing: Sharing, borrowing: Borrowing) -> pd.DataFrame:
 
 
 def left_to_the_prior(record: Record, *, borrowing: bool = True) -> list[str]:
-    """The quantities that no data determine, in the analysis as it is or in that without `borrowing`."""
+    """Return the quantities that no data determine, in the analysis as it is or in that without `borrowing`."""
     table = record.tables.get("undetermined")
     if table is None:
         return []

@@ -18,12 +18,13 @@ class EffectiveSize:
     """How much larger the trial would have to be, without borrowing, to give the same posterior variance."""
 
     of: str
+    """The effect whose posterior variance is compared."""
     value: float
     mcse: float
 
 
 def effective_size(record: Record, question: Question | None = None) -> EffectiveSize:
-    """Return it for a claim's effect, or else for the trial's leading effect. It is NaN without finite variances."""
+    """Return the effective size for a claim's effect, or else the leading one. It is NaN without finite variances."""
     problem = record.problem
     if question is None:
         name = scales.leading(record).name

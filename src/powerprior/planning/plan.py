@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from powerprior import models
-from powerprior.errors import InputError, suggest
+from powerprior.errors import InputError
 from powerprior.planning.records import Setting
 from powerprior.study.a0 import borrowing_of
 from powerprior.study.build import build, naming
@@ -16,7 +16,7 @@ from powerprior.study.design import Outline
 from powerprior.study.design_keys import read_outline
 from powerprior.study.file import Study
 from powerprior.study.outcome import ratio_findings, read_claims
-from powerprior.study.programs import model_name
+from powerprior.study.programs import model_name, require_builtin
 
 
 @dataclass(frozen=True)
@@ -89,6 +89,5 @@ def _outline(settings: dict[str, Any]) -> Outline:
         )
     if settings.get("method") == "paper":
         raise InputError("method: a design does not use the paper's method. Leave `method` out.")
-    if name not in models.NAMES:
-        raise InputError(f"model: '{name}' is not a built-in model. {suggest(name, models.NAMES)}")
+    require_builtin(name)
     return read_outline(settings, models.load(name))

@@ -32,16 +32,16 @@ def write_outputs(record: Record, folder: Path) -> None:
 
 
 def _write_figures(record: Record, folder: Path) -> dict[str, style.ExportedFigure]:
-    shown = {}
+    exported = {}
     with style.styled():
         for name, make in MAKERS.items():
             if made := make(record):
-                shown[name] = style.export(made.figure, folder, name, made.caption)
-    return shown
+                exported[name] = style.export(made.figure, folder, name, made.caption)
+    return exported
 
 
 def _write_draws(record: Record, path: Path) -> None:
-    """The netCDF layout that `arviz.from_netcdf` reads. A name there cannot hold a slash."""
+    """Write the draws in the netCDF layout that `arviz.from_netcdf` reads. A name there cannot hold a slash."""
     draws = record.borrowed.draws
     with h5netcdf.File(path, "w") as file:
         group = file.create_group("posterior")

@@ -22,7 +22,7 @@ from powerprior.study.outcome import ratio_findings
 
 
 class Kind(Enum):
-    """The value is the clause by which the closing verdict names a doubt of this kind."""
+    """What a finding is about. Each value is the clause by which the closing verdict names a doubt of this kind."""
 
     DEPARTURE = "the analysis departs from its plan"
     DATA = "the data check has findings"
@@ -45,15 +45,15 @@ class Weight(Enum):
 
 class Place(Enum):
     TOP = auto()
-    """Before the result. Like those on the data, these are in `Analysis.findings`, and Python warns of them."""
+    """It stands before the result. Like those on the data, it is in `Analysis.findings`, and Python warns of it."""
     DATA = auto()
-    """Under "Check the data"."""
+    """It stands under "Check the data"."""
     DECISION = auto()
-    """Straight after the decisions, and as prominent."""
+    """It stands straight after the decisions, and is as prominent."""
     FIT = auto()
-    """After what was borrowed."""
+    """It stands after what was borrowed."""
     NOTES = auto()
-    """Among the notes on the data."""
+    """It stands among the notes on the data."""
 
 
 @dataclass(frozen=True)
@@ -73,14 +73,14 @@ def texts(findings: list[Finding], *places: Place) -> tuple[str, ...]:
 
 
 def _of_the_data(record: Record) -> Iterator[Finding]:
-    """Those that were made before any fit."""
+    """Yield the findings that were made before any fit."""
     of_a0 = record.borrowing.findings()
     for text in record.problem.findings:
         yield Finding(Kind.A0_ABOVE_ONE if text in of_a0 else Kind.DATA, Weight.DOUBT, Place.DATA, text)
 
 
 def _prior_alone(record: Record) -> Iterator[Finding]:
-    """Hazards on which no effect or claim depends, such as those after the end of follow-up, raise no doubt."""
+    """Report what no data determine. Hazards on which no effect or claim depends get a notice, and raise no doubt."""
     left, problem = support.left_to_the_prior(record), record.problem
     if not left:
         return
@@ -116,7 +116,7 @@ def _no_set_has_two_arms(record: Record) -> bool:
 
 
 def _transformed_ratio(record: Record) -> Iterator[Finding]:
-    """Where it can, this says what the claim that was probably meant would have given."""
+    """Report a claim on a ratio of transformed outcomes, if possible with the result of the claim probably meant."""
     geometric, borrowed = scales.geometric_ratio(record), record.borrowed
     for question in record.questions:
         for text in ratio_findings(record.settings, record.problem, [question]):
@@ -129,7 +129,7 @@ def _transformed_ratio(record: Record) -> Iterator[Finding]:
 
 
 def _imbalance(record: Record) -> Iterator[Finding]:
-    """The columns of a user's program may be outcomes, so they are not judged."""
+    """Report covariates that are far out of balance. A user's program is not judged, as its columns may be outcomes."""
     if not record.problem.builtin or "baseline_summary" not in record.tables:
         return
     lending = [record.problem.sources[index] for index in record.borrowing.lending_sets()]
@@ -162,7 +162,7 @@ def _conflict(record: Record) -> Iterator[Finding]:
 
 
 def _through_borrowing(record: Record) -> Iterator[Finding]:
-    """To turn a decision is what borrowing is for, so this is no doubt. But nobody should quote one without it."""
+    """Report a decision that borrowing has turned. That is what borrowing is for, so it is a notice and no doubt."""
     if not record.borrowing.lending_sets():
         return
     along = record.fixed.sensitivity

@@ -16,7 +16,7 @@ LOCK = ".powerprior-lock"
 
 @contextmanager
 def written_whole(folder: Path, *, last: str | None = None, owned: Iterable[str] = ()) -> Iterator[Path]:
-    """A scratch folder whose files move into `folder` once the block has ended well.
+    """Yield a scratch folder whose files move into `folder` once the block has ended well.
 
     A failure leaves an earlier result as it was, and a second run into the same folder waits for its turn. The file
     `last` is the one that marks the folder as a result. It is there whenever any other new file is. Files that match
@@ -43,6 +43,7 @@ def written_whole(folder: Path, *, last: str | None = None, owned: Iterable[str]
 
 @contextmanager
 def _uninterrupted() -> Iterator[None]:
+    """Hold back Ctrl-C and SIGTERM until the block has ended."""
     numbers = (signal.SIGINT, signal.SIGTERM) if threading.current_thread() is threading.main_thread() else ()
     caught: list[int] = []
     handlers = {number: signal.signal(number, lambda number, _: caught.append(number)) for number in numbers}

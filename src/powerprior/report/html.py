@@ -11,12 +11,12 @@ TEMPLATES = Path(__file__).parent / "templates"
 
 
 def _coded(text: str) -> Markup:
-    """A message, with what it has between backticks set as code."""
+    """Escape a message, and set what it has between backticks as code."""
     return Markup(re.sub(r"`([^`]+)`", r"<code>\1</code>", str(escape(text))))
 
 
 def _unbroken(cell: object) -> Markup:
-    """A table's cell, whose intervals stay on one line however narrow the column."""
+    """Escape a table's cell, and keep each of its intervals on one line however narrow the column."""
     return Markup(re.sub(r"\([-\d.,e+]+, [-\d.,e+]+\)", r'<span class="whole">\g<0></span>', str(escape(cell))))
 
 

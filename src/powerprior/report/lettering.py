@@ -20,7 +20,7 @@ _marks: ContextVar[dict[str, str]] = ContextVar("marks")
 
 @contextmanager
 def marking() -> Iterator[dict[str, str]]:
-    """Collects the text that could not be drawn, with the mark that stands for each piece."""
+    """Collect the pieces of text that could not be drawn, with the mark that stands for each."""
     marks: dict[str, str] = {}
     token = _marks.set(marks)
     try:
@@ -30,7 +30,7 @@ def marking() -> Iterator[dict[str, str]]:
 
 
 def marks_in(figure: Figure) -> list[str]:
-    """The key to the marks in a figure's texts, for its caption."""
+    """Return the key to the marks in a figure's texts, for its caption."""
     if not (marks := _marks.get({})):
         return []
     texts = [text.get_text() for text in figure.findobj(Text)]
@@ -38,7 +38,7 @@ def marks_in(figure: Figure) -> list[str]:
 
 
 def literal(text: str, width: int | None = None) -> str:
-    """Text that is safe to draw and is not read as mathematics. Beyond `width` letters, its middle is left out."""
+    """Make text safe to draw, so that it is not read as mathematics. Beyond `width` letters, its middle is left out."""
     marks, pieces = _marks.get({}), []
     for drawable, letters in itertools.groupby(" ".join(text.split()), _drawable):
         piece = "".join(letters)
@@ -50,7 +50,7 @@ def literal(text: str, width: int | None = None) -> str:
 
 
 def _drawable(letter: str) -> bool:
-    """Adds the font that has the letter to those that matplotlib tries."""
+    """Tell whether an installed font has the letter, and add that font to those that matplotlib tries."""
     if letter.isascii():
         return letter.isprintable()
     family = _family_with(letter)

@@ -59,7 +59,7 @@ def _counted(size: float, noun: str) -> str:
 
 
 def _contents(record: Record, index: int) -> str:
-    """Such as `140 patients (70 in the control arm and 70 in the treated arm) and 31 events`."""
+    """Describe a set, as in `140 patients (70 in the control arm and 70 in the treated arm) and 31 events`."""
     problem, table = record.problem, record.tables.get("by_arm")
     text = _amount(problem.sizes[index], problem.unit)
     if table is None:

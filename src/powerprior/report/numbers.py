@@ -14,7 +14,7 @@ _ROUNDING = 1e-10
 
 
 def number(value: float, digits: int = 3) -> str:
-    """To some significant digits, though never rounding the whole part."""
+    """Write a number to some significant digits, without ever rounding its whole part."""
     if math.isnan(value):
         return "undefined"
     if math.isinf(value):
@@ -27,10 +27,15 @@ def number(value: float, digits: int = 3) -> str:
 
 
 def count(value: float) -> str:
-    """Patients, events or exposure, which weights and a0 can make fractions."""
+    """Write an amount of patients, events or exposure, which weights and a0 can make a fraction."""
     if value >= 10 or value == round(value):
         return f"{value:,.0f}"
     return f"{value:.1f}" if value >= 1 else number(value, 2)
+
+
+def units(unit: str) -> str:
+    """Name a problem's unit of size, for use after a number."""
+    return "units of exposure" if unit == "exposure" else unit
 
 
 def percent(share: float) -> str:
@@ -40,23 +45,24 @@ def percent(share: float) -> str:
 
 
 def error(mcse: float) -> str:
+    """Write a Monte Carlo error to one significant digit."""
     return number(float(f"{mcse:.0e}"), 1)
 
 
 def interval(middle: float, lower: float, upper: float) -> str:
-    """As `0.52 (0.31, 0.88)`, to about a twentieth of the interval's width."""
+    """Write an estimate and its interval as `0.52 (0.31, 0.88)`, to about a twentieth of the interval's width."""
     return "{} ({}, {})".format(*alike(middle, lower, upper))
 
 
 def intervals(estimates: Sequence[Sequence[float]]) -> list[str]:
-    """Estimates of one quantity, each with its interval, to the same decimals if they are about as precise."""
+    """Write estimates of one quantity with their intervals, to the same decimals if they are about as precise."""
     own = [decimals for _, *ends in estimates if (decimals := _decimals(*ends)) is not None]
     common = max(own) if own and max(own) - min(own) <= 1 else None
     return ["{} ({}, {})".format(*alike(middle, lower, upper, common)) for middle, lower, upper in estimates]
 
 
 def alike(middle: float, lower: float, upper: float, decimals: int | None = None) -> list[str]:
-    """An estimate and the ends of its interval, with the same decimals where that suits them all."""
+    """Write an estimate and the ends of its interval, with the same decimals where that suits them all."""
     if abs(middle) < _ROUNDING * min(-lower, upper) < math.inf:
         middle = 0.0
     values, own = (middle, lower, upper), _decimals(lower, upper)
@@ -66,7 +72,7 @@ def alike(middle: float, lower: float, upper: float, decimals: int | None = None
 
 
 def _decimals(lower: float, upper: float) -> int | None:
-    """None if no one number of them serves both ends."""
+    """Return the number of decimals for an interval, or None if no one number serves both its ends."""
     plain = _SMALLEST_PLAIN <= max(abs(lower), abs(upper)) < _LARGEST_PLAIN
     if not (plain and lower < upper) or 0 < _LOPSIDED * lower < upper:
         return None
@@ -81,7 +87,10 @@ def _decimals(lower: float, upper: float) -> int | None:
 
 
 def probability(value: float, mcse: float = 0.0, threshold: float | None = None) -> str:
-    """To three decimals unless its error hides the third, and as many more as show its side of the threshold."""
+    """Write a probability, with its Monte Carlo error if that could matter.
+
+    It gets three decimals, or two if its error hides the third, and as many more as show its side of the threshold.
+    """
     decimals = 2 if mcse >= 0.005 else 3
     if threshold is not None:
         rule = Rule(threshold)
@@ -92,12 +101,12 @@ def probability(value: float, mcse: float = 0.0, threshold: float | None = None)
         return f"above {1 - step:.{decimals}f}"
     if value < step / 2:
         return f"below {step:.{decimals}f}"
-    shown = f"{value:.{decimals}f}"
-    return f"{shown} (MCSE {error(mcse)})" if mcse >= step / 10 else shown
+    text = f"{value:.{decimals}f}"
+    return f"{text} (MCSE {error(mcse)})" if mcse >= step / 10 else text
 
 
 def listed(items: Sequence[str], most: int = 8) -> str:
-    """As `a, b and c`."""
+    """Join items as `a, b and c`. Of more than `most`, the last ones are only counted."""
     if len(items) > most:
         items = [*items[: most - 1], f"{len(items) - most + 1} more"]
     return " and ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))

@@ -55,7 +55,7 @@ def study_report(record: Record, figures: Mapping[str, "ExportedFigure"]) -> str
 
 
 def notebook_display(record: Record) -> str:
-    """The top of the report, without figures or styles of its own."""
+    """Return the top of the report as HTML, without figures or styles of its own."""
     return render("display.html", **_opening(record), verdict=verdicts.verdict(record))
 
 
@@ -82,7 +82,7 @@ def _opening(record: Record) -> dict[str, Any]:
 
 
 def _main_effects(record: Record) -> list[scales.Quantity]:
-    """The treatment's effects first, then what was asked about, then the other coefficients."""
+    """Return the treatment's effects first, then what was asked about, then the other coefficients."""
     problem, main = record.problem, scales.leading(record).name
     of_arms = [name for name in scales.worth_showing(record) if scales.is_of_arms(record, name)]
     claimed = [name for question in record.questions for name in question.parameters]

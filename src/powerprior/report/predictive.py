@@ -16,19 +16,19 @@ _SMALL_A0, _SOME_CHANCE = 0.25, 0.05
 
 
 def leading_check(record: Record) -> pd.Series:
-    """The row of the prior's check that the verdict and the picture are of."""
+    """Return the row of the prior's check that the verdict and the figure are about."""
     table = record.tables["prior_check"]
     return table[table["group"] == record.tables["prior_predictive"]["group"].iloc[0]].iloc[0]
 
 
 def _features(record: Record) -> int:
-    """How many rows have a part in the verdict. An analysis that was saved without `adjusted` quoted one as it was."""
+    """Count the rows that have a part in the verdict. In an analysis saved without `adjusted`, only one had."""
     table = record.tables["prior_check"]
     return int(table["adjusted"].count()) if "adjusted" in table else 1
 
 
 def conflict_probability(record: Record) -> tuple[float, float]:
-    """The smallest probability times the number of features, and its Monte Carlo error."""
+    """Return the smallest probability times the number of features, and its Monte Carlo error."""
     row, features = leading_check(record), _features(record)
     return min(1.0, features * row["probability"]), features * row["mcse"]
 
@@ -38,7 +38,7 @@ def in_conflict(record: Record) -> bool:
 
 
 def conflict(record: Record) -> str | None:
-    """One sentence for the top of the report."""
+    """Say in one sentence, for the top of the report, whether the current data are surprising under the prior."""
     if "prior_check" not in record.tables:
         return _no_shared_arm(record) if _shares_no_arm(record) else None
     row, features = leading_check(record), _features(record)
@@ -58,7 +58,7 @@ def conflict(record: Record) -> str | None:
 
 
 def no_conflict(record: Record) -> list[str]:
-    """That none was found, or that none can be judged. A conflict is a finding, and stands beside the decision."""
+    """Say that no conflict was found, or that none can be judged. A conflict is a finding, and stands elsewhere."""
     return [] if in_conflict(record) else list(filter(None, [conflict(record)]))
 
 
@@ -124,7 +124,7 @@ def _shares_no_arm(record: Record) -> bool:
 
 
 def why_left_out(record: Record) -> str | None:
-    """For what needs both the rows and the prior on a0."""
+    """Say why the parts that need both the rows and the prior on a0 are missing, or return None if they are not."""
     if not record.tables:
         return "This analysis was saved by a release that did not describe the data. Run the study again for this part."
     if "fitted_for_a0" in record.provenance:

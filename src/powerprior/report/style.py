@@ -54,7 +54,7 @@ def panels(rows: int, columns: int, width: float = 9.0, height: float = 2.3) -> 
 
 
 def add_legend(figure: Figure, columns: int = 5) -> Figure:
-    """One entry for each label in any panel, below them all."""
+    """Add a legend below all the panels, with one entry for each label in any of them."""
     entries: dict[str, Any] = {}
     for axes in figure.axes:
         handles, labels = axes.get_legend_handles_labels()
@@ -83,7 +83,7 @@ def panel(
     top: float = 0.3,
     bottom: float | None = None,
 ) -> tuple[Figure, Axes]:
-    """One plot with margins fixed in inches, since a layout engine would draw it twice."""
+    """Make one plot whose margins are fixed in inches, since a layout engine would draw it twice."""
     figure = Panel(figsize=(WIDTH, height))
     bottom = bottom or (0.48 if xlabel else 0.28)
     axes = figure.add_axes((left / WIDTH, bottom / height, 1 - (left + right) / WIDTH, 1 - (bottom + top) / height))
@@ -98,7 +98,7 @@ def panel(
 
 
 def beside(axes: Axes) -> Transform:
-    """For text in a panel's margins: across in shares of the figure's width, and up in the data's units."""
+    """Return coordinates for text in a panel's margins: x is a share of the figure's width, and y is in data units."""
     return blended_transform_factory(axes.figure.transFigure, axes.transData)
 
 
@@ -108,6 +108,7 @@ class ExportedFigure:
 
     name: str
     address: str
+    """The picture itself, as a `data:` URL."""
     caption: str
 
 
@@ -130,7 +131,7 @@ def save_figure(figure: Figure, path: str | Path) -> None:
 
 
 def embedded(content: Figure | Path) -> str:
-    """A figure or a PNG file as a data address."""
+    """Return a figure or a PNG file as a `data:` URL."""
     if isinstance(content, Path):
         return "data:image/png;base64," + base64.b64encode(content.read_bytes()).decode()
     stream = io.BytesIO()

@@ -22,6 +22,7 @@ _LOG_C_AT = (0.01, 0.1, 0.25, 0.5, 0.75, 1)
 
 
 def layers(record: Record) -> dict[str, Summary]:
+    """Return the summaries that the report sets side by side, under their headings."""
     fixed = record.fixed
     return {
         "with borrowing": record.borrowed.summary,
@@ -31,7 +32,7 @@ def layers(record: Record) -> dict[str, Summary]:
 
 
 def by_arm(record: Record, most_sets: int = MOST_SETS) -> pd.DataFrame:
-    """Only the columns that mean something for these data."""
+    """Describe each arm of each data set, in only those columns that mean something for these data."""
     table, kind = record.tables["by_arm"], scales.outcome_kind(record)
     if record.problem.sets > most_sets:
         table = pd.concat([table[table["current"]], _together(table[~table["current"]], record.problem.sets)])
@@ -39,13 +40,13 @@ def by_arm(record: Record, most_sets: int = MOST_SETS) -> pd.DataFrame:
         f"{row.data} (current)" if row.current and not row.data.startswith("current") else row.data
         for row in table.itertuples()
     ]
-    shown: dict[str, Sequence[str]] = {"data": names}
+    cells: dict[str, Sequence[str]] = {"data": names}
     if (table["arm"] != ALL).any():
-        shown["arm"] = table["arm"].tolist()
+        cells["arm"] = table["arm"].tolist()
     patients = table["patients"].notna().all() and record.problem.unit != "rows"
     size = "patients" if patients else "rows"
     if kind == "binomial" and not patients:
-        shown["rows"] = _each(table["rows"], numbers.count)
+        cells["rows"] = _each(table["rows"], numbers.count)
     columns = {
         size: size,
         "events": "events",
@@ -55,15 +56,15 @@ def by_arm(record: Record, most_sets: int = MOST_SETS) -> pd.DataFrame:
     }
     for column, heading in columns.items():
         if table[column].notna().any():
-            shown[heading] = _each(table[column], numbers.count)
+            cells[heading] = _each(table[column], numbers.count)
     if patients and kind in ("binomial", "survival"):
         # Of rows that stand for different numbers of patients, only the weighted share means anything.
-        events, total = ("weighted_events", "weighted_size") if "weighted events" in shown else ("events", "patients")
+        events, total = ("weighted_events", "weighted_size") if "weighted events" in cells else ("events", "patients")
         shares, heading = _each(table[events] / table[total], numbers.percent), columns[events]
-        shown[heading] = [f"{count} ({share})" for count, share in zip(shown[heading], shares, strict=True)]
+        cells[heading] = [f"{count} ({share})" for count, share in zip(cells[heading], shares, strict=True)]
     if table["mean"].notna().any():
-        shown["mean (SD)"] = [_mean_and_sd(row.mean, row.sd) for row in table.itertuples()]
-    return pd.DataFrame(shown)
+        cells["mean (SD)"] = [_mean_and_sd(row.mean, row.sd) for row in table.itertuples()]
+    return pd.DataFrame(cells)
 
 
 def _together(table: pd.DataFrame, sets: int) -> pd.DataFrame:
@@ -85,7 +86,7 @@ def _mean_and_sd(mean: float, sd: float) -> str:
 
 
 def baseline(record: Record) -> pd.DataFrame:
-    """A column for each current arm and historical set. Of a column of zeros and ones, only the ones are shown."""
+    """Describe the covariates in each current arm and historical set. Of zeros and ones, only the ones are given."""
     table = record.tables["baseline_summary"]
     history = table[~table["current"]]
     together = (history["data"] == ALL_HISTORICAL).any()
@@ -121,7 +122,7 @@ def effects(record: Record, quantities: Sequence[scales.Quantity]) -> pd.DataFra
 
 
 def estimates(record: Record, names: Sequence[str]) -> pd.DataFrame:
-    """As the model has them, with means."""
+    """Give the posterior means and intervals of these quantities, on the model's own scales."""
     precision, summary = frames.precision(record).set_index("parameter"), record.borrowed.summary
     rows = []
     for name in names:

@@ -37,7 +37,7 @@ def summary(record: Record) -> str:
 
 
 def _effects(record: Record) -> list[str]:
-    """The coefficients, each with what it compares."""
+    """Return a table of the coefficients, each with what it compares."""
     each = [scales.quantity(record, name) for name in record.problem.scales]
     each += filter(None, [scales.geometric_ratio(record)])
     rows = [(words.title(record, one), numbers.interval(*one.estimate(record.borrowed.summary))) for one in each]

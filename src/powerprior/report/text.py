@@ -28,7 +28,7 @@ _OPENING = r"""% Compile this file by itself, or \input it into a document.
 
 
 def write_csv(path: str | Path, frame: pd.DataFrame) -> None:
-    """A spreadsheet would run a cell that starts like a formula, so such text gets an apostrophe."""
+    """Write a table as CSV. Text that a spreadsheet would run as a formula gets an apostrophe before it."""
 
     def inert(value: object) -> object:
         return f"'{value}" if isinstance(value, str) and re.match(r"[=+@\t\r]|-(?![\d.e-]+$)", value) else value

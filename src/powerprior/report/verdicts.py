@@ -9,7 +9,7 @@ from powerprior.report.findings import Weight, findings_of
 
 
 def doubts(record: Record) -> list[str]:
-    """What speaks against the result, though the computation went well."""
+    """Return a clause for each kind of finding that speaks against the result, though the computation went well."""
     return list(dict.fromkeys(each.kind.value for each in findings_of(record) if each.weight is Weight.DOUBT))
 
 
@@ -24,7 +24,7 @@ def verdict(record: Record) -> str:
 
 
 def diagnostics(record: Record) -> list[str]:
-    """The first is the one for the terminal."""
+    """Describe the checks of the computation in paragraphs, of which the terminal prints only the first."""
     largest = numbers.percent(largest_relative_error(record))
     errors = f"The largest Monte Carlo error of a mean is {largest} of its posterior SD."
     if record.method == "exact":

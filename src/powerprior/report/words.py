@@ -22,12 +22,12 @@ _UNITS = {"patients": "historical patients", "rows": "historical rows", "exposur
 
 
 def sentence(text: str) -> str:
-    """With a capital, and the rest as it is."""
+    """Give text a capital first letter, and leave the rest as it is."""
     return text[:1].upper() + text[1:]
 
 
 def arm_names(record: Record) -> tuple[str, str]:
-    """The control's and the treated arm's, as the data have them."""
+    """Return the names of the control arm and the treated arm, as the data have them."""
     arms = record.settings.get("arms") or {}
     control, treated = str(arms.get("control", "control")), str(arms.get("treated", "treated"))
     if control.isdecimal():
@@ -36,7 +36,7 @@ def arm_names(record: Record) -> tuple[str, str]:
 
 
 def comparison(record: Record, each: Quantity) -> str:
-    """What a quantity compares, or for what it holds; empty if that is not known."""
+    """Say what a quantity compares, or for which arm it holds. The text is empty if that is not known."""
     table, name = record.tables.get("comparisons"), each.name
     if table is not None and name in table["parameter"].tolist():
         return table.set_index("parameter").at[name, "comparison"]
@@ -55,7 +55,7 @@ def is_averaged(record: Record, name: str) -> bool:
 
 
 def title(record: Record, each: Quantity) -> str:
-    """Such as `Odds ratio for treatment (1 against 0)`."""
+    """Name a quantity for a reader, as in `Odds ratio for treatment (1 against 0)`."""
     compared, scale = comparison(record, each), sentence(each.scale)
     if not each.alias and (outcome := transformed_outcome(record.settings, record.problem)):
         scale += f" {'in' if each.null == 0 else 'of'} {outcome.text}"
@@ -90,7 +90,7 @@ def effect_in_context(record: Record) -> str:
 
 
 def without_borrowing(record: Record) -> str:
-    """The leading effect and each claim's probability at a0 = 0."""
+    """State the leading effect and each claim's probability at a0 = 0."""
     each, along = scales.leading(record), record.fixed.sensitivity
     chances = [
         f"the probability of {question.claim} is {numbers.probability(chance, mcse, question.threshold)}"
@@ -105,14 +105,14 @@ def without_borrowing(record: Record) -> str:
 
 def mean_and_interval(summary: Summary, name: str) -> str:
     mean, lower, upper = (summary.get(name, statistic)[0] for statistic in ("mean", "lower", "upper"))
-    shown, *ends = numbers.alike(mean, lower, upper)
+    middle, *ends = numbers.alike(mean, lower, upper)
     if not math.isfinite(mean):
-        shown = "no mean" if math.isnan(mean) else "no finite mean"
-    return f"{shown} ({', '.join(ends)})"
+        middle = "no mean" if math.isnan(mean) else "no finite mean"
+    return f"{middle} ({', '.join(ends)})"
 
 
 def moments(record: Record, names: Sequence[str]) -> list[str]:
-    """Which of these quantities' means and SDs do not exist."""
+    """Say which of these quantities have no finite mean or SD."""
     summary = record.borrowed.summary
     no_mean = [name for name in names if not math.isfinite(summary.get(name)[0])]
     no_sd = [name for name in names if not math.isfinite(summary.get(name, "sd")[0]) and name not in no_mean]
@@ -162,14 +162,15 @@ def tipping(record: Record) -> list[str]:
 
 
 def changes(points: Array) -> str:
-    shown = [
+    """Write the values of a0 at which a decision changes, from rows of an a0 and its Monte Carlo error."""
+    texts = [
         f"{numbers.number(a0)} (MCSE {numbers.error(mcse)})" if mcse else numbers.number(a0) for a0, mcse in points
     ]
-    return " and again at ".join(shown)
+    return " and again at ".join(texts)
 
 
 def headline(record: Record) -> str:
-    """Rows may be totals of any size, so their share is no share of the data, and is not given."""
+    """Say how much of the history was borrowed. Rows may be totals of any size, so no share of rows is given."""
     problem = record.problem
     amount, available = frames.borrowing(record)["patients"].sum(), problem.sizes[:-1].sum()
     share, total = numbers.percent(amount / available), numbers.count(available)
@@ -200,7 +201,7 @@ def is_weighted(record: Record) -> bool:
 
 
 def historical_events(record: Record) -> Array | None:
-    """Of each historical set, with weights counted."""
+    """Return the weighted number of events in each historical set, or None if the outcome has no events."""
     table = record.tables.get("by_arm")
     if table is None or table["events"].isna().any():
         return None
@@ -220,12 +221,11 @@ def borrowed(record: Record) -> list[str]:
 
 
 def _worth(record: Record) -> list[str]:
-    """The effective sample size of the first claim's effect."""
+    """State the effective sample size for the first claim's effect, or without claims for the leading one."""
     size = effective_size(record, record.questions[0] if record.questions else None)
     if np.isnan(size.value) or not record.borrowing.strength:
         return []
-    unit = {"exposure": "units of exposure"}.get(record.problem.unit, record.problem.unit)
-    amount = f"{'-' if size.value < 0 else ''}{numbers.count(abs(size.value))} {unit}"
+    amount = f"{'-' if size.value < 0 else ''}{numbers.count(abs(size.value))} {numbers.units(record.problem.unit)}"
     amount += f" (MCSE {numbers.count(size.mcse)})" if size.mcse >= 0.01 * abs(size.value) else ""
     meaning = "so borrowing widened its posterior"
     if size.value >= 0:
@@ -247,16 +247,12 @@ def _weights(record: Record) -> list[str]:
 
 
 def group(label: str) -> str:
-    """An arm of the current trial, within a sentence."""
-    return (
-        "the current trial"
-        if label == ALL
-        else f"the current trial's group {label}"
-        if " = " in label
-        else f"the current {role(label)} arm"
-    )
+    """Name an arm of the current trial for use within a sentence."""
+    if label == ALL:
+        return "the current trial"
+    return f"the current trial's group {label}" if " = " in label else f"the current {role(label)} arm"
 
 
 def role(label: str) -> str:
-    """`control` for `Placebo (control)`; any other label as it is."""
+    """Return the role in an arm's label, such as `control` for `Placebo (control)`, or else the label itself."""
     return next((name for name in ("control", "treated") if label.endswith(f"({name})")), label)

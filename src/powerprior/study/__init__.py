@@ -1,1 +1,1 @@
-"""From a study file to a problem that Stan can take."""
+"""The code here reads a study file, and builds from it a problem that Stan can take."""

@@ -21,7 +21,9 @@ def borrowing_of(settings: Mapping[str, Any], problem: Problem) -> Borrowing:
 
 
 def a0_of(settings: Mapping[str, Any], problem: Problem) -> A0Model:
-    """A study's prior on a0. Where the data do not count patients, a prior in patients takes each row for one."""
+    """Return a study's prior on a0. Where the data do not count patients, a prior in patients takes each row for
+    one.
+    """
     stated, shared = settings.get("a0", "beta(1, 1)"), settings.get("shared_a0", False)
     sizes = problem.rows if problem.unit == "exposure" else problem.sizes
     try:
@@ -36,7 +38,7 @@ def a0_of(settings: Mapping[str, Any], problem: Problem) -> A0Model:
 
 
 def parse_a0(stated: Any, sizes: Sequence[float] | Array, *, shared: bool = False) -> A0Model:
-    """The study key `a0`, for historical sets of these sizes."""
+    """Read the study key `a0`, for historical sets of these sizes. With `shared` they have one a0 between them."""
     sets = len(sizes)
     if isinstance(stated, list | tuple):
         if shared and len(stated) > 1:
@@ -56,10 +58,10 @@ def _one(stated: Any, size: float, place: str) -> A0Prior:
     if isinstance(stated, Mapping):
         return _elicited(stated, size, place)
     if isinstance(stated, str) and "(" in stated:
-        law = parse_distribution(stated, ("beta", "scaled_beta", "uniform"), place)
-        if law.family == "uniform" and law.arguments[0] != 0:
-            raise InputError(f"{place}: a uniform prior on a0 starts at 0, not at {law.arguments[0]:g}.")
-        prior = A0Prior(upper=law.arguments[1]) if law.family == "uniform" else A0Prior(*law.arguments)
+        named = parse_distribution(stated, ("beta", "scaled_beta", "uniform"), place)
+        if named.family == "uniform" and named.arguments[0] != 0:
+            raise InputError(f"{place}: a uniform prior on a0 starts at 0, not at {named.arguments[0]:g}.")
+        prior = A0Prior(upper=named.arguments[1]) if named.family == "uniform" else A0Prior(*named.arguments)
     else:
         try:
             prior = A0Prior(fixed=math.nan if isinstance(stated, bool) else float(stated))
@@ -71,7 +73,7 @@ def _one(stated: Any, size: float, place: str) -> A0Prior:
 
 
 def _elicited(stated: Mapping[str, float], size: float, place: str) -> A0Prior:
-    """A beta distribution by its moments. Without an SD the shapes sum to 2, as the uniform's do."""
+    """Return the beta prior with the stated mean and SD. Without an SD the shapes sum to 2, as the uniform's do."""
     centre, *others = sorted(set(stated) - {"sd"}) or [""]
     if others or centre not in ("mean", "patients", "max_patients") or (centre == "max_patients" and "sd" in stated):
         raise InputError(f"{place}: give `mean` or `patients`, each with an optional `sd`, or `max_patients` alone.")

@@ -1,4 +1,4 @@
-"""From a study to its problem."""
+"""Building a study's problem: its data are read and encoded, and its model and priors are set up."""
 
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -14,11 +14,12 @@ from powerprior.errors import InputError
 from powerprior.models.parts import Options
 from powerprior.models.priors import Priors
 from powerprior.study.a0 import a0_of
+from powerprior.study.entries import list_sources
 from powerprior.study.file import Study
 from powerprior.study.notes import describe_design
 from powerprior.study.programs import builtin_program, model_name, require_builtin
 from powerprior.study.sharing import Sharing
-from powerprior.study.sources import encode_sources, list_sources
+from powerprior.study.sources import encode_sources
 
 MOST_HISTORICAL_SETS = 200
 MOST_FREE_SAMPLED = 10
@@ -44,13 +45,15 @@ def naming(source: str) -> Iterator[None]:
 
 @dataclass(frozen=True)
 class Built:
+    """A study's problem, with what was learnt on the way to it."""
+
     problem: Problem
     encoded: Encoded | None
-    """The rows behind a built-in model."""
+    """The rows behind a built-in model, or None for a user's program."""
     frozen: dict[str, Any] = field(default_factory=dict)
     """The study keys `priors` and `cuts`, with all that was chosen from the data spelt out in full precision."""
     sharing: Sharing | None = None
-    """What a built-in model's data determine and share."""
+    """What the data determine and share, or None for a user's program."""
 
 
 def build_problem(study: Study) -> Problem:
@@ -78,7 +81,7 @@ def build(study: Study) -> Built:
 
 
 def build_encoded(settings: Mapping[str, Any], name: str, encoded: Encoded) -> Built:
-    """A built-in model on data that are already numbers."""
+    """Build the built-in model of this name on data that have already been encoded as numbers."""
     _require_few_sets(len(encoded.historical))
     model, priors = models.load(name), Priors(settings.get("priors", {}))
     if model.response in _LOG_LINKS:
@@ -116,7 +119,7 @@ def _options(settings: Mapping[str, Any], taken: tuple[str, ...]) -> Options:
 
 
 def _with_outcomes(encoded: Encoded) -> Encoded:
-    """A planned trial may have covariates and no outcomes. The history then stands in for it, to scale the defaults."""
+    """Let the history stand in for a planned trial that has no outcomes, so that default priors have a scale."""
     return replace(encoded, current=pool(encoded.historical)) if np.isnan(encoded.current.y).any() else encoded
 
 
@@ -139,6 +142,7 @@ def _require_few_sets(sets: int) -> None:
 
 
 def require_few_free(settings: Mapping[str, Any], problem: Problem) -> None:
+    """Raise InputError if there are too many historical sets, or too many a0 to estimate."""
     _require_few_sets(problem.sets)
     if problem.sets <= MOST_FREE_SAMPLED:
         return

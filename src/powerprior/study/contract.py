@@ -13,6 +13,7 @@ from powerprior.engines.embedded import Embedded
 from powerprior.engines.problem import Problem, StanData
 from powerprior.engines.source import bare, block, density_program, thrown_message
 from powerprior.errors import InputError, PowerPriorError
+from powerprior.study.programs import program_columns
 
 MOST_PARAMETERS = 500
 _RULE = "The likelihood must enter only as `target += dot_product(power, log_lik);`."
@@ -30,8 +31,8 @@ _UNSUPPORTED = (
 
 
 @dataclass(frozen=True)
-class _Trial:
-    """Points at which the prior and each set's log-likelihood are finite."""
+class _TestPoints:
+    """Some points on the unconstrained scale, at which the prior and each set's log-likelihood are finite."""
 
     points: Array
     log_prior: Array
@@ -39,7 +40,7 @@ class _Trial:
 
 
 def check_contract(problem: Problem, name: str) -> list[str]:
-    """Returns the outputs to report."""
+    """Raise InputError unless the program keeps to docs/stan.md, and return the names of the outputs to report."""
     if drawn := re.search(r"\b\w+_rng\b", block(problem.program, "transformed data")):
         raise InputError(
             f"{name} calls {drawn[0]} in its transformed data, so each fit could see other data. Make the random "
@@ -55,7 +56,7 @@ def check_contract(problem: Problem, name: str) -> list[str]:
         )
     if not 0 < whole.dimension <= MOST_PARAMETERS:
         raise InputError(f"{name} has {whole.dimension} parameters; from 1 to {MOST_PARAMETERS} are possible.")
-    unreported = {"log_lik", *(f"{column}_rep" for column in _row_columns(problem))}
+    unreported = {"log_lik", *(f"{column}_rep" for column in program_columns(problem))}
     outputs = [column for column in whole.columns if _variable(column) not in unreported]
     reported = outputs if len(outputs) <= 2 * whole.dimension + 20 else whole.parameters
     if any(_variable(column) == "a0" for column in reported):
@@ -75,10 +76,6 @@ def _variable(column: str) -> str:
     return column.partition("[")[0]
 
 
-def _row_columns(problem: Problem) -> list[str]:
-    return [key for key, value in problem.data.items() if isinstance(value, np.ndarray) and key != "set"]
-
-
 def _log_lik(density: Density, points: Array) -> Array:
     return density.outputs(points, 1, [k for k, name in enumerate(density.columns) if _variable(name) == "log_lik"])
 
@@ -93,13 +90,13 @@ def _load(problem: Problem, name: str, data: StanData) -> Density:
         raise InputError(f"{name}: Stan does not accept the program with these data.\n{error}") from None
 
 
-def _trial_points(prior: Density, name: str) -> _Trial:
+def _trial_points(prior: Density, name: str) -> _TestPoints:
     widths = np.geomspace(0.1, 3, _TRIAL_POINTS)[:, None]
     points = np.random.default_rng(0).uniform(-1, 1, (_TRIAL_POINTS, prior.dimension)) * widths
     log_lik, log_prior = _log_lik(prior, points), prior.at(points)
     usable = np.flatnonzero(np.isfinite(log_prior) & np.isfinite(log_lik).all(axis=1))[:_USED_POINTS]
     if len(usable) >= 2:
-        return _Trial(points[usable], log_prior[usable], log_lik[usable])
+        return _TestPoints(points[usable], log_prior[usable], log_lik[usable])
     possible = points[np.isfinite(log_prior)]
     if len(possible) and np.isnan(prior.outputs(possible, 1, [0])).all():
         raise InputError(f"{name}: {thrown_message('at every trial point', prior.complaint(possible[0], 1))}")
@@ -109,7 +106,7 @@ def _trial_points(prior: Density, name: str) -> _Trial:
     )
 
 
-def _check_likelihood(problem: Problem, name: str, trial: _Trial) -> None:
+def _check_likelihood(problem: Problem, name: str, trial: _TestPoints) -> None:
     """The target must exceed the prior by power . log_lik."""
     sets, solver = len(problem.sizes), _SOLVER.search(bare(problem.program))
     for power in (np.ones(sets), *np.random.default_rng(1).uniform(0.1, 0.9, (2, sets))):
@@ -139,8 +136,8 @@ def _check_likelihood(problem: Problem, name: str, trial: _Trial) -> None:
         raise InputError(f"{name}: {cause}. {_RULE}")
 
 
-def _check_sets_count_alike(problem: Problem, name: str, prior: Density, trial: _Trial) -> None:
-    """A program that discounts the history itself would be discounted twice, and the first time without c(a0).
+def _check_sets_count_alike(problem: Problem, name: str, prior: Density, trial: _TestPoints) -> None:
+    """Refuse a program that discounts the history itself, since a0 would then discount it a second time.
 
     A set may have parameters of its own. But then its log-likelihood is not a plain multiple of anything.
     """
@@ -158,12 +155,12 @@ def _check_sets_count_alike(problem: Problem, name: str, prior: Density, trial: 
         raise InputError(f"{name} scales a historical log-likelihood itself, by its `{parameter}`. So {advice}")
 
 
-def _factor_of_position(problem: Problem, trial: _Trial, h: int) -> float | None:
-    """Let set h and the current set change places. Both their log-likelihoods may then change by one factor."""
+def _factor_of_position(problem: Problem, trial: _TestPoints, h: int) -> float | None:
+    """Return the factor by which the same rows count more in set h than in the current set, if there is one."""
     labels = problem.data["set"]
     swapped = np.select([labels == h + 1, labels == problem.sets + 1], [problem.sets + 1, h + 1], labels)
     order = np.argsort(swapped, kind="stable")
-    data = {column: problem.data[column][order] for column in _row_columns(problem)} | {"set": swapped[order]}
+    data = {column: problem.data[column][order] for column in program_columns(problem)} | {"set": swapped[order]}
     try:
         density = Density(problem.program, problem.fixed(np.zeros(len(problem.sizes))) | data)
     except RuntimeError:
@@ -183,7 +180,7 @@ def _factor_of_position(problem: Problem, trial: _Trial, h: int) -> float | None
 
 
 def _proportional_fraction(prior: Density, point: Array) -> str | None:
-    """A parameter between 0 and 1 to which a historical log-likelihood is proportional, and the current one blind."""
+    """Find a parameter in (0, 1) that multiplies a historical log-likelihood and leaves the current one alone."""
     if len(prior.parameters) != prior.dimension:
         return None
     for index, parameter in enumerate(prior.parameters):
@@ -198,8 +195,8 @@ def _proportional_fraction(prior: Density, point: Array) -> str | None:
 
 
 def _check_prior_is_free_of_data(problem: Problem, name: str, prior: Density, point: Array) -> None:
-    """A likelihood written a second time, without its power, would count the data in full at every a0."""
-    columns = _row_columns(problem)
+    """Refuse a likelihood that is written again without its power, which would count in full at every a0."""
+    columns = program_columns(problem)
     for column in columns:
         if re.search(rf"\b{column}\s*(\[[^;~]*\])?\s*~", bare(problem.program)):
             raise InputError(f"{name}: `{column} ~ ...` adds the data's likelihood without its power. {_RULE}")
@@ -214,12 +211,12 @@ def _check_prior_is_free_of_data(problem: Problem, name: str, prior: Density, po
 
 
 def _check_prior_is_proper(problem: Problem, name: str, prior: Density, point: Array) -> None:
-    """Tails that do not fall along an axis show most improper priors; chains that drift show the others."""
+    """Refuse an improper prior. Most show as a tail that does not fall, and the others as chains that drift."""
     advice = "c(a0) needs a proper prior: give every parameter one, and avoid the likes of gamma(0.001, 0.001)."
     distances = np.geomspace(1, 1e12, 70)
     for index, axis in enumerate(np.eye(prior.dimension)):
-        for side in (-1, 1):
-            mass = prior.at(point + side * distances[:, None] * axis) + np.log(distances)
+        for sign in (-1, 1):
+            mass = prior.at(point + sign * distances[:, None] * axis) + np.log(distances)
             reached = np.flatnonzero(np.isfinite(mass))
             if len(reached) and distances[reached[-1]] > 100 and mass[reached[-1]] > mass.max() - 3:
                 named = prior.parameters[index] if len(prior.parameters) == prior.dimension else "a parameter"

@@ -10,10 +10,11 @@ from powerprior.engines.problem import CUSTOM, Problem, StanData
 from powerprior.engines.source import block
 from powerprior.errors import InputError, suggest
 from powerprior.study.contract import check_contract
+from powerprior.study.entries import Source
 from powerprior.study.file import Study
 from powerprior.study.inputs import locate
 from powerprior.study.programs import read_program
-from powerprior.study.sources import Source, plain_sources
+from powerprior.study.sources import plain_sources
 
 _SUPPLIED = ("S", "power", "N", "set")
 
@@ -56,7 +57,7 @@ def custom_problem(study: Study, sources: list[Source]) -> Problem:
 
 
 def _data_block(program: str) -> dict[str, bool]:
-    """The declared names, and whether each is of integers."""
+    """Return each name that the data block declares, with whether it holds integers."""
     declared: dict[str, bool] = {}
     for statement in block(program, "data").split(";"):
         bare = statement

@@ -13,12 +13,12 @@ _ONE_ARM = ("theta", "lambda", "mu")
 
 @dataclass(frozen=True)
 class Size:
-    """Patients in each arm. A trial of one arm has no controls."""
+    """The number of patients in each arm. A trial of one arm has no controls."""
 
     control: int
     treated: int
     events: int | None = None
-    """For survival: the trial ends at this number of events, whatever `FollowUp.end_events` says."""
+    """A survival trial ends at this number of events, whatever `FollowUp.end_events` says."""
 
     @property
     def total(self) -> int:
@@ -38,9 +38,11 @@ class Rest(StrEnum):
 
 @dataclass(frozen=True)
 class Truth:
+    """An assumption about the true parameters, under which a design's trials are run."""
+
     name: str
     values: Mapping[str, float | Distribution] = field(default_factory=dict)
-    """By their names in summary.csv. A distribution is drawn from afresh for each trial."""
+    """The stated values, by their names in summary.csv. A distribution is drawn from afresh for each trial."""
     rest: Rest = Rest.ESTIMATES
 
     @property
@@ -55,25 +57,28 @@ class Truth:
 
 @dataclass(frozen=True)
 class Drift:
-    """What is left out takes a default that depends on the model."""
+    """The key `design: drift`. A field that is None takes a default that depends on the model."""
 
     range: tuple[float, float] | None = None
     points: int | None = None
     trials: int | None = None
     of: str | None = None
-    """`control` or `effect`."""
+    """What drifts, which is `control` or `effect`."""
 
 
 @dataclass(frozen=True)
 class Goals:
-    """What is to be solved for."""
+    """The key `design: solve`, which says what is to be solved for."""
 
     question: int = 0
+    """The position, from 0, of the question that the goals are for."""
     power: float | None = None
     truth: str | None = None
     largest: int | None = None
+    """The most patients that the search for a size may try."""
     type_1_error: float | None = None
     by: str = "threshold"
+    """What is changed to hold the type I error, which is `threshold` or `borrowing`."""
 
 
 @dataclass(frozen=True)
@@ -94,7 +99,7 @@ def as_list(stated: Any) -> list[Any]:
 
 
 def has_two_arms(settings: Mapping[str, Any]) -> bool:
-    """Of a study with a design. With `control: 0` throughout, the truths say whether the controls are historical."""
+    """Tell whether a design has two arms. With `control: 0` throughout, the names in its truths decide."""
     design = settings["design"]
     controls = [size["control"] for size in as_list(design["sizes"]) if isinstance(size, Mapping) and "control" in size]
     of_one_arm = any(name in _ONE_ARM for truth in as_list(design["truths"]) for name in truth)

@@ -1,4 +1,4 @@
-"""From the key `design` to its records, with the checks that a schema cannot make."""
+"""Reading the key `design` into its records, with the checks that a schema cannot make."""
 
 import math
 from collections.abc import Mapping
@@ -39,7 +39,7 @@ def read_outline(settings: Mapping[str, Any], model: Model) -> Outline:
 
 
 def _check_fit(settings: Mapping[str, Any], model: Model) -> None:
-    """A key that this model would ignore is a mistake."""
+    """Refuse a design that lacks what its model needs, or has a key that its model would ignore."""
     stated, name = settings["design"], settings["model"].strip().lower()
     if not settings.get("questions"):
         raise InputError("questions: a design needs a claim that makes the trial a success, such as `difference < 0`.")

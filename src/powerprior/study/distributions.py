@@ -26,14 +26,14 @@ _LEAST_MASS = 1e-6
 class Distribution:
     """A distribution from which a truth draws a parameter, kept between `lower` and `upper`."""
 
-    law: NamedDistribution
+    named: NamedDistribution
     lower: float = -math.inf
     upper: float = math.inf
 
     def text(self) -> str:
         if math.isinf(self.lower) and math.isinf(self.upper):
-            return self.law.text()
-        return f"truncated({self.law.text()}, {self.lower:.6g}, {self.upper:.6g})"
+            return self.named.text()
+        return f"truncated({self.named.text()}, {self.lower:.6g}, {self.upper:.6g})"
 
     @property
     def mass(self) -> float:
@@ -51,17 +51,17 @@ class Distribution:
     def _whole(self) -> Any:
         from scipy import stats
 
-        first, second = self.law.arguments[-2:]
+        first, second = self.named.arguments[-2:]
         makers = {
             "normal": lambda: stats.norm(first, second),
             "lognormal": lambda: stats.lognorm(second, scale=np.exp(first)),
-            "student_t": lambda: stats.t(self.law.arguments[0], first, second),
+            "student_t": lambda: stats.t(self.named.arguments[0], first, second),
             "beta": lambda: stats.beta(first, second),
             "gamma": lambda: stats.gamma(first, scale=1 / second),
             "inv_gamma": lambda: stats.invgamma(first, scale=second),
             "uniform": lambda: stats.uniform(first, second - first),
         }
-        return makers[self.law.family]()
+        return makers[self.named.family]()
 
 
 def parse_value(stated: float | str, place: str) -> float | Distribution:
@@ -78,7 +78,7 @@ def parse_value(stated: float | str, place: str) -> float | Distribution:
     if family.startswith("truncated_"):
         whole = f"{family.removeprefix('truncated_')}({', '.join(arguments[:-2])})"
         return _truncated(text, [whole, *arguments[-2:]], place)
-    return Distribution(_law(text, family, arguments, place))
+    return Distribution(_named(text, family, arguments, place))
 
 
 def _arguments(text: str) -> list[str]:
@@ -103,17 +103,17 @@ def _number(text: str, place: str) -> float:
         ) from None
 
 
-def _law(text: str, family: str, arguments: list[str], place: str) -> NamedDistribution:
+def _named(text: str, family: str, arguments: list[str], place: str) -> NamedDistribution:
     numbers = ", ".join(repr(_number(argument, place)) for argument in arguments)
     plain = f"{'normal' if family == 'lognormal' else family}({numbers})"
     try:
-        law = parse_distribution(plain, _FAMILIES, place)
+        named = parse_distribution(plain, _FAMILIES, place)
     except InputError as error:
         message = str(error).replace(plain, text).replace("a prior that", "a distribution that")
         raise InputError(f"{message} A truth may also be lognormal, or cut off as in {_TRUNCATED}.") from None
-    if family == "uniform" and law.arguments[0] >= law.arguments[1]:
+    if family == "uniform" and named.arguments[0] >= named.arguments[1]:
         raise InputError(f"{place}: in '{text}' the lower end must come first.")
-    return replace(law, family=family)
+    return replace(named, family=family)
 
 
 def _truncated(text: str, arguments: list[str], place: str) -> Distribution:
@@ -129,7 +129,7 @@ def _truncated(text: str, arguments: list[str], place: str) -> Distribution:
     lower, upper = max(end(arguments[1], -math.inf), whole.lower), min(end(arguments[2], math.inf), whole.upper)
     if lower >= upper:
         raise InputError(f"{place}: in '{text}' the lower end must come first.")
-    cut = Distribution(whole.law, lower, upper)
+    cut = Distribution(whole.named, lower, upper)
     if cut.mass < _LEAST_MASS:
         raise InputError(f"{place}: in '{text}' the distribution has next to no mass between its ends.")
     return cut

@@ -22,14 +22,16 @@ _FILE_KEYS = {"file", "absent", "where", "by", "weights", "na", "columns", "leve
 
 @dataclass(frozen=True)
 class Source:
+    """One entry of `historical`, or the entry `current`, as the study states it."""
+
     place: str
-    """Where the study states it."""
+    """Where the study states it, as the start of a message, such as "historical: entry 2"."""
     label: str
     keys: Mapping[str, Any]
     named: bool = False
     """Whether the label is the user's own."""
     suffix: str = ""
-    """What tells it from other rows of the same file."""
+    """Text that is added to the file's name in messages, when several entries select rows of one file."""
 
     @property
     def is_current(self) -> bool:
@@ -66,7 +68,7 @@ class Source:
 
 
 def list_sources(settings: Mapping[str, Any]) -> list[Source]:
-    """The historical entries, then the current one if there is one. An entry may hold several data sets."""
+    """Return the historical entries, then the current one if there is one. An entry may hold several data sets."""
     stated = {f"historical {h}": entry for h, entry in enumerate(settings["historical"], 1)}
     if _CURRENT in settings:
         stated[_CURRENT] = settings[_CURRENT]
@@ -84,7 +86,7 @@ def list_sources(settings: Mapping[str, Any]) -> list[Source]:
 
 
 def covariate_source(settings: Mapping[str, Any]) -> Source | None:
-    """The file from which a design draws its covariates."""
+    """Return the entry from which a design draws its covariates, if it states one."""
     entry = settings.get("design", {}).get("covariates")
     if entry is None or _CURRENT in settings:
         return None
@@ -106,7 +108,7 @@ def _source(place: str, fallback: str, entry: Any) -> Source:
 
 
 class Reader:
-    """Opens a study's entries, and reads each file once. The `wanted` columns help to find a header."""
+    """A reader of a study's entries, which reads each file once. The `wanted` columns help to find a header."""
 
     def __init__(self, study: Study, wanted: Sequence[str]) -> None:
         self.study = study

@@ -35,11 +35,16 @@ _TYPOGRAPHY = str.maketrans({"“": '"', "”": '"', "\u00a0": " ", "\u202f": " 
 
 @dataclass(frozen=True)
 class Study:
+    """A study whose keys have passed the schema, and whose data have not been read yet."""
+
     settings: dict[str, Any]
-    """Valid keys of a study. A data set's `file` may name an entry of `frames`."""
+    """The study's keys. A data set's `file` may name an entry of `frames`."""
     folder: Path
+    """The folder from which relative paths start."""
     source: str
+    """The name that starts a message about the study."""
     frames: Mapping[str, Any]
+    """The data frames that were given from Python in place of files."""
     notes: tuple[str, ...] = ()
 
 
@@ -82,13 +87,13 @@ def read_study(path: Path) -> Study:
     except yaml.MarkedYAMLError as error:
         mark = error.problem_mark or error.context_mark
         line = min(mark.line, len(lines) - 1) if mark else 0
-        shown = lines[line].strip()[:80]
-        raise InputError(f"{path}, line {line + 1}: {error.problem} ('{shown}'). {_advice(shown)}") from None
+        excerpt = lines[line].strip()[:80]
+        raise InputError(f"{path}, line {line + 1}: {error.problem} ('{excerpt}'). {_advice(excerpt)}") from None
     except (yaml.YAMLError, RecursionError) as error:
         raise InputError(f"{path} is not a YAML file: {' '.join(str(error).split())}") from None
     if not isinstance(settings, dict):
         raise InputError(f"{path} holds no `key: value` lines. `powerprior example` writes a study to start from.")
-    _bound(settings, path)
+    _require_few_values(settings, path)
     note = f"{path.name} is not in UTF-8 and was read as {guess}. If names look wrong, save it as UTF-8."
     return replace(make_study(settings, path.parent, str(path)), notes=(note,) if guess else ())
 
@@ -100,7 +105,7 @@ def _advice(line: str) -> str:
 
 
 def _require_shallow(text: str, path: Path) -> None:
-    """The time that YAML's scanner takes grows with the square of the depth, so it is stopped early."""
+    """Refuse deep nesting early, since the time that YAML's scanner takes grows with the square of the depth."""
     depth = 0
     with suppress(yaml.YAMLError):
         for token in yaml.scan(text, _Loader):
@@ -110,8 +115,8 @@ def _require_shallow(text: str, path: Path) -> None:
                 raise InputError(f"{path}, line {line}: lists and mappings are nested more than {_DEEPEST} deep.")
 
 
-def _bound(settings: Any, path: Path) -> None:
-    """Aliases can make a small file endless."""
+def _require_few_values(settings: Any, path: Path) -> None:
+    """Refuse settings with too many values, since YAML's aliases can make a small file endless."""
     pending = [settings]
     for _ in range(_MOST_NODES):
         if not pending:
@@ -145,7 +150,7 @@ def make_study(
 
 
 def plain(value: Any) -> Any:
-    """Arguments from Python as the values that a study file would give."""
+    """Turn an argument from Python into the dictionaries, lists and plain values that a study file would give."""
     if isinstance(value, Mapping):
         return {key: plain(item) for key, item in value.items()}
     if isinstance(value, list | tuple):

@@ -10,12 +10,12 @@ from powerprior.study.programs import model_name, read_program
 
 
 def locate(study: Study, name: str) -> Path:
-    """A path in a study file, which may have been written on Windows."""
+    """Return the file that a path in the study means. The path may have been written on Windows."""
     return study.folder / Path(name.strip().replace("\\", "/")).expanduser()
 
 
 def data_files(study: Study) -> dict[str, Path]:
-    """The data files, and a program of the user's with its includes, by the names that the study knows."""
+    """Return the data files, and a user's program with its includes, by the names that the study knows."""
     settings = study.settings
     entries: list[Any] = [
         *settings["historical"],

@@ -11,7 +11,7 @@ from powerprior.study.sharing import Sharing
 
 
 def describe_design(sharing: Sharing, *, planned: bool) -> Iterator[str]:
-    """A `planned` trial has no arms yet, so only its history is described."""
+    """Yield the notes. A `planned` trial has no arms yet, so only its history is described."""
     if sharing.encoded.arms is None:
         return
     if not planned:
@@ -25,7 +25,7 @@ def _lacks(data: DataSet, arm: int) -> bool:
 
 
 def _of_the_current_arms(sharing: Sharing) -> Iterator[str]:
-    """If the history cannot stand in for a missing arm, the analysis has a finding that says so."""
+    """Note an arm that the current trial lacks. If the history cannot stand in for it, a finding says so."""
     current = sharing.encoded.current
     for arm, missing, consequence in (
         (CONTROL, "concurrent control", ". Conflict with the historical controls cannot be judged, and the effect"),

@@ -26,7 +26,7 @@ class Transformed:
 
     text: str
     log_base: float | None
-    """If the outcome is a logarithm and the arms have a difference: the natural log of its base."""
+    """The natural log of the base, if the outcome is a logarithm and the arms have a `difference`, and else None."""
 
 
 def transformed_outcome(settings: Mapping[str, Any], problem: Problem) -> Transformed | None:
@@ -42,7 +42,7 @@ def transformed_outcome(settings: Mapping[str, Any], problem: Problem) -> Transf
 
 
 def read_claims(stated: Sequence[Any], settings: Mapping[str, Any], problem: Problem) -> tuple[Question, ...]:
-    """The study's questions, which may name the ratio of geometric means if the outcome is a log."""
+    """Read the study's questions, which may name the ratio of geometric means if the outcome is a log."""
     outcome = transformed_outcome(settings, problem)
     if outcome is None or outcome.log_base is None or GEOMETRIC_RATIO in problem.names:
         return parse_questions(stated, problem.names)
@@ -58,7 +58,7 @@ def read_claims(stated: Sequence[Any], settings: Mapping[str, Any], problem: Pro
 
 
 def ratio_findings(settings: Mapping[str, Any], problem: Problem, questions: Sequence[Question]) -> tuple[str, ...]:
-    """For each claim that sets the arms' means of a transformed outcome in proportion, why that misleads."""
+    """Return a warning for each claim that takes a ratio of the arms' means of a transformed outcome."""
     outcome = transformed_outcome(settings, problem)
     if outcome is None or "arms" not in settings:
         return ()
@@ -94,7 +94,7 @@ def _is_transformed(node: Node) -> bool:
 
 
 def _log_base(node: Node) -> float | None:
-    """A difference of two logs, as in `I(log(after) - log(before))`, is a log too."""
+    """Return the natural log of a logarithm's base, or None. `I(log(after) - log(before))` is a logarithm too."""
     if not isinstance(node, Call):
         return None
     if node.function in (*_WRAPPERS, "Sub"):

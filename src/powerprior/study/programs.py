@@ -7,8 +7,11 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from powerprior import models
 from powerprior.bundle import ROOT
+from powerprior.engines.problem import Problem
 from powerprior.errors import InputError
 
 _INCLUDE = re.compile(r"^[ \t]*#include[ \t]+[\"<]?([^\s\">]+)[\">]?.*$", re.MULTILINE)
@@ -58,7 +61,7 @@ def _has_two_arms(settings: Mapping[str, Any]) -> bool:
 
 
 def require_builtin(name: str) -> None:
-    """A hint never offers a model with another meaning, as the nearest spelling often would."""
+    """Raise InputError for an unknown model. The hint never offers another model just for its similar spelling."""
     if name in models.NAMES:
         return
     twins = {models.load(each).for_two_arms for each in models.NAMES}
@@ -78,12 +81,17 @@ def builtin_program(model: str) -> str:
     return read_program(builtin_path(model))
 
 
+def program_columns(problem: Problem) -> list[str]:
+    """Return the columns of the data files that a user's program reads."""
+    return [name for name, value in problem.data.items() if isinstance(value, np.ndarray) and name != "set"]
+
+
 def builtin_path(model: str) -> Path:
     return ROOT / "stan" / f"{model}.stan"
 
 
 def read_program(path: Path, read: Callable[[Path], str] = lambda path: path.read_text(encoding="utf-8")) -> str:
-    """Includes are relative to the program's folder."""
+    """Return a program's text with its includes in place. Their paths are relative to the program's folder."""
 
     def expand(file: Path, above: tuple[Path, ...]) -> str:
         if file in above:

@@ -17,6 +17,6 @@ def provenance_of(study: Study) -> dict[str, Any]:
 
 
 def _frame_checksum(frame: Any) -> str:
-    """Of a pandas or polars frame, as CSV."""
+    """Return the SHA-256 of a pandas or polars frame, written as CSV."""
     text = frame.to_csv(index=False) if hasattr(frame, "to_csv") else frame.write_csv()
     return hashlib.sha256(text.encode(errors="replace")).hexdigest()

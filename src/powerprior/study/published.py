@@ -26,7 +26,7 @@ from powerprior.study.file import Study
 def encode_closed_form(
     study: Study, sources: Sequence[Source], model: str, response: Any, arms: ArmChoice | None, *, two_arms: bool
 ) -> Encoded:
-    """`model` is bernoulli, poisson or gaussian, with one arm or two."""
+    """Read and encode every entry for a model without covariates, which is bernoulli, poisson or gaussian."""
     formula, missing = study.settings.get("formula"), study.settings.get("missing", "error")
     two_arms = two_arms or arms is not None or (sources[-1].is_current and not ARMS.keys().isdisjoint(sources[-1].keys))
     wanted = [*(parse_formula(formula).names if formula else ()), *([arms.column] if arms else ())]

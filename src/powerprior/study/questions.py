@@ -24,7 +24,7 @@ _FORMS = "Write a comparison such as `treatment < 0`, `exp(treatment) < 0.8` or 
 class _Token:
     text: str
     value: str | float | None = None
-    """A parameter's name or a number; None for a symbol or a function."""
+    """A parameter's name or a number. It is None for a symbol or a function."""
 
 
 def parse_questions(stated: Sequence[Any], parameters: Sequence[str]) -> tuple[Question, ...]:
@@ -41,11 +41,11 @@ def parse_questions(stated: Sequence[Any], parameters: Sequence[str]) -> tuple[Q
 
 def parse_number(text: str) -> float:
     """Work out arithmetic without parameters, such as `log(2) / 24`. Raises InputError unless it is finite."""
-    return _bound(_Parser(_tokens(text.translate(_TYPOGRAPHY), ())).whole(), "<").value
+    return _bound(_ArithmeticParser(_tokens(text.translate(_TYPOGRAPHY), ())).whole(), "<").value
 
 
 def _tokens(text: str, parameters: Sequence[str]) -> list[_Token]:
-    """A name may hold any symbol, as `I(age > 60)` does, so the names are tried first."""
+    """Split a claim into tokens. A name may hold any symbol, as `I(age > 60)` does, so the names are tried first."""
     patterns = {name: _name_pattern(name) for name in parameters}
     tokens: list[_Token] = []
     while text := text.strip():
@@ -70,7 +70,7 @@ def _tokens(text: str, parameters: Sequence[str]) -> list[_Token]:
             tokens.append(_Token(word[0].lower()))
         elif word and called:
             raise InputError(
-                f"there is no '{word[0]}(...)'. The functions are {', '.join(FUNCTIONS)}. {_choices(parameters)}"
+                f"there is no '{word[0]}(...)'. The functions are {', '.join(FUNCTIONS)}. {suggest('', parameters)}"
             )
         elif word:
             raise InputError(f"there is no '{word[0]}'. {_hint(word[0], parameters)}")
@@ -81,19 +81,15 @@ def _tokens(text: str, parameters: Sequence[str]) -> list[_Token]:
 
 
 def _name_pattern(name: str) -> re.Pattern[str]:
-    """Spaces and letter case do not count, and R's backticks may enclose the name."""
+    """Return a pattern for a name, in which spaces and letter case do not count and R's backticks are allowed."""
     letters = r"\s*".join(map(re.escape, name.translate(_TYPOGRAPHY).replace(" ", "")))
     return re.compile(rf"`{letters}`|{letters}(?![\w.:\[])", re.IGNORECASE)
 
 
-def _choices(parameters: Sequence[str]) -> str:
-    return suggest("", parameters)
-
-
 def _hint(word: str, parameters: Sequence[str]) -> str:
-    """The nearest spelling of a ratio may be another ratio, or its logarithm, so none is proposed."""
+    """Advise on an unknown name. No ratio is proposed, since the nearest spelling may be another ratio or its log."""
     if word.lower().endswith("ratio") or word.lower() in ("hr", "or", "rr", "difference", "control", "treated"):
-        return f"A regression has such effects if the study states its `arms`. {_choices(parameters)}"
+        return f"A regression has such effects if the study states its `arms`. {suggest('', parameters)}"
     hint = suggest(word, parameters)
     if any(mark in hint for mark in "[]"):
         hint += " Put a claim that holds brackets in quotes."
@@ -112,7 +108,7 @@ def _question(tokens: list[_Token], threshold: float) -> Question:
             sides.append([])
         else:
             sides[-1].append(token)
-    texts, expressions = [_text(side) for side in sides], [_Parser(side).whole() for side in sides]
+    texts, expressions = [_text(side) for side in sides], [_ArithmeticParser(side).whole() for side in sides]
     varying = [index for index, expression in enumerate(expressions) if any(names_in(expression))]
     if len(sides) == 2 and len(varying) == 2:
         right = texts[1] if len(sides[1]) == 1 else f"({texts[1]})"
@@ -140,7 +136,7 @@ def _is(token: _Token, *symbols: str) -> bool:
 
 
 def _text(tokens: list[_Token]) -> str:
-    """With spaces around the operators that join two operands."""
+    """Join tokens into text, with spaces around the operators that have two operands."""
     parts = []
     for index, token in enumerate(tokens):
         follows_operand = index > 0 and (tokens[index - 1].value is not None or _is(tokens[index - 1], ")"))
@@ -148,8 +144,8 @@ def _text(tokens: list[_Token]) -> str:
     return "".join(parts)
 
 
-class _Parser:
-    """R's precedence: ^, then a sign, then * and /, then + and -."""
+class _ArithmeticParser:
+    """A parser of one side of a claim. Its precedence is R's: ^, then a sign, then * and /, then + and -."""
 
     def __init__(self, tokens: list[_Token]) -> None:
         self._rest = list(tokens)

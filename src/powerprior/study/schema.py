@@ -30,7 +30,7 @@ def _errors(settings: Any, schema: str) -> Iterator[Any]:
 
 
 def unquote_numbers(settings: dict[str, Any], schema: str) -> dict[str, Any]:
-    """A copy in which text such as '0.95' is a number, wherever only a number may stand."""
+    """Return a copy in which text such as '0.95' is a number, wherever only a number may stand."""
     settings = copy.deepcopy(settings)
     for error in list(_errors(settings, schema)):
         numeric = error.validator == "type" and any(kind in error.validator_value for kind in ("number", "integer"))
@@ -63,7 +63,7 @@ def _place(path: Sequence[Any]) -> str:
 
 
 def _where_it_belongs(key: str, error: Any) -> str | None:
-    """For a key that is right at another level of a study."""
+    """Say where an unknown key should go, if it is right at another level of a study."""
     study, data = (_resource(f"{name}.schema.yaml").contents for name in ("study", "data"))
     at_top = error.schema.get("title") == study["title"]
     if at_top and key in data["$defs"]["source"]["properties"]:
@@ -87,5 +87,5 @@ def _cause(error: Any) -> str:
         return f"the key '{next(key for key in error.validator_value if key not in error.instance)}' is missing."
     if error.validator == "enum":
         return f"'{error.instance}' is not known. {suggest(str(error.instance), map(str, error.validator_value))}"
-    shown = "an empty value" if error.instance is None else f"'{str(error.instance)[:60]}'"
-    return f"{shown} does not fit. {error.schema.get('description', error.message)}"
+    value_text = "an empty value" if error.instance is None else f"'{str(error.instance)[:60]}'"
+    return f"{value_text} does not fit. {error.schema.get('description', error.message)}"

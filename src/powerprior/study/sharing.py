@@ -27,14 +27,14 @@ _OUTSIDE = 1e-6
 
 
 @dataclass(frozen=True)
-class Span:
-    """All the combinations of some rows."""
+class RowSpan:
+    """The set of all linear combinations of some rows."""
 
     basis: Array
-    """Orthonormal rows."""
+    """Orthonormal rows that span it, with shape (rank, coefficients)."""
 
     @classmethod
-    def of(cls, *rows: Array) -> "Span":
+    def of(cls, *rows: Array) -> "RowSpan":
         stacked = np.vstack(rows)
         if not stacked.any():
             return cls(stacked[:0])
@@ -46,24 +46,26 @@ class Span:
         return len(self.basis)
 
     def holds(self, rows: Array) -> bool:
+        """Tell whether every one of these rows lies in the span."""
         return bool((np.linalg.norm(self._outside(rows), axis=1) <= _OUTSIDE * np.linalg.norm(rows, axis=1)).all())
 
-    def without(self, columns: np.ndarray) -> "Span":
-        """The part of the span that is 0 in these columns."""
+    def without(self, columns: np.ndarray) -> "RowSpan":
+        """Return the part of the span that is 0 in these columns."""
         return self._where_zero(self.basis[:, columns])
 
-    def common(self, other: "Span") -> "Span":
+    def common(self, other: "RowSpan") -> "RowSpan":
+        """Return the intersection of the two spans."""
         return self._where_zero(other._outside(self.basis))
 
     def _outside(self, rows: Array) -> Array:
         return rows - rows @ self.basis.T @ self.basis
 
-    def _where_zero(self, images: Array) -> "Span":
-        """The combinations of the basis that make the same combinations of `images` vanish."""
+    def _where_zero(self, images: Array) -> "RowSpan":
+        """Return the combinations of the basis for which the same combinations of the rows of `images` vanish."""
         if not images.size:
             return self
         combinations, lengths, _ = np.linalg.svd(images)
-        return Span(combinations[:, np.count_nonzero(lengths > _OUTSIDE) :].T @ self.basis)
+        return RowSpan(combinations[:, np.count_nonzero(lengths > _OUTSIDE) :].T @ self.basis)
 
 
 @dataclass(frozen=True)
@@ -76,7 +78,7 @@ class Sharing:
 
     @cached_property
     def is_regression(self) -> bool:
-        """False for the models of one or two samples, whose coefficients are taken to be the samples' own means."""
+        """This is False for the models of one or two samples, whose coefficients are taken to be the samples' means."""
         return models.load(self.problem.model).has_covariates
 
     @cached_property
@@ -108,7 +110,10 @@ class Sharing:
         return np.append(np.where(largest > 0, largest, 1), np.ones(self.width - len(largest)))
 
     def rows(self, data: DataSet, arm: int | None = None, until: float | None = None) -> Array:
-        """Rows that span the predictors of a set's patients, as they are, or in one `arm` and followed `until` then."""
+        """Return rows that span the linear predictors of a set's patients.
+
+        With `arm`, every patient is put in that arm. With `until`, every patient is followed to that time.
+        """
         arms = self.encoded.arms
         if arms and not self.is_regression:
             return np.eye(2)[np.unique(np.asarray(data.arm)) if arm is None else [arm]]
@@ -125,31 +130,31 @@ class Sharing:
         return np.vstack(rows) / self.sizes
 
     @cached_property
-    def current(self) -> Span:
+    def current(self) -> RowSpan:
         """What the current trial determines by itself."""
-        return Span.of(self.rows(self.encoded.current))
+        return RowSpan.of(self.rows(self.encoded.current))
 
-    def lent_by(self, sets: Sequence[int]) -> Span:
-        """What these historical sets together say about the current trial's coefficients."""
-        spans = (Span.of(self.rows(self.encoded.historical[index])) for index in sets)
-        return Span.of(np.zeros((1, self.width)), *(span.without(self.own[: self.width]).basis for span in spans))
+    def lent_by(self, sets: Sequence[int]) -> RowSpan:
+        """Return what these historical sets together determine of the current trial's coefficients."""
+        spans = (RowSpan.of(self.rows(self.encoded.historical[index])) for index in sets)
+        return RowSpan.of(np.zeros((1, self.width)), *(span.without(self.own[: self.width]).basis for span in spans))
 
     @cached_property
-    def history(self) -> Span:
+    def history(self) -> RowSpan:
         return self.lent_by(range(self.problem.sets))
 
-    def with_current(self, lent: Span) -> Span:
-        return Span.of(self.current.basis, lent.basis)
+    def with_current(self, lent: RowSpan) -> RowSpan:
+        return RowSpan.of(self.current.basis, lent.basis)
 
     @cached_property
     def contrast(self) -> Array:
-        """One row: the treatment's effect on the predictor, as a mean over the current trial."""
+        """The one row that gives the treatment's effect on the linear predictor, averaged over the current trial."""
         current = self.encoded.current
         change = (self.rows(current, TREATED) - self.rows(current, CONTROL))[: len(current.y)]
         return np.average(change, axis=0, weights=current.weights if self.is_regression else None)[None]
 
     def needs(self, name: str) -> Array:
-        """The rows that must be determined if a reported quantity is to be. A variance or a shape needs none."""
+        """Return the rows that must be determined if a reported quantity is to be. A variance or a shape needs none."""
         position, current = self.problem.names.index(name), self.encoded.current
         if position < self.width:
             return np.eye(self.width)[[position]]
@@ -161,7 +166,7 @@ class Sharing:
 
     @cached_property
     def shares_time_course(self) -> bool:
-        """Whether the parameters that shape a survival curve over time are borrowed. For hazards, that is the last."""
+        """Whether the parameters that shape survival over time are borrowed. Of piecewise hazards, the last decides."""
         return not (self.own[self.width :].any() if self._cuts is None else self.own[-1])
 
     def borrows_all_of(self, data: DataSet) -> bool:
@@ -188,4 +193,4 @@ class Sharing:
     def lends_part_of_effect(self) -> bool:
         """Whether the history determines some combination of the coefficients in which the arms differ."""
         current = self.encoded.current
-        return self.history.common(Span.of(self.rows(current, TREATED) - self.rows(current, CONTROL))).rank > 0
+        return self.history.common(RowSpan.of(self.rows(current, TREATED) - self.rows(current, CONTROL))).rank > 0

@@ -9,15 +9,13 @@ from powerprior.data.formula.terms import parse_formula
 from powerprior.data.sets import Encoded
 from powerprior.errors import InputError
 from powerprior.models.model import Model
-from powerprior.study.entries import Reader, Source, covariate_source, list_sources
+from powerprior.study.entries import Reader, Source, covariate_source
 from powerprior.study.file import Study
 from powerprior.study.published import encode_closed_form
 
-__all__ = ["Source", "encode_sources", "list_sources", "plain_sources"]
-
 
 def encode_sources(study: Study, sources: Sequence[Source], model: Model) -> Encoded:
-    """The sets in the study's order. Without current data, `current` is the pool of a planned trial's covariates."""
+    """Encode the sets in the study's order. For a design, `current` holds the pool of the trial's covariates."""
     formula, arms = study.settings.get("formula"), _arm_choice(study.settings)
     if formula is not None and parse_formula(formula).strata and not model.has_hazards:
         raise InputError(
@@ -49,7 +47,7 @@ def encode_sources(study: Study, sources: Sequence[Source], model: Model) -> Enc
 
 
 def plain_sources(study: Study, sources: Sequence[Source], columns: Sequence[str]) -> PlainSets:
-    """The columns that a user's own program declares."""
+    """Read from each data set the columns that a user's own program declares."""
     if "arms" in study.settings:
         raise InputError("arms: a Stan program of your own reads the arm as a column, and states its own contrasts.")
     for source in sources:

@@ -1,7 +1,6 @@
 """The figures of a design: success against size, and the curves of drift."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
@@ -14,52 +13,48 @@ from powerprior.planning.run import Designed
 from powerprior.report import style
 from powerprior.report.design import words
 from powerprior.report.design.words import WAYS, rows_of
+from powerprior.report.figures.parts import Captioned
 
 _COLOURS = (style.BLUE, style.VERMILION, style.GREEN, style.PURPLE, style.ORANGE, style.SKY)
 _LOOKS = {"stated": (style.BLUE, "-"), "none": (style.BLACK, "--"), "full": (style.ORANGE, ":")}
 _MOST_CLAIMS, _MOST_POWER_CURVES, _LONGEST_LABEL = 6, 3, 22
 _LEGEND_ROW = 0.18
-"""Inches."""
+"""The height of a row of a legend, in inches."""
 
 
-@dataclass(frozen=True)
-class Drawn:
-    name: str
-    figure: Figure
-    caption: str
-
-
-def figures(designed: Designed, number: int) -> Iterator[Drawn]:
-    """Draw the figures of the question with this number."""
+def figures(designed: Designed, number: int) -> Iterator[tuple[str, Captioned]]:
+    """Draw the figures of the question with this number, and yield each with the name of its file."""
     if number > _MOST_CLAIMS:
         return
     against = _against_size if len(designed.plan.outline.sizes) > 1 else _by_truth
-    yield Drawn(f"design_success_{number}", *against(designed, number))
+    yield f"design_success_{number}", against(designed, number)
     rows = rows_of(designed, "drift", words.featured(designed), question=number)
     if rows.empty:
         return
     worst = rows_of(designed, "worst", words.featured(designed), question=number, borrowing="stated")
     if designed.drift_scale.axis is not Axis.CONTROL:
         caption = "The chance of success at each true value: a type I error where the claim is false, and else a power."
-        yield Drawn(f"design_drift_{number}", *_drift(designed, rows, "Chance of success", caption, worst))
+        yield (f"design_drift_{number}", _drift(designed, rows, "Chance of success", caption, worst))
         return
     caption = "The type I error as the control outcome drifts, with the treatment effect on the claim's boundary."
     errors = rows[rows.kind == CurveKind.TYPE_1_ERROR.value]
-    yield Drawn(f"design_drift_error_{number}", *_drift(designed, errors, "Type I error", caption, worst))
+    yield (f"design_drift_error_{number}", _drift(designed, errors, "Type I error", caption, worst))
     curves = list(rows[rows.kind == CurveKind.POWER.value].groupby("truth", sort=False))
     for index, (truth, curve) in enumerate(curves[:_MOST_POWER_CURVES], 1):
         caption = f"The power as the control outcome drifts, with the treatment effect of '{truth}'."
-        yield Drawn(f"design_drift_power_{number}_{index}", *_drift(designed, curve, "Power", caption, worst[:0]))
+        yield (f"design_drift_power_{number}_{index}", _drift(designed, curve, "Power", caption, worst[:0]))
 
 
 def _label(text: str) -> str:
-    """A label that starts with an underscore would be left out of a legend."""
+    """Shorten a name for a legend. One that starts with an underscore gets a space, or matplotlib would leave it
+    out.
+    """
     short = text if len(text) <= _LONGEST_LABEL else f"{text[: _LONGEST_LABEL - 1]}…"
     return style.literal(f" {short}" if short.startswith("_") else short)
 
 
 def _panel(title: str, xlabel: str, ylabel: str, legend_rows: int = 1, left: float = 0.72) -> tuple[Figure, Axes]:
-    """With room for a legend between the title and the plot."""
+    """Make a panel with room for a legend between the title and the plot."""
     height = 2.9 + _LEGEND_ROW * legend_rows
     figure, axes = style.panel(style.literal(title), style.literal(xlabel), ylabel, height=height, left=left)
     box = axes.get_position()
@@ -81,10 +76,10 @@ def _legend(figure: Figure, columns: int) -> None:
     )
 
 
-def _against_size(designed: Designed, number: int) -> tuple[Figure, str]:
+def _against_size(designed: Designed, number: int) -> Captioned:
     table = rows_of(designed, "characteristics", question=number)
     names = list(dict.fromkeys(table.truth))
-    shown = names[: len(_COLOURS)]
+    plotted = names[: len(_COLOURS)]
     totals = table.n_control + table.n_treated
     by_events = totals.nunique() == 1 and "end_events" in table
     table = table.assign(x=table.end_events if by_events else totals).sort_values("x", kind="stable")
@@ -92,23 +87,21 @@ def _against_size(designed: Designed, number: int) -> tuple[Figure, str]:
         f"Success of {words.claim(designed, number)}",
         "Events" if by_events else "Patients in all",
         "Chance of success",
-        -(-len(shown) // 2),
+        -(-len(plotted) // 2),
     )
-    for truth, colour in zip(shown, _COLOURS, strict=False):
+    for truth, colour in zip(plotted, _COLOURS, strict=False):
         stated, none = (table[(table.truth == truth) & (table.borrowing == way)] for way in ("stated", "none"))
         axes.plot(stated.x, stated.success, "o-", color=colour, markersize=3.5, label=_label(truth))
         axes.plot(none.x, none.success, "o--", color=colour, markersize=3.5, markerfacecolor="white", linewidth=1)
     axes.set_ylim(0, 1.02)
     axes.locator_params("x", integer=True)
     _legend(figure, 2)
-    left_out = f" The first {len(shown)} truths are shown." if len(names) > len(shown) else ""
-    return (
-        figure,
-        f"The chance of success against size. Solid lines borrow as stated, and dashed ones do not borrow.{left_out}",
-    )
+    left_out = f" The first {len(plotted)} truths are shown." if len(names) > len(plotted) else ""
+    caption = "The chance of success against size. Solid lines borrow as stated, and dashed ones do not borrow."
+    return Captioned(figure, caption + left_out)
 
 
-def _by_truth(designed: Designed, number: int) -> tuple[Figure, str]:
+def _by_truth(designed: Designed, number: int) -> Captioned:
     table = rows_of(designed, "characteristics", question=number)
     names = list(dict.fromkeys(table.truth))[: 2 * len(_COLOURS)]
     labels = [_label(name) for name in names]
@@ -122,15 +115,11 @@ def _by_truth(designed: Designed, number: int) -> tuple[Figure, str]:
     axes.set_yticks(range(len(names)), labels)
     axes.grid(axis="x", color="#e6e6e6")
     _legend(figure, 3)
-    return (
-        figure,
-        f"The chance of success under each truth, with {words.size_text(designed, words.featured(designed))}.",
-    )
+    size = words.size_text(designed, words.featured(designed))
+    return Captioned(figure, f"The chance of success under each truth, with {size}.")
 
 
-def _drift(
-    designed: Designed, rows: pd.DataFrame, ylabel: str, caption: str, worst: pd.DataFrame
-) -> tuple[Figure, str]:
+def _drift(designed: Designed, rows: pd.DataFrame, ylabel: str, caption: str, worst: pd.DataFrame) -> Captioned:
     scale, size = designed.drift_scale, words.size_text(designed, words.featured(designed))
     xlabel = f"True {scale.label}"
     figure, axes = _panel(f"{ylabel} with {size}", xlabel, ylabel)
@@ -151,4 +140,4 @@ def _drift(
         caption += " The vertical line is the historical value."
     axes.set_ylim(0, None if ylabel == "Type I error" else 1.02)
     _legend(figure, 3)
-    return figure, caption + ("" if designed.exact else " Bands are two Monte Carlo errors.")
+    return Captioned(figure, caption + ("" if designed.exact else " Bands are two Monte Carlo errors."))

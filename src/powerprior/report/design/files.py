@@ -34,7 +34,7 @@ def write_design(designed: Designed, folder: Path) -> None:
 
 
 def _write_frame(frame: Any, path: Path) -> None:
-    """Parquet keeps the columns' types, so a code that is text stays a factor."""
+    """Write a frame as Parquet, which keeps the columns' types, so that a code that is text stays a factor."""
     if hasattr(frame, "write_parquet"):
         frame.write_parquet(path)
         return
@@ -48,7 +48,7 @@ def _report(designed: Designed, frozen: str, folder: Path) -> str:
     def section(number: int) -> dict[str, Any]:
         with style.styled():
             drawn = figures(designed, number)
-            pictures = [style.export(each.figure, folder, each.name, each.caption) for each in drawn]
+            pictures = [style.export(each.figure, folder, name, each.caption) for name, each in drawn]
         makers = (tables.success, tables.calibrated, tables.worst, tables.drift, tables.accuracy, tables.influence)
         return {maker.__name__: maker(designed, number) for maker in makers} | {
             "claim": words.claim(designed, number),

@@ -9,6 +9,7 @@ from powerprior.planning.drift import drift_trials
 from powerprior.planning.run import Designed
 from powerprior.report import numbers
 from powerprior.study.a0 import a0_of
+from powerprior.study.design import as_list
 from powerprior.trials.patients import FollowUp
 
 
@@ -21,7 +22,6 @@ def _analysis(designed: Designed) -> list[str]:
     problem, a0 = setting.problem, a0_of(settings, setting.problem)
     formula = designed.provenance["study"].get("formula")
     model = models.load(problem.model).title + (f" ({formula})" if formula else "")
-    unit = {"exposure": "units of exposure"}.get(problem.unit, problem.unit)
     sets = "one historical data set" if a0.sets == 1 else f"{a0.sets} historical data sets"
     priors = list(dict.fromkeys(str(p) if p.fixed is not None else f"distributed as {p} a priori" for p in a0.priors))
     if len(a0.priors) == 1:
@@ -32,14 +32,15 @@ def _analysis(designed: Designed) -> list[str]:
         power = f"a power a0 for each set (in order: {'; '.join(map(str, a0.priors))})"
     sentences = [
         f"The trial will be analysed with a Bayesian {model}, borrowing from {sets} "
-        f"({numbers.count(problem.sizes[:-1].sum())} {unit}) through the normalised power prior.",
+        f"({numbers.count(problem.sizes[:-1].sum())} {numbers.units(problem.unit)}) "
+        "through the normalised power prior.",
         f"The historical likelihood is raised to {power}.",
         f"The initial priors are {'; '.join(problem.priors)}.",
     ]
     if "arms" in settings and (arms := setting.encoded.arms):
         sentences.insert(1, f"It compares {arms.column} = {arms.treated} with the control, {arms.control}.")
     if separate := settings.get("separate"):
-        names = [separate] if isinstance(separate, str) else separate
+        names = as_list(separate)
         sentences.append(f"Each historical set has its own {numbers.listed(names)}, and only the rest is borrowed.")
     return [*sentences, *_rules(setting.questions)]
 

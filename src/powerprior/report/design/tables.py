@@ -48,7 +48,7 @@ def success(designed: Designed, number: int) -> pd.DataFrame:
 
 
 def calibrated(designed: Designed, number: int) -> pd.DataFrame:
-    """Each way of borrowing under the lowest threshold that holds the limit; empty unless that was solved for."""
+    """Compare the ways of borrowing at the same type I error. The table is empty unless a limit was solved for."""
     if "calibrated" not in designed.tables or number != designed.plan.outline.goals.question + 1:
         return pd.DataFrame()
     rows = designed.tables["calibrated"]
@@ -91,7 +91,7 @@ def worst(designed: Designed, number: int) -> pd.DataFrame:
 
 
 def drift(designed: Designed, number: int) -> pd.DataFrame:
-    """Some of the points of the curves, for the first truth that has one of power."""
+    """Give some of the points of the curve of type I error, and of the first curve of power."""
     rows = rows_of(designed, "drift", words.featured(designed), question=number)
     powered = rows.truth[rows.kind == CurveKind.POWER.value]
     rows = rows[(rows.kind == CurveKind.TYPE_1_ERROR.value) | rows.truth.isin(powered[:1])]

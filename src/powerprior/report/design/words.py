@@ -17,7 +17,7 @@ WAYS = {"stated": "As stated", "none": "No borrowing", "full": "Full pooling"}
 
 
 def chance(value: float, mcse: float = 0.0) -> str:
-    """To four decimals if that many are known."""
+    """Write a chance to four decimals if that many are known, and else with its Monte Carlo error."""
     if mcse < 0.00005:
         return f"{value:.4f}"
     decimals = 3 if mcse >= 0.001 else 4
@@ -25,7 +25,7 @@ def chance(value: float, mcse: float = 0.0) -> str:
 
 
 def size_text(designed: Designed, size: Size) -> str:
-    """A target of events is only called the end of the trial if the trials reach it."""
+    """Describe a size in words. A target of events is given as "at most" if some trials never reach it."""
     if not designed.plan.outline.two_arms:
         return f"{size.treated:,} patient{'s' * (size.treated != 1)}"
     follow_up, text = designed.plan.outline.follow_up, f"{size.control:,} controls and {size.treated:,} treated"
@@ -38,12 +38,13 @@ def size_text(designed: Designed, size: Size) -> str:
 
 
 def featured(designed: Designed) -> Size:
-    """The size that the headline and the curves of drift describe: the solved one, or else the first."""
+    """Return the size that the headline and the curves of drift describe: the solved one, or else the first."""
     solved = [each.size for each in designed.solutions if each.goal == "size" and each.status != Status.NONE]
     return (solved or designed.plan.outline.sizes)[0]
 
 
 def rows_of(designed: Designed, name: str, size: Size | None = None, **equal: Any) -> pd.DataFrame:
+    """Return the rows of the named table that are of this size, and have the given values in the given columns."""
     table = designed.tables[name]
     wanted: dict[str, Any] = dict(equal)
     if size is not None:
@@ -57,6 +58,7 @@ def rows_of(designed: Designed, name: str, size: Size | None = None, **equal: An
 
 
 def meaning(claim_true: float) -> str:
+    """Say what a chance of success is called, given the chance that the claim is true."""
     if claim_true in (0, 1):
         return "power" if claim_true else "type I error"
     return "chance of success"
@@ -84,7 +86,7 @@ def _calibrated(designed: Designed, number: int, size: Size, **equal: Any) -> pd
 
 
 def headline(designed: Designed) -> list[str]:
-    """For each claim, at the featured size: the main chance of success, and the worst type I error."""
+    """State each claim's main chance of success and its worst type I error, at the featured size."""
     size, sentences = featured(designed), []
     for number in numbered(designed):
         stated, none = (
@@ -158,12 +160,8 @@ def influence(designed: Designed) -> list[str]:
         sentences.append(text)
     borrowed = rows_of(designed, "characteristics", size, borrowing="stated").patients
     amount = " to ".join(dict.fromkeys(numbers.count(value) for value in (borrowed.min(), borrowed.max())))
-    unit = {"exposure": "units of exposure"}.get(problem.unit, problem.unit)
-    total = numbers.count(problem.sizes[:-1].sum())
-    return [
-        *sentences,
-        f"Under the stated truths the trial borrows, on average, {amount} of {total} historical {unit}.",
-    ]
+    history = f"{numbers.count(problem.sizes[:-1].sum())} historical {numbers.units(problem.unit)}"
+    return [*sentences, f"Under the stated truths the trial borrows, on average, {amount} of {history}."]
 
 
 def solved(designed: Designed) -> list[str]:

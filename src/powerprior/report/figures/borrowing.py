@@ -61,7 +61,7 @@ def a0(record: Record) -> Captioned | None:
 
 
 def without_steps(at: Array, density: Array) -> tuple[Array, Array]:
-    """A histogram as a smooth line. Any other density is left as it is."""
+    """Turn a histogram into a smooth line. Any other density is left as it is."""
     starts = np.flatnonzero(np.diff(density, prepend=np.nan) != 0)
     if not 3 <= len(starts) < len(at) / 8:
         return at, density
@@ -81,7 +81,7 @@ def _prior_density(prior: A0Prior, at: Array) -> Array:
 
 
 def _intervals(record: Record) -> Captioned:
-    """For densities that are too many, or too unlike, for one plot."""
+    """Plot each set's a0 as an interval, for densities that are too many or too unlike for one plot."""
     model, summary = record.borrowed.a0, record.borrowed.summary
     rows = np.arange(len(model.free))
     figure, axes = style.panel("The weight of each historical set", "a0", height=0.9 + 0.19 * len(rows), left=1.5)

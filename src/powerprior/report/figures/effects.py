@@ -37,7 +37,7 @@ _TITLE_LETTERS = 62
 class _Row(NamedTuple):
     label: str
     estimate: Interval | None = None
-    """None for a heading."""
+    """This is None if the row is a heading."""
     text: str = ""
     colour: str = style.BLACK
 
@@ -78,13 +78,17 @@ def forest(record: Record) -> Captioned:
 
 
 def _forest_rows(record: Record, main: Quantity) -> tuple[list[_Row], int]:
-    """The effects of the arm under each way of borrowing, then the other coefficients on the same scale."""
+    """Return the plot's rows, and the number of coefficients that are left out.
+
+    The effects of the arm come first, under each way of borrowing, and then the other coefficients on the same
+    scale.
+    """
     terms = scales.arm_terms(record)
     firsts = [main]
     if main.name in terms:
         firsts += [scales.quantity(record, name) for name in terms if name != main.name][: _MOST_ARM_TERMS - 1]
-    shown = {*terms, main.name}
-    others = [name for name, scale in record.problem.scales.items() if scale == main.scale and name not in shown]
+    plotted = {*terms, main.name}
+    others = [name for name, scale in record.problem.scales.items() if scale == main.scale and name not in plotted]
     if words.is_averaged(record, main.name):
         others = []
     rows = []
@@ -112,14 +116,14 @@ def _draw_interval(axes: Axes, y: int, estimate: Interval, colour: str, view: tu
 
 
 def _marks(record: Record, each: Quantity) -> list[float]:
-    """The bounds that claims set on a quantity, on its quoted scale."""
+    """Return the bounds that claims set on a quantity, on its quoted scale."""
     ends = [end for q in record.questions if q.parameter == each.name for span in q.spans or [] for end in span]
     quoted = each.quote(np.array([end for end in ends if np.isfinite(end)]))
     return [value for value in quoted.tolist() if value != each.null and (value > 0 or not each.is_ratio)]
 
 
 def _draw_marks(line: Callable[..., object], each: Quantity, marks: list[float]) -> str:
-    """Returns what the caption should say of them."""
+    """Draw lines at no effect and at the claims' bounds, and return what the caption should say of them."""
     if each.null is not None:
         line(each.null, color=style.BLACK, linewidth=0.8, zorder=1)
     for value in marks:
@@ -129,7 +133,7 @@ def _draw_marks(line: Callable[..., object], each: Quantity, marks: list[float])
 
 
 def _view(each: Quantity, main: Interval, others: Array, marks: list[float]) -> tuple[float, float]:
-    """Limits that show every median and mark. `others` has rows of a median and its interval."""
+    """Return limits of an axis that show every median and mark. `others` has rows of a median and its interval."""
     values = np.vstack([main, others])
     if each.is_ratio:
         values = np.log(np.clip(values, 1 / _LARGEST_RATIO, _LARGEST_RATIO))
@@ -187,7 +191,7 @@ def probability(record: Record) -> Captioned | None:
 
 
 def _a0_axis(axes: Axes, record: Record) -> str:
-    """Returns what the caption should say of it."""
+    """Set up the axis of a0, on a log scale if a tipping point is near 0, and return what the caption should say."""
     a0 = record.fixed.sensitivity.a0
     first = min((points[0, 0] for points in record.fixed.tipping_points if len(points)), default=np.inf)
     axes.set_xlabel("fixed a0" if record.problem.sets == 1 else "fixed a0, the same for all historical sets")

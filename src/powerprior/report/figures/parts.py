@@ -22,7 +22,7 @@ class Captioned(NamedTuple):
 
 
 def panel_with_legend(title: str, xlabel: str, ylabel: str, lines: int) -> tuple[Figure, Axes]:
-    """With room for so many lines of a legend between the title and the plot, where it hides nothing."""
+    """Make a panel with room for so many lines of a legend between the title and the plot, where it hides nothing."""
     room = _LEGEND_LINE * lines
     figure, axes = style.panel(title, xlabel, ylabel, height=2.8 + room, top=0.3 + room)
     # A power of ten above the axis would run into the legend.
@@ -43,13 +43,13 @@ def add_legend(axes: Axes, columns: int = 2) -> None:
 
 
 def few_ticks(axes: Axes) -> None:
-    """For a plot that its labels have left narrow."""
+    """Give the x axis few and small ticks, for a plot that its labels have left narrow."""
     axes.locator_params(axis="x", nbins=4, min_n_ticks=2, steps=[1, 2, 5, 10])
     axes.tick_params(axis="x", labelsize=8)
 
 
 def label_ratios(axis: Axis, low: float, high: float, most: int = 6) -> None:
-    """Plain, round numbers on a log axis."""
+    """Put plain, round numbers on a log axis."""
     powers = np.arange(np.floor(np.log10(low)), np.ceil(np.log10(high)) + 1)
     for steps in _ROUND_RATIOS:
         ticks = np.sort(np.outer(10.0**powers, steps).ravel())
@@ -66,7 +66,7 @@ def label_ratios(axis: Axis, low: float, high: float, most: int = 6) -> None:
 
 
 def limits(values: Sequence[float] | np.ndarray, *, ratio: bool = False) -> tuple[float, float]:
-    """A little beyond all finite values, on the log scale for a ratio."""
+    """Return limits of an axis a little beyond the values. For a ratio, the margins are equal on the log scale."""
     with np.errstate(all="ignore"):
         points = np.log(np.clip(values, 1e-100, 1e100)) if ratio else np.clip(values, -1e100, 1e100)
     low, high = np.nanmin(points), np.nanmax(points)

@@ -71,7 +71,7 @@ def prior_check(record: Record) -> Captioned | None:
 
 
 def fit_check(record: Record) -> Captioned | None:
-    """The features that share the outcome's scale. The table has the others too."""
+    """Plot the features of the check of fit that share the outcome's scale. The table has the others too."""
     if (table := record.tables.get("fit_check")) is None:
         return None
     statistic = table["statistic"].iloc[0]
