@@ -1,9 +1,9 @@
-"""Random studies of every built-in model, held against quadrature that shares no code with the library.
+"""Random studies and designs, held against a brute force that shares no code with the library.
 
-A study is silently wrong if it passed its diagnostics with a mean, an interval's end, a probability or a tipping point
-that is off by more than five reported errors, and by more than 0.02 SD (0.001 for a probability).
+One is silently wrong if it passes its diagnostics with a wrong number. `study_faults.py` says what is wrong for an
+analysis (closed or sampled), and `design_faults.py` for a design (enumerated or simulated).
 
-Run: .venv/bin/python benchmarks/stress.py closed|sampled [--first SEED] [--count N] [--cores N]
+Run: .venv/bin/python benchmarks/stress.py closed|sampled|enumerated|simulated [--first SEED] [--count N] [--cores N]
 """
 
 import argparse
@@ -16,19 +16,15 @@ from collections import Counter
 from dataclasses import dataclass
 
 import numpy as np
-from brute_force.models import truth_for
+from design_faults import design_faults
+from random_designs import random_design
 from random_studies import random_study
+from study_faults import ACCURACIES, faults, prepared
 from threadpoolctl import threadpool_limits
 
 import powerprior
-from powerprior.api.arguments import study_from
 from powerprior.base.processes import parallel_map
-from powerprior.study.build import build
 
-ERRORS, SDS, PROBABILITY = 5, 0.02, 0.001
-LEVELS = {"lower": 0.025, "median": 0.5, "upper": 0.975}
-# A study that seems wrong is judged again by the second, finer quadrature.
-ACCURACIES = (3e-4, 1e-5)
 VERDICTS = ("right", "flagged", "refused", "silently wrong", "crashed")
 
 
@@ -39,112 +35,55 @@ class Outcome:
     detail: str
     traits: str
     seconds: float
-    """Of the analysis alone."""
+    """Of the library alone."""
 
 
-def with_questions(study, truth, rng):
-    """Two claims whose probabilities are neither 0 nor 1, and that often tip."""
-    questions = []
-    for sign, a0 in (("<", 0.0), (">", float(10 ** rng.uniform(-4, 0)))):
-        cdf, level = truth.at_fixed(a0, len(study.sets) - 1)[study.quantity].cdf, rng.uniform(0.8, 0.995)
-        value = float(f"{quantile(cdf, level if sign == '<' else 1 - level):.7g}")
-        questions.append({"claim": f"{study.quantity} {sign} {value!r}", "threshold": rng.choice([0.9, 0.975])})
-    return study.keys | {"questions": questions}
+def study_case(kind, seed):
+    """A function that runs the library, and one that finds the faults in its result."""
+    study, truth, keys = prepared(kind, seed)
+
+    def check(analysis):
+        return faults(study, analysis, truth, ACCURACIES[0]) and faults(study, analysis, truth, ACCURACIES[1])
+
+    return functools.partial(powerprior.analyse, **keys), check
 
 
-def quantile(cdf, level):
-    """Roughly, on a scale that serves every size and sign."""
-    low, high = -45.0, 45.0
-    for _ in range(22):
-        middle = (low + high) / 2
-        low, high = (middle, high) if cdf(1e-9 * np.sinh(middle)) < level else (low, middle)
-    return 1e-9 * np.sinh(high)
+def design_case(kind, seed):
+    keys = random_design(kind, seed).keys
+    return functools.partial(powerprior.design, **keys), functools.partial(design_faults, keys)
 
 
-def chance(claim, laws):
-    name, sign, value = claim.split()
-    below = laws[name].cdf(float(value))
-    return below if sign == "<" else 1 - below
-
-
-def summary_faults(analysis, laws):
-    found, errors = (table.set_index("parameter") for table in (analysis.summary, analysis.errors))
-    for name, law in laws.items():
-        row, error = found.loc[name], errors.loc[name]
-        # A long tail inflates the SD, which must not excuse an error in the bulk.
-        scale = np.fmin(law.sd, row.upper - row.lower)
-        if np.isinf(law.mean) != np.isinf(row["mean"]) and not np.isnan(law.mean):
-            yield f"the mean of {name} is {row['mean']:.6g}, not {law.mean:.6g}"
-        elif np.isfinite(law.mean):
-            allowed = max(ERRORS * error["mean"], SDS * (law.sd if np.isfinite(law.sd) else row["mean"]))
-            if not abs(row["mean"] - law.mean) <= allowed:
-                yield f"the mean of {name} is {row['mean']:.6g} ({error['mean']:.2g}), not {law.mean:.6g}"
-        for end, level in LEVELS.items():
-            slack = max(ERRORS * error[end], SDS * (scale if np.isfinite(law.sd) else abs(row[end])), 1e-300)
-            if not law.cdf(row[end] - slack) - 1e-4 <= level <= law.cdf(row[end] + slack) + 1e-4:
-                yield f"{name}'s {end} end {row[end]:.6g} ({error[end]:.2g}) is at {law.cdf(row[end]):.5f}"
-
-
-def question_faults(analysis, laws, at_fixed, grid):
-    tipping = analysis._record.fixed.tipping_points
-    for row, points in zip(analysis.questions.itertuples(), tipping, strict=True):
-        right = chance(row.claim, laws)
-        if not abs(row.probability - right) <= max(ERRORS * row.mcse, PROBABILITY):
-            yield f"P({row.claim}) is {row.probability:.5f} ({row.mcse:.2g}), not {right:.5f}"
-        along = analysis.probabilities[analysis.probabilities.claim == row.claim]
-        for a0 in grid:
-            margin = chance(row.claim, at_fixed(a0)) - row.threshold
-            accepted = (along.probability.iloc[0] >= row.threshold) ^ (np.count_nonzero(points[:, 0] < a0) % 2 == 1)
-            unsure = (np.abs(points[:, 0] - a0) <= ERRORS * points[:, 1]).any()
-            slack = max(ERRORS * np.interp(a0, along.a0, along.mcse), PROBABILITY)
-            if accepted != (margin >= 0) and abs(margin) > slack and not unsure:
-                yield f"{row.claim} tips at {points[:, 0]}, but at a0 = {a0:.3g} its margin is {margin:.4f}"
-                break
-
-
-def faults(study, analysis, truth, accuracy):
-    sets = len(study.sets) - 1
-    points = np.vstack([np.zeros((0, 2)), *analysis._record.fixed.tipping_points])
-    beside = (points[:, [0]] + np.outer(ERRORS * points[:, 1] + 1e-6 * points[:, 0], [-1.01, 1.01])).ravel()
-    grid = np.unique(np.clip([0, 0.2, 0.5, *np.geomspace(1e-7, 1, 8), *beside], 0, 1))
-    a0_laws, laws = truth.posterior(study.shapes, sets, accuracy, grid)
-    names = ["a0"] if len(a0_laws) == 1 else [f"a0[{h + 1}]" for h in range(sets)]
-    at_fixed = functools.cache(lambda a0: truth.at_fixed(a0, sets))
-    everything = laws | dict(zip(names, a0_laws, strict=True))
-    return [*summary_faults(analysis, everything), *question_faults(analysis, laws, at_fixed, grid)]
-
-
-def prepared(kind, seed):
-    """A study, its truth, and its keys with questions. Only the statement of its priors comes from the library."""
-    study = random_study(kind, seed)
-    priors = build(study_from(None, study.keys, "stress")).frozen["priors"]
-    truth = truth_for(study.keys["model"], study.sets, priors)
-    truth.prepare(ACCURACIES[0])
-    return study, truth, with_questions(study, truth, np.random.default_rng(seed))
+KINDS = {
+    "closed": (random_study, study_case),
+    "sampled": (random_study, study_case),
+    "enumerated": (random_design, design_case),
+    "simulated": (random_design, design_case),
+}
 
 
 @threadpool_limits.wrap(limits=1)
 def judge(kind, seed):
-    seconds = 0.0
+    draw, case = KINDS[kind]
+    traits, seconds = draw(kind, seed).traits, 0.0
     try:
-        study, truth, keys = prepared(kind, seed)
+        run, check = case(kind, seed)
         began = time.process_time()
         with warnings.catch_warnings(action="ignore", category=UserWarning):
-            analysis = powerprior.analyse(**keys)
+            result = run()
         seconds = time.process_time() - began
-        if analysis.failures:
-            return Outcome(seed, "flagged", " ".join(analysis.failures), study.traits, seconds)
-        found = faults(study, analysis, truth, ACCURACIES[0]) and faults(study, analysis, truth, ACCURACIES[1])
-        return Outcome(seed, "silently wrong" if found else "right", "; ".join(found), study.traits, seconds)
+        if result.failures:
+            return Outcome(seed, "flagged", " ".join(result.failures), traits, seconds)
+        found = check(result)
+        return Outcome(seed, "silently wrong" if found else "right", "; ".join(map(str, found)), traits, seconds)
     except powerprior.PowerPriorError as error:
-        return Outcome(seed, "refused", str(error), random_study(kind, seed).traits, seconds)
+        return Outcome(seed, "refused", str(error), traits, seconds)
     except Exception:
-        return Outcome(seed, "crashed", traceback.format_exc(limit=-3), random_study(kind, seed).traits, seconds)
+        return Outcome(seed, "crashed", traceback.format_exc(limit=-3), traits, seconds)
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("kind", choices=["closed", "sampled"])
+    parser.add_argument("kind", choices=list(KINDS))
     parser.add_argument("--first", type=int, default=0, help="the first seed")
     parser.add_argument("--count", type=int, default=100)
     parser.add_argument("--step", type=int, default=1, help="between seeds; the models take turns by seed")
@@ -161,7 +100,7 @@ def main():
             if outcome.verdict != "right":
                 print(f"{outcome.seed} {outcome.verdict} ({outcome.traits}): {outcome.detail}", flush=True)
     print(", ".join(f"{counts[verdict]} {verdict}" for verdict in VERDICTS))
-    print(f"CPU seconds of an analysis: median {np.median(seconds):.2f}, largest {max(seconds):.1f}")
+    print(f"CPU seconds of the library: median {np.median(seconds):.2f}, largest {max(seconds):.1f}")
     return bool(counts["silently wrong"] or counts["crashed"])
 
 

@@ -1,1 +1,1 @@
-"""Posteriors of small models by quadrature. Nothing here imports the library."""
+"""Posteriors of small models by quadrature, and in `designs` whole designs. Nothing here imports the library."""

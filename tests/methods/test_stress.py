@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import stress
+import study_faults
 from brute_force.models import truth_for
 from random_studies import random_study
 from scipy import integrate, special
@@ -23,9 +24,9 @@ def test_random_studies_are_right(kind, seed):
 @pytest.mark.parametrize("fault", ["mean of theta", "upper end", "P(", "tips at"])
 def test_the_judge_sees_small_faults(fault):
     seed = next(n for n in range(0, 400, 4) if (s := random_study("closed", n)).quantity == "theta" and not s.sets[2:])
-    study, truth, keys = stress.prepared("closed", seed)
+    study, truth, keys = study_faults.prepared("closed", seed)
     analysis = powerprior.analyse(**keys)
-    assert stress.faults(study, analysis, truth, stress.ACCURACIES[0]) == []
+    assert study_faults.faults(study, analysis, truth, study_faults.ACCURACIES[0]) == []
     record = analysis._record
     values = record.borrowed.summary.values
     if fault == "tips at":
@@ -35,7 +36,7 @@ def test_the_judge_sees_small_faults(fault):
         record.borrowed.probabilities[0, 0] += 0.002 * np.sign(0.5 - record.borrowed.probabilities[0, 0])
     else:
         values[-1, 0 if fault == "mean of theta" else 4] += 0.03 * values[-1, 1]
-    assert any(fault in each for each in stress.faults(study, analysis, truth, stress.ACCURACIES[0]))
+    assert any(fault in each for each in study_faults.faults(study, analysis, truth, study_faults.ACCURACIES[0]))
 
 
 def test_the_grid_agrees_with_adaptive_quadrature():
@@ -46,7 +47,7 @@ def test_the_grid_agrees_with_adaptive_quadrature():
 
     sets = [arm(0, 300, 1000), pd.concat([arm(0, 5, 40), arm(1, 0, 10)])]
     truth = truth_for("logistic", sets, {"intercept": "normal(0, 3)", "treatment": "normal(0, 1000)"})
-    (a0,), _ = truth.posterior([(1, 1)], 1, stress.ACCURACIES[0], [])
+    (a0,), _ = truth.posterior([(1, 1)], 1, study_faults.ACCURACIES[0], [])
 
     def constant(events, failures):
         def density(eta):
