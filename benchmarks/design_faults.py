@@ -207,7 +207,7 @@ class Check:
         return [np.ravel(self._success(Table(self.model, prior, pair), self.rule, [truth])) for pair in arms]
 
     def _solved_size(self):
-        """The size before the solved one must miss the power, and the next ones and a spread of larger ones reach it."""
+        """The size before the solved one must miss the power. The next ones and a spread of larger ones reach it."""
         if (row := self.solutions.get("size")) is None:
             return
         first, target = self._size(next(self.design.characteristics.itertuples())), self.goal["power"]

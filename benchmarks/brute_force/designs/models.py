@@ -115,14 +115,17 @@ class Normal(Model):
     def variance(self, values):
         return np.full(len(values), self.sd**2)
 
+    def _density(self, size, number):
+        """Outcomes to a standard error. The controls need few, unless their sum of squares varies much."""
+        return self.fineness * (100 if self.claim.one_arm else 40 if number else 8 + 120 / np.sqrt(size[0]))
+
 
 class Gaussian(Normal):
     def of_summary(self, data):
         return data["n"], data["mean"], (data["n"] - 1) * data["sd"] ** 2
 
     def arm(self, size, number, values):
-        density = 60 if self.claim.one_arm else (10, 40)[number]
-        return Means(size[number], values, self.sd, size[number] - 1, density * self.fineness)
+        return Means(size[number], values, self.sd, size[number] - 1, self._density(size, number))
 
     def prior(self, borrowing, arms):
         mean, sd = self.priors["mu"]
@@ -135,7 +138,7 @@ class Linear(Normal):
         return (len(rows), rows.y.mean(), len(rows) * rows.y.var(ddof=0)) if len(rows) else (0, 0, 0)
 
     def arm(self, size, number, values):
-        return Means(size[number], values, self.sd, (sum(size) - 2, 0)[number], (10, 40)[number] * self.fineness)
+        return Means(size[number], values, self.sd, (sum(size) - 2, 0)[number], self._density(size, number))
 
     def prior(self, borrowing, arms):
         means, sds = np.array([self.priors["intercept"], self.priors["treatment"]]).T
