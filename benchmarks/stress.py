@@ -97,8 +97,8 @@ def main():
         for outcome in run(range(options.first, options.first + options.count * options.step, options.step)):
             counts[outcome.verdict] += 1
             seconds.append(outcome.seconds)
-            if outcome.verdict != "right":
-                print(f"{outcome.seed} {outcome.verdict} ({outcome.traits}): {outcome.detail}", flush=True)
+            reason = "" if outcome.verdict == "right" else f" ({outcome.traits}): {outcome.detail}"
+            print(f"{outcome.seed} {outcome.verdict}{reason}", flush=True)
     print(", ".join(f"{counts[verdict]} {verdict}" for verdict in VERDICTS))
     print(f"CPU seconds of the library: median {np.median(seconds):.2f}, largest {max(seconds):.1f}")
     return bool(counts["silently wrong"] or counts["crashed"])
