@@ -23,7 +23,8 @@ class Prior:
     @classmethod
     def read(cls, entry):
         entry = {"prior": entry} if isinstance(entry, str) else entry
-        numbers = tuple(map(float, re.search(r"\((.*)\)", entry["prior"])[1].split(",")))
+        # A conjugate normal prior's SD is in units of sigma, whether or not it says so.
+        numbers = tuple(map(float, re.search(r"\((.*?)(?: \* sigma)?\)", entry["prior"])[1].split(",")))
         return cls(numbers, entry.get("at", {}).get("treatment", 0.0), np.log(entry.get("time", 1.0)))
 
     def normal(self, x):
