@@ -170,7 +170,7 @@ def _reweight(options: argparse.Namespace) -> int:
 
 
 def _quoted(path: Path) -> str:
-    """A path as it must be typed in this system's shell. Windows' cmd knows only double quotes."""
+    """Return a path as it must be typed in this system's shell. Windows' cmd knows only double quotes."""
     if platform.system() != "Windows":
         return shlex.quote(str(path))
     return str(path) if re.fullmatch(r"[\w\\/:.-]+", str(path)) else f'"{path}"'

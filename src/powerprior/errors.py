@@ -9,7 +9,7 @@ _CONTROLS = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]
 
 
 def printable(text: str) -> str:
-    """Text that is safe for a terminal: a character that it would obey, such as ESC, is spelt out as `\\x1b`."""
+    """Make text safe for a terminal. A character that it would obey, such as ESC, is spelt out as `\\x1b`."""
     return _CONTROLS.sub(lambda found: found[0].encode("unicode_escape").decode(), text)
 
 
@@ -25,10 +25,10 @@ class InputError(PowerPriorError, ValueError):
 
 
 def suggest(name: str, options: Iterable[str]) -> str:
-    """A sentence that offers the option nearest to a mistyped name, or lists the options."""
+    """Return a sentence that offers the option nearest to a mistyped name, or lists the options."""
     by_folded = {option.casefold(): option for option in options}
     close = difflib.get_close_matches(name.casefold(), by_folded, n=1)
     if close:
         return f"Did you mean '{by_folded[close[0]]}'?"
-    shown = list(by_folded.values())
-    return f"The choices are: {', '.join(shown[:20])}{', ...' if len(shown) > 20 else ''}."
+    choices = list(by_folded.values())
+    return f"The choices are: {', '.join(choices[:20])}{', ...' if len(choices) > 20 else ''}."

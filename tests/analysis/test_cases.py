@@ -8,7 +8,7 @@ from support import CASES
 
 import powerprior
 from powerprior.analysis.saving import save_record
-from powerprior.report.findings import Kind, Place, findings_of
+from powerprior.report.findings import FindingKind, Place, findings_of
 from powerprior.report.page import study_report
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
@@ -71,7 +71,7 @@ def test_without_borrowing_the_geometric_ratio_has_the_interval_of_a_t_test():
 )
 def test_any_proportion_of_transformed_means_is_a_finding(model, response, claim, misleads):
     analysis = case("log_outcome_ratio", model=model, formula=f"{response} ~ trt", questions=[claim], a0=0.5)
-    assert (Kind.TRANSFORMED_RATIO in found(analysis)) == misleads
+    assert (FindingKind.TRANSFORMED_RATIO in found(analysis)) == misleads
 
 
 @pytest.mark.parametrize(("times", "fewer"), [(1, 1), (1, 0), (100, 0)])
@@ -82,7 +82,7 @@ def test_a_shift_of_the_controls_is_found_at_any_size(times, fewer):
     analysis = case("conflict_3001", current={"file": current, "weights": "w"})
     row = analysis.prior_check.iloc[0]
     assert row.group == "0 (control)" and analysis.prior_check.adjusted.min() < 0.001
-    assert analysis.findings == () and Kind.CONFLICT in found(analysis)
+    assert analysis.findings == () and FindingKind.CONFLICT in found(analysis)
 
 
 def test_a_table_of_frequencies_that_is_given_twice_is_still_found():
@@ -116,7 +116,7 @@ def test_hazards_that_no_shared_data_reach_are_a_finding():
 
 def test_such_hazards_are_only_noted_if_no_result_depends_on_them():
     analysis = case("separate_hazard_extrapolation", times=[10], questions=["rmst_difference_10 > 0"], a0=0.5)
-    assert analysis.findings == () and found(analysis)[Kind.PRIOR_ALONE].place is Place.NOTES
+    assert analysis.findings == () and found(analysis)[FindingKind.PRIOR_ALONE].place is Place.NOTES
 
 
 def test_shared_hazards_rest_on_the_history_until_nothing_is_borrowed():
@@ -126,8 +126,10 @@ def test_shared_hazards_rest_on_the_history_until_nothing_is_borrowed():
     }
     study = {"model": "piecewise", "formula": "Surv(t, d) ~ trt", "arms": ARMS, "times": 36, "tolerance": 0.1}
     analysis = powerprior.analyse(a0=0.5, **study, **sets)
-    assert Kind.PRIOR_ALONE not in found(analysis) and "Only the history is followed beyond time 12" in str(analysis)
-    assert Kind.PRIOR_ALONE in found(analysis.with_a0(0))
+    assert FindingKind.PRIOR_ALONE not in found(analysis) and "Only the history is followed beyond time 12" in str(
+        analysis
+    )
+    assert FindingKind.PRIOR_ALONE in found(analysis.with_a0(0))
 
 
 def test_a_separate_shape_makes_late_times_an_extrapolation():
@@ -173,9 +175,9 @@ def test_an_imbalance_is_a_finding_if_it_is_large_and_beyond_chance(size, shift,
     rng, ages = np.random.default_rng(0), stats.norm.ppf((np.arange(size) + 0.5) / size)
     current, history = (pd.DataFrame({"age": ages + each, "y": rng.normal(size=size)}) for each in (0, shift))
     analysis = powerprior.analyse(model="linear", formula="y ~ age", current=current, historical=history, a0=0.5)
-    assert (Kind.IMBALANCE in found(analysis)) == far
+    assert (FindingKind.IMBALANCE in found(analysis)) == far
     assert any("age in historical data 1 (+1.00)" in finding for finding in analysis.findings) == far
-    assert Kind.IMBALANCE not in found(analysis.with_a0(0))
+    assert FindingKind.IMBALANCE not in found(analysis.with_a0(0))
 
 
 def test_control_characters_in_the_data_do_not_reach_the_terminal():

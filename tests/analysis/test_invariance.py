@@ -14,7 +14,7 @@ from scipy import special
 
 import powerprior
 from powerprior.analysis.replicates import MOST_ROWS
-from powerprior.report.findings import Kind, findings_of
+from powerprior.report.findings import FindingKind, findings_of
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 ARMS = {"column": "arm", "control": "placebo", "treated": "drug"}
@@ -23,11 +23,11 @@ CLAIMS["piecewise"] = CLAIMS["weibull"]
 # Each has the model, what the sets have of their own, how the history differs, and a finding that this must give.
 STUDIES = {
     "agreeing": ("linear", None, {}, None),
-    "shifted controls": ("logistic", None, {"arms": ["placebo"], "shift": 2.0}, Kind.CONFLICT),
-    "opposite effect": ("logistic", ["Intercept", "site"], {"effect": -1.5}, Kind.CONFLICT),
-    "older history": ("linear", ["site"], {"age": 10}, Kind.IMBALANCE),
-    "longer history": ("piecewise", ["hazard"], {"end": 30}, Kind.PRIOR_ALONE),
-    "faster history": ("weibull", None, {"shift": 1.5}, Kind.CONFLICT),
+    "shifted controls": ("logistic", None, {"arms": ["placebo"], "shift": 2.0}, FindingKind.CONFLICT),
+    "opposite effect": ("logistic", ["Intercept", "site"], {"effect": -1.5}, FindingKind.CONFLICT),
+    "older history": ("linear", ["site"], {"age": 10}, FindingKind.IMBALANCE),
+    "longer history": ("piecewise", ["hazard"], {"end": 30}, FindingKind.PRIOR_ALONE),
+    "faster history": ("weibull", None, {"shift": 1.5}, FindingKind.CONFLICT),
 }
 
 
@@ -63,8 +63,8 @@ def outcome(keys):
     analysis = powerprior.analyse(**keys)
     assert not analysis.failures
     chances = {
-        Kind.CONFLICT: analysis.prior_check.adjusted.min(),
-        Kind.MISFIT: analysis.fit_check.probability.min() * len(analysis.fit_check),
+        FindingKind.CONFLICT: analysis.prior_check.adjusted.min(),
+        FindingKind.MISFIT: analysis.fit_check.probability.min() * len(analysis.fit_check),
     }
     near = {kind for kind, chance in chances.items() if 0.02 < chance < 0.12}
     kinds = Counter((each.kind, each.weight) for each in findings_of(analysis._record))

@@ -15,7 +15,7 @@ from support import ROOT, command
 from powerprior.errors import PowerPriorError
 from powerprior.reproduction.config import load_config
 from powerprior.workflow import preflight
-from powerprior.workflow.console import Work
+from powerprior.workflow.console import JobProgress
 
 STUDY = "model: bernoulli\ncurrent: {events: %d, trials: 50}\nhistorical: [{events: 20, trials: 100}]\n"
 
@@ -85,7 +85,7 @@ def test_methods_is_attached_for_the_bridge_sampler_whatever_r_starts_with():
 
 
 def test_a_running_job_moves_the_bar_but_cannot_fill_its_share():
-    work = Work()
+    work = JobProgress()
     work.expected, work.finished, work.started = {1: 10, 2: 50, 3: 40}, {1}, {1: 0, 2: 10}
     assert [work.share(now) for now in (10, 30, 1000)] == pytest.approx([0.1, 0.3, 0.55])
 

@@ -17,7 +17,7 @@ from powerprior.report.html import TEMPLATES
 from powerprior.reproduction import costs, download
 from powerprior.reproduction.catalogue import EVERYTHING, OUTPUTS, QUICK
 from powerprior.reproduction.config import load_config, plan_scenarios
-from powerprior.reproduction.plan import FLAT_FILES, MAIN, RESERVED, Layout, named_files, slug, study_names
+from powerprior.reproduction.plan import FLAT_FILES, MAIN, RESERVED, ResultPaths, named_files, slug, study_names
 from powerprior.study.programs import builtin_path, read_program
 from powerprior.workflow.fingerprint import fingerprint
 from powerprior.workflow.job import plain_errors
@@ -27,7 +27,7 @@ with plain_errors():
     SCENARIOS = plan_scenarios(SETTINGS)
 
 RESULTS = Path(SETTINGS["results"]).as_posix()
-LAYOUT = Layout(RESULTS)
+LAYOUT = ResultPaths(RESULTS)
 LOGS, TIMES = f"{RESULTS}/logs", f"{RESULTS}/benchmarks"
 BATCH = SETTINGS["batch_size"]
 PAGES = [checksum(path) for path in sorted([*(ROOT / "workflow" / "report").iterdir(), *TEMPLATES.iterdir()])]
@@ -80,7 +80,7 @@ def available(names):
     return [name for name in names if name in SCENARIOS and not (SCENARIOS[name].melanoma and melanoma_obstacle())]
 
 
-def shown(output):
+def scenarios_of(output):
     return available(OUTPUTS[output].scenarios or SCENARIOS)
 
 
@@ -89,11 +89,11 @@ def scope_names(scope):
 
 
 def scope_outputs(scope):
-    return [name for name in scope_names(scope) if shown(name)]
+    return [name for name in scope_names(scope) if scenarios_of(name)]
 
 
 def scope_scenarios(scope):
-    return shown(QUICK[0]) if scope else available(SCENARIOS)
+    return scenarios_of(QUICK[0]) if scope else available(SCENARIOS)
 
 
 def needed(names, kinds):
@@ -124,9 +124,9 @@ def missing_note(scope):
 
 
 def output_inputs(output):
-    if not shown(output):
+    if not scenarios_of(output):
         raise SystemExit(f"ERROR: {output} cannot be made: its data are missing, or `only` leaves its scenarios out.")
-    return needed(shown(output), OUTPUTS[output].needs)
+    return needed(scenarios_of(output), OUTPUTS[output].needs)
 
 
 def scenario_data(name):

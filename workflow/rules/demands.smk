@@ -24,7 +24,7 @@ def scenario_demands(name):
 
 
 def output_demands(name):
-    return demands(lambda: shown(name), OUTPUTS[name].needs, lambda: LAYOUT.output(name))
+    return demands(lambda: scenarios_of(name), OUTPUTS[name].needs, lambda: LAYOUT.output(name))
 
 
 def scope_demands(scope, *more):

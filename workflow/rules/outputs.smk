@@ -29,7 +29,7 @@ for output in (output for output in OUTPUTS.values() if output.name.startswith("
         params:
             root=lambda wildcards: RESULTS,
             name=output.name,
-            scenarios=lambda wildcards, name=output.name: described(shown(name)),
+            scenarios=lambda wildcards, name=output.name: described(scenarios_of(name)),
             code=code("figure", output.module),
         script:
             "../../scripts/figure.py"
@@ -63,7 +63,7 @@ for output in (output for output in OUTPUTS.values() if output.name.startswith("
         params:
             root=lambda wildcards: RESULTS,
             name=output.name,
-            scenarios=lambda wildcards, name=output.name: described(shown(name)),
+            scenarios=lambda wildcards, name=output.name: described(scenarios_of(name)),
             code=code("table", output.module),
             caption=output.caption,
         script:

@@ -43,13 +43,96 @@ def analyse(
     title: str | None = None,
     cores: int = 1,
 ) -> Analysis:
-    """Run a study, given as a file, as keywords with the names of a study's keys, or as a file with changes.
+    """Analyse a finished trial, borrowing from historical data.
 
-    A pandas or polars frame may stand wherever a study names a data file. A path among the keywords is relative to the
-    working folder. Findings of the data check and failed diagnostics are issued as warnings, and kept in the
-    result.
+    Give a study file, or its keys as keywords, or a file with keywords that replace some of its keys. A keyword that
+    is None is not stated. `model`, `current` and `historical` must come from one or the other. docs/study.md describes
+    each key in full.
 
-    Raises InputError for a mistake in the study or the data, and PowerPriorError if Stan or R cannot do the work.
+    Parameters
+    ----------
+    study
+        The path of a study file. Paths inside it are relative to it, and paths among the keywords to the working
+        folder.
+    model
+        The name of a built-in model, such as "bernoulli" or "logistic", or the path of a Stan program of your own.
+    formula
+        The outcome and the covariates, as in R: "outcome ~ age + treatment". Data with a row for each patient need one.
+    current
+        The trial's data: a pandas or polars frame, a path, a mapping with a `file` and its options, or published
+        figures such as {"events": 15, "trials": 50}.
+    historical
+        One earlier data set or a list of them, each given like `current`.
+    arms
+        The column that holds the arms, as in {"column": "treatment", "control": 0, "treated": 1}. It adds effects such
+        as `difference` and `odds_ratio`.
+    cuts
+        The times at which the hazard of the model "piecewise" may change. By default they are chosen from the data.
+    times
+        The times at which the arms' survival and restricted means are compared.
+    separate
+        The parameters that are not borrowed, so that each historical set has its own.
+    priors
+        Initial priors by parameter, as in {"theta": "beta(1, 1)"}. The defaults are weak.
+    a0
+        The weight of the history: a fixed number, a prior such as "beta(2, 5)" or {"mean": 0.3, "sd": 0.1}, or a list
+        with one for each historical set. The default is "beta(1, 1)".
+    shared_a0
+        Whether all historical sets have one and the same a0. By default each has its own.
+    questions
+        The claims to decide, such as "difference < 0" or {"claim": "ratio < 0.8", "threshold": 0.95}. A claim is
+        accepted if its posterior probability reaches its threshold, which is 0.975 by default.
+    constants
+        Data for your own Stan program that are not columns.
+    missing
+        Whether a row with a missing value is an "error", which is the default, or a row to "drop".
+    na
+        Further values that mean "missing", for all columns or by column.
+    method
+        How the posterior is computed. The default, "auto", takes "exact" if there is a closed form, and else "pooled".
+    tolerance
+        The standard error of log c(a0) that the pooled method aims at. The default is 0.01.
+    budget
+        The most fits that the pooled method may use. The default is 400.
+    engine
+        What runs Stan, where Stan is needed.
+    seed
+        The seed of the random numbers. The default is 1.
+    title
+        The heading of the report.
+    cores
+        The number of processes to use. No result depends on it.
+
+    Returns
+    -------
+    Analysis
+        The posterior, the decisions and the checks. Printing it gives the result in sentences.
+
+    Raises
+    ------
+    InputError
+        If the study or the data have a mistake. The message names the place and the cause.
+    PowerPriorError
+        If Stan or R cannot do the work.
+
+    Warns
+    -----
+    UserWarning
+        For each of the result's `findings` and `failures`. A failed diagnostic raises no error, so a script should
+        look at `failures`.
+
+    Examples
+    --------
+    >>> import powerprior
+    >>> analysis = powerprior.analyse(
+    ...     model="bernoulli",
+    ...     historical=[{"control": {"events": 62, "trials": 200}}],
+    ...     current={"control": {"events": 15, "trials": 50}, "treated": {"events": 16, "trials": 100}},
+    ...     questions=["difference < 0"],
+    ... )
+    >>> analysis.questions[["claim", "probability", "accepted"]].round(3)
+                claim  probability  accepted
+    0  difference < 0        0.995      True
     """
     keywords = {key: value for key, value in locals().items() if key not in ("study", "cores")}
     analysis = Analysis(run_study(study_from(study, keywords, "analyse()"), cores=whole_cores(cores)))
@@ -59,5 +142,28 @@ def analyse(
 
 
 def load(path: str | os.PathLike[str]) -> Analysis:
-    """A saved analysis, from its folder or its `analysis.npz`. Raises InputError if that is damaged."""
+    """Open an analysis that was saved by `Analysis.save` or by the command, in this or an earlier release.
+
+    Parameters
+    ----------
+    path
+        The folder of the results, or the file `analysis.npz` in it. The data are not needed.
+
+    Returns
+    -------
+    Analysis
+        The analysis as it was saved.
+
+    Raises
+    ------
+    InputError
+        If the file is missing, damaged, or of a later format than this release reads.
+
+    Examples
+    --------
+    This opens the folder that the example of `Analysis.save` writes.
+
+    >>> powerprior.load("results").summary.equals(analysis.summary)
+    True
+    """
     return Analysis(load_record(Path(path)))

@@ -27,7 +27,21 @@ A0 = str | float | Mapping[str, float]
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Analysis:
-    """The result of `analyse` or `load`. Each table is the CSV file of the same name, or None if there is none."""
+    """A finished analysis, as `analyse` and `load` return it. Printing it gives the result in sentences.
+
+    Each table is a new pandas frame with the name and the columns of a CSV file in docs/outputs.md. A table that does
+    not apply to the analysis is None. Intervals are central 95% credible intervals, and `mcse` is a Monte Carlo
+    standard error.
+
+    Examples
+    --------
+    Here and in the methods, `analysis` is that of the example of `analyse`.
+
+    >>> analysis.failures
+    ()
+    >>> analysis.summary.set_index("parameter").loc["difference", ["median", "lower", "upper"]].round(2).tolist()
+    [-0.14, -0.25, -0.04]
+    """
 
     _record: Record
 
@@ -43,7 +57,7 @@ class Analysis:
 
     @property
     def curve(self) -> pd.DataFrame:
-        """log c(a0) with its error, and the posterior density of a0."""
+        """The log of the normalising constant c(a0) with its error, and the posterior density of a0."""
         return frames.curve(self._record)
 
     @property
@@ -88,7 +102,7 @@ class Analysis:
 
     @property
     def tipping(self) -> pd.DataFrame:
-        """Every tipping point: of an a0 common to all sets, and of each set's own."""
+        """Every value of a0 at which a decision changes, both for an a0 common to all sets and for each set's own."""
         return frames.tipping(self._record)
 
     @property
@@ -123,12 +137,12 @@ class Analysis:
 
     @property
     def deviations(self) -> pd.DataFrame | None:
-        """Each departure from the frozen plan; None if the study has no `planned`."""
+        """Each departure from the frozen plan, or None if the study has no key `planned`."""
         return self._description("deviations")
 
     @property
     def draws(self) -> pd.DataFrame:
-        """Draws from the joint posterior."""
+        """Draws from the joint posterior, with one column for each row of `summary`."""
         borrowed = self._record.borrowed
         return pd.DataFrame(borrowed.draws.reshape(-1, borrowed.draws.shape[2]), columns=list(borrowed.summary.names))
 
@@ -144,14 +158,38 @@ class Analysis:
 
     @property
     def failures(self) -> tuple[str, ...]:
-        """The diagnostics that failed; empty if all passed."""
+        """A sentence for each diagnostic of the computation that failed. It is empty if all passed."""
         return self._record.borrowed.failures
 
     def with_a0(self, a0: A0 | Sequence[A0], *, shared_a0: bool | None = None) -> "Analysis":
-        """The analysis under another prior on a0, from the same fits.
+        """Return the analysis under another prior on a0, without fitting again or reading the data.
 
-        The survival curves and the two predictive checks need the data's rows, so the new analysis has none.
-        Raises InputError if the prior reaches beyond the fitted range of a0, or after the paper's method.
+        Parameters
+        ----------
+        a0
+            A fixed number, a prior such as "beta(1, 4)", or a list with one for each historical set, as in `analyse`.
+        shared_a0
+            Whether all historical sets have one and the same a0. None keeps the study's choice.
+
+        Returns
+        -------
+        Analysis
+            A new analysis. It has no survival curves and no predictive checks, since those need the data's rows.
+
+        Raises
+        ------
+        InputError
+            If the prior has a mistake or reaches beyond the fitted range of a0, or if the method was "paper".
+
+        Warns
+        -----
+        UserWarning
+            For each diagnostic that fails under the new prior.
+
+        Examples
+        --------
+        >>> analysis.with_a0(0).questions["probability"].round(3).tolist()
+        [0.976]
         """
         record = with_a0(self._record, a0, shared_a0)
         for failure in record.borrowed.failures:
@@ -159,10 +197,26 @@ class Analysis:
         return Analysis(record)
 
     def plot(self, name: str = "forest") -> "Figure":
-        """One of the report's figures, as a matplotlib figure.
+        """Draw one of the report's figures.
 
-        The names are forest, survival, a0, sensitivity, probability, prior_check and fit_check.
-        Raises InputError for a figure that this analysis does not have.
+        Parameters
+        ----------
+        name
+            One of "forest", "survival", "a0", "sensitivity", "probability", "prior_check" and "fit_check".
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            A new figure, which can be changed and saved. A notebook shows it without pyplot.
+
+        Raises
+        ------
+        InputError
+            If this analysis has no such figure. The message lists the choices.
+
+        Examples
+        --------
+        >>> analysis.plot("a0").savefig("a0.svg")
         """
         from powerprior.report import style
         from powerprior.report.figures import MAKERS
@@ -178,7 +232,19 @@ class Analysis:
     def save(self, folder: str | os.PathLike[str]) -> None:
         """Write the tables, the draws, the figures, the report, and the file that `load` reads.
 
-        Raises InputError if that would overwrite files that are not an earlier analysis.
+        Parameters
+        ----------
+        folder
+            The folder for the results. It is made if need be, and an earlier analysis in it is replaced.
+
+        Raises
+        ------
+        InputError
+            If that would overwrite files that are not an earlier analysis.
+
+        Examples
+        --------
+        >>> analysis.save("results")
         """
         check_destination(Path(folder))
         with _without_collection():
@@ -201,7 +267,7 @@ class Analysis:
 
 @contextmanager
 def _without_collection() -> Iterator[None]:
-    """matplotlib makes many objects and little garbage. Searching them for cycles would add a fifth to the time."""
+    """Pause the garbage collector, whose search of matplotlib's many objects would add a fifth to the time."""
     was_enabled = gc.isenabled()
     gc.disable()
     try:

@@ -1,4 +1,4 @@
-"""From the arguments of `analyse` or `design` to a study."""
+"""Turning the arguments of `analyse` or `design` into a study."""
 
 import os
 from collections.abc import Mapping
@@ -11,7 +11,7 @@ from powerprior.study.file import Study, make_study, plain, read_study
 
 
 def study_from(path: str | os.PathLike[str] | None, keywords: Mapping[str, Any], caller: str) -> Study:
-    """The study file, if there is one, with the keywords that are not None in place of its keys."""
+    """Return the study in the file, if there is one, with the keywords that are not None in place of its keys."""
     stated = {key: value for key, value in keywords.items() if value is not None}
     base = None if path is None else read_study(Path(path))
     frames: dict[str, Any] = {}
@@ -40,12 +40,12 @@ def study_from(path: str | os.PathLike[str] | None, keywords: Mapping[str, Any],
 
 
 def whole_cores(cores: float) -> int:
-    """R hands over 2 as 2.0."""
+    """Return the number of cores as an integer. A whole float is accepted, since R hands over 2 as 2.0."""
     if cores < 1 or cores != int(cores):
         raise InputError(f"cores must be a whole number, 1 or more, not {cores}.")
     return int(cores)
 
 
 def _is_frame(value: Any) -> bool:
-    """Of pandas or polars, which need not be installed."""
+    """Tell whether this is a frame of pandas or polars, without importing polars, which need not be installed."""
     return any(kind.__name__ in ("DataFrame", "LazyFrame") for kind in type(value).__mro__)

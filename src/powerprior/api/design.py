@@ -18,7 +18,22 @@ from powerprior.report.design.tables import terminal_summary
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Design:
-    """The result of `design`. Each table is the CSV file of the same name."""
+    """A finished design, as `design` returns it. Printing it gives the power and the worst type I error in sentences.
+
+    Each table is a new pandas frame with the name and the columns of a CSV file in docs/outputs.md. Its column
+    `borrowing`, where it has one, is "stated" for the study's own prior, "none" for no borrowing, or "full" for full
+    pooling.
+
+    Examples
+    --------
+    Here and in `save`, `planned` is that of the example of `design`.
+
+    >>> planned.worst[["borrowing", "type_1_error"]].round(2)
+      borrowing  type_1_error
+    0    stated          0.33
+    1      none          0.03
+    2      full          0.53
+    """
 
     _designed: Designed
 
@@ -29,7 +44,7 @@ class Design:
 
     @property
     def drift(self) -> pd.DataFrame:
-        """Type I error and power as the control outcome moves away from the history."""
+        """The type I error and the power as the control outcome, or the effect, moves away from the history."""
         return self._table("drift")
 
     @property
@@ -49,18 +64,20 @@ class Design:
 
     @property
     def solutions(self) -> pd.DataFrame:
-        """What `solve` asked for; empty without it."""
+        """The size, threshold or borrowing that the key `solve` asked for. It has no rows without that key."""
         return self._table("solutions")
 
     @property
     def calibrated(self) -> pd.DataFrame | None:
-        """Each way of borrowing under the lowest threshold that holds the same type I error; None unless `solve` has
-        a `type_1_error`."""
+        """Each way of borrowing under the lowest threshold that holds the same type I error.
+
+        It is None unless `solve` has a `type_1_error`.
+        """
         return self._table("calibrated") if "calibrated" in self._designed.tables else None
 
     @property
     def successes(self) -> pd.DataFrame | None:
-        """For one or two arms of counts, the outcomes that succeed; None for other models."""
+        """The outcomes that succeed, for one or two arms of counts. It is None for other models."""
         return self._table("successes") if self._designed.exact else None
 
     @property
@@ -70,13 +87,25 @@ class Design:
 
     @property
     def failures(self) -> tuple[str, ...]:
-        """The diagnostics that failed; empty if all passed."""
+        """A sentence for each diagnostic of the computation that failed. It is empty if all passed."""
         return self._designed.failures
 
     def save(self, folder: str | os.PathLike[str]) -> None:
-        """Write the tables, the frozen plan, the figures and the report.
+        """Write the tables, the figures, the report, and plan.yaml, which is the study to run when the data arrive.
 
-        Raises InputError if that would overwrite files that are not an earlier design.
+        Parameters
+        ----------
+        folder
+            The folder for the results. It is made if need be, and an earlier design in it is replaced.
+
+        Raises
+        ------
+        InputError
+            If that would overwrite files that are not an earlier design.
+
+        Examples
+        --------
+        >>> planned.save("protocol")
         """
         from powerprior.report.design.files import write_design
 
@@ -115,11 +144,64 @@ def design(
     title: str | None = None,
     cores: int = 1,
 ) -> Design:
-    """Work out what a planned trial would do. The study is given as for `analyse`, with `design` in place of `current`.
+    """Work out the power, the type I error and the accuracy of a planned trial that borrows from historical data.
 
-    Findings of the data check and failed diagnostics are issued as warnings, and kept in the result.
+    The study is given as for `analyse`, with `design` in place of `current`. One or two arms of counts are worked out
+    from every possible outcome, and other models by simulation.
 
-    Raises InputError for a mistake in the study or the data, and for a design past a limit.
+    Parameters
+    ----------
+    study
+        The path of a study file. Keywords that are not None replace its keys.
+    design
+        The planned trial. It needs `sizes`, the numbers of patients to try, and `truths`, the parameters to assume.
+        docs/design.md describes its other keys, such as `trials`, `drift` and `solve`.
+    questions
+        The claims that make the trial a success, as in `analyse`. A design needs at least one.
+    model
+        The name of a built-in model. A Stan program of your own cannot be used.
+    formula, historical, arms, cuts, times, separate, priors, a0, shared_a0, missing, na
+        The historical data and the planned analysis, as in `analyse`.
+    method, tolerance, budget, engine, seed, title
+        These are as in `analyse`, but the method cannot be "paper".
+    cores
+        The number of processes to use. No result depends on it.
+
+    Returns
+    -------
+    Design
+        The characteristics under the stated borrowing, under none, and under full pooling.
+
+    Raises
+    ------
+    InputError
+        If the study or the data have a mistake, or if the design is past a limit on its size.
+    PowerPriorError
+        If Stan cannot do the work.
+
+    Warns
+    -----
+    UserWarning
+        For each of the result's `findings` and `failures`.
+
+    Examples
+    --------
+    >>> import powerprior
+    >>> planned = powerprior.design(
+    ...     model="bernoulli",
+    ...     historical=[{"events": 62, "trials": 200}],
+    ...     a0=0.5,
+    ...     questions=["difference < 0"],
+    ...     design={
+    ...         "sizes": [{"control": 50, "treated": 100}],
+    ...         "truths": [{"name": "hoped for", "control": 0.3, "treated": 0.15}],
+    ...     },
+    ... )
+    >>> planned.characteristics[["borrowing", "success"]].round(2)
+      borrowing  success
+    0    stated     0.87
+    1      none     0.58
+    2      full     0.92
     """
     keywords = {key: value for key, value in locals().items() if key not in ("study", "cores")}
     result = Design(run_design(study_from(study, keywords, "design()"), cores=whole_cores(cores)))

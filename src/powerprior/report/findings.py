@@ -1,7 +1,7 @@
 """All that a reader must know before quoting a result, as values that the terminal, the report and Python share.
 
-To add a finding, give it a `Kind`, write a function that yields it from a record, and list that in `_SOURCES`. Its
-place decides where it is shown, and its weight whether the analysis may still say that all checks passed.
+To add a finding, give it a `FindingKind`, write a function that yields it from a record, and list that in `_SOURCES`.
+Its place decides where it is shown, and its weight whether the analysis may still say that all checks passed.
 """
 
 from collections.abc import Callable, Iterator
@@ -21,7 +21,7 @@ from powerprior.report import numbers, predictive, words
 from powerprior.study.outcome import ratio_findings
 
 
-class Kind(Enum):
+class FindingKind(Enum):
     """What a finding is about. Each value is the clause by which the closing verdict names a doubt of this kind."""
 
     DEPARTURE = "the analysis departs from its plan"
@@ -58,7 +58,7 @@ class Place(Enum):
 
 @dataclass(frozen=True)
 class Finding:
-    kind: Kind
+    kind: FindingKind
     weight: Weight
     place: Place
     text: str
@@ -76,7 +76,7 @@ def _of_the_data(record: Record) -> Iterator[Finding]:
     """Yield the findings that were made before any fit."""
     of_a0 = record.borrowing.findings()
     for text in record.problem.findings:
-        yield Finding(Kind.A0_ABOVE_ONE if text in of_a0 else Kind.DATA, Weight.DOUBT, Place.DATA, text)
+        yield Finding(FindingKind.A0_ABOVE_ONE if text in of_a0 else FindingKind.DATA, Weight.DOUBT, Place.DATA, text)
 
 
 def _prior_alone(record: Record) -> Iterator[Finding]:
@@ -107,7 +107,9 @@ def _prior_alone(record: Record) -> Iterator[Finding]:
             f"Neither the current trial nor what is borrowed can determine {numbers.listed(left, 8)}, so what is "
             "reported there comes from the initial prior."
         )
-    yield Finding(Kind.PRIOR_ALONE, *((Weight.DOUBT, Place.TOP) if results else (Weight.NOTICE, Place.NOTES)), text)
+    yield Finding(
+        FindingKind.PRIOR_ALONE, *((Weight.DOUBT, Place.TOP) if results else (Weight.NOTICE, Place.NOTES)), text
+    )
 
 
 def _no_set_has_two_arms(record: Record) -> bool:
@@ -125,7 +127,7 @@ def _transformed_ratio(record: Record) -> Iterator[Finding]:
                 chance = question.event(["ratio"]).holds(ratios[None]).mean()
                 mcse = np.sqrt(max(chance * (1 - chance), 1 / len(ratios)) / len(ratios))
                 text += f" Its probability would then be {numbers.probability(chance, mcse, question.threshold)}."
-            yield Finding(Kind.TRANSFORMED_RATIO, Weight.DOUBT, Place.TOP, text)
+            yield Finding(FindingKind.TRANSFORMED_RATIO, Weight.DOUBT, Place.TOP, text)
 
 
 def _imbalance(record: Record) -> Iterator[Finding]:
@@ -145,7 +147,7 @@ def _imbalance(record: Record) -> Iterator[Finding]:
         f"The history's patients differ much from the current trial's, by the standardised difference of "
         f"{numbers.listed(named, 4)}. Borrowing then relies on the model to adjust for that."
     )
-    yield Finding(Kind.IMBALANCE, Weight.DOUBT, Place.DATA, text)
+    yield Finding(FindingKind.IMBALANCE, Weight.DOUBT, Place.DATA, text)
 
 
 def _size(difference: float) -> str:
@@ -158,7 +160,7 @@ def _conflict(record: Record) -> Iterator[Finding]:
     text = predictive.conflict(record) or ""
     if record.borrowing.lending_sets():
         text = f"The current trial conflicts with what is borrowed. {text} {words.without_borrowing(record)}"
-    yield Finding(Kind.CONFLICT, Weight.DOUBT, Place.DECISION, text)
+    yield Finding(FindingKind.CONFLICT, Weight.DOUBT, Place.DECISION, text)
 
 
 def _through_borrowing(record: Record) -> Iterator[Finding]:
@@ -173,7 +175,7 @@ def _through_borrowing(record: Record) -> Iterator[Finding]:
                 f"The claim {row.claim} {'is accepted' if row.accepted else 'fails'} only through borrowing: without "
                 f"it, the probability is {numbers.probability(alone, mcse, row.threshold)}."
             )
-            yield Finding(Kind.THROUGH_BORROWING, Weight.NOTICE, Place.DECISION, text)
+            yield Finding(FindingKind.THROUGH_BORROWING, Weight.NOTICE, Place.DECISION, text)
 
 
 def _close_calls(record: Record) -> Iterator[Finding]:
@@ -185,7 +187,7 @@ def _close_calls(record: Record) -> Iterator[Finding]:
             )
             if record.pooled and record.pooled.tolerance > LEAST_TOLERANCE:
                 text += " Running the study with a lower `tolerance`, and if need be a higher `budget`, may settle it."
-            yield Finding(Kind.CLOSE_CALL, Weight.DOUBT, Place.DECISION, text)
+            yield Finding(FindingKind.CLOSE_CALL, Weight.DOUBT, Place.DECISION, text)
 
 
 def _departures(record: Record) -> Iterator[Finding]:
@@ -193,10 +195,10 @@ def _departures(record: Record) -> Iterator[Finding]:
         return
     for row in table.itertuples():
         text = f"The analysis departs from its plan in {row.item}: planned {row.planned}, found {row.found}."
-        yield Finding(Kind.DEPARTURE, Weight.DOUBT, Place.TOP, text)
+        yield Finding(FindingKind.DEPARTURE, Weight.DOUBT, Place.TOP, text)
     if len(table):
         text = "The power and the type I error of the design may not hold for an analysis that departs from its plan."
-        yield Finding(Kind.DEPARTURE, Weight.DOUBT, Place.TOP, text)
+        yield Finding(FindingKind.DEPARTURE, Weight.DOUBT, Place.TOP, text)
         return
     tolerance = record.settings["planned"]["tolerance"]
     text = (
@@ -204,12 +206,12 @@ def _departures(record: Record) -> Iterator[Finding]:
         f"designed, and the size is no more than {tolerance['under']:.0%} under or {tolerance['over']:.0%} over the "
         "planned one, give or take a patient."
     )
-    yield Finding(Kind.DEPARTURE, Weight.NOTICE, Place.NOTES, text)
+    yield Finding(FindingKind.DEPARTURE, Weight.NOTICE, Place.NOTES, text)
 
 
 def _misfit(record: Record) -> Iterator[Finding]:
     if len(predictive.misfits(record)):
-        yield Finding(Kind.MISFIT, Weight.DOUBT, Place.FIT, predictive.fit_check(record)[0])
+        yield Finding(FindingKind.MISFIT, Weight.DOUBT, Place.FIT, predictive.fit_check(record)[0])
 
 
 _SOURCES: tuple[Callable[[Record], Iterator[Finding]], ...] = (

@@ -14,25 +14,25 @@ SMALLEST = 0.001
 
 @dataclass(frozen=True)
 class Accuracy:
-    """Each pair is a value and its Monte Carlo error."""
+    """One method's errors and cost on one scenario. Each pair is a value and its Monte Carlo error."""
 
     method: str
     rmse: tuple[float, float]
     total_variation: tuple[float, float]
     against: str
-    """`closed form`, `pooled`, or `own standard errors`."""
+    """What the errors are measured against: `closed form`, `pooled`, or `own standard errors`."""
     fits: int
     draws: int
     seconds: float
 
 
 def spread(repeats: Array) -> tuple[float, float]:
-    """The first value, and the SD of its noisy repeats."""
+    """Return the first value, and as its error the SD of the others, which repeat it with noise added."""
     return float(repeats[0]), float(repeats[1:].std(ddof=1))
 
 
 def _rmse(a0: Array, errors: Array) -> Array:
-    """Over the curve's points from 0.001 to 1, which are dense near zero."""
+    """Return the root mean square of the errors at the curve's points from 0.001 to 1, which are dense near zero."""
     return np.sqrt((errors[..., (a0 >= SMALLEST) & (a0 <= 1)] ** 2).mean(axis=-1))
 
 
@@ -41,7 +41,7 @@ def _half_area(a0: Array, gap: Array) -> Array:
 
 
 def gam_errors(smooth: Smooth, truth: Curve) -> tuple[tuple[float, float], tuple[float, float]]:
-    """The GAM's RMSE, and the total variation between the posterior of a0 that it implies and the true one."""
+    """Return the GAM's RMSE, and the total variation between the posterior of a0 that it implies and the true one."""
     errors = smooth.at(truth.a0) - truth.log_c
     inside = truth.a0 <= 1
     with np.errstate(divide="ignore"):
@@ -51,7 +51,10 @@ def gam_errors(smooth: Smooth, truth: Curve) -> tuple[tuple[float, float], tuple
 
 
 def pooled_errors(curve: Curve, truth: Curve | None) -> tuple[tuple[float, float], tuple[float, float]]:
-    """Without a truth, the errors to expect from the standard errors; those also serve as the errors' errors."""
+    """Return the pooled method's RMSE and total variation, each with the size that its standard errors predict.
+
+    Without a `truth`, that prediction stands for the value too.
+    """
     rmse = float(_rmse(curve.a0, curve.log_c_se))
     variation = float(_half_area(curve.a0, curve.density_se[0])) * np.sqrt(2 / np.pi)
     if truth is None:

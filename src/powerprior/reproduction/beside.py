@@ -16,7 +16,7 @@ _ROW_HEADINGS = {"scenario": "scenario", "a0_prior": "prior on a0", "parameter":
 class Pair:
     ours: str
     published: str
-    """Empty if the paper does not print it."""
+    """The paper's number, which is empty if the paper does not print it."""
     note: int | None
 
 
@@ -24,7 +24,7 @@ class Pair:
 class Row:
     labels: list[str]
     cells: list[list[Pair]]
-    """By method. A cell has one number, a mean with its interval, or nothing."""
+    """There is one cell for each method. It has one number, a mean with its interval, or nothing."""
 
 
 @dataclass(frozen=True)
@@ -32,11 +32,11 @@ class Beside:
     headings: list[str]
     rows: list[Row]
     notes: list[str]
-    """Numbered from 1."""
+    """The notes that the cells refer to, by their positions counted from 1."""
 
 
 def set_beside(numbers: pd.DataFrame, comparison: pd.DataFrame, titles: Mapping[str, str]) -> Beside:
-    """`comparison` has the published rows of this table, and `titles` the scenarios' labels."""
+    """Set our numbers beside the published rows in `comparison`. `titles` has the scenarios' labels."""
     both = numbers.merge(comparison[[*KEYS, "published", "verdict", "reason"]], how="left", on=KEYS)
     intervals = set(both["statistic"]) == set(INTERVAL)
     keys = [key for key in _ROW_HEADINGS if len(set(both[key]) - {""}) > 1 and not (intervals and key == "statistic")]

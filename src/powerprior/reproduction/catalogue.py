@@ -18,15 +18,18 @@ _SENSITIVITY = ("truth", "smooth", "sensitivity")
 
 @dataclass(frozen=True)
 class Output:
+    """One figure or table of the reproduction."""
+
     name: str
     maker: str
-    """A module of `powerprior.reproduction` and a function in it."""
+    """The function that makes it, as `module:function` under `powerprior.reproduction`."""
     scenarios: tuple[str, ...]
-    """Empty stands for all."""
+    """The names of the scenarios that it shows. If there are none, it shows all."""
     needs: tuple[str, ...]
+    """The kinds of stored results that it is made from, as in `ResultPaths.needed`."""
 
     def make(self, scenarios: Sequence[Any]) -> Any:
-        """The figure or the table, from those of the scenarios' results that belong to it."""
+        """Make the figure or the table, from those of the scenarios' results that belong to it."""
         by_name = {results.name: results for results in scenarios}
         maker = getattr(importlib.import_module(self.module), self.maker.split(":")[1])
         return maker([by_name[name] for name in self.scenarios or by_name if name in by_name])
@@ -48,7 +51,7 @@ class Output:
 
     @property
     def topic(self) -> str:
-        """A caption names it before its first colon."""
+        """What it is about, which its caption says before the first colon."""
         return self.caption.partition(":")[0]
 
 

@@ -34,7 +34,7 @@ class Judgement:
 
 
 def compare(tables: Mapping[str, pd.DataFrame], wanted: list[str], statistics: pd.DataFrame) -> pd.DataFrame:
-    """`tables` holds our numbers by table; the published rows of the `wanted` tables are all listed."""
+    """Judge every published number of the `wanted` tables. `tables` holds our numbers by table."""
     published = pd.read_csv(ROOT / "config" / "published.csv", dtype=str, keep_default_na=False)
     errata = yaml.safe_load((ROOT / "config" / "errata.yaml").read_text(encoding="utf-8"))
     ours = pd.concat([numbers.assign(table=name) for name, numbers in tables.items()])
@@ -54,9 +54,9 @@ def compare(tables: Mapping[str, pd.DataFrame], wanted: list[str], statistics: p
 
 
 def judge(row: Mapping[Any, Any], errata: list[dict[str, Any]], pooled: float | None = None) -> Judgement:
-    """The paper gives no Monte Carlo errors. It ran the same sampler, so they are taken to equal ours.
+    """Judge one published number. `pooled` is the pooled method's estimate of it, if it has one.
 
-    `pooled` is the pooled method's estimate of the same number, if it has one.
+    The paper gives no Monte Carlo errors. It ran the same sampler, so they are taken to equal ours.
     """
     printed, value, error, exact = row["published"], row["regenerated"], row["mcse"], row["closed_form"]
     if math.isnan(value):
@@ -81,7 +81,7 @@ def _covers(wanted: Mapping[str, Any], row: Mapping[Any, Any]) -> bool:
 
 
 def _by_erratum(entry: Mapping[str, Any], row: Mapping[Any, Any], pooled: float | None) -> Judgement | None:
-    """None if the entry's test fails."""
+    """Return the judgement that an entry of errata.yaml gives, or None if the entry's test fails."""
     if entry.get("comparable") is False:
         return Judgement(NOT_COMPARABLE, entry["reason"])
     value = row["regenerated"]
@@ -95,7 +95,7 @@ def _by_erratum(entry: Mapping[str, Any], row: Mapping[Any, Any], pooled: float 
 
 
 def tally(comparison: pd.DataFrame) -> str:
-    """The headline. It names the numbers that are not comparable or unexplained even when there are none."""
+    """Count the verdicts in a sentence, which names the not comparable and the unexplained even if there are none."""
     counts = comparison["verdict"].value_counts()
 
     def clause(verdict: str, one: str, several: str) -> str:

@@ -28,7 +28,7 @@ def load_config(changes: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def _check_study_names(paths: list[str]) -> None:
-    """A study's name becomes that of its folder of results."""
+    """Refuse studies whose names cannot each be that of a folder of results."""
     seen: dict[str, str] = {}
     for path in paths:
         (name,) = study_names([path])

@@ -3,7 +3,7 @@
 from powerprior.reproduction.plan import Scenario
 
 START = 0.6
-"""Of any job: Python, its imports, and Snakemake's bookkeeping."""
+"""The seconds that any job takes for Python, its imports, and Snakemake's bookkeeping."""
 START_OF_R = 1.8
 # The rest is for the paper's 4 chains of 2,000 iterations.
 _ITERATIONS = 8000
@@ -16,7 +16,7 @@ _POOLED_FITS = 3
 
 
 def fit_seconds(scenario: Scenario) -> float:
-    """Of one run of the sampler. The closed-form models reduce their rows to sums."""
+    """Guess the seconds of one run of the sampler. Rows cost nothing in a closed form, which reduces them to sums."""
     recipe, sampler = scenario.simulate or {}, scenario.effort["sampler"]
     rows = _MELANOMA_ROWS if scenario.melanoma else recipe.get("historical", 0)
     seconds = _FIT + _ROW.get(scenario.model, 0) * rows + _COEFFICIENT * recipe.get("sample", 0)
@@ -24,6 +24,6 @@ def fit_seconds(scenario: Scenario) -> float:
 
 
 def job_seconds(rule: str, scenario: Scenario, batch: int) -> float:
-    """`batch` is the number of fits in a job that has several."""
+    """Guess the seconds of one job of this rule. `batch` is the number of fits in a job that has several."""
     fits = {"whole_grid": batch, "grid": 2, "fit_batch": batch, "joint": 1, "pooled": _POOLED_FITS}.get(rule, 0)
     return START + (START_OF_R if rule in ("whole_grid", "grid", "smooth") else 0) + fits * fit_seconds(scenario)

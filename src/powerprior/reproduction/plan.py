@@ -20,6 +20,8 @@ FLAT_FILES = (
 
 @dataclass(frozen=True)
 class Scenario:
+    """One example of the paper, with all its settings from the config."""
+
     name: str
     title: str
     model: str
@@ -27,7 +29,7 @@ class Scenario:
     effort: dict[str, Any]
     grids: dict[str, dict[str, Any]]
     sizes: tuple[int, ...]
-    """Of the dictionaries."""
+    """The number of points K in each dictionary, which is the table of log c that a sampler looks up."""
     a0_priors: tuple[str, ...]
     conjugate: bool
     sensitivity: bool
@@ -36,7 +38,7 @@ class Scenario:
 
     @property
     def methods(self) -> list[str]:
-        """Those that sample the joint posterior."""
+        """The names of the methods that sample the joint posterior."""
         without_dictionary = ["none", "exact"] if self.conjugate else ["none"]
         return without_dictionary + self.dictionaries
 
@@ -45,7 +47,7 @@ class Scenario:
         return [f"gam_K{size}" for size in sorted(self.sizes)]
 
     def fits_behind(self, kinds: tuple[str, ...]) -> list[tuple[str, str]]:
-        """The grids on which results of these kinds rest, each with `priors` or `posteriors`."""
+        """Return the grids on which results of these kinds rest, each with `priors` or `posteriors`."""
         fits = []
         if "grids" in kinds:
             fits += [(grid, "priors") for grid in self.grids]
@@ -60,12 +62,12 @@ class Scenario:
 
 
 def slug(a0_prior: str) -> str:
-    """`beta(1, 1)` as `beta-1-1`."""
+    """Write a prior for a file's name, so that `beta(1, 1)` becomes `beta-1-1`."""
     return a0_prior.replace("(", "-").replace(", ", "-").removesuffix(")")
 
 
 @dataclass(frozen=True)
-class Layout:
+class ResultPaths:
     """Paths under the results folder. Each argument may be a wildcard."""
 
     root: str
@@ -86,10 +88,11 @@ class Layout:
         return self.work(scenario, f"joint_{slug(a0_prior)}_{method}.npz")
 
     def record(self, scenario: str, kind: str) -> str:
-        """`sensitivity`, `pooled` or `closed_form`."""
+        """Return the path of a scenario's record of the kind `sensitivity`, `pooled` or `closed_form`."""
         return self.work(scenario, f"{kind}.npz")
 
     def needed(self, scenario: Scenario, kinds: tuple[str, ...]) -> list[str]:
+        """Return the files that hold a scenario's results of these kinds."""
         name = scenario.name
         files = {
             "truth": [self.data(name, "truth.json")] if scenario.simulate else [],
@@ -125,7 +128,7 @@ class Layout:
 
 
 def named_files(study: Mapping[str, Any]) -> list[str]:
-    """The data files that a scenario's study names."""
+    """Return the data files that a scenario's study names."""
     sources: list[Any] = []
     for stated in (study.get("historical"), study.get("current")):
         sources += stated if isinstance(stated, list) else [stated]
@@ -134,6 +137,6 @@ def named_files(study: Mapping[str, Any]) -> list[str]:
 
 
 def study_names(paths: list[str]) -> Mapping[str, Path]:
-    """A study is named after its file, or after its folder if the file is called `study`."""
+    """Return the study files by name. That is the file's stem, or its folder's name if the stem is `study`."""
     files = [Path(path) for path in paths]
     return {(file.resolve().parent.name if file.stem == "study" else file.stem): file for file in files}

@@ -11,20 +11,16 @@ from powerprior.reproduction.beside import Beside, set_beside
 from powerprior.reproduction.catalogue import OUTPUTS, PARTS, Output
 from powerprior.reproduction.comparison import AGREES, DIFFERS, MISSING, NOT_COMPARABLE, UNEXPLAINED, tally
 from powerprior.reproduction.results import Results, labels
-from powerprior.reproduction.tables import Table
+from powerprior.reproduction.tables import PaperTable
 
-Shown = list[tuple[Output, Path | Table]]
+Contents = list[tuple[Output, Path | PaperTable]]
 
 
 @dataclass(frozen=True)
-class Outcome:
+class RunOutcome:
     comparison: pd.DataFrame
     diagnostics: pd.DataFrame
     missing: list[str]
-
-    @property
-    def tally(self) -> str:
-        return tally(self.comparison)
 
     @property
     def failures(self) -> list[str]:
@@ -33,11 +29,11 @@ class Outcome:
 
     def message(self) -> str:
         verdict = [f"FAILED: {failure}" for failure in self.failures] or ["Every fit passed its diagnostics."]
-        return "\n".join([self.tally, *verdict, *self.missing]) + "\n"
+        return "\n".join([tally(self.comparison), *verdict, *self.missing]) + "\n"
 
 
-def gather(names: list[str], scenarios: list[Results]) -> Shown:
-    """Each figure's PNG file, and each table."""
+def contents_of(names: list[str], scenarios: list[Results]) -> Contents:
+    """Return each named output with its content, which is the path of a figure's PNG file or a table."""
     layout = scenarios[0].layout
     return [
         (
@@ -48,7 +44,7 @@ def gather(names: list[str], scenarios: list[Results]) -> Shown:
     ]
 
 
-def _shown(frame: pd.DataFrame) -> pd.DataFrame:
+def _rounded(frame: pd.DataFrame) -> pd.DataFrame:
     def cell(value: object) -> object:
         return value if not isinstance(value, float) else "" if pd.isna(value) else f"{value:.4g}"
 
@@ -66,7 +62,7 @@ class Section:
     """The table again with the published numbers, if there are any."""
 
 
-def _section(output: Output, content: Path | Table, comparison: pd.DataFrame, scenarios: list[Results]) -> Section:
+def _section(output: Output, content: Path | PaperTable, comparison: pd.DataFrame, scenarios: list[Results]) -> Section:
     if isinstance(content, Path):
         return Section(output, image=embedded(content))
     published = comparison[comparison["table"] == output.name]
@@ -76,8 +72,10 @@ def _section(output: Output, content: Path | Table, comparison: pd.DataFrame, sc
     return Section(output, table=content.display, beside=set_beside(content.numbers, published, titles))
 
 
-def paper_report(outcome: Outcome, shown: Shown, estimates: pd.DataFrame, scenarios: list[Results], engine: str) -> str:
-    sections = [_section(output, content, outcome.comparison, scenarios) for output, content in shown]
+def paper_report(
+    outcome: RunOutcome, contents: Contents, estimates: pd.DataFrame, scenarios: list[Results], engine: str
+) -> str:
+    sections = [_section(output, content, outcome.comparison, scenarios) for output, content in contents]
     parts = {name: [each for each in sections if each.output in outputs] for name, outputs in PARTS.items()}
     counts = outcome.comparison["verdict"].value_counts()
     verdicts = {
@@ -96,7 +94,7 @@ def paper_report(outcome: Outcome, shown: Shown, estimates: pd.DataFrame, scenar
         failures=outcome.failures,
         chapters={name: part for name, part in parts.items() if part},
         estimates=[
-            (results, _shown(estimates[estimates["scenario"] == results.name].drop(columns="scenario")))
+            (results, _rounded(estimates[estimates["scenario"] == results.name].drop(columns="scenario")))
             for results in scenarios
         ],
         fits=len(outcome.diagnostics),

@@ -13,17 +13,17 @@ from powerprior.errors import InputError
 from powerprior.inference.conjugate import Conjugate
 from powerprior.inference.summary import Summary
 from powerprior.methods.gam.records import Batch, Joint, Smooth
-from powerprior.reproduction.plan import MAIN, UNIFORM, Layout, Scenario
-from powerprior.reproduction.solutions import ClosedForm, PooledSolution, Solution
+from powerprior.reproduction.plan import MAIN, UNIFORM, ResultPaths, Scenario
+from powerprior.reproduction.solutions import ExactPosteriors, PooledSolution, Posteriors
 
 Record = TypeVar("Record")
 
 
 class Results:
-    """Of one scenario. Each file is read when it is first needed."""
+    """The stored results of one scenario. Each file is read when it is first needed."""
 
     def __init__(self, root: str, scenario: Mapping[str, Any]) -> None:
-        self.layout = Layout(root)
+        self.layout = ResultPaths(root)
         self.scenario = Scenario(**scenario)
         self.name = self.scenario.name
         self._read: dict[str, Any] = {}
@@ -70,11 +70,11 @@ class Results:
     def pooled(self) -> PooledSolution:
         return self._load(self.layout.record(self.name, "pooled"), PooledSolution)
 
-    def closed_form(self, method: str) -> Solution | None:
-        """What a method would give without error, if that is known."""
+    def closed_form(self, method: str) -> Posteriors | None:
+        """Return what a method would give without error, or None if the scenario has no closed form."""
         if not self.scenario.conjugate:
             return None
-        both = self._load(self.layout.record(self.name, "closed_form"), ClosedForm)
+        both = self._load(self.layout.record(self.name, "closed_form"), ExactPosteriors)
         return both.unnormalised if method == "none" else both.normalised
 
     def summaries(self) -> Iterator[tuple[str, str, Summary]]:
@@ -92,7 +92,7 @@ class Results:
 
 
 def labels(scenarios: Sequence[Results]) -> dict[str, str]:
-    """The scenarios' titles by name. Among those of one example, `Bernoulli, Scenario 1` is `Scenario 1`."""
+    """Return the scenarios' titles by name. Among those of one example, `Bernoulli, Scenario 1` is `Scenario 1`."""
     titles = {results.name: results.scenario.title for results in scenarios}
     if len({title.partition(", ")[0] for title in titles.values()}) > 1:
         return titles

@@ -14,22 +14,26 @@ from powerprior.study.a0 import parse_a0
 
 
 @dataclass(frozen=True)
-class Solution:
+class Posteriors:
+    """A scenario's posteriors under each of its priors on a0."""
+
     summaries: dict[str, Summary]
-    """By the prior on a0."""
+    """The posterior summaries, by the text of the prior on a0."""
     curve: Curve
-    """Under the first prior."""
+    """The curve of log c, with the posterior density of a0 under the first prior."""
 
 
 @dataclass(frozen=True)
-class ClosedForm:
-    normalised: Solution
-    unnormalised: Solution
+class ExactPosteriors:
+    """A conjugate scenario's exact posteriors, with and without the normalising constant."""
+
+    normalised: Posteriors
+    unnormalised: Posteriors
 
 
 @dataclass(frozen=True)
 class PooledSolution:
-    solution: Solution
+    solution: Posteriors
     failures: tuple[str, ...]
     fits: int
     draws: int
@@ -40,15 +44,15 @@ def shared_models(problem: Problem, priors: Sequence[str], end: float) -> list[A
     return [A0Model(parse_a0(prior, [1]).priors, problem.sets, end) for prior in priors]
 
 
-def solve(surface: Surface, problem: Problem, a0_models: list[A0Model], *, normalised: bool = True) -> Solution:
+def solve(surface: Surface, problem: Problem, a0_models: list[A0Model], *, normalised: bool = True) -> Posteriors:
     posteriors = [joint_posterior(surface, m, list(problem.parameters), normalised=normalised) for m in a0_models]
     points = curve_points(a0_models[0].end, problem.sizes[:-1].sum() * len(problem.parameters))
     summaries = {str(m.priors[0]): posterior.summary for m, posterior in zip(a0_models, posteriors, strict=True)}
-    return Solution(summaries, trace_curve(surface, a0_models[0], posteriors[0], points))
+    return Posteriors(summaries, trace_curve(surface, a0_models[0], posteriors[0], points))
 
 
-def solve_closed_form(problem: Problem, priors: Sequence[str], end: float) -> ClosedForm:
+def solve_closed_form(problem: Problem, priors: Sequence[str], end: float) -> ExactPosteriors:
     family = models.closed_form(problem)
     assert family is not None
     a0_models = shared_models(problem, priors, end)
-    return ClosedForm(*(solve(ExactSurface(family), problem, a0_models, normalised=n) for n in (True, False)))
+    return ExactPosteriors(*(solve(ExactSurface(family), problem, a0_models, normalised=n) for n in (True, False)))

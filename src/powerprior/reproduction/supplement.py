@@ -15,15 +15,15 @@ from powerprior.bundle import ROOT
 from powerprior.report.style import literal, styled
 from powerprior.reproduction.catalogue import Output
 from powerprior.reproduction.plan import FLAT_FILES
-from powerprior.reproduction.report import Shown
+from powerprior.reproduction.report import Contents
 from powerprior.reproduction.verify import MANIFEST
 
 _ROWS_ON_A_PAGE = 32
 
 
-def write_pdf(path: Path, shown: Shown) -> None:
+def write_pdf(path: Path, contents: Contents) -> None:
     with replacing(path) as scratch, styled(), PdfPages(scratch, metadata={"CreationDate": None}) as pages:
-        for output, content in shown:
+        for output, content in contents:
             if isinstance(content, Path):
                 page = _page(output)
                 axes = page.add_axes((0.05, 0.05, 0.9, 0.76), anchor="N")
@@ -54,7 +54,10 @@ def _table_page(output: Output, frame: pd.DataFrame) -> Figure:
 
 
 def write_archive(path: Path, files: list[Path]) -> None:
-    """`files` lie one folder deep; the report and its companions are taken from beside the archive."""
+    """Write the archive with its manifest. Each of `files` keeps its own folder's name in it.
+
+    The report and its companions are taken from beside the archive.
+    """
     members = {f"{file.parent.name}/{file.name}": file for file in files}
     members |= {name: path.parent / name for name in (*FLAT_FILES, "supplement.pdf")}
     members |= {f"environment/{file.name}": file for file in (ROOT / "envs").iterdir()}

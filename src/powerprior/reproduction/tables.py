@@ -38,14 +38,15 @@ class Number(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Table:
+class PaperTable:
     numbers: pd.DataFrame
-    """One `Number` in each row."""
+    """The table's CSV file, with one `Number` in each row."""
     display: pd.DataFrame
+    """The same numbers as text, set out for reading."""
 
 
 def heading(key: str) -> str:
-    """A method, parameter or statistic as a reader meets it."""
+    """Return the name of a method, parameter or statistic as a reader meets it."""
     if key.startswith("gam_K"):
         return f"GAM, K = {int(key.removeprefix('gam_K')):,}"
     return _HEADINGS.get(key, key.replace("log_c", "log c"))
@@ -76,8 +77,8 @@ def _interval(results: Results, prior: str, method: str, name: str) -> list[Numb
     return numbers
 
 
-def posteriors(scenarios: list[Results]) -> Table:
-    """Means and central 95% intervals."""
+def posteriors(scenarios: list[Results]) -> PaperTable:
+    """Tabulate the posterior means and central 95% intervals."""
     rows, lines = [], []
     for results in scenarios:
         for prior in results.scenario.a0_priors:
@@ -91,11 +92,14 @@ def posteriors(scenarios: list[Results]) -> Table:
                 lines.append(line)
     display = pd.DataFrame(lines).fillna("")
     constant = [key for key in ("scenario", "prior on a0", "true") if display[key].nunique() == 1]
-    return Table(_numbers(rows), display.drop(columns=constant))
+    return PaperTable(_numbers(rows), display.drop(columns=constant))
 
 
 def _recovery(summary: Summary, truth: dict[str, float]) -> Iterator[tuple[str, float, float]]:
-    """The coefficients' Monte Carlo errors are taken to be independent."""
+    """Yield the intervals' width, their inclusion of the truth, and the MSE, each with its Monte Carlo error.
+
+    The coefficients' Monte Carlo errors are taken to be independent.
+    """
     names = [name for name in truth if name != "sigma2"]
     true, count = np.array([truth[name] for name in names]), len(names)
     (mean, mean_se), (lower, lower_se), (upper, upper_se) = (
@@ -108,8 +112,8 @@ def _recovery(summary: Summary, truth: dict[str, float]) -> Iterator[tuple[str, 
     yield "mse", np.mean((mean - true) ** 2), 2 * np.linalg.norm((mean - true) * mean_se) / count
 
 
-def scaling(scenarios: list[Results]) -> Table:
-    """Recovery of the coefficients, and the mean relative absolute error of the bridge estimates."""
+def scaling(scenarios: list[Results]) -> PaperTable:
+    """Tabulate the recovery of the coefficients, and the mean relative absolute error of the bridge estimates."""
     rows: list[Number] = []
     for results in scenarios:
         sampled = "sample" in (results.scenario.simulate or {})
@@ -123,12 +127,12 @@ def scaling(scenarios: list[Results]) -> Table:
         fits = results.smooth().fits
         true = results.family.log_c(np.array([fit.a0 for fit in fits]))
         value, error = np.array([fit.log_c for fit in fits]).T
-        noise = np.sqrt(1 - 2 / np.pi) * np.linalg.norm(error / true) / len(fits)
-        rows.append(Number(results.name, "", "bridge", "log_c", "mrae", np.abs(value / true - 1).mean(), noise))
+        mcse = np.sqrt(1 - 2 / np.pi) * np.linalg.norm(error / true) / len(fits)
+        rows.append(Number(results.name, "", "bridge", "log_c", "mrae", np.abs(value / true - 1).mean(), mcse))
     numbers = _numbers(rows)
     order = {"width": 0, "inclusion": 1, "mse": 2, "mrae": 3}
     ordered = numbers.sort_values("statistic", key=lambda column: column.map(order), kind="stable")
-    return Table(numbers, _spread_out(_titled(ordered, scenarios), ["statistic", "method"], ["scenario"]))
+    return PaperTable(numbers, _spread_out(_titled(ordered, scenarios), ["statistic", "method"], ["scenario"]))
 
 
 def _curve_errors(results: Results, grid: str, variant: str, end: float) -> dict[str, tuple[float, float]]:
@@ -139,7 +143,7 @@ def _curve_errors(results: Results, grid: str, variant: str, end: float) -> dict
     return {"mad": spread(np.abs(errors).mean(axis=1)), "rmse": spread(np.sqrt((errors**2).mean(axis=1)))}
 
 
-def grid_design(scenarios: list[Results]) -> Table:
+def grid_design(scenarios: list[Results]) -> PaperTable:
     rows = [
         Number(results.name, "", design, f"log_c on [0, {end}]", statistic, *error)
         for results in scenarios
@@ -148,10 +152,10 @@ def grid_design(scenarios: list[Results]) -> Table:
         if (grid := results.scenario.grid_for(10, design))
         for statistic, error in _curve_errors(results, grid, "direct", end).items()
     ]
-    return Table(_numbers(rows), _spread_out(_numbers(rows), ["parameter", "statistic"], ["method"], ".2f"))
+    return PaperTable(_numbers(rows), _spread_out(_numbers(rows), ["parameter", "statistic"], ["method"], ".2f"))
 
 
-def variants(scenarios: list[Results]) -> Table:
+def variants(scenarios: list[Results]) -> PaperTable:
     rows = [
         Number(results.name, "", variant, f"log_c on [0, {end}]", "rmse", *errors["rmse"])
         for results in scenarios
@@ -160,11 +164,11 @@ def variants(scenarios: list[Results]) -> Table:
         if (grid := results.scenario.grid_for(end)) and (errors := _curve_errors(results, grid, variant, end))
     ]
     numbers = _numbers(rows)
-    return Table(numbers, _spread_out(_titled(numbers, scenarios), ["scenario", "parameter"], ["method"], ".2f"))
+    return PaperTable(numbers, _spread_out(_titled(numbers, scenarios), ["scenario", "parameter"], ["method"], ".2f"))
 
 
-def methods(scenarios: list[Results]) -> Table:
-    """CPU time stays out of this table, which would otherwise differ from run to run."""
+def methods(scenarios: list[Results]) -> PaperTable:
+    """Tabulate each method's errors and cost. CPU time is left out, since it differs from run to run."""
     rows: list[Number] = []
     lines = []
     for results in scenarios:
@@ -180,4 +184,4 @@ def methods(scenarios: list[Results]) -> Table:
             costs = str(found.fits), f"{found.draws:,}"
             lines.append((results.scenario.title, found.method, *errors, found.against, *costs))
     columns = ["scenario", "method", "RMSE of log c", "TV of a0", "against", "fits", "draws"]
-    return Table(_numbers(rows), pd.DataFrame(lines, columns=columns))
+    return PaperTable(_numbers(rows), pd.DataFrame(lines, columns=columns))

@@ -18,11 +18,11 @@ from powerprior.reproduction.tables import KEYS
 MANIFEST = "SHA256SUMS"
 # The whole paper has some 10,000 numbers, and their standard errors are themselves estimates.
 Z = 6.0
-_SHOWN = 20
+_MOST_LISTED = 20
 
 
 @dataclass(frozen=True)
-class Verdict:
+class Verification:
     compared: int
     largest: float
     differences: tuple[str, ...]
@@ -33,13 +33,13 @@ class Verdict:
                 f"The rerun agrees with the archive in all {self.compared:,} numbers. "
                 f"The largest gap is {self.largest:.1f} standard errors, of {Z:g} allowed."
             )
-        lines = ["The rerun differs from the archive:", *self.differences[:_SHOWN]]
-        if len(self.differences) > _SHOWN:
-            lines.append(f"... and {len(self.differences) - _SHOWN:,} more.")
+        lines = ["The rerun differs from the archive:", *self.differences[:_MOST_LISTED]]
+        if len(self.differences) > _MOST_LISTED:
+            lines.append(f"... and {len(self.differences) - _MOST_LISTED:,} more.")
         return "\n".join(lines)
 
 
-def verify(archive: Path, results: Path) -> Verdict:
+def verify(archive: Path, results: Path) -> Verification:
     members = _read_archive(archive)
     differences: list[str] = []
     gaps = []
@@ -61,7 +61,7 @@ def verify(archive: Path, results: Path) -> Verdict:
         except (KeyError, ValueError, TypeError) as error:
             raise InputError(f"{rerun} is damaged ({error!r}). Delete it and run the workflow again.") from None
     every = np.concatenate([np.zeros(0), *gaps])
-    return Verdict(len(every), float(np.nanmax(every, initial=0)), tuple(differences))
+    return Verification(len(every), float(np.nanmax(every, initial=0)), tuple(differences))
 
 
 def _read_archive(path: Path) -> dict[str, bytes]:
@@ -78,7 +78,7 @@ def _read_archive(path: Path) -> dict[str, bytes]:
 
 
 def _changed_studies(archived: dict, rerun: dict) -> Iterator[str]:
-    """A change of data or priors is a real difference, even one too small for the numbers to show."""
+    """Report each change of data or priors, which is a real difference even if too small for the numbers to show."""
     for name in archived["seeds"]:
         old, new = (record["config"]["scenarios"].get(name, {}) for record in (archived, rerun))
         for key in ("study", "simulate", "melanoma"):
@@ -90,7 +90,7 @@ def _changed_studies(archived: dict, rerun: dict) -> Iterator[str]:
 
 
 def _numbers(source: Path | io.BytesIO) -> pd.DataFrame:
-    """Keys, value and mcse. Costs and errors against the truth describe one run, and are left out."""
+    """Read a CSV file into the columns key, value and mcse. Costs and errors that describe one run are left out."""
     frame = pd.read_csv(source)
     if "pooled" in frame:
         return pd.DataFrame(

@@ -29,7 +29,7 @@ _WORTH_SAYING = ("Trying to restart", "Terminating processes", "Will exit after"
 _SAID_ALREADY = ("returned non-zero exit status", "Exiting because a job", "At least one job did not complete")
 
 
-class Work:
+class JobProgress:
     """How much of a run is done. Jobs count by their expected seconds, which differ a hundredfold."""
 
     def __init__(self) -> None:
@@ -48,7 +48,7 @@ class Work:
 
 
 class Console(logging.Filter):
-    """Stands between Snakemake and the terminal.
+    """A filter that stands between Snakemake's log and the terminal.
 
     Until jobs start, it cannot be known whether Snakemake was asked for a report, a summary or the like. So what it
     says is held back, and shown in the end if no job has started and nothing has gone wrong.
@@ -58,7 +58,7 @@ class Console(logging.Filter):
         super().__init__()
         self._handler: logging.Handler | None = None
         self._held: list[logging.LogRecord] = []
-        self._work = Work()
+        self._work = JobProgress()
         self._plan: Callable[[], dict[int, float]] | None = None
         self._bar: Any = None
         self._lock = threading.RLock()
@@ -66,7 +66,11 @@ class Console(logging.Filter):
         self._failed: set[int] = set()
 
     def attach(self, record: logging.LogRecord) -> bool:
-        """A filter for Snakemake's logger, whose handlers are made only once it has read its arguments."""
+        """Put this console on Snakemake's terminal handler.
+
+        That handler is made only once Snakemake has read its arguments, so this method is itself a filter on the
+        logger.
+        """
         for handler in logger.handlers:
             if isinstance(handler, ColorizingTextHandler):
                 self._handler = handler
@@ -74,7 +78,9 @@ class Console(logging.Filter):
         return True
 
     def start(self, plan: Callable[[], dict[int, float]], *, bar: bool) -> None:
-        """`plan` gives the expected seconds of each job that is still to run, by its number."""
+        """Start following the jobs. `plan` gives the expected seconds of each one that is still to run, by its
+        number.
+        """
         self._plan, self._work.expected = plan, plan()
         self._held.clear()
         if bar and sys.stderr.isatty():
@@ -118,7 +124,7 @@ class Console(logging.Filter):
                 work.expected |= plan()
 
     def _job_failed(self, record: Any) -> None:
-        """Snakemake reports a failure once when it happens, and again when it ends."""
+        """Report a failed job once, although Snakemake does so when it fails and again when the run ends."""
         if record.jobid not in self._failed:
             self._failed.add(record.jobid)
             logs = [str(log) for log in record.log if log]
@@ -151,7 +157,7 @@ _active: list[Console] = []
 
 @contextmanager
 def quietened() -> Iterator[None]:
-    """Around a call of Snakemake's `main`, which always ends by SystemExit."""
+    """Replace Snakemake's output with the console's, around a call of its `main`, which always ends by SystemExit."""
     console = Console()
     _active.append(console)
     logger.addFilter(console.attach)
@@ -168,7 +174,9 @@ def quietened() -> Iterator[None]:
 
 
 def show_progress(workflow: Any, seconds: Callable[[Any], float]) -> None:
-    """For `onstart`. `seconds` guesses a job's length. Under a plain `snakemake` it does nothing."""
+    """Start the bar from the Snakefile's `onstart`, unless under a plain `snakemake`. `seconds` guesses a job's
+    length.
+    """
     for console in _active:
         console.start(
             lambda: {job.jobid: seconds(job) for job in workflow.dag.needrun_jobs()},
@@ -177,7 +185,7 @@ def show_progress(workflow: Any, seconds: Callable[[Any], float]) -> None:
 
 
 def conclude(message: str) -> None:
-    """For `onsuccess` and `onerror`."""
+    """Stop the bar and print the final message, from the Snakefile's `onsuccess` or `onerror`."""
     for console in _active:
         console.stop()
     print(message, file=sys.stderr)

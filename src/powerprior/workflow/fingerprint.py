@@ -10,7 +10,7 @@ _PACKAGE = Path(__file__).resolve().parents[1]
 
 
 def fingerprint(*entries: Path | str) -> str:
-    """Of scripts or modules and all the library's modules that they import. Comments do not count."""
+    """Return a digest of these scripts or modules, and of all ours that they import. `#` comments do not count."""
     pending = [entry if isinstance(entry, Path) else _file(entry) for entry in entries]
     seen: dict[Path, str] = {}
     while pending:
@@ -21,7 +21,9 @@ def fingerprint(*entries: Path | str) -> str:
 
 
 def _file(module: str) -> Path | None:
-    """The package's own __init__ only points to the public interface, and is left out."""
+    """Return the file of one of our modules, or None. The package's own __init__ only points to others, and gets
+    None.
+    """
     top, *parts = module.split(".")
     if top != _PACKAGE.name or not parts:
         return None

@@ -16,7 +16,7 @@ Warn = Callable[[str, Iterable[str]], None]
 
 
 def explain(error: BaseException) -> str | None:
-    """The message for an error that is no fault of the code."""
+    """Return the message for an error that is no fault of the code, or None for any other."""
     if isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
         return "The disk is full. Free some space and run the same command again; finished work is kept."
     if isinstance(error, OSError) and error.filename:
@@ -26,7 +26,7 @@ def explain(error: BaseException) -> str | None:
 
 @contextmanager
 def plain_errors() -> Iterator[None]:
-    """For code in a Snakefile, where Snakemake would bury a user's mistake in a traceback."""
+    """Turn a user's mistake into one line, in a Snakefile, where Snakemake would bury it in a traceback."""
     try:
         yield
     except Exception as error:

@@ -31,7 +31,7 @@ _JOB_ENVIRONMENT = {
 
 
 def reproduce(arguments: list[str]) -> NoReturn:
-    """Runs Snakemake in this process, after it has cleared the locks of a run that was killed."""
+    """Run Snakemake in this process, after clearing the locks of a run that was killed."""
     from snakemake.cli import main
 
     from powerprior.workflow.console import quietened
@@ -41,7 +41,7 @@ def reproduce(arguments: list[str]) -> NoReturn:
 
 
 def tune_jobs() -> None:
-    """Jobs inherit these settings, unless the user has made others."""
+    """Set the environment variables that speed the jobs up, unless the user has set them."""
     for name, value in _JOB_ENVIRONMENT.items():
         os.environ.setdefault(name, value)
 
@@ -81,7 +81,7 @@ def ask_each_environment_once() -> None:
 
 
 def shell_safe_python() -> str:
-    """Snakemake puts the interpreter's path into commands unquoted, so a path with spaces needs a stand-in."""
+    """Return a path to Python that is safe unquoted, as Snakemake uses it. One with spaces gets a stand-in script."""
     quoted = shlex.quote(sys.executable)
     if quoted == sys.executable or platform.system() == "Windows":
         return sys.executable

@@ -21,7 +21,7 @@ from powerprior.errors import PowerPriorError
 
 @contextmanager
 def resumable(state: Path) -> Iterator[None]:
-    """Around a run of Snakemake in this process. `state` is its folder `.snakemake`."""
+    """Clear dead locks and note our own, around a run of Snakemake in this process. `state` is its `.snakemake`."""
     state.mkdir(exist_ok=True)
     with ExitStack() as stack:
         try:
@@ -41,7 +41,7 @@ def resumable(state: Path) -> Iterator[None]:
 
 
 def _lock_files(folder: Path) -> set[tuple[str, int]]:
-    """Each file's name and time of writing. Names alone would not do, since Snakemake uses them again."""
+    """Return each lock file's name and time of writing. Names alone would not do, since Snakemake uses them again."""
     return {(path.name, path.stat().st_mtime_ns) for path in folder.glob("*.lock")}
 
 
@@ -56,7 +56,10 @@ def _remove_noted(note: Path, folder: Path) -> None:
 
 @contextmanager
 def _noting(note: Path, folder: Path) -> Iterator[None]:
-    """Snakemake has no hook for the moment when it locks, and may take minutes from there to `onstart`."""
+    """Write Snakemake's new locks into the note as it makes them.
+
+    It has no hook for that moment, and may take minutes from there to `onstart`, so its method is wrapped.
+    """
     from snakemake.persistence import PersistenceBase
 
     lock = PersistenceBase.lock

@@ -16,7 +16,7 @@ except PowerPriorError as error:
     print(error)
     raise SystemExit(1)
 """
-# Under this many first intervals of MinJobAge, the Slurm plugin asks sacct, whatever it was told.
+# If MinJobAge is under this many times the plugin's first wait, the plugin asks sacct, whatever it was told.
 _INTERVALS_FOR_SQUEUE = 3
 
 
@@ -57,8 +57,8 @@ def keep_up_with_slurm(executor: Any) -> None:
 
 
 def _has_accounting() -> bool:
-    shown = subprocess.run(["scontrol", "show", "config"], capture_output=True, text=True).stdout
-    return "accounting_storage/slurmdbd" in shown
+    config = subprocess.run(["scontrol", "show", "config"], capture_output=True, text=True).stdout
+    return "accounting_storage/slurmdbd" in config
 
 
 def _limit_sleep(executor: Any, seconds: float) -> None:

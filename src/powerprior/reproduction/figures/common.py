@@ -35,7 +35,7 @@ def title(results: Results, among: list[Results]) -> str:
 
 
 def density(draws: Array) -> tuple[Array, Array]:
-    """A Gaussian kernel estimate, with Silverman's bandwidth."""
+    """Return points and a Gaussian kernel estimate of the density there, with Silverman's bandwidth."""
     draws = draws.ravel()
     lower, upper = np.quantile(draws, [0.25, 0.75])
     width = 1.1 * min(draws.std(), (upper - lower) / 1.34) * len(draws) ** -0.2 or 1e-9
@@ -55,7 +55,7 @@ def look(results: Results, method: str) -> dict[str, Any]:
 
 
 def _log_c(results: Results, method: str) -> Array:
-    """As the method's sampler saw it."""
+    """Return log c at the points `_A0`, as the method's sampler saw it."""
     if method == "none":
         return np.zeros_like(_A0)
     if method == "exact":
@@ -64,7 +64,7 @@ def _log_c(results: Results, method: str) -> Array:
 
 
 def plot_a0(axes: Axes, results: Results, methods: list[str]) -> None:
-    """The samplers' densities, over the closed form, or else the pooled method's."""
+    """Plot each sampler's density of a0, with the closed form's or else the pooled method's for reference."""
     for method in methods:
         found = a0_density(results.joint(method).log_lik.ravel(), _A0, _log_c(results, method))
         axes.plot(_A0, found, **look(results, method))

@@ -13,7 +13,7 @@ _VARIANTS = (("direct", "GAM", style.BLUE, "-"), ("derivative_only", "derivative
 
 
 def by_scenario(scenarios: list[Results]) -> Figure:
-    """The curves all but coincide, so their errors are drawn below them."""
+    """Plot log c and its approximations. They all but coincide, so their errors are drawn below them."""
     figure, axes = style.panels(2, len(scenarios))
     for (top, bottom), results in zip(axes.T, scenarios, strict=True):
         smooth = results.smooth()
@@ -47,8 +47,8 @@ def non_monotone(scenarios: list[Results]) -> Figure:
     )
     for panel, (true, field, label, end) in zip(axes[0], views, strict=True):
         panel.plot(a0[a0 <= end], true[a0 <= end], label="closed form", **REFERENCE)
-        shown = np.array([(fit.a0, getattr(fit, field)[0]) for fit in fits if fit.a0 <= end])
-        panel.plot(*shown.T, "o", color=style.BLUE, markersize=3, label="estimates on the grid")
+        estimates = np.array([(fit.a0, getattr(fit, field)[0]) for fit in fits if fit.a0 <= end])
+        panel.plot(*estimates.T, "o", color=style.BLUE, markersize=3, label="estimates on the grid")
         panel.set(title=label, xlabel=style.A0)
     axes[0, 2].axhline(0, color=style.GREY, linewidth=0.5)
     axes[0, 3].set_yscale("log")

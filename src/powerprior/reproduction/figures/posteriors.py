@@ -22,7 +22,7 @@ def a0_by_scenario(scenarios: list[Results]) -> Figure:
 
 
 def fill_posteriors(axes: np.ndarray, results: Results) -> None:
-    """a0 with and without normalisation, then the parameters; panels that are left over are removed."""
+    """Plot a0 with and without normalisation, and then the parameters. Panels that are left over are removed."""
     normalised, unnormalised, *rest = axes
     plot_a0(normalised, results, results.scenario.methods[1:])
     plot_a0(unnormalised, results, ["none"])

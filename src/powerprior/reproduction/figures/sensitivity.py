@@ -41,13 +41,13 @@ def by_scenario(scenarios: list[Results]) -> Figure:
 
 
 def by_parameter(scenarios: list[Results]) -> Figure:
-    shown = [(results, name) for results in scenarios for name in results.problem.parameters]
-    columns = math.ceil(len(shown) / 2)
+    plotted = [(results, name) for results in scenarios for name in results.problem.parameters]
+    columns = math.ceil(len(plotted) / 2)
     figure, axes = style.panels(2, columns, width=max(9, 2 * columns))
-    for panel, (results, name) in zip(axes.ravel(), shown, strict=False):
+    for panel, (results, name) in zip(axes.ravel(), plotted, strict=False):
         _plot(panel, results, name)
         label = style.literal(labels(scenarios)[results.name])
         panel.set_title(f"{label}\n{symbol(name)}" if len(scenarios) > 1 else symbol(name))
-    for spare in axes.ravel()[len(shown) :]:
+    for spare in axes.ravel()[len(plotted) :]:
         spare.remove()
     return style.add_legend(figure)
