@@ -128,7 +128,7 @@ def test_wild_draws_give_numbers(model):
 def test_effects_over_another_trial():
     (first, historical), (second, _) = awkward("logistic", 5), awkward("logistic", 6)
     planned, other = (built("logistic", rows, historical, arms=True) for rows in (first, second))
-    arms, draws = tuple(other.encoded.arms.x(second, arm) for arm in (0, 1)), np.array(DRAWS["logistic"])
+    arms, draws = other.encoded.arms, np.array(DRAWS["logistic"])
     found = models.effects(planned.problem, rows=second, arms=arms)(draws)
     assert found == pytest.approx(models.effects(other.problem)(draws))
 

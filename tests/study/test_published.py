@@ -5,6 +5,9 @@ import openpyxl
 import pandas as pd
 import pytest
 
+import powerprior
+from powerprior.data.published.summaries import from_summary
+from powerprior.data.sets import PublishedSummary
 from powerprior.errors import InputError
 from powerprior.study.build import build
 from powerprior.study.file import make_study
@@ -159,6 +162,7 @@ def test_other_layouts_with_both_arms(read):
 )
 def test_means_of_both_arms(read, table):
     (old,) = read(table, "gaussian").historical
+    old = old.as_patients()
     found = [(len(y), y.mean(), y.std(ddof=1)) for y in (old.y[old.arm == arm] for arm in (0, 1))]
     np.testing.assert_allclose(found, [(20, 8, 3), (10, 5, 2.5)])
 
@@ -292,3 +296,20 @@ def test_a_renamed_value_takes_its_other_spellings_along(read):
     arms = {"arms": {"column": "arm", "control": "Placebo", "treated": "Drug"}}
     table = "study,arm,r,n|A,Control,3,21|B,CONTROL.,4,22"
     assert counts(read(table, settings=arms, levels={"arm": {"Control": "Placebo"}})) == [[(3, 21)], [(4, 22)]]
+
+
+def test_a_published_mean_is_one_row_and_gives_what_its_patients_give():
+    arms = {"control": {"n": 30, "mean": 1.5, "sd": 2.0}, "treated": {"n": 20, "mean": 2.5, "sd": 1.0}}
+    summary = PublishedSummary(
+        **{name: np.array([arm[name] for arm in arms.values()], float) for name in ("n", "mean", "sd")}
+    )
+    data = from_summary(summary, np.arange(2), np.ones(2), "trial", "trial")
+    assert data.y.tolist() == [1.5, 2.5] and data.take(slice(1, 2)).summary.sd.tolist() == [1.0]
+    patients = pd.DataFrame({"y": data.as_patients().y, "arm": np.repeat(list(arms), [30, 20])})
+    study = {"model": "gaussian", "historical": {"n": 50, "mean": 1.0, "sd": 3.0}, "a0": 0.5}
+    named = {"column": "arm", "control": "control", "treated": "treated"}
+    ours = powerprior.analyse(current=arms, **study)
+    theirs = powerprior.analyse(current=patients, formula="y ~ arm", arms=named, **study)
+    for table, columns in (("summary", ["median", "lower", "upper"]), ("by_arm", ["patients", "mean", "sd"])):
+        pd.testing.assert_frame_equal(getattr(ours, table)[columns], getattr(theirs, table)[columns], rtol=1e-8)
+    assert ours.by_arm["sd"].tolist() == pytest.approx([2, 1, 3])

@@ -206,8 +206,8 @@ def test_two_groups_leave_out_further_arms(encoded, formula):
     counts = {"control": {"mean": 1, "sd": 2, "n": 3}, "treated": {"mean": 5, "sd": 1, "n": 2}}
     result = encoded(model="gaussian", formula=formula, arms=ARMS, historical=[counts, EARLIER | {"by": "study"}])
     assert (result.columns, result.labels[:3]) == (("Intercept",), ("historical 1", "A10", "A2"))
-    assert [data.arm.tolist() for data in result.sets] == [[0, 0, 0, 1, 1], [0, 0], [0], [0, 1, 1, 0]]
-    control = result.historical[0].y[:3]
+    assert [data.as_patients().arm.tolist() for data in result.sets] == [[0, 0, 0, 1, 1], [0, 0], [0], [0, 1, 1, 0]]
+    control = result.historical[0].as_patients().y[:3]
     assert (control.mean(), control.std(ddof=1)) == pytest.approx((1, 2))
     assert any("'Low dose' (1 row). They were left out" in note for note in result.notes)
 
@@ -247,6 +247,7 @@ def test_a_table_may_have_a_row_for_each_arm(encoded):
 def test_summaries_beside_a_file_of_patients(encoded):
     files = {"old.csv": "n,mean,sd\n30,8,2\n"}
     (old,) = encoded(files=files, model="gaussian", historical="old.csv").historical
+    old = old.as_patients()
     assert (len(old.y), old.y.mean(), old.y.std(ddof=1)) == pytest.approx((30, 8, 2))
     files["new.csv"] = "n,mean,sd\n20,7,2\n10,6,1\n"
     result = encoded(files=files, formula="mean ~ 1", current="new.csv", historical="old.csv")

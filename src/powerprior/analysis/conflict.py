@@ -20,7 +20,6 @@ from scipy import special
 from powerprior import models
 from powerprior.analysis import checks, estimates, scales
 from powerprior.analysis.checks import LabelledDraws, Statistic
-from powerprior.analysis.data_tables import heads
 from powerprior.analysis.estimates import Estimates
 from powerprior.analysis.groups import Groups
 from powerprior.analysis.record import Record
@@ -135,7 +134,7 @@ def _levels(
         if kind == "survival":
             linked = _log_event_rate(sharing, both, rows, rng)
         elif sharing.is_regression:
-            patients = rows.weights * heads(rows, kind)
+            patients = rows.weights * rows.sizes
             offset = 0.0 if kind == "count" else np.average(rows.offset, weights=patients)
             linked = both[:, : sharing.width] @ np.average(rows.x, axis=0, weights=patients) + offset
         else:

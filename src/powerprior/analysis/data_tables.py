@@ -9,7 +9,7 @@ from scipy import special
 from powerprior.analysis.groups import ALL, Groups, is_term_of
 from powerprior.base.arrays import Array
 from powerprior.base.means import weighted_mean
-from powerprior.data.sets import DataSet, Encoded
+from powerprior.data.sets import Encoded
 
 ALL_HISTORICAL = "all historical"
 _FIGURES = ["patients", "rows", "events", "exposure", "mean", "sd", "weighted_size", "weighted_events"]
@@ -18,11 +18,6 @@ BASELINE = ["covariate", "level", "data", "current", "arm", "size", "mean", "sd"
 _LARGE_DIFFERENCE = 0.5
 # How seldom chance may give a finding of imbalance, over all covariates and sets.
 _CHANCE = 0.01
-
-
-def heads(data: DataSet, kind: str) -> Array:
-    """Return how many patients each row stands for, before any weights."""
-    return data.trials if kind == "binomial" and data.trials is not None else np.ones(len(data.y))
 
 
 def by_arm(encoded: Encoded, kind: str, groups: Groups) -> pd.DataFrame:
@@ -34,7 +29,7 @@ def by_arm(encoded: Encoded, kind: str, groups: Groups) -> pd.DataFrame:
         data = encoded.sets[index]
         for code in groups.present(index):
             own = groups.codes[index] == code
-            y, size, weights = data.y[own], heads(data, kind)[own], data.weights[own]
+            y, size, weights = data.y[own], data.sizes[own], data.weights[own]
             row: dict[str, object] = _keys(encoded.labels, index, groups.labels[code])
             if not data.summary:
                 row["rows"] = len(y)
@@ -43,7 +38,7 @@ def by_arm(encoded: Encoded, kind: str, groups: Groups) -> pd.DataFrame:
             if weighted:
                 row["weighted_size"] = weights @ size
             if kind in ("real", "positive"):
-                row["mean"], row["sd"] = _moments(y, weights)
+                row["mean"], row["sd"] = _moments(y, weights, size, data.squares_within[own])
             else:
                 events = data.events[own]
                 row["events"] = events.sum()
@@ -187,10 +182,16 @@ def _summarised(values: np.ndarray, weights: Array, levels: int) -> Array:
     return np.array([shares, np.sqrt(shares * (1 - shares))])
 
 
-def _moments(values: Array, weights: Array) -> tuple[float, float]:
-    """Return the weighted mean and SD. Whole-number weights count as repeated rows."""
-    total, mean = weights.sum(), float(weighted_mean(values, weights))
-    rows = len(values) if (weights % 1).any() else total
+def _moments(
+    values: Array, weights: Array, sizes: Array | int = 1, squares_within: Array | None = None
+) -> tuple[float, float]:
+    """Return the mean and the SD. Whole-number weights count as repeated rows.
+
+    A value may be the mean of `sizes` patients, whose squared distances from it add up to `squares_within`."""
+    counts = weights * sizes
+    total, mean = counts.sum(), float(weighted_mean(values, counts))
+    rows = np.broadcast_to(sizes, len(values)).sum() if (weights % 1).any() else total
     if rows < 2:
         return mean, np.nan
-    return mean, np.sqrt(weights @ (values - mean) ** 2 / total * rows / (rows - 1))
+    squares = counts @ (values - mean) ** 2 + (0 if squares_within is None else weights @ squares_within)
+    return mean, np.sqrt(squares / total * rows / (rows - 1))

@@ -45,7 +45,7 @@ def describe(built: Built, record: Record, surface: Any) -> Tables:
     else:
         kind, groups = models.load(problem.model).response, groups_of(encoded, claimed)
         frames = [pd.DataFrame() if data.covariates is None else data.covariates for data in encoded.sets]
-        weights = [data.weights * data_tables.heads(data, kind) for data in encoded.sets]
+        weights = [data.weights * data.sizes for data in encoded.sets]
         tables = {
             "by_arm": data_tables.by_arm(encoded, kind, groups),
             "comparisons": data_tables.comparisons(encoded, list(problem.parameters), groups),

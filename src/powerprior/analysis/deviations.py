@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 
 from powerprior import models
-from powerprior.analysis.data_tables import heads
 from powerprior.analysis.record import Record
 from powerprior.data.sets import CONTROL, TREATED, DataSet
 from powerprior.study.planned import analysis_items, fingerprint, same
@@ -78,7 +77,7 @@ def _amounts(
     for name, (patients, rows) in arms.items():
         weights = current.weights * rows
         if not (kind == "count" and current.summary):
-            yield f"{name}patients", patients, float(weights @ heads(current, kind))
+            yield f"{name}patients", patients, float(weights @ current.sizes)
         if "exposure" in planned:
             yield f"{name}exposure", patients * planned["exposure"], float(weights @ np.exp(current.offset))
     if "events" in size and current.event is not None:

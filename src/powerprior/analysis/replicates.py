@@ -7,7 +7,6 @@ import numpy as np
 
 from powerprior import models
 from powerprior.analysis.curves import kaplan_meier
-from powerprior.analysis.data_tables import heads
 from powerprior.analysis.groups import Groups
 from powerprior.base.arrays import Array
 from powerprior.data.sets import DataSet
@@ -54,6 +53,8 @@ class ObservedTrial:
 
 def builtin_trial(problem: Problem, data: DataSet, arms: np.ndarray, rng: np.random.Generator) -> ObservedTrial:
     kind = models.load(problem.model).response
+    is_summary = data.summary is not None
+    data, arms = data.as_patients(), np.repeat(arms, data.observations.astype(int))
     # Whole-number weights stand for repeated rows, whose outcomes would vary one by one.
     repeated = not (data.weights % 1).any()
     ends = np.cumsum(data.weights.astype(int)) if repeated else np.arange(1, len(data.y) + 1)
@@ -66,7 +67,7 @@ def builtin_trial(problem: Problem, data: DataSet, arms: np.ndarray, rng: np.ran
     if kind == "survival":
         observed = Replicates(data.events[None], data.y[None])
     else:
-        observed = Replicates(data.y[None], (np.exp(data.offset) if kind == "count" else heads(data, kind))[None])
+        observed = Replicates(data.y[None], (np.exp(data.offset) if kind == "count" else data.sizes)[None])
 
     def replicate(draws: Array, rng: np.random.Generator) -> Replicates:
         drawn = models.load(problem.model).simulate(draws, data, problem.data, rng)
@@ -76,7 +77,7 @@ def builtin_trial(problem: Problem, data: DataSet, arms: np.ndarray, rng: np.ran
         return Replicates((drawn <= limit).astype(float), np.minimum(drawn, limit))
 
     adjusted = len(np.unique(data.x, axis=0)) > len(np.unique(arms))
-    return ObservedTrial(kind, observed, data.weights, arms, replicate, whole, adjusted, data.summary)
+    return ObservedTrial(kind, observed, data.weights, arms, replicate, whole, adjusted, is_summary)
 
 
 def program_trial(problem: Problem, arms: np.ndarray) -> ObservedTrial | None:

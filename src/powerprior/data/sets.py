@@ -23,6 +23,27 @@ def _unstated() -> np.ndarray:
 
 
 @dataclass(frozen=True)
+class PublishedSummary:
+    """Published figures, under the names that a study file gives them. Those that were not published are None.
+
+    Each array has an entry for each row of the data set that carries the summary. Such a row is one arm of a study."""
+
+    events: np.ndarray | None = None
+    trials: np.ndarray | None = None
+    exposure: np.ndarray | None = None
+    mean: np.ndarray | None = None
+    sd: np.ndarray | None = None
+    n: np.ndarray | None = None
+    """The number of patients behind `mean` and `sd`."""
+    estimate: np.ndarray | None = None
+    se: np.ndarray | None = None
+    """The standard error of `estimate`, which is taken as known."""
+
+    def take(self, rows: np.ndarray | slice) -> "PublishedSummary":
+        return PublishedSummary(**{name: values[rows] for name, values in vars(self).items() if values is not None})
+
+
+@dataclass(frozen=True)
 class DataSet:
     """The rows of one trial or one historical study. Each array has an entry for each row."""
 
@@ -46,9 +67,10 @@ class DataSet:
     label: str = ""
     """What reports call the set."""
     unit: Unit = "patients"
-    """`patients` if each row is one patient or counts its patients in `trials`, and otherwise `rows`."""
-    summary: bool = False
-    """Whether the rows only stand for published figures, whose sufficient statistics they have."""
+    """`patients` if each row is one patient or stands for `sizes` patients, and otherwise `rows`."""
+    summary: PublishedSummary | None = None
+    """The published figures, if no patients are known. Each row is then a whole arm, and `y` is its events, its mean
+    or its estimate. Count its patients with `sizes`, and their spread with `squares_within`."""
     covariates: "pd.DataFrame | None" = None
     """The formula's covariates but the arm, as the file has them: numbers, or a Categorical for a factor."""
     by_arm: np.ndarray | None = None
@@ -69,10 +91,40 @@ class DataSet:
         """The number of events in each row, for outcomes that are events, counts or survival times."""
         return self.y if self.event is None else self.event
 
+    @property
+    def observations(self) -> np.ndarray:
+        """How many values of the outcome each row stands for: the `n` of a published mean, and otherwise 1."""
+        return np.ones(len(self.y)) if self.summary is None or self.summary.n is None else self.summary.n
+
+    @property
+    def sizes(self) -> np.ndarray:
+        """How many patients each row stands for, before any weights. Each of a row's `trials` counts as one."""
+        return self.observations if self.trials is None else self.trials
+
+    @property
+    def squares_within(self) -> np.ndarray:
+        """For each row, the sum of its patients' squared distances from `y`. It is 0 unless an SD was published."""
+        if self.summary and self.summary.sd is not None:
+            return (self.sizes - 1) * self.summary.sd**2
+        return np.zeros(len(self.y))
+
+    def as_patients(self) -> "DataSet":
+        """Replace each published mean by evenly spaced patients with that mean and SD. Other rows stay as they are."""
+        if self.summary is None or self.summary.n is None:
+            return self
+        counts = self.summary.n.astype(int)
+        patients = replace(self, summary=None).take(np.repeat(np.arange(len(counts)), counts))
+        if self.summary.sd is None:
+            return patients
+        spacings = [np.linspace(-1, 1, count) for count in counts]
+        deviations = [sd * spacing / spacing.std(ddof=1) for sd, spacing in zip(self.summary.sd, spacings, strict=True)]
+        return replace(patients, y=patients.y + np.concatenate(deviations))
+
     def take(self, rows: np.ndarray | slice) -> "DataSet":
         return replace(
             self,
             **{name: values[rows] for name in _ROW_FIELDS if (values := getattr(self, name)) is not None},
+            summary=self.summary.take(rows) if self.summary else None,
             covariates=None if self.covariates is None else self.covariates.iloc[rows].reset_index(drop=True),
             by_arm=None if self.by_arm is None else self.by_arm[:, rows],
         )
@@ -80,9 +132,10 @@ class DataSet:
 
 def pool(sets: Sequence[DataSet]) -> DataSet:
     """The rows of all historical sets as one set, to draw a planned trial's covariates from."""
+    sets = [data.as_patients() for data in sets]
     fields = {name: [getattr(data, name) for data in sets] for name in _ROW_FIELDS}
     if any(values is not None for values in fields["trials"]):
-        fields["trials"] = [np.ones(len(data.y)) if data.trials is None else data.trials for data in sets]
+        fields["trials"] = [data.sizes for data in sets]
     joined: dict[str, Any] = {
         name: None if arrays[0] is None else np.concatenate(arrays) for name, arrays in fields.items()
     }
@@ -99,6 +152,7 @@ def pool(sets: Sequence[DataSet]) -> DataSet:
         source="the planned trial",
         label="planned trial",
         unit="patients" if all(data.unit == "patients" for data in sets) else "rows",
+        summary=None,
         covariates=covariates,
         by_arm=np.concatenate(matrices, axis=1) if len(matrices) == len(sets) else None,
     )

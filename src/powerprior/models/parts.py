@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from powerprior.base.arrays import Array
-from powerprior.data.sets import DataSet, Encoded
+from powerprior.data.sets import Encoded
 from powerprior.engines.problem import StanData
 from powerprior.errors import InputError, suggest
 
@@ -54,10 +54,6 @@ class Amounts:
 def rows(encoded: Encoded) -> Array:
     """Each set's rows, counted by their weights."""
     return np.array([data.weights.sum() for data in encoded.sets])
-
-
-def trials(data: DataSet) -> Array:
-    return np.ones(len(data.y)) if data.trials is None else data.trials
 
 
 def amounts(encoded: Encoded, *, counts: bool = False) -> Amounts:

@@ -98,7 +98,7 @@ def build_encoded(settings: Mapping[str, Any], name: str, encoded: Encoded) -> B
         priors=priors.finish(),
         findings=encoded.findings + parts.findings,
         unit=parts.unit or encoded.unit,
-        rows=tuple(float(data.weights.sum()) for data in encoded.sets),
+        rows=tuple(float(data.weights @ data.observations) for data in encoded.sets),
         effects=parts.effects,
         scales=parts.scales,
         moments=parts.moments,

@@ -12,9 +12,9 @@ from powerprior.data.encoding.encode import encode
 from powerprior.data.formula.expressions import Variable
 from powerprior.data.formula.terms import columns_of, parse_formula
 from powerprior.data.published.figures import ARMS, FIGURES, STAND_INS, Layout
-from powerprior.data.published.summaries import figures_of, from_figures, read_summaries, spell_columns, spell_figures
+from powerprior.data.published.summaries import from_summary, read_summaries, spell_columns, spell_figures
 from powerprior.data.remarks import Remarks, once, quoted
-from powerprior.data.sets import CONTROL, TREATED, Arms, DataSet, Encoded, pool
+from powerprior.data.sets import CONTROL, TREATED, Arms, DataSet, Encoded, PublishedSummary, pool
 from powerprior.data.tables.cells import cell_text, fold
 from powerprior.data.tables.selection import Selection
 from powerprior.data.tables.table import Table
@@ -174,4 +174,7 @@ def _from_counts(source: Source, model: str, two_arms: bool) -> DataSet:
             raise InputError(f"{place}: {figures['events']:g} events are more than the {figures['trials']:g} trials.")
     arms = list(stated.values()) or [source.keys]
     arm = np.array([ARMS[name] for name in stated]) if stated else None
-    return from_figures(model, figures_of(arms), arm, np.ones(len(arms)), source.label, source.label)
+    summary = PublishedSummary(
+        **{figure: np.array([each[figure] for each in arms], float) for figure in FIGURES[model]}
+    )
+    return from_summary(summary, arm, np.ones(len(arms)), source.label, source.label)

@@ -170,10 +170,11 @@ def repeated_totals(sets: Sequence[DataSet]) -> Iterator[tuple[str, bool]]:
     for index, data in enumerate(sets):
         arm = np.zeros(len(data.y)) if data.arm is None else data.arm
         for rows in (arm == each for each in np.unique(arm)):
-            y, size = data.y[rows], (np.exp(data.offset) if data.trials is None else data.trials)[rows].sum()
+            y, size = data.y[rows], (data.sizes * np.exp(data.offset))[rows].sum()
+            repeats, within = data.observations[rows], data.squares_within[rows].sum()
             # Whole numbers are events, which have no spread to compare.
-            squares = 0.0 if (y == np.rint(y)).all() else y @ y
-            groups.setdefault(tuple(f"{total:.9g}" for total in (size, y.sum(), squares)), {})[index] = data
+            squares = 0.0 if (y == np.rint(y)).all() and not within else repeats @ y**2 + within
+            groups.setdefault(tuple(f"{total:.9g}" for total in (size, repeats @ y, squares)), {})[index] = data
     for (size, _, squares), members in groups.items():
         if len(members) > 1 and any(data.summary for data in members.values()):
             labels = listed((data.label for data in members.values()), " and ")

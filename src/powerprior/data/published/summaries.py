@@ -12,7 +12,7 @@ from powerprior.data.published import sums
 from powerprior.data.published.figures import ARMS, REVMAN, Columns, Layout, header_word
 from powerprior.data.published.printed import read_figures
 from powerprior.data.remarks import Remarks, counted, listed
-from powerprior.data.sets import CONTROL, OTHER_ARM, TREATED, DataSet
+from powerprior.data.sets import CONTROL, OTHER_ARM, TREATED, DataSet, PublishedSummary
 from powerprior.data.tables.cells import fold
 from powerprior.data.tables.columns import Column
 from powerprior.data.tables.interpret import read_column
@@ -31,34 +31,23 @@ _YEAR_COLUMNS = ("year", "studyyear", "pubyear", "publicationyear", "yearofpubli
 _ARM_COLUMNS = ("arm", "treatment", "trt", "group", "trt01p")
 _YEAR = re.compile(r"(19|20)\d\d[a-z]?")
 
-Figures = Mapping[str, np.ndarray]
 
-
-def from_figures(
-    model: str, figures: Figures, arm: np.ndarray | None, weights: np.ndarray, source: str, label: str
+def from_summary(
+    summary: PublishedSummary, arm: np.ndarray | None, weights: np.ndarray, source: str, label: str
 ) -> DataSet:
-    """Rows with the sufficient statistics of the figures, which have an entry for each arm."""
-    rows = np.arange(len(weights))
-    trials, offset = None, np.zeros(len(weights))
-    if model == "gaussian":
-        rows = np.repeat(rows, figures["n"].astype(int))
-        patterns = [np.linspace(-1, 1, int(n)) for n in figures["n"]]
-        y = figures["mean"][rows] + figures["sd"][rows] * np.concatenate([p / p.std(ddof=1) for p in patterns])
-    elif model == "poisson":
-        y, offset = figures["events"], np.log(figures["exposure"])
-    else:
-        y, trials = figures["events"], figures["trials"]
+    """Make the data set that carries a summary. It has one row for each entry of the figures."""
+    y = next(values for values in (summary.events, summary.mean, summary.estimate) if values is not None)
     return DataSet(
         source=source,
         x=np.ones((len(y), 1)),
         y=y,
-        trials=trials,
-        offset=offset[rows],
-        weights=weights[rows],
-        arm=None if arm is None else arm[rows],
+        offset=np.zeros(len(y)) if summary.exposure is None else np.log(summary.exposure),
+        trials=summary.trials,
+        weights=weights,
+        arm=arm,
         label=label,
-        unit="rows" if model == "poisson" else "patients",
-        summary=True,
+        unit="rows" if summary.trials is None and summary.n is None else "patients",
+        summary=summary,
     )
 
 
@@ -106,9 +95,9 @@ def read_summaries(
     )
     sets = []
     for group in groups:
-        figures = {figure: column.values[group.rows] for figure, column in columns.items()}
+        summary = PublishedSummary(**{figure: column.values[group.rows] for figure, column in columns.items()})
         arm_of_rows = codes[group.rows] if arms or by_arm else None
-        sets.append(from_figures(layout.model, figures, arm_of_rows, weights[group.rows], group.source, group.label))
+        sets.append(from_summary(summary, arm_of_rows, weights[group.rows], group.source, group.label))
     return sets
 
 
@@ -276,7 +265,3 @@ def _require_figures(stack: Stack, columns: Mapping[str, Column]) -> None:
     if "n" in columns:
         require("n", columns["n"].values <= limits.ROWS, f"the limit is {limits.ROWS:,}")
         limits.require_within(int(columns["n"].values.sum()), limits.SUMMARISED, "patients", stack.parts[0].source)
-
-
-def figures_of(arms: Sequence[Mapping[str, float]]) -> Figures:
-    return {figure: np.array([arm[figure] for arm in arms], float) for figure in arms[0]}

@@ -8,7 +8,7 @@ from powerprior.engines.problem import StanData
 from powerprior.models.conjugate.shared.count_families import BetaFamily
 from powerprior.models.conjugate.shared.model import ConjugateModel
 from powerprior.models.conjugate.shared.totals import totals
-from powerprior.models.parts import Options, Parts, require_plain, trials
+from powerprior.models.parts import Options, Parts, require_plain
 from powerprior.models.priors import Priors
 
 
@@ -16,10 +16,10 @@ def build(encoded: Encoded, priors: Priors, options: Options) -> Parts:
     require_plain(encoded, "logistic")
     data = {
         "events": totals(encoded, lambda rows: rows.y),
-        "failures": totals(encoded, lambda rows: trials(rows) - rows.y),
+        "failures": totals(encoded, lambda rows: rows.sizes - rows.y),
         "theta_prior": priors.beta("theta"),
     }
-    return Parts(data, {"theta": "theta"}, totals(encoded, trials))
+    return Parts(data, {"theta": "theta"}, totals(encoded, lambda rows: rows.sizes))
 
 
 def conjugate(data: StanData) -> BetaFamily:
@@ -28,7 +28,7 @@ def conjugate(data: StanData) -> BetaFamily:
 
 
 def simulate(draws: Array, rows: DataSet, data: StanData, rng: np.random.Generator) -> Array:
-    return rng.binomial(trials(rows).astype(int), draws[:, :1]).astype(float)
+    return rng.binomial(rows.sizes.astype(int), draws[:, :1]).astype(float)
 
 
 MODEL = ConjugateModel(

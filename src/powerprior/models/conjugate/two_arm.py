@@ -9,21 +9,23 @@ from powerprior.engines.problem import StanData
 from powerprior.models.conjugate.shared.count_families import BetaFamily
 from powerprior.models.conjugate.shared.model import ConjugateModel
 from powerprior.models.conjugate.shared.totals import arm_totals, arms_of, totals
-from powerprior.models.parts import Options, Parts, require_plain, trials
+from powerprior.models.parts import Options, Parts, require_plain
 from powerprior.models.priors import Priors
 
 
 def build(encoded: Encoded, priors: Priors, options: Options) -> Parts:
     require_plain(encoded, "logistic")
     events = arm_totals(encoded, lambda rows: rows.y)
-    failures = arm_totals(encoded, lambda rows: trials(rows) - rows.y)
+    failures = arm_totals(encoded, lambda rows: rows.sizes - rows.y)
     data = {
         "events": events[:, CONTROL],
         "failures": failures[:, CONTROL],
         "treated_counts": np.column_stack([events[:, TREATED], failures[:, TREATED]]),
         "theta_prior": priors.beta("theta"),
     }
-    return Parts(data, {name: name for name in ("control", "treated", *CONTRASTS)}, totals(encoded, trials))
+    return Parts(
+        data, {name: name for name in ("control", "treated", *CONTRASTS)}, totals(encoded, lambda rows: rows.sizes)
+    )
 
 
 def conjugate(data: StanData) -> BetaFamily:
@@ -36,7 +38,7 @@ def conjugate(data: StanData) -> BetaFamily:
 
 
 def simulate(draws: Array, rows: DataSet, data: StanData, rng: np.random.Generator) -> Array:
-    return rng.binomial(trials(rows).astype(int), draws[:, arms_of(rows)]).astype(float)
+    return rng.binomial(rows.sizes.astype(int), draws[:, arms_of(rows)]).astype(float)
 
 
 MODEL = ConjugateModel(

@@ -11,7 +11,7 @@ from powerprior.base.arrays import Array
 from powerprior.data.sets import DataSet, Encoded
 from powerprior.engines.batched import Derivatives
 from powerprior.engines.problem import StanData
-from powerprior.models.parts import Amounts, Options, Parts, trials
+from powerprior.models.parts import Amounts, Options, Parts
 from powerprior.models.priors import Priors
 from powerprior.models.regression.shared.batched import Regression
 from powerprior.models.regression.shared.effects import LOGIT
@@ -45,7 +45,7 @@ class Logistic(Likelihood):
 
     @classmethod
     def of(cls, rows: DataSet, data: StanData) -> Self:
-        return cls(0.0, rows.x, rows.offset, rows.weights * rows.y, rows.weights * trials(rows))
+        return cls(0.0, rows.x, rows.offset, rows.weights * rows.y, rows.weights * rows.sizes)
 
     @functools.cached_property
     def _split(self) -> tuple[Array, Array, Array, Array]:
@@ -86,12 +86,12 @@ def _sum_by_products(eta: Array, _: slice) -> Array:
 
 
 def build(encoded: Encoded, priors: Priors, options: Options) -> Parts:
-    current, sizes = encoded.current, np.array([data.weights @ trials(data) for data in encoded.sets])
+    current, sizes = encoded.current, np.array([data.weights @ data.sizes for data in encoded.sets])
     events = current.weights @ current.y
-    others = current.weights @ (trials(current) - current.y)
-    offset = (current.weights * trials(current)) @ current.offset / (sizes[-1] or 1)
+    others = current.weights @ (current.sizes - current.y)
+    offset = (current.weights * current.sizes) @ current.offset / (sizes[-1] or 1)
     crude = np.log((events + 0.5) / (others + 0.5)) - offset
-    setup = Setup(encoded, Logistic, intercept_default(crude, events, others), trials=trials(current))
+    setup = Setup(encoded, Logistic, intercept_default(crude, events, others), trials=current.sizes)
     return setup.parts(
         setup.coefficient_prior(priors), LOGIT, separate=options.separate, sizes=Amounts(sizes, encoded.unit)
     )

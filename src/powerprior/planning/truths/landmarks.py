@@ -50,8 +50,9 @@ def _shift(truths: ParameterTruths, start: Array, rows: DataSet) -> tuple[float,
         fitted = start[CONTROL if rows.arm is None else rows.arm]
     else:
         fitted = rows.x @ start[: rows.x.shape[1]]
-    residual = np.average(rows.y - rows.offset - fitted, weights=rows.weights)
-    return float(residual / (np.abs(directions.baseline).max() or np.inf)), float(rows.weights.sum() ** -0.5)
+    patients = rows.weights * rows.sizes
+    residual = np.average(rows.y - rows.offset - fitted, weights=patients)
+    return float(residual / (np.abs(directions.baseline).max() or np.inf)), float(patients.sum() ** -0.5)
 
 
 def _mean_and_sd(log_likelihood: Callable[[Array], Array]) -> tuple[float, float]:

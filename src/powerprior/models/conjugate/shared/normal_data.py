@@ -34,16 +34,18 @@ class LeastSquares:
 
     @classmethod
     def of(cls, rows: DataSet, *, intercept: bool) -> "LeastSquares":
-        count, root = float(rows.weights.sum()), np.sqrt(rows.weights)
-        mean = float(weighted_mean(rows.y - rows.offset, rows.weights))
-        x = rows.x[:, 1:] - np.average(rows.x[:, 1:], axis=0, weights=rows.weights) if intercept else rows.x
+        weights, within = rows.weights * rows.sizes, rows.weights @ rows.squares_within
+        count, root = float(weights.sum()), np.sqrt(weights)
+        mean = float(weighted_mean(rows.y - rows.offset, weights))
+        x = rows.x[:, 1:] - np.average(rows.x[:, 1:], axis=0, weights=weights) if intercept else rows.x
         x = x[:, np.ptp(x, axis=0) > 0] if intercept else x
         x, y = root[:, None] * x, root * (rows.y - rows.offset - (mean if intercept else 0))
         x = x / np.maximum(np.linalg.norm(x, axis=0), 1e-300)
         coefficients, _, rank, _ = np.linalg.lstsq(x, y, rcond=1e-10)
-        squares = float(((y - x @ coefficients) ** 2).sum())
-        exact = squares <= _ROUNDING**2 * (rows.weights @ rows.y**2)
-        return cls(count, count - int(rank) - intercept, 0.0 if exact else squares, mean, float(np.sqrt(y @ y / count)))
+        squares = float(((y - x @ coefficients) ** 2).sum() + within)
+        exact = squares <= _ROUNDING**2 * (weights @ rows.y**2)
+        spread = float(np.sqrt((y @ y + within) / count))
+        return cls(count, count - int(rank) - intercept, 0.0 if exact else squares, mean, spread)
 
     @property
     def has_variance(self) -> bool:
@@ -80,7 +82,10 @@ def defaults_for(candidates: Sequence[DataSet], *, intercept: bool = True) -> De
 
 def factor(x: Array, rows: DataSet, location: Array) -> Array:
     """The R of the QR decomposition of [x, y - x @ location], with the rows' weights."""
-    columns = np.sqrt(rows.weights)[:, None] * np.column_stack([x, rows.y - rows.offset - x @ location])
+    columns = np.sqrt(rows.weights * rows.sizes)[:, None] * np.column_stack([x, rows.y - rows.offset - x @ location])
+    if within := rows.weights @ rows.squares_within:
+        # The spread around a published mean adds to the residuals, whatever the coefficients are.
+        columns = np.vstack([columns, np.append(np.zeros(x.shape[1]), np.sqrt(within))])
     upper = np.asarray(np.linalg.qr(columns, mode="r"))
     return np.vstack([upper, np.zeros((columns.shape[1] - len(upper), columns.shape[1]))])
 
@@ -88,7 +93,7 @@ def factor(x: Array, rows: DataSet, location: Array) -> Array:
 def normal_data(sets: Sequence[DataSet], factors: Array, location: Array, root: Array, variance: Array) -> StanData:
     return {
         "P": len(location),
-        "count": np.array([rows.weights.sum() for rows in sets]),
+        "count": np.array([rows.weights @ rows.sizes for rows in sets]),
         "R": factors,
         "prior_location": location,
         "prior_root": root,
@@ -99,7 +104,7 @@ def normal_data(sets: Sequence[DataSet], factors: Array, location: Array, root: 
 def with_rows(data: StanData, rows: DataSet) -> StanData:
     """Return a normal model's data with other current rows, under the same priors and history."""
     columns, count, factors = rows.x.shape[1], data["count"].copy(), data["R"].copy()
-    count[-1] = rows.weights.sum()
+    count[-1] = rows.weights @ rows.sizes
     factors[-1][: columns + 1, [*range(columns), -1]] = factor(rows.x, rows, data["prior_location"][:columns])
     return data | {"count": count, "R": factors}
 
