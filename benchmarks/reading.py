@@ -11,8 +11,9 @@ import numpy as np
 import pandas as pd
 
 from powerprior import models
+from powerprior.study.entries import list_sources
 from powerprior.study.file import make_study
-from powerprior.study.sources import encode_sources, list_sources
+from powerprior.study.sources import encode_sources
 
 SETS = ("current", "earlier")
 

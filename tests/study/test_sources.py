@@ -9,9 +9,10 @@ import powerprior
 from powerprior import models
 from powerprior.data.sets import CONTROL, TREATED
 from powerprior.errors import InputError
+from powerprior.study.entries import list_sources
 from powerprior.study.file import make_study
 from powerprior.study.inputs import data_files
-from powerprior.study.sources import encode_sources, list_sources, plain_sources
+from powerprior.study.sources import encode_sources, plain_sources
 
 ARMS = {"column": "arm", "control": "Placebo", "treated": "Drug"}
 TRIALS = """study,arm,y,age,flag,w,region
