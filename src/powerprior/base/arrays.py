@@ -16,6 +16,6 @@ def log_sum_exp(values: Array, axis: int = -1) -> Array:
 
 
 def normalise(log_weights: Array) -> Array:
-    """Weights that sum to one along the last axis."""
+    """Turn log weights into weights that sum to one along the last axis."""
     weights = np.exp(log_weights - log_weights.max(axis=-1, keepdims=True))
     return weights / weights.sum(axis=-1, keepdims=True)

@@ -9,6 +9,6 @@ _ROUNDING = 1e-14
 
 
 def weighted_mean(values: Array, weights: Array) -> Array:
-    """The mean along the first axis. That of centred values is 0, and not a number such as 5.76e-17."""
+    """Return the mean along the first axis. For centred values it is exactly 0, and not a number such as 5.76e-17."""
     mean, size = (np.average(each, axis=0, weights=weights) for each in (values, np.abs(values)))
     return np.where(np.abs(mean) < _ROUNDING * size, 0.0, mean)

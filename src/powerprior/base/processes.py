@@ -20,7 +20,7 @@ _MOST_BY_DEFAULT = 8
 # Python refuses a larger pool there.
 _MOST_ON_WINDOWS = 61
 _work: list[Callable[[Any], Any]] = []
-"""In a worker, its function, which crosses over once and not with each item."""
+"""In a worker process, this holds the function to apply. It is sent once, and not with each item."""
 
 
 def default_cores() -> int:
@@ -32,7 +32,7 @@ def default_cores() -> int:
 def parallel_map(
     function: Callable[[Item], Result], cores: int
 ) -> Iterator[Callable[[Iterable[Item]], Iterator[Result]]]:
-    """`map` for one function of the library, with the results in order."""
+    """Yield a `map` that applies one function of the library on several cores, and keeps the results in order."""
     # A daemonic process, such as a worker of the user's own pool, may not have children.
     if cores == 1 or multiprocessing.current_process().daemon:
         yield functools.partial(map, function)
@@ -54,8 +54,10 @@ def parallel_map(
 
 @contextmanager
 def _main_module_hidden() -> Iterator[None]:
-    """Unless it is forked, a new worker runs the main script again, and with it any unguarded call of `analyse`.
-    Workers need nothing from that script, and they start while work is submitted."""
+    """Hide the user's main script while workers start.
+
+    Unless it is forked, a new worker runs the main script again, and with it any unguarded call of `analyse`. Workers
+    need nothing from that script, and they start while work is submitted."""
     main = sys.modules["__main__"]
     sys.modules["__main__"] = types.ModuleType("__main__")
     try:
@@ -69,7 +71,7 @@ def _call(item: Any) -> Any:
 
 
 def _start_worker(function: Callable[[Any], Any]) -> None:
-    """A worker has one BLAS thread, ends quietly on Ctrl-C, and does not outlive a parent that is killed."""
+    """Set a worker up to use one BLAS thread, to end quietly on Ctrl-C, and not to outlive a parent that is killed."""
     from threadpoolctl import threadpool_limits
 
     def follow_parent() -> None:

@@ -13,19 +13,19 @@ _UNCOUNTED = "{desc} [{elapsed}]"
 
 
 class Progress:
-    """It shows nothing; `terminal_progress` gives one that does."""
+    """What long work reports its progress to. This class shows nothing; `terminal_progress` gives one that does."""
 
     def stage(self, text: str, total: int | None = None) -> None:
         """Begin a part of the work, which has `total` steps if they can be counted."""
 
     def extend(self, steps: int) -> None:
-        """The present stage has turned out to need more steps."""
+        """Add steps to the present stage, which has turned out to need more."""
 
     def advance(self, steps: int = 1) -> None:
-        """Steps of the present stage are done."""
+        """Count steps of the present stage as done."""
 
     def say(self, message: str) -> None:
-        """Something that the user should read before the work ends."""
+        """Show a message that the user should read before the work ends."""
 
 
 SILENT = Progress()
@@ -61,7 +61,7 @@ class _Bar(Progress):
 
 @contextmanager
 def terminal_progress(*, quiet: bool = False) -> Iterator[Progress]:
-    """A bar on a terminal, whose clock also moves during one long step. A log gets the messages alone."""
+    """Yield a progress bar on a terminal, whose clock also moves during one long step. A log gets only the messages."""
     if quiet or not sys.stderr.isatty():
         yield SILENT if quiet else _Messages()
         return

@@ -32,7 +32,7 @@ def checksum(path: Path) -> str:
 
 
 def code_digest() -> str:
-    """Of the library and the Stan programs. It tells revisions apart where there is no git."""
+    """Return a checksum of the library and the Stan programs. It tells revisions apart where there is no git."""
     package = Path(__file__).resolve().parents[1]
     library = [path for path in sorted(package.rglob("*.py")) if path.relative_to(package).parts[0] != "bundle"]
     files = [*library, *sorted((ROOT / "stan").rglob("*.stan"))]

@@ -13,7 +13,7 @@ _LARGE_BLOCK = 30 * 2**20
 
 
 def collect_less() -> None:
-    """The imports make a million objects that live to the end, which the collector would search again and again."""
+    """Make garbage collection rarer. It would search again and again the million lasting objects that imports make."""
     gc.set_threshold(200_000, 50, 100)
     atexit.register(gc.freeze)
 
@@ -26,7 +26,7 @@ def prepare_for_a_study() -> None:
 
 
 def import_on_use(name: str) -> None:
-    """`from package import module` then gives a stand-in, which imports the module when it is first used."""
+    """Make `from package import module` give a stand-in, which imports the module only when it is first used."""
     if name in sys.modules:
         return
     package, _, module = name.rpartition(".")

@@ -40,7 +40,7 @@ _DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, LookupError, TypeError, Val
 
 @contextmanager
 def replacing(path: str | Path) -> Iterator[Path]:
-    """A scratch path that takes the place of `path` once the block has ended well."""
+    """Yield a scratch path, whose file replaces `path` if the `with` block ends without an error."""
     path = Path(path)
     path.parent.mkdir(parents=True, exist_ok=True)
     prefix = f".{path.name}.partial-"
@@ -88,17 +88,16 @@ def reading(path: str | Path, advice: str) -> Iterator[None]:
 
 
 def read_tree(path: str | Path) -> Any:
-    """A file's dictionaries, lists and arrays."""
+    """Read a stored record as plain dictionaries, lists and arrays."""
     with Path(path).open("rb") as stream, np.load(stream, allow_pickle=False) as archive:
         text = archive["record"].tobytes()
         return json.loads(text, object_hook=lambda entry: archive[entry["$array"]] if "$array" in entry else entry)
 
 
 def recast(value: Any, kind: type[Record], *, strict: bool = False) -> Record:
-    """A record of this kind, from a tree or from another record whose fields have the same names.
+    """Make a record of this kind from a tree, or from another record whose fields have the same names.
 
-    With `strict`, a value of the wrong type raises TypeError.
-    """
+    With `strict`, a value of the wrong type raises TypeError."""
     return _recast(value, kind, kind.__name__ if strict else None)
 
 

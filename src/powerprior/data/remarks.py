@@ -10,7 +10,7 @@ _MOST_LISTED = 6
 @dataclass
 class Remarks:
     findings: list[str] = field(default_factory=list)
-    """Signs of a mistake."""
+    """Sentences about signs of a mistake in the data."""
     notes: list[str] = field(default_factory=list)
     """True statements that are no alarm."""
 

@@ -76,7 +76,7 @@ class DataSet:
     by_arm: np.ndarray | None = None
     """The design columns `Arms.columns` with every row set to each arm: arms by rows by columns."""
     entry: int = 0
-    """Of the historical files that were encoded together, the position of the one that this set came from."""
+    """The position of this set's file among the historical files that were encoded together."""
 
     def __post_init__(self) -> None:
         if not self.weights.size:
@@ -131,7 +131,7 @@ class DataSet:
 
 
 def pool(sets: Sequence[DataSet]) -> DataSet:
-    """The rows of all historical sets as one set, to draw a planned trial's covariates from."""
+    """Join the rows of all historical sets into one set, from which a planned trial's patients are drawn."""
     sets = [data.as_patients() for data in sets]
     fields = {name: [getattr(data, name) for data in sets] for name in _ROW_FIELDS}
     if any(values is not None for values in fields["trials"]):
@@ -181,10 +181,10 @@ class Encoded:
     columns: tuple[str, ...]
     response: str
     current: DataSet
-    """For a planned trial, the rows from which its covariates are drawn."""
+    """The current trial. For a planned trial, these are the rows from which its covariates are drawn."""
     historical: tuple[DataSet, ...]
     findings: tuple[str, ...]
-    """Signs of a mistake."""
+    """Sentences about signs of a mistake in the data."""
     notes: tuple[str, ...] = ()
     """True statements about the data that are no alarm."""
     arms: Arms | None = None

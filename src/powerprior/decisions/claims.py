@@ -49,12 +49,12 @@ class Question:
 
     @property
     def parameter(self) -> str:
-        """The first that the claim names."""
+        """The first parameter that the claim names."""
         return self.parameters[0]
 
     @property
     def span(self) -> Span:
-        """Of the quantity."""
+        """The bounds between which the claim puts its quantity. A missing bound is infinite."""
         return self.low.value if self.low else -math.inf, self.high.value if self.high else math.inf
 
     @property
@@ -91,7 +91,8 @@ class Event:
 
     @property
     def spans(self) -> list[Span] | None:
-        """Disjoint intervals of `parameter`, whose ends may be infinite; None if the event has no such form."""
+        """The event as disjoint intervals of `parameter`, whose ends may be infinite. It is None if there is no such
+        form."""
         return self.question.spans
 
     def quantity(self, values: Array) -> Array:

@@ -19,7 +19,7 @@ class Operation:
 
 
 Expression = str | float | Operation
-"""Text is a parameter's name."""
+"""A parameter's name, a number, or an operation on further expressions."""
 
 
 @dataclass(frozen=True)
@@ -51,7 +51,8 @@ _OPERATORS: dict[str, Callable[..., Array]] = {
 
 
 def evaluate(expression: Expression, values: Mapping[str, Array]) -> Array:
-    """NaN where the expression has no value, as for the log of a negative number."""
+    """Evaluate an expression at named values. It gives NaN where it has no value, as for the log of a negative
+    number."""
     if isinstance(expression, str):
         return np.asarray(values[expression], float)
     if not isinstance(expression, Operation):
@@ -61,7 +62,7 @@ def evaluate(expression: Expression, values: Mapping[str, Array]) -> Array:
 
 
 def names_in(expression: Expression) -> Iterator[str]:
-    """Each name, as often as it occurs."""
+    """Yield each parameter's name as often as it occurs in the expression."""
     if isinstance(expression, str):
         yield expression
     elif isinstance(expression, Operation):

@@ -37,7 +37,7 @@ class Start:
 class Draws:
     names: tuple[str, ...]
     values: Array
-    """Chains by draws by columns."""
+    """The draws, as chains by draws by `names`."""
     divergences: int
 
     def select(self, names: Sequence[str]) -> Array:
@@ -48,7 +48,7 @@ class Draws:
 class Engine(Protocol):
     @property
     def label(self) -> str:
-        """Name and version, for the record."""
+        """The engine's name and version, as a result's provenance records them."""
 
     def compile(self, program: str) -> object: ...
 
@@ -58,7 +58,7 @@ class Engine(Protocol):
 
 
 def build_once(cache: Path, key: str, build: Callable[[Path], None]) -> Path:
-    """The folder that `build` fills, made by one process alone and visible only when it is complete."""
+    """Return the cached folder for `key`. If there is none, one process fills it by `build` while others wait."""
     folder = cache / hashlib.sha256(key.encode()).hexdigest()[:16]
     if folder.is_dir():
         return folder

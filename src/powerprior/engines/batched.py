@@ -12,14 +12,14 @@ from powerprior.engines.problem import StanData
 
 @dataclass(frozen=True)
 class Values:
-    """One row for each point."""
+    """A model's densities and parameters, with a row for each point."""
 
     log_prior: Array
-    """Normalised, and with the Jacobian of the unconstrained scale."""
+    """The normalised log prior, including the Jacobian of the unconstrained scale."""
     log_lik: Array
-    """One column for each data set, the current one last; 0 for a set that is not `used`."""
+    """The log-likelihood of each data set, with the current one last. It is 0 for a set that is not `used`."""
     parameters: Array
-    """In the order of `Problem.parameters`."""
+    """The reported parameters, in the order of `Problem.parameters`."""
 
 
 @dataclass(frozen=True)
@@ -38,7 +38,7 @@ class Batched(Protocol):
     def evaluate(self, points: Array) -> Values: ...
 
     def derivatives(self, point: Array) -> Derivatives:
-        """Of log_prior + power . log_lik."""
+        """Return the value, the gradient and the Hessian of log_prior + power . log_lik at one point."""
 
 
 @runtime_checkable
@@ -50,7 +50,8 @@ class RowWise(Protocol):
         """The index of each row's data set. The rows are the same whatever `power` and `used` are."""
 
     def row_log_lik(self, points: Array, rows: np.ndarray) -> Array:
-        """Points by the chosen rows, with their weights. Over a set's rows it sums to `log_lik`, up to a constant."""
+        """Return the weighted log-likelihood as points by chosen rows. A set's rows sum to `log_lik`, up to a
+        constant."""
 
     def with_rows(self, rows: np.ndarray, factors: Array) -> Batched:
         """The same model on these ascending rows alone, with each row's `row_log_lik` times its positive factor."""
@@ -59,9 +60,9 @@ class RowWise(Protocol):
 @dataclass(frozen=True)
 class GammaConditionals:
     shape: Array
-    """One for each coordinate."""
+    """The shape of each gamma coordinate."""
     rate: Array
-    """Points by coordinates."""
+    """The rates, as points by gamma coordinates."""
 
 
 @runtime_checkable
@@ -75,7 +76,9 @@ class WithGammas(Protocol):
     def gamma_coordinates(self) -> np.ndarray: ...
 
     def gamma_conditionals(self, points: Array) -> GammaConditionals:
-        """Under log_prior + power . log_lik. What `points` holds in the gamma coordinates does not matter."""
+        """Return the gamma distributions of those coordinates given the others, under log_prior + power . log_lik.
+
+        What `points` holds in the gamma coordinates does not matter."""
 
 
 @runtime_checkable
@@ -87,7 +90,7 @@ class WithOwn(Protocol):
 
     @property
     def own_coordinates(self) -> np.ndarray:
-        """Historical sets by their own coordinates."""
+        """The positions of the coordinates that one set alone reads, with a row for each historical set."""
 
     def split_log_prior(self, points: Array) -> tuple[Array, Array]:
         """The part of `log_prior` that is free of all own coordinates, and each historical set's part."""
@@ -100,4 +103,4 @@ class WithOwn(Protocol):
 
 
 BatchedFactory = Callable[[StanData], Batched]
-"""It can be pickled, and is cheap to call."""
+"""A function from the data of `Problem.fixed` to the batched model. It can be pickled, and is cheap to call."""

@@ -36,7 +36,7 @@ def harder(sampler: Sampler, check: Check) -> Sampler:
 
 
 def check_chains(label: str, attempt: int, values: Array, divergences: int, r_hat_limit: float = R_HAT) -> Check:
-    """The paper's rule, and no divergences. A statistic that is not a number fails."""
+    """Check R-hat and the MCSE as the paper does, and that nothing diverged. A statistic that is NaN fails."""
     r_hat = float(split_r_hat(values).max())
     with np.errstate(all="ignore"):
         relative = float((mean_error(values) / values.std(axis=(0, 1), ddof=1)).max())
@@ -71,14 +71,14 @@ def split_r_hat(values: Array) -> Array:
 
 
 def _normal_scores(values: Array) -> Array:
-    """Ties, which every rejected move makes, share their mean rank."""
+    """Replace values by the normal scores of their ranks. Ties, which every rejected move makes, share a mean rank."""
     _, position, counts = np.unique(values, return_inverse=True, return_counts=True)
     return _half_rank_scores(len(values))[2 * counts.cumsum() - counts - 1][position]
 
 
 @functools.cache
 def _half_rank_scores(size: int) -> Array:
-    """For the ranks 1, 1.5, ..., size."""
+    """Return the normal scores of the ranks 1, 1.5, ..., size."""
     levels = (np.arange(2, 2 * size + 1) / 2 - 3 / 8) / (size + 1 / 4)
     return np.array(list(map(NormalDist().inv_cdf, levels.tolist())))
 

@@ -42,7 +42,9 @@ def obstacle() -> str | None:
 
 
 def installation() -> str:
-    """What a compiled program depends on besides its text. The path alone is no key: conda upgrades in place."""
+    """Describe what a compiled program depends on besides its text, as part of the key under which it is cached.
+
+    The path alone would not do, since conda upgrades CmdStan in place."""
     home = Path(cmdstanpy.cmdstan_path())
     texts = [
         file.read_text(errors="replace") for file in (home / "makefile", home / "make" / "local") if file.is_file()
@@ -125,5 +127,5 @@ def _initial_values(program: str, data: StanData, start: Start) -> list[Any]:
 
 
 def _quieten() -> None:
-    """Divergences and failures are reported by our own diagnostics."""
+    """Silence cmdstanpy's warnings, since our own diagnostics report divergences and failures."""
     cmdstanpy.utils.get_logger().setLevel(logging.ERROR)

@@ -19,12 +19,12 @@ _HELD = 2**20
 
 
 def bracketed(name: str) -> str:
-    """BridgeStan's `beta.1.2` as CmdStan's `beta[1,2]`."""
+    """Turn a name such as BridgeStan's `beta.1.2` into CmdStan's `beta[1,2]`."""
     return re.sub(r"\.([\d.]+)$", lambda found: f"[{found[1].replace('.', ',')}]", name)
 
 
 class Density:
-    """A point at which Stan rejects, or finds no number, has density zero."""
+    """A Stan program's log density. A point at which Stan rejects, or finds no number, has density zero."""
 
     def __init__(self, program: str, data: StanData) -> None:
         self._model = bridgestan_model(program, data)
@@ -64,7 +64,7 @@ class Density:
         return ""
 
     def unconstrain(self, draws: Draws) -> Array:
-        """Chains by draws by dimensions."""
+        """Return the draws on the unconstrained scale, as chains by draws by dimensions."""
         constrained = draws.select(self.parameters)
         # Declared bounds show in any draw. Without them there is nothing to undo, and undoing is slow.
         if all(np.array_equal(self._model.param_unconstrain(row), row) for row in constrained[:, -1].copy()):
@@ -78,10 +78,9 @@ class Density:
     def _each_row(
         self, name: str, rows: Array, sizes: tuple[int, int], flags: tuple[bool, ...] = (), *handles: int
     ) -> Array:
-        """A function of BridgeStan's C interface that maps sizes[0] numbers to sizes[1]; NaN where it fails.
+        """Call a function of BridgeStan's C interface on each row, to map sizes[0] numbers to sizes[1], or to NaN.
 
-        The Python wrappers check their arrays at each call, which takes longer than a small model's density.
-        """
+        The Python wrappers check their arrays at each call, which takes longer than a small model's density."""
         source = np.ascontiguousarray(rows, float).reshape(len(rows), sizes[0])
         target = np.empty((len(rows), sizes[1]))
         function = self._model.stanlib[name]

@@ -69,7 +69,7 @@ def _compiled(program: str, cache: Path | None) -> str:
 
 
 def bridgestan_model(program: str, data: StanData) -> Any:
-    """A `bridgestan.StanModel`. Both engines take their log densities from it."""
+    """Return a `bridgestan.StanModel` of the program. Both engines take their log densities from it."""
     import bridgestan.compile
     import stanli
 
@@ -81,7 +81,7 @@ def bridgestan_model(program: str, data: StanData) -> Any:
 
 @contextlib.contextmanager
 def _each_warning_once() -> Iterator[None]:
-    """The library prints its warnings at each of the many loads of one program."""
+    """Print each of stanli's warnings only once, and not at each of the many loads of one program."""
     held = io.StringIO()
     try:
         with contextlib.redirect_stdout(held):

@@ -39,11 +39,11 @@ class Peak:
 
     @property
     def log_mass(self) -> float:
-        """Of the normal approximation, up to a constant that depends on the dimension alone."""
+        """The log of the normal approximation's mass, up to a constant that depends on the dimension alone."""
         return self.log_density + float(np.log(np.diag(self.root)).sum())
 
     def distance(self, point: Array) -> float:
-        """In SDs."""
+        """Return how many SDs of the normal approximation a point lies from the mode (the Mahalanobis distance)."""
         return float(np.linalg.norm(np.linalg.solve(self.root, point - self.point)))
 
 
@@ -54,10 +54,10 @@ def laplace(density: Differentiable, start: Array | None = None) -> tuple[Array,
 
 
 def climb(density: Differentiable, start: Array | None = None, root: Array | None = None, steps: int = _STEPS) -> Peak:
-    """Newton's method, from a point and, if one is known, the root of a covariance of about the right size.
+    """Find a mode by Newton's method. `root` is the square root of a covariance of about the right size, if one is
+    known.
 
-    Each Hessian is taken in the coordinates that the last one made white, so the parameters' scales do not matter.
-    """
+    Each Hessian is taken in the coordinates that the last one made white, so the parameters' scales do not matter."""
     point, value, gradient = _first_point(density, start)
     root = np.eye(density.dimension) if root is None else root
     converged = False
@@ -93,7 +93,7 @@ def climb(density: Differentiable, start: Array | None = None, root: Array | Non
 
 
 def _white_hessian(density: Differentiable, point: Array, gradient: Array, root: Array) -> Array:
-    """Of minus the log density."""
+    """Return the Hessian of minus the log density, in the coordinates whose axes are the columns of `root`."""
     with np.errstate(all="ignore"):
         if isinstance(density, WithHessian):
             return -root.T @ density.hessian(point) @ root

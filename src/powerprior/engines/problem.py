@@ -28,7 +28,7 @@ class Problem:
     """Stan source with its includes in place."""
     data: StanData
     parameters: dict[str, str]
-    """The name that users see, and the Stan column behind it."""
+    """For each parameter, the name that users see and the Stan column behind it."""
     sizes: Array
     """The amount of each data set, in `unit`: the historical ones, then the current one."""
     sources: tuple[str, ...] = ()
@@ -37,9 +37,9 @@ class Problem:
     notes: tuple[str, ...] = ()
     """What the data and their design mean. Unlike findings, these are no alarm."""
     unit: str = "patients"
-    """`patients`, `exposure` or `rows`."""
+    """What `sizes` counts: `patients`, `exposure` or `rows`."""
     rows: tuple[float, ...] = ()
-    """Of each data set, with weights counted."""
+    """The number of rows in each data set, counted by their weights. A published mean counts as its patients."""
     effects: tuple[str, ...] = ()
     """The names of the quantities that follow from the parameters."""
     scales: dict[str, str] = field(default_factory=dict)
@@ -47,13 +47,13 @@ class Problem:
     moments: dict[str, int] = field(default_factory=dict)
     """For the names whose posterior is known to lack a mean (0) or an SD (1): how many moments it has."""
     moments_unborrowed: dict[str, int] = field(default_factory=dict)
-    """The same where that holds only at a0 = 0."""
+    """Like `moments`, for the names that lack a mean or an SD when nothing is borrowed."""
     arms: dict[str, Array] = field(default_factory=dict)
     """The current patients under each arm, over whom the effects are averaged. It is not saved."""
 
     @property
     def names(self) -> tuple[str, ...]:
-        """All that an analysis reports, besides a0."""
+        """The names of all quantities that an analysis reports, besides a0."""
         return (*self.parameters, *self.effects)
 
     @property
@@ -63,7 +63,7 @@ class Problem:
 
     @property
     def builtin(self) -> bool:
-        """A built-in program has a normalised prior, and skips the data sets that are not `used`."""
+        """Whether the model is one of ours, whose prior is normalised and which skips the sets that are not `used`."""
         return self.model != CUSTOM
 
     def fixed(self, power: Array, used: Array | None = None) -> StanData:

@@ -11,7 +11,8 @@ _TYPES = {"array", "int", "real", "vector", "row_vector", "matrix"}
 
 
 def bare(program: str) -> str:
-    """With blanks in place of comments and of the contents of strings. Every position stays where it was."""
+    """Return the program with its comments and the contents of its strings blanked. Every position stays where it
+    was."""
 
     def blank(found: re.Match[str]) -> str:
         spaces = re.sub(r"[^\n]", " ", found[0])
@@ -21,7 +22,7 @@ def bare(program: str) -> str:
 
 
 def _spans(program: str) -> dict[str, slice]:
-    """Each block, from just after the one before it to its closing brace."""
+    """Map each block's name to its span, from just after the block before it to its closing brace."""
     code, spans = bare(program), {}
     depth = start = opened = 0
     for brace in re.finditer(r"[{}]", code):
@@ -41,7 +42,7 @@ def block(program: str, name: str) -> str:
 
 
 def density_program(program: str) -> str:
-    """Without generated quantities, which cost time and can spoil a draw, unless they hold the log-likelihood."""
+    """Drop the generated quantities, which cost time and can spoil a draw, unless they hold the log-likelihood."""
     span = _spans(program).get("generated quantities")
     if span is None or not re.search(r"\blog_lik\b", block(program, "transformed parameters")):
         return program
@@ -49,8 +50,9 @@ def density_program(program: str) -> str:
 
 
 def without_generated(program: str, names: Collection[str]) -> str:
-    """Without the statements that make these generated quantities. If another output may depend on one of those
-    statements, the program is returned whole. Every position stays where it was."""
+    """Blank the statements that make these generated quantities. Every position stays where it was.
+
+    If another output may depend on one of those statements, the program is returned whole."""
     span, code = _spans(program).get("generated quantities"), bare(program)
     if span is None:
         return program
@@ -89,14 +91,17 @@ def _written(statement: str) -> set[str]:
 
 
 def _without(brackets: re.Pattern[str], code: str) -> str:
-    """The pattern matches innermost brackets, and nested ones go too."""
+    """Remove brackets with their contents. The pattern matches innermost brackets, and is applied until none is
+    left."""
     while (shorter := brackets.sub(" ", code)) != code:
         code = shorter
     return code
 
 
 def thrown_message(where: str, complaint: str) -> str:
-    """The embedded engine makes a whole draw NaN if a generated quantity throws, and may not say why."""
+    """Return the message for a generated quantity that throws an error.
+
+    The embedded engine makes a whole draw NaN if a generated quantity throws, and may not say why."""
     said = f" Stan says: {complaint}" if complaint else ""
     return (
         f"A statement in the program's generated quantities throws an error {where}. This happens when a function "

@@ -9,7 +9,7 @@ from powerprior.base.arrays import Array
 
 @dataclass(frozen=True)
 class A0Prior:
-    """`upper` times a beta variable, unless `fixed` holds a value."""
+    """The prior on one a0, which is `upper` times a beta variable unless `fixed` holds a value."""
 
     alpha: float = 1.0
     beta: float = 1.0
@@ -54,7 +54,7 @@ class A0Model:
         return max(self.reach, *(prior.largest for prior in self.priors))
 
     def powers(self, free: Array) -> Array:
-        """Each set's power, for rows of values of the a0 that are not fixed."""
+        """Return rows by historical sets of powers, given rows of values for the a0 that are not fixed."""
         values = np.tile([prior.fixed or 0.0 for prior in self.priors], (len(free), 1))
         values[:, self.free] = free
         return np.repeat(values, self.sets // len(self.priors), axis=1)

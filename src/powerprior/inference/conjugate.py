@@ -22,7 +22,8 @@ from powerprior.numerics.random_numbers import Independent, RandomNumbers
 
 @dataclass(frozen=True)
 class Tail:
-    """Moments are finite below the order `prior + power @ sets`, and have a simple pole there."""
+    """A limit on a quantity's moments: they are finite below the order `prior + power @ sets`, and have a simple pole
+    there."""
 
     prior: float
     sets: Array
@@ -30,7 +31,8 @@ class Tail:
 
 @dataclass(frozen=True)
 class Conjugate(ABC):
-    """Every `power` has one row per evaluation and one column per data set, the current one last."""
+    """A model in closed form. Every `power` has a row for each evaluation and a column for each set, the current
+    last."""
 
     prior: Array
     statistics: Array
@@ -45,23 +47,23 @@ class Conjugate(ABC):
 
     @abstractmethod
     def marginals(self, power: Array) -> list[Marginal]:
-        """One for each name: the parameters, then the effects."""
+        """Return the marginal distribution of each parameter, and then of each effect."""
 
     @abstractmethod
     def tails(self) -> list[list[Tail]]:
-        """For each name, what limits its moments."""
+        """Return the limits on the moments of each parameter, and then of each effect."""
 
     @property
     @abstractmethod
     def streams(self) -> int:
-        """How many independent variables make one draw."""
+        """The number of independent random variables that one draw takes."""
 
     @abstractmethod
     def sample(self, power: Array, noise: RandomNumbers) -> Array:
-        """Names by rows by draws."""
+        """Return draws of the parameters and the effects, as names by rows of `power` by draws."""
 
     def draw(self, power: Array, rng: np.random.Generator) -> Array:
-        """One draw of all names for each row."""
+        """Return one draw for each row of `power`, as rows by names."""
         return self.sample(power, Independent(rng, 1))[:, :, 0].T
 
     def natural(self, power: Array) -> Array:
@@ -92,11 +94,12 @@ class Conjugate(ABC):
 
 
 def _is_finite(tails: Sequence[Tail], order: int, model: A0Model) -> bool:
-    """The heaviest tails are where every free a0 is 0, and the posterior has mass wherever the prior has.
+    """Tell whether the moment of this order is finite under the joint posterior.
+
+    The heaviest tails are where every free a0 is 0, and the posterior has mass wherever the prior has.
 
     If a pole lies just there, the moment grows as one over a sum of some a0. The density near there is the product of
-    a0 ^ (alpha - 1), so the integral is finite if their alphas sum to more than the number of poles that they share.
-    """
+    a0 ^ (alpha - 1), so the integral is finite if their alphas sum to more than the number of poles that they share."""
     least = np.append(model.powers(np.zeros((1, len(model.free)))), 1)
     raised = model.powers(np.eye(len(model.free))) - least[:-1]
     alphas = np.array([model.priors[index].alpha for index in model.free])

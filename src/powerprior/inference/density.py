@@ -41,11 +41,11 @@ def log_prior_density(prior: A0Prior, a0: Array) -> Array:
 class SmoothDensity:
     values: Array
     moves: Array
-    """Nodes by coefficients: how the spline's coefficients move with each node's weight."""
+    """How the spline's coefficients move with each node's weight, as nodes by coefficients."""
     slopes: Array
-    """Points by coefficients: how the log density moves with them."""
+    """How the log density moves with the spline's coefficients, as points by coefficients."""
     log_likelihood: float
-    """For each unit of weight, over that of the prior."""
+    """The mean log density of the weighted nodes under this fit, less that under the prior."""
     bias: Array | float = 0.0
     """A measure of what the spline's stiffness costs: the distance to the next more supple fit."""
 
@@ -88,7 +88,7 @@ def _spline_density(
 
 
 def _knots(quantiles: Array, widest: float) -> Array:
-    """At the quantiles that lie apart, and in any wide gap, such as that between two modes."""
+    """Place knots at the quantiles that lie apart, and within any wide gap, such as that between two modes."""
     span = max(quantiles[-1] - quantiles[0], 1e-6)
     knots = [quantiles[0]]
     for value in [*quantiles[1:-1], quantiles[0] + span]:
@@ -107,7 +107,7 @@ def _natural_splines(x: Array, knots: Array) -> Array:
 
 
 def _rough_fit(grid: Array, log_mass: Array, bins: np.ndarray, posterior: Array) -> Array:
-    """Least squares on the log of the posterior's mass over the prior's, between one knot and the next."""
+    """Return starting coefficients, by least squares on the log of posterior over prior mass between the knots."""
     inner = [k for k in range(1, len(posterior) - 1) if posterior[k] > 0 and (bins == k).any()]
     if len(inner) < 2:
         return np.zeros(grid.shape[1])

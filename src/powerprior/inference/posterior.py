@@ -33,7 +33,7 @@ class ClosedForm(Protocol):
 @dataclass(frozen=True)
 class Posterior:
     summary: Summary
-    """Each a0, then the parameters."""
+    """The summary of each a0, followed by those of the parameters."""
     probabilities: Array
     """For each event, its probability and the error of that."""
     free: Array
@@ -44,7 +44,9 @@ class Posterior:
     evidence_influence: Array
     normalised: bool
     influence: Array
-    """Nodes by independent parts: how each part of c's draws, of the rule and of z's draws moves a log weight."""
+    """How each independent part moves each node's log weight, as nodes by parts.
+
+    The parts are the blocks of c's draws, then the rule's sets of points, then the blocks of z's draws."""
 
 
 def posterior_nodes(surface: Surface, model: A0Model, fineness: int, seed: int, *, normalised: bool = True) -> Nodes:
@@ -65,7 +67,7 @@ def joint_posterior(
     fineness: int = FINENESS,
     normalised: bool = True,
 ) -> Posterior:
-    """With `normalised` off, c(a0) is left out, as in the original power prior."""
+    """Integrate over a0. With `normalised` off, c(a0) is left out, as in the original power prior."""
     nodes = posterior_nodes(surface, model, fineness, seed, normalised=normalised)
     constants = surface.constants(model.powers(nodes.free))
     log_weights = nodes.log_weights + constants.log_z - normalised * constants.log_c
@@ -117,7 +119,9 @@ def _shares(given: Array, weights: Array, influence: Array) -> Array:
 
 
 def _unseen(probabilities: Array, weights: Array) -> Array:
-    """From each node's probabilities. Where few nodes carry one, the next such node might have had it whole."""
+    """Return a further error for each probability that only a few nodes carry, given its value at each node.
+
+    The next such node might have had the probability whole, so the error is the typical weight of those nodes."""
     rarer = np.where(weights @ probabilities < 0.5, probabilities, 1 - probabilities)
     carried = normalise(np.log(np.maximum(rarer.T * weights, 1e-300)))
     return np.where(1 / (carried**2).sum(axis=1) < _FEW_CARRIERS, carried @ weights, 0)
@@ -131,7 +135,7 @@ class Curve:
     log_c: Array
     log_c_se: Array
     density: Array
-    """One row for each prior of the model; NaN for a fixed a0."""
+    """The densities, with a row for each prior on a0 and a column for each point. A fixed a0 has NaN."""
     density_se: Array
 
 

@@ -1,4 +1,4 @@
-"""What every method finds."""
+"""The results of an analysis, which have the same form whichever method found them."""
 
 from dataclasses import dataclass
 
@@ -11,13 +11,13 @@ from powerprior.inference.surface import Sensitivity
 
 @dataclass(frozen=True)
 class Fixed:
-    """What does not depend on the prior on a0."""
+    """The results at fixed values of a0, which do not depend on its prior."""
 
     unborrowed: Summary
     fully_pooled: Summary
     sensitivity: Sensitivity
     tipping_points: tuple[Array, ...]
-    """For each question, rows of a common a0 and its error."""
+    """For each question, the values of a common a0 at which the decision changes, as rows of a0 and its error."""
 
 
 @dataclass(frozen=True)
@@ -28,12 +28,12 @@ class SetTipping:
     set: int
     accepted_at_zero: bool
     points: Array
-    """Rows of a0 and its error."""
+    """The values at which the decision changes, as rows of a0 and its error."""
 
 
 @dataclass(frozen=True)
 class Borrowed:
-    """What depends on the prior on a0."""
+    """The results under the study's prior on a0."""
 
     a0: A0Model
     summary: Summary
@@ -41,7 +41,7 @@ class Borrowed:
     """For each question, the probability of its claim, and the error of that."""
     curve: Curve
     draws: Array
-    """Chains by draws by the summary's names."""
+    """Posterior draws, as chains by draws by the summary's names."""
     failures: tuple[str, ...]
     set_tipping: tuple[SetTipping, ...] = ()
-    """Empty unless the sets have separate a0."""
+    """The tipping points of each set's own a0. It is empty if the sets share one."""

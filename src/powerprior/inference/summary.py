@@ -18,23 +18,23 @@ STEP = 0.01
 class Summary:
     names: tuple[str, ...]
     values: Array
-    """One row per name and one column per statistic."""
+    """The statistics, with a row for each name and a column for each of `STATISTICS`. `errors` has the same shape."""
     errors: Array
 
     def get(self, name: str, statistic: str = "mean") -> tuple[float, float]:
-        """A value and its standard error."""
+        """Return one statistic of one name, and its Monte Carlo standard error."""
         position = self.names.index(name), STATISTICS.index(statistic)
         return float(self.values[position]), float(self.errors[position])
 
     def with_moments(self, finite: np.ndarray) -> "Summary":
-        """Given how many of its first two moments each name has. One that is infinite or undefined becomes inf."""
+        """Put inf in place of each mean and SD that does not exist. `finite` counts each name's moments, up to 2."""
         missing = np.zeros(self.values.shape, bool)
         missing[:, :2] = finite[:, None] <= np.arange(2)
         return Summary(self.names, np.where(missing, np.inf, self.values), np.where(missing, 0, self.errors))
 
 
 def weighted_quantiles(ranked: Array, weights: Array, levels: Array) -> Array:
-    """Of ascending values, each at the middle of its own weight."""
+    """Interpolate quantiles among ascending values, each of which stands at the middle of its own weight."""
     return np.interp(levels, np.cumsum(weights) - weights / 2, ranked)
 
 
@@ -54,10 +54,11 @@ def linearise(values: Array, weights: Array, order: np.ndarray) -> tuple[Array, 
 
 
 def summarise_chains(names: Sequence[str], values: Array, reweightings: Array | None = None) -> Summary:
-    """Each statistic is, to first order, the mean of a function of the draws, whose MCSE is its error.
+    """Summarise an array of chains by draws by names.
 
-    Rows of `reweightings` hold weights of the draws under perturbed targets, whose spread adds to the errors.
-    """
+    Each statistic is, to first order, the mean of a function of the draws, whose MCSE is its error.
+
+    Rows of `reweightings` hold weights of the draws under perturbed targets, whose spread adds to the errors."""
     flat = values.reshape(-1, values.shape[2])
     weights = np.full(len(flat), 1 / len(flat))
     statistics, errors = [], []

@@ -28,13 +28,15 @@ class MixedPosterior:
     """The parameters' posterior under weights on the rows of a0."""
 
     values: Array
-    """The five statistics by the parameters."""
+    """The summaries, as the five `STATISTICS` by the parameters."""
     probabilities: Array
-    """Of the events."""
+    """The posterior probability of each event."""
     given: Array
-    """Rows by (the flattened `values`, then the events): how each moves with a row's weight, up to a constant."""
+    """How each result moves with the weight of a row of a0, up to a constant.
+
+    It is rows by results, and the results are the flattened `values` followed by the events."""
     z_influence: Array
-    """In the same order, with the weights' own dependence on log z counted."""
+    """Each block's share of each result's error, as results by blocks. It counts that the weights depend on log z."""
 
 
 @dataclass(frozen=True)
@@ -43,10 +45,10 @@ class Sensitivity:
 
     a0: Array
     values: Array
-    """Rows by parameters by the five statistics."""
+    """The summaries, as values of a0 by parameters by the five `STATISTICS`."""
     mcse: Array
     probabilities: Array
-    """Rows by events."""
+    """The posterior probabilities, as values of a0 by events."""
     probability_mcse: Array
 
 
@@ -60,20 +62,20 @@ class Chances:
 
 class Surface(Protocol):
     def log_constants(self, a0: Array) -> tuple[Array, Array]:
-        """log c and log z, up to one constant and without their errors, which is quicker."""
+        """Return log c and log z up to one constant. It is quicker than `constants`, as it leaves out their errors."""
 
     def constants(self, a0: Array) -> Constants: ...
 
     def mix(self, a0: Array, weights: Array, events: Sequence[Event]) -> MixedPosterior: ...
 
     def along(self, a0: Array, events: Sequence[Event]) -> Sensitivity:
-        """With one and the same value for all historical sets."""
+        """Summarise the posterior at each value of `a0`, which all historical sets share."""
 
     def chances(self, a0: Array, events: Sequence[Event]) -> Chances:
-        """At each row of fixed values of a0."""
+        """Return the events' posterior probabilities at each row of fixed values of a0."""
 
     def draw(self, a0: Array, rng: np.random.Generator) -> Array:
-        """One draw of the parameters for each row."""
+        """Return one posterior draw of the parameters for each row of `a0`."""
 
 
 def common(a0: Array, sets: int) -> Array:
@@ -81,7 +83,7 @@ def common(a0: Array, sets: int) -> Array:
 
 
 def dense_near_zero(end: float, size: float, count: int) -> Array:
-    """From 0 to `end`, evenly in log(a0 + 1 / size)."""
+    """Return `count` values from 0 to `end`, evenly spaced in log(a0 + 1 / size)."""
     values = np.expm1(np.linspace(0, np.log1p(end * size), count)) / size
     values[-1] = end
     return values

@@ -10,7 +10,7 @@ from powerprior.decisions.claims import Event
 from powerprior.inference.surface import Chances, Surface
 
 Path = Callable[[Array], Array]
-"""From values of one a0 to rows with a power for each set."""
+"""A function from values of one a0 to rows with a power for each set."""
 
 _DECADES = 10.0 ** -np.arange(1, 17)
 # A probability that is this near to its value at a0 = 0 has stopped moving.
@@ -26,11 +26,13 @@ _NARROW, _GENTLE = 0.02, 0.003
 class Crossings:
     accepted_at_zero: bool
     points: Array
-    """Rows of a0 and its error."""
+    """The values at which the decision changes, as rows of a0 and its error."""
 
 
 def tipping_points(surface: Surface, path: Path, end: float, events: Sequence[Event]) -> list[Crossings]:
-    """Along a path from 0 to `end`, on a grid that goes down until the probabilities stop moving."""
+    """Find where each event's decision changes along a path from 0 to `end`.
+
+    The grid of the search goes down towards 0 until the probabilities stop moving."""
     if not events:
         return []
     a0 = _first_grid(surface.chances(path(np.append(0, end * _DECADES)), events).values, end)
@@ -48,7 +50,7 @@ def tipping_points(surface: Surface, path: Path, end: float, events: Sequence[Ev
 
 
 def crossings(a0: Array, margin: Array, mcse: Array) -> Array:
-    """Rows of a0 at which a probability's margin over its threshold changes sign, and the errors of these."""
+    """Find where a probability's margin over its threshold changes sign. Return rows of a0 and its error."""
     left = np.flatnonzero(np.diff(margin >= 0))
     slope = np.diff(margin)[left] / np.diff(a0)[left]
     return np.column_stack([a0[left] - margin[left] / slope, (mcse[left] + mcse[left + 1]) / 2 / np.abs(slope)])
@@ -59,7 +61,9 @@ def _margins(chances: Chances, events: Sequence[Event]) -> Array:
 
 
 def _first_grid(probed: Array, end: float) -> Array:
-    """`probed` holds the probabilities at 0, and then at each of the falling decades."""
+    """Return a grid from 0 to `end` that reaches down as many decades as the probabilities still move.
+
+    `probed` holds the probabilities at 0, and then at each of the falling decades."""
     moving = (np.abs(probed[1:] - probed[0]) > _SETTLED).any(axis=1)
     decades = min(len(_DECADES), 2 + np.flatnonzero(moving).max(initial=-1))
     near_zero = end * np.logspace(-decades, -1, _PER_DECADE * (decades - 1), endpoint=False)

@@ -31,7 +31,7 @@ class Task:
     """The model's closed form."""
     batched: BatchedFactory | None = None
     effects: Callable[[Array], Array] | None = None
-    """From draws by parameters to draws by `problem.effects`."""
+    """The function from draws by parameters to draws by `problem.effects`."""
     cores: int = 1
     progress: Progress = SILENT
 
@@ -49,7 +49,7 @@ class Solution:
     findings: tuple[str, ...] = ()
     engine: str | None = None
     versions: dict[str, str] = field(default_factory=dict)
-    """Of software that this method alone uses."""
+    """The versions of the software that this method alone uses."""
     surface: Surface | None = None
 
 

@@ -1,4 +1,4 @@
-"""From a surface, exact or pooled, to a solution."""
+"""The steps from a surface, exact or pooled, to the results of an analysis."""
 
 import functools
 

@@ -28,7 +28,7 @@ class Model(ABC):
     """A built-in model. Its Stan program, in `stan/` under the module's name, is its definition."""
 
     title: str
-    """What a methods paragraph calls it."""
+    """The name by which a methods paragraph calls the model."""
     response: Response
     """The kind of outcome that its formula takes."""
     options: tuple[str, ...] = ()

@@ -27,13 +27,13 @@ class Options:
 
 @dataclass(frozen=True)
 class Parts:
-    """The fields are those of `Problem`, but for the last."""
+    """What a model makes of the data. Every field but `frozen` goes into the `Problem`, where it is described."""
 
     data: StanData
     parameters: dict[str, str]
     sizes: Array
     unit: str | None = None
-    """None stands for the unit of the data's rows."""
+    """The unit of `sizes`. None stands for the unit of the data's rows."""
     notes: tuple[str, ...] = ()
     findings: tuple[str, ...] = ()
     effects: tuple[str, ...] = ()
@@ -52,19 +52,22 @@ class Amounts:
 
 
 def rows(encoded: Encoded) -> Array:
-    """Each set's rows, counted by their weights."""
+    """Return the sum of the rows' weights in each set."""
     return np.array([data.weights.sum() for data in encoded.sets])
 
 
 def amounts(encoded: Encoded, *, counts: bool = False) -> Amounts:
-    """How much each set holds. Rows of counts that are not patients are measured by their exposure, if any."""
+    """Return the size of each set. Rows of counts that are not patients are measured by their exposure, if any."""
     if counts and encoded.unit != "patients" and any(data.offset.any() for data in encoded.sets):
         return Amounts(np.array([data.weights @ np.exp(data.offset) for data in encoded.sets]), "exposure")
     return Amounts(rows(encoded), encoded.unit)
 
 
 def coefficient_names(columns: Sequence[str], others: Sequence[str], effects: Sequence[str] = ()) -> list[str]:
-    """A column called `treated` is natural beside `arms`, so it gives way to the effect and is not refused."""
+    """Name the coefficients after their columns, and refuse a column with the name of another parameter.
+
+    A column with the name of an effect, such as `treated`, is natural. Its coefficient gets the prefix `coefficient_`.
+    """
     for name in columns:
         if name in (*others, "a0"):
             raise InputError(f"formula: the term '{name}' has the name of a parameter. Rename the column.")
@@ -72,13 +75,13 @@ def coefficient_names(columns: Sequence[str], others: Sequence[str], effects: Se
 
 
 def named(encoded: Encoded, *others: str, effects: Sequence[str] = ()) -> dict[str, str]:
-    """The coefficients under their terms' names, then the model's other parameters."""
+    """Map the names that users see to Stan's columns: first the coefficients, and then the model's `others`."""
     names = coefficient_names(encoded.columns, others, effects)
     return {name: f"beta[{index}]" for index, name in enumerate(names, 1)} | {name: name for name in others}
 
 
 def separate_mask(separate: Separate, names: Sequence[str]) -> np.ndarray:
-    """Which parameters each historical set keeps for itself. A term stands for all its levels."""
+    """Mark the parameters that each historical set keeps for itself. Naming a term marks all its levels."""
     mask = np.zeros(len(names), bool)
     terms = [_LEVEL.sub("", name) for name in names]
     for entry in [separate] if isinstance(separate, str) else separate or ():
@@ -109,7 +112,9 @@ def separate_note(names: Sequence[str], mask: np.ndarray) -> tuple[str, ...]:
 
 
 def separate_findings(encoded: Encoded, names: Sequence[str], mask: np.ndarray) -> tuple[str, ...]:
-    """A set with its own baseline says nothing of a coefficient whose column is constant in it, as with controls.
+    """Return a finding for each historical set that `separate` leaves with nothing to lend.
+
+    A set with its own baseline says nothing of a coefficient whose column is constant in it, as with controls.
 
     `names` start with the design's columns."""
     own = {name for name, kept in zip(names, mask, strict=True) if kept}
@@ -129,7 +134,7 @@ def separate_findings(encoded: Encoded, names: Sequence[str], mask: np.ndarray) 
 
 
 def _listed(names: Sequence[str], others: Sequence[str]) -> str:
-    """A term of several levels, all of which are among the names, is named once."""
+    """List the names for a sentence. A term that has all its several levels among them is named only once."""
     terms = [_LEVEL.sub("", name) for name in names]
     split = {_LEVEL.sub("", name) for name in others}
     shown = [name if term in split or terms.count(term) == 1 else term for name, term in zip(names, terms, strict=True)]

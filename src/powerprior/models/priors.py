@@ -33,7 +33,7 @@ class NamedDistribution:
         return f"{self.family}({', '.join(f'{x:.6g}' for x in self.arguments)}{unit and ' * ' + unit})"
 
     def in_full(self, unit: str = "") -> str:
-        """Text that reads back as the very same numbers."""
+        """Return text that reads back as the very same numbers."""
         return f"{self.family}({', '.join(repr(float(x)) for x in self.arguments)}{unit and ' * ' + unit})"
 
 
@@ -62,7 +62,7 @@ class PriorPlace:
     at: Mapping[str, float] = field(default_factory=dict)
     time: float | None = None
     words: str = ""
-    """What to call the covariates' values, if not by their numbers."""
+    """The words that describe the covariates' values. If it is empty, their numbers are listed."""
 
     def text(self) -> str:
         covariates = self.words or ", ".join(f"{name} = {value:.6g}" for name, value in self.at.items())
@@ -74,7 +74,9 @@ class PriorPlace:
 
 @dataclass(frozen=True)
 class Places:
-    """Where a prior applies by default, and what `at: means` and `time: median` stand for. None forbids the key."""
+    """Where a prior applies by default, and what `at: means` and `time: median` stand for.
+
+    If `means` or `median_time` is None, the study may not state `at` or `time` for this prior."""
 
     default: PriorPlace = field(default_factory=PriorPlace)
     means: Mapping[str, float] | None = None
@@ -118,7 +120,7 @@ class Priors:
     def take(
         self, name: str, keys: tuple[str, ...], families: tuple[str, ...], default: tuple[float, ...], *, unit: str = ""
     ) -> NamedDistribution:
-        """The prior under the first of `keys` that the study has, or else the default in the first family."""
+        """Return the prior under the first of `keys` that the study has, or else the default in the first family."""
         return self.take_placed(name, keys, families, default, Places(), unit=unit).law
 
     def take_placed(
@@ -131,7 +133,7 @@ class Priors:
         *,
         unit: str = "",
     ) -> Placed:
-        """The same for a baseline, whose prior may apply at other covariates than 0 or at another time than 1."""
+        """Like `take`, for a baseline whose prior may apply at other covariates than 0 or at another time than 1."""
         if self.given(*keys):
             key = next(key for key in keys if key in self._stated)
             entry = self._stated[key]

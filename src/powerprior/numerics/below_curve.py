@@ -34,11 +34,12 @@ class CurveCoordinate(ABC):
 
     @abstractmethod
     def at(self, s: Array) -> tuple[Array, Array | float]:
-        """The place on the arm's link scale, and the log of its slope."""
+        """Return the place on the arm's link scale that belongs to `s`, and the log of its slope in `s`."""
 
     @abstractmethod
     def back(self, z: Array) -> Array:
-        """s, which is infinite for a place that the curve does not reach."""
+        """Return the s that belongs to a place on the link scale. It is infinite if the curve does not reach that
+        place."""
 
     def take(self, rows: np.ndarray) -> Self:
         return replace(self, **{field.name: getattr(self, field.name)[rows] for field in fields(self)})
@@ -46,7 +47,7 @@ class CurveCoordinate(ABC):
 
 @dataclass(frozen=True)
 class Track:
-    """An arm along the curves."""
+    """One arm's distribution, seen as a function of the curve's own coordinate s."""
 
     arm: Arm
     side: CurveCoordinate

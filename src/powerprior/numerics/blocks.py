@@ -9,6 +9,8 @@ BLOCKS = 16
 
 
 def standard_error(influence: Array) -> Array:
-    """From the blocks' shares of an error, along the last axis. Centring cost each fit one block."""
+    """Combine the blocks' shares of an error, which run along the last axis, into a standard error.
+
+    The shares are centred within each fit, which costs one degree of freedom."""
     with np.errstate(over="ignore"):
         return np.sqrt((influence**2).sum(axis=-1) * BLOCKS / (BLOCKS - 1))

@@ -10,13 +10,13 @@ from powerprior.numerics.distributions import log_unit
 
 
 def log_difference(first: Array, second: Array) -> Array:
-    """log(exp(first) - exp(second)), or minus infinity if that is not positive."""
+    """Return log(exp(first) - exp(second)), or minus infinity if the difference is not positive."""
     with np.errstate(divide="ignore"):
         return first + np.log(-np.expm1(np.minimum(second - first, 0)))
 
 
 def _log_sum(first: Array, second: Array) -> Array:
-    """As NumPy's logaddexp, in a third of the time."""
+    """Return what NumPy's logaddexp does, in a third of the time."""
     return np.maximum(first, second) + np.log1p(np.exp(-np.minimum(np.abs(first - second), 50)))
 
 

@@ -22,19 +22,20 @@ _DEPTH = 17.0
 
 @dataclass(frozen=True)
 class Marginal(ABC):
-    """Every field is an array with an entry for each row, or a Marginal."""
+    """One distribution for each row. Every field is an array with an entry for each row, or another Marginal."""
 
     @abstractmethod
     def moments(self) -> tuple[Array, Array]:
-        """Mean and variance; infinite where they do not exist."""
+        """Return the means and the variances, which are infinite where they do not exist."""
 
     @abstractmethod
     def link_cdf(self, z: Array) -> Array:
-        """The last axis of `z` runs over the rows, or has length one."""
+        """Return the distribution function at `z` on the link scale. Its last axis runs over the rows, or has length
+        1."""
 
     @abstractmethod
     def guess(self, level: Array) -> Array:
-        """Near the quantile, on the link scale."""
+        """Return an approximate quantile on the link scale, from which the search for the exact one starts."""
 
     def link(self, x: Array) -> Array:
         return x
@@ -46,7 +47,7 @@ class Marginal(ABC):
         return self.link_cdf(self.link(x))
 
     def link_quantile(self, level: Array) -> Array:
-        """`level` is a column, and the result has a row for each level."""
+        """Return quantiles on the link scale, as levels by rows. `level` is a column."""
         start = self.guess(level)
         low, high = self.guess(special.ndtr(special.ndtri(level) + np.array([-0.1, 0.1])[:, None, None]))
         count = start.shape[1]
@@ -85,11 +86,11 @@ class Arm(Standard):
 
     @abstractmethod
     def log_density(self, z: Array) -> Array:
-        """On the link scale."""
+        """Return the log density on the link scale."""
 
     @abstractmethod
     def reach(self) -> tuple[Array, Array]:
-        """On the link scale, the ends beyond which lies less than 1e-7."""
+        """Return the two ends, on the link scale, beyond which lies less than 1e-7 of the mass."""
 
 
 def ratio_or_infinity(top: Array, bottom: Array) -> Array:
@@ -117,7 +118,7 @@ class Beta(Arm):
         return special.expit(z)
 
     def link_cdf(self, z: Array) -> Array:
-        """From the nearer end of the range, where floats are dense."""
+        """Compute the tail at the nearer end of the range, since floats are dense near 0 but not near 1."""
         near, far = np.where(z < 0, self.alpha, self.beta), np.where(z < 0, self.beta, self.alpha)
         outward = -np.abs(z)
         tail = special.betainc(near, far, special.expit(np.maximum(outward, _FAR)))
@@ -136,7 +137,7 @@ class Beta(Arm):
         return (self.alpha + self.beta) * log_unit(z) - self.beta * z - special.betaln(self.alpha, self.beta)
 
     def reach(self) -> tuple[Array, Array]:
-        """By Newton's method, whose every step on a concave function errs outwards."""
+        """Find the ends by Newton's method. The log density is concave, so every step errs on the safe, outer side."""
         alpha, total, mode = self.alpha, self.alpha + self.beta, np.log(self.alpha / self.beta)
         goal = total * log_unit(mode) - self.beta * mode - _DEPTH
         z = mode + np.array([[-1], [1]]) * np.sqrt(2 * _DEPTH * (1 / alpha + 1 / self.beta))

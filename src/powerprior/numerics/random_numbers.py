@@ -13,10 +13,10 @@ _TABLE = np.linspace(-5.2, 5.2, 105)
 
 
 class RandomNumbers(Protocol):
-    """Variables with different `stream` numbers are independent."""
+    """A source of random numbers, as rows by draws. Variables with different `stream` numbers are independent."""
 
     def log_gamma(self, shape: Array, stream: int) -> Array:
-        """Logs of gamma variables of rate 1, which for a tiny shape are themselves too small for a float."""
+        """Return logs of gamma variables of rate 1. With a tiny shape, the variables themselves would underflow."""
 
     def normal(self, rows: int, stream: int) -> Array: ...
 
@@ -47,7 +47,7 @@ class Common:
         self._scores = np.clip(special.ndtri(points.T), _TABLE[0], _TABLE[-1] - 1e-9)
 
     def log_gamma(self, shape: Array, stream: int) -> Array:
-        """Interpolated between quantiles, which errs by less than a thousandth of an SD."""
+        """Interpolate in a table of quantiles, which errs by less than a thousandth of an SD."""
         table = Gamma(shape[:, None], np.ones(1)).guess(special.ndtr(_TABLE))
         part, below = np.modf((self._scores[stream] - _TABLE[0]) / (_TABLE[1] - _TABLE[0]))
         index = below.astype(int)

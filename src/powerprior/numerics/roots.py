@@ -13,11 +13,13 @@ _MOST_STEPS = 150
 _TINY = 1e-300
 
 Cdf = Callable[[Array, np.ndarray], Array]
-"""Probabilities at some values, given which problem each value belongs to."""
+"""A function from some values, and the index of the problem that each belongs to, to their probabilities."""
 
 
 def solve(cdf: Cdf, levels: Array, start: Array, slope: Array, tolerance: float = TOLERANCE) -> Array:
-    """`slope` guesses how far a quantile moves for each unit of its level's normal score."""
+    """Find for each problem the value at which `cdf` reaches its level, beginning at `start`.
+
+    `slope` guesses how far a quantile moves for each unit of its level's normal score."""
     x, slope, goal = start.astype(float), np.maximum(slope, _TINY), special.ndtri(levels)
     low, high = np.full(len(x), -np.inf), np.full(len(x), np.inf)
     last_x, last_miss = np.full((2, len(x)), np.nan)

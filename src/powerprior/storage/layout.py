@@ -14,7 +14,7 @@ class Problem:
     model: str
     program: str
     data: dict[str, Any]
-    """The sufficient statistics of a closed form, and else empty."""
+    """The sufficient statistics of a closed form. It is empty for any other model."""
     parameters: dict[str, str]
     sizes: Array
     sources: tuple[str, ...]
@@ -138,4 +138,4 @@ class Analysis:
     borrowed: Borrowed
     provenance: dict[str, Any]
     tables: dict[str, dict[str, Any]]
-    """Each is its columns by name: arrays of numbers, or lists of text."""
+    """The further tables by name. Each maps its columns' names to arrays of numbers or to lists of text."""

@@ -17,7 +17,8 @@ _SCALES_1 = {
 
 
 def _from_1(tree: Tree) -> Tree:
-    """Format 1 kept the probability of lying below each question's value, and had no effects or tables."""
+    """Migrate format 1, which kept the probability of lying below each question's value and had no effects or
+    tables."""
     along, borrowed = tree["fixed"]["sensitivity"], tree["borrowed"]
     for index, question in enumerate(tree["questions"]):
         for column in (along["probabilities"][:, index], borrowed["probabilities"][index, :1]):

@@ -17,11 +17,11 @@ class _Expected:
     place: str
     found: object
     shape: tuple[int | None, ...]
-    """None stands for any length."""
+    """The length of each axis. None stands for any length."""
 
 
 def check_shapes(saved: layout.Analysis) -> None:
-    """Raises ValueError at the first that does not."""
+    """Raise ValueError at the first array whose shape does not fit the rest of the saved analysis."""
     if saved.method not in _METHODS or (saved.method == "pooled") != (saved.pooled is not None):
         raise ValueError(f"the method '{saved.method}' does not fit the stored results")
     for each in (*_of_problem(saved), *_of_fixed(saved), *_of_borrowed(saved), *_of_fits(saved)):

@@ -20,7 +20,7 @@ class FollowUp:
     dropout: float = 0.0
     """The constant hazard of leaving the trial."""
     end_time: float | None = None
-    """From the first entry. With `end_events` too, the trial ends at whichever comes first."""
+    """The time from the start of accrual to the trial's end. With `end_events` too, whichever comes first ends it."""
     end_events: int | None = None
     exposure: float | None = None
     """For counts: each patient's time at risk. By default 1, or a regression's offset as drawn with the covariates."""
@@ -31,7 +31,7 @@ class Trial:
     """All that will happen to a trial's patients, whether or not the trial lasts long enough to see it."""
 
     patients: DataSet
-    """With their outcomes. For survival these are the times from entry to the event, which are infinite for a cure."""
+    """The patients with their outcomes. For survival these are times from entry to the event, infinite for a cure."""
     rows: np.ndarray
     """Each patient's row in the pool of covariates."""
     arrival: Array
@@ -101,7 +101,7 @@ class CovariatePool:
         self._has_arms = encoded.arms is not None
         arms = (CONTROL, TREATED)
         self.x = np.array([encoded.arms.x(rows, arm) if encoded.arms else rows.x for arm in arms])
-        """Arms by rows by columns."""
+        """The design matrix had every row been in each arm, as arms by rows by columns."""
         self._cumulative = np.cumsum(counted) / counted.sum()
         self._even = bool(np.ptp(counted) == 0)
 

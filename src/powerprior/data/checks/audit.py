@@ -31,10 +31,9 @@ def _has_trials(model: Model) -> bool:
 def audit_rows(
     stack: Stack, remarks: Remarks, *, counts: bool = False, trials: bool = False, repeats_allowed: bool = False
 ) -> list[Unit]:
-    """Report repeated subjects and repeated data, and say of each set whether its rows are patients.
+    """Report repeated subjects and repeated data, and return for each set whether its rows are patients.
 
-    A row of `counts` may be a patient or a total, so it takes an identifier to tell. `trials` are patients anyway.
-    """
+    A row of `counts` may be a patient or a total, so it takes an identifier to tell. `trials` are patients anyway."""
     units: list[Unit] = []
     compared = []
     values = np.column_stack([column.values for column in stack.columns.values()])
@@ -98,7 +97,7 @@ def audit_terms(
 
 
 def _audit_set(data: DataSet, part: Part, stack: Stack, covariates: Covariates, kind: Kind, grouped: bool) -> list[str]:
-    """What one set cannot determine, beyond what the levels that it lacks already explain."""
+    """Return findings on what one set cannot determine, beyond what the levels that it lacks already explain."""
     historical = part in stack.historical
     names = list(covariates.columns)
     lacking = set()
@@ -127,7 +126,7 @@ def _audit_set(data: DataSet, part: Part, stack: Stack, covariates: Covariates, 
 
 
 def audit_observed(model: Model, stack: Stack, sets: list[DataSet], response: Kind, remarks: Remarks) -> list[DataSet]:
-    """Check what the rows are, and compare the sets' columns. Returns the sets with their units."""
+    """Check what the rows are, and compare the sets' columns. Return the sets with their units."""
     units = audit_rows(stack, remarks, counts=response == "count", trials=_has_trials(model))
     for index, part in enumerate(stack.parts):
         if response in ("real", "positive") and (names := _summary_columns(part, model)):
@@ -144,7 +143,8 @@ def audit_observed(model: Model, stack: Stack, sets: list[DataSet], response: Ki
 
 
 def _audit_groups(stack: Stack, sets: Sequence[DataSet], remarks: Remarks) -> None:
-    """Rows of events out of trials may be a published table, with a total or with arms that the formula ignores."""
+    """Check rows of events out of trials as a published table, which may have a total or arms that the formula
+    ignores."""
     for entry in dict.fromkeys(part.entry for part in stack.parts):
         pairs = [(part, data) for part, data in zip(stack.parts, sets, strict=True) if part.entry == entry]
         rows = np.concatenate([stack.rows[part.span] for part, _ in pairs])

@@ -29,7 +29,9 @@ _NAME_OF_A_CODE = re.compile(
 
 
 def compare_levels(stack: Stack, values: Mapping[Expression, Column], arm: str | None, remarks: Remarks) -> None:
-    """Values that a data set lacks. One value throughout is a design, such as controls alone, and no mistake."""
+    """Report the values of a covariate that a data set lacks.
+
+    One value throughout a set is only noted, since it is most often a design, such as controls alone."""
     for expression, column in values.items():
         if column.values.ndim > 1 or arm in names_in(expression.node):
             continue
@@ -69,7 +71,7 @@ def _constant_in(start: str, parts: list[Part], stack: Stack, could_be_the_arm: 
 
 
 def check_types(values: Mapping[Expression, Column], arm: str | None, remarks: Remarks) -> None:
-    """Columns that stand in the formula as they are, and whose type may not be the one that was meant."""
+    """Report columns that stand in the formula as they are, and whose type may not be the one that was meant."""
     for expression, column in values.items():
         if not isinstance(expression.node, Variable) or expression.node.name == arm:
             continue
@@ -125,7 +127,9 @@ def _written_out(values: np.ndarray, repeats: np.ndarray) -> np.ndarray:
 
 
 def _coded_differently(a: np.ndarray, b: np.ndarray, rows: int) -> bool:
-    """Fewer codes in one set are no alarm, nor one code in each: so look data on controls, and a single arm."""
+    """Tell whether two sets' distinct values look like two codings of one thing, such as 0/1 and 1/2.
+
+    Fewer codes in one set are no alarm, nor is one code in each: that is how controls alone or a single arm look."""
     size = max(len(a), len(b))
     if size == 1 or size > _MOST_CODES or np.isin(a, b).all() or np.isin(b, a).all():
         return False
@@ -136,7 +140,9 @@ def _coded_differently(a: np.ndarray, b: np.ndarray, rows: int) -> bool:
 
 
 def _scaled_differently(a: np.ndarray, b: np.ndarray) -> bool:
-    """Other units move both the middle and the top of the magnitudes; another origin moves the mean."""
+    """Tell whether two sets' values seem to be in different units, or to have different origins.
+
+    Other units move both the middle and the top of the magnitudes; another origin moves the mean."""
     rows = min(len(a), len(b))
     if rows < _ENOUGH_ROWS or np.ptp(a) == 0 or np.ptp(b) == 0:
         return False

@@ -35,9 +35,9 @@ class Rows:
 
     part: Part
     positions: np.ndarray
-    """Of the rows in their file."""
+    """The position of each row in its file."""
     values: np.ndarray
-    """The columns that the study uses."""
+    """The values of the columns that the study uses, as rows by columns."""
     subjects: Subjects | None
     totals: bool
     """Whether a row stands for many patients."""
@@ -46,7 +46,7 @@ class Rows:
 
     @cached_property
     def hashes(self) -> np.ndarray:
-        """Single precision hides what a round trip through another format does to the last digits."""
+        """A hash of each row. It is taken in single precision, as another format may have changed the last digits."""
         with np.errstate(over="ignore"):
             rounded = self.values.astype(np.float32) + 0
         return pd.util.hash_pandas_object(pd.DataFrame(rounded), index=False).to_numpy()
@@ -65,7 +65,9 @@ class Rows:
 
 
 def repeated_rows(sets: Sequence[Rows]) -> list[str]:
-    """With very many sets, only the first, which is the current one, is compared with the others row by row."""
+    """Return findings on pairs of sets that seem to hold the same patients.
+
+    With very many sets, only the first, which is the current one, is compared with the others row by row."""
     findings = []
     for first, second in combinations(sets, 2):
         evidence = _same_file(first, second)
@@ -146,10 +148,11 @@ def _share_measurements(first: Rows, second: Rows, matched: np.ndarray) -> bool:
 
 
 def _more_shared_than_by_chance(totals: np.ndarray, shared: np.ndarray, first_rows: float) -> bool:
-    """Chernoff's bound on the distinct rows that both sets have, were the rows dealt to the sets at random.
+    """Tell whether the sets share more distinct rows than they would if all rows were dealt to them at random.
 
-    Sets from different populations share fewer rows than that, so only copying gives more.
-    """
+    The chance of that is judged by Chernoff's bound.
+
+    Sets from different populations share fewer rows than that, so only copying gives more."""
     share = first_rows / totals.sum()
     chance = 1 - share**totals - (1 - share) ** totals
     telling = (totals > 1) & (chance < _LIKELY)
@@ -165,7 +168,7 @@ def _more_shared_than_by_chance(totals: np.ndarray, shared: np.ndarray, first_ro
 
 
 def repeated_totals(sets: Sequence[DataSet]) -> Iterator[tuple[str, bool]]:
-    """Sentences on sets, or their arms, that have the same sufficient statistics, and whether chance may be why."""
+    """Yield a sentence for sets or arms that have the same sufficient statistics, and whether chance may be why."""
     groups: dict[tuple[str, ...], dict[int, DataSet]] = {}
     for index, data in enumerate(sets):
         arm = np.zeros(len(data.y)) if data.arm is None else data.arm

@@ -11,7 +11,7 @@ _NEWTON_WORK = 100_000_000
 
 
 def collinearity(source: str, columns: Sequence[str], x: np.ndarray, *, grouped: bool) -> Iterator[str]:
-    """`grouped` rows are totals, of which there are few by their nature."""
+    """Yield a finding if the set cannot determine all coefficients. `grouped` rows are totals, and so few by nature."""
     rows, width = x.shape
     if rows < width and not grouped:
         yield f"{source} has {rows} rows for {width} coefficients, so it cannot determine them all by itself."
@@ -28,7 +28,9 @@ def collinearity(source: str, columns: Sequence[str], x: np.ndarray, *, grouped:
 def separation(
     source: str, columns: Sequence[str], x: np.ndarray, events: np.ndarray, trials: np.ndarray | None
 ) -> Iterator[str]:
-    """Under separation the likelihood has no maximum, so some coefficient is bounded by priors alone."""
+    """Yield a finding if covariates separate the events from the non-events, or if the set has only one of the two.
+
+    Under separation the likelihood has no maximum, so some coefficient is bounded by priors alone."""
     success, failure = events > 0, events < (1 if trials is None else trials)
     if not (success.any() and failure.any()):
         yield f"{source} has {'only' if success.any() else 'no'} events."
@@ -55,7 +57,7 @@ def separation(
 
 
 def _standardise(x: np.ndarray) -> np.ndarray:
-    """The same column space, well conditioned: centred where an intercept allows it, then scaled."""
+    """Return well-conditioned columns that span the same space: centred where an intercept allows it, then scaled."""
     z = x.copy()
     if (x[:, 0] == 1).all():
         z[:, 1:] -= x[0, 1:]
@@ -66,7 +68,7 @@ def _standardise(x: np.ndarray) -> np.ndarray:
 
 
 def _dependent_columns(z: np.ndarray) -> Iterator[int]:
-    """Elimination in formula order, so that the later of two aliased columns is named, as in R."""
+    """Yield the columns that depend on earlier ones, so that of two aliased columns the later is named, as in R."""
     gram = z.T @ z
     total = gram.diagonal().copy()
     for j in range(len(gram)):

@@ -13,7 +13,7 @@ from powerprior.data.tables.cells import cell_text, fold
 from powerprior.data.tables.stack import Part
 
 UNIQUE_ID = "usubjid"
-"""CDISC's identifier, which no two people share even across studies."""
+"""The name of CDISC's identifier, which no two people share even across studies."""
 
 _NUMBER = "(id|identifier|no|nr|num|number|code|key)"
 _PATIENT = re.compile(
@@ -101,7 +101,8 @@ def find_subjects(part: Part, rows: np.ndarray) -> Subjects | None:
 
 
 def _within(codes: np.ndarray, scope: pd.Series) -> np.ndarray:
-    """The subjects, told apart by site. A site that is filled in at the first visit alone holds for the later ones."""
+    """Tell subjects apart by their site too. A site that is filled in at the first visit alone holds for the later
+    ones."""
     if not pd.api.types.is_hashable(scope.iloc[0]):
         return codes
     values = _as_identifiers(scope)
@@ -109,7 +110,7 @@ def _within(codes: np.ndarray, scope: pd.Series) -> np.ndarray:
 
 
 def _as_identifiers(series: pd.Series) -> pd.Series:
-    """The same text for 7 and 7.0, and whatever the letter case or padding."""
+    """Turn cells into identifiers that are the same for 7 and 7.0, and whatever the letter case or padding."""
     if series.dtype.kind == "f" and ((series % 1 == 0) & (series.abs() < 2**53) | series.isna()).all():
         series = series.astype("Int64")
     elif series.dtype == object and pd.api.types.infer_dtype(series) != "string":
@@ -129,7 +130,8 @@ def _refined(codes: np.ndarray, series: pd.Series) -> np.ndarray:
 
 
 def describe_repeats(part: Part, rows: np.ndarray, subjects: Subjects, used: list[str]) -> str:
-    """The finding for a set with more rows than subjects. The formula's `used` columns are not ones to filter on."""
+    """Word the finding for a set with more rows than subjects. It suggests no filter on the formula's `used`
+    columns."""
     start = (
         f"{part.source}: its {len(rows):,} rows are only {counted(subjects.count, 'subject')}, going by "
         f"'{subjects.column}'. A model of independent patients counts them more than once."

@@ -28,7 +28,9 @@ class ArmChoice:
 
 
 def settle_arms(stack: Stack, choice: ArmChoice, remarks: Remarks, *, current: bool, both: bool) -> tuple[Column, Arms]:
-    """The column with the control at 0 and the treated arm at 1: as numbers if it was so coded, or else as levels.
+    """Recode the arms' column with the control at 0 and the treated arm at 1, and return it with the arms' names.
+
+    It holds numbers if the file coded it so, and otherwise levels.
 
     A history may lack an arm. So may the `current` trial, unless the model needs `both` or other values suggest a slip.
     """
@@ -72,7 +74,8 @@ def _name(factor: Column, value: float | str) -> str:
 
 
 def _spellings(factor: Column, value: float | str, other: float | str) -> list[str]:
-    """Placebo and PLACEBO are one arm, unless the study tells its arms apart by case."""
+    """Return the levels that make up one arm. Placebo and PLACEBO are one, unless the study tells its arms apart by
+    case."""
     found = factor.spellings(value)
     if _text(value).casefold() != _text(other).casefold():
         found += [level for level in factor.levels or () if level.casefold() == _text(value).casefold()]
@@ -109,7 +112,9 @@ def describe_further_arms(stack: Stack, column: Column, *, kept: bool, remarks: 
 
 
 def _misspelt_arms(source: str, levels: Sequence[str], counts: np.ndarray) -> Iterator[str]:
-    """A real further arm may have a similar name too, such as another dose, but it has its share of the rows."""
+    """Yield a finding for each further arm that may be a misspelling of the control or the treated arm.
+
+    A real further arm may have a similar name too, such as another dose, but it has its share of the rows."""
     for level, count in zip(levels[2:], counts[2:], strict=False):
         for arm in (CONTROL, TREATED):
             one, other = likeness(level), likeness(levels[arm])

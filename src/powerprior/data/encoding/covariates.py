@@ -25,10 +25,10 @@ class Covariates:
     offset: np.ndarray
     strata: Column | None
     frozen: Mapping[Expression, Node]
-    """Each expression with nothing left to learn from data."""
+    """Each expression with the constants that it learnt from the data, such as centres and knots, written in."""
 
     def comparisons(self) -> dict[str, str]:
-        """What each column that is a factor's contrast compares."""
+        """Say what each column that is a factor's contrast compares, such as 'Drug against Placebo'."""
         compared = {}
         for name, column in self.columns.items():
             if len(column) == 1 and column[0].contrast:
@@ -76,7 +76,7 @@ def _with_levels(node: Node, column: Column) -> Node:
 
 
 def _cross(factors: list[Column]) -> Column:
-    """One level for each combination of levels that occurs."""
+    """Combine factors into one, with a level for each combination of their levels that occurs."""
     codes, names = np.zeros(len(factors[0].values), int), [""]
     for factor in factors:
         levels = factor.levels or ()
@@ -104,7 +104,8 @@ def columns_by_arm(model: Model, stack: Stack, covariates: Covariates, arm: Colu
 
 
 def in_own_terms(model: Model, stack: Stack, arm: str | None) -> pd.DataFrame:
-    """The data's columns behind the terms and strata. One that the formula makes a factor is a Categorical."""
+    """Return the data's own columns behind the terms and strata. One that the formula makes a factor is a
+    Categorical."""
     factors = columns_of([e for e in (*model.parts, *model.strata) if _is_factor_of_columns(e)])
     frame = {}
     for name in columns_of([*model.parts, *model.strata]):

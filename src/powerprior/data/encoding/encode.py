@@ -55,11 +55,10 @@ def encode(
     planned: bool = False,
     two_groups: bool = False,
 ) -> Encoded:
-    """The power prior shares coefficients between data sets, so all sets must get the same encoding.
+    """Encode all data sets under one formula. The power prior shares coefficients, so each set gets the same encoding.
 
     It is learnt from `current`, or from the history without one. If the trial is only `planned`, `current` holds
-    covariates alone. With `two_groups` the arms are no term of the formula, and rows of further arms are left out.
-    """
+    covariates alone. With `two_groups` the arms are no term of the formula, and rows of further arms are left out."""
     first = _selection(current) if current else None
     earlier = _selections(historical, absent)
     has_outcomes = first is not None and not planned
@@ -138,7 +137,7 @@ def _selections(historical: Sequence[Table | Selection], absent: Absent) -> list
 
 
 def _model(formula: str, first: Selection) -> Model:
-    """`.` leaves out the columns that split the rows or weight them."""
+    """Parse the formula. `.` stands for the first table's other columns, except those that split or weight its rows."""
     available = [
         name for name in first.table.names if fold(name) not in {fold(first.by or ""), fold(first.weights or "")}
     ]
@@ -152,7 +151,7 @@ def _require_arm(model: Model, column: str) -> Model:
 
 
 def _without_arm(model: Model, column: str) -> Model:
-    """`y ~ arm`, `y ~ 0 + factor(arm)` and `y ~ 1` all ask for the two groups."""
+    """Drop the arm from the terms, since `y ~ arm`, `y ~ 0 + factor(arm)` and `y ~ 1` all ask for the two groups."""
 
     def is_arm(node: object) -> bool:
         if isinstance(node, Call):

@@ -57,7 +57,7 @@ _Block = tuple[_Coded, ...]
 
 
 def design_columns(terms: Sequence[Term], values: Values, rows: int) -> dict[str, DesignColumn]:
-    """The columns by name. Each term adds only what the terms before it do not span, so the rank is full."""
+    """Return the design's columns by name. Each term adds only what earlier terms do not span, so the rank is full."""
     spanned: set[frozenset[_Coded]] = set()
     columns: dict[str, DesignColumn] = {}
     source = _describe(values)
@@ -106,14 +106,16 @@ def _pieces(coded: _Coded, values: Values) -> list[Piece]:
 
 
 def _blocks(term: Term, values: Values) -> Iterator[_Block]:
-    """A term spans the contrasts of every subset of its factors, each times all its numbers."""
+    """Yield the blocks that a term spans: the contrasts of each subset of its factors, times all its numeric parts."""
     choices = [[_Coded(part, True), None] if values[part].levels else [_Coded(part, False)] for part in term]
     for choice in product(*choices):
         yield tuple(coded for coded in choice if coded)
 
 
 def _combine(blocks: Sequence[_Block]) -> list[_Block]:
-    """A block, together with its product with a factor's contrasts, is its product with all that factor's levels."""
+    """Join blocks where that gives a factor all its levels, as R's coding does.
+
+    A block, together with its product with a factor's contrasts, is its product with all that factor's levels."""
     done: list[_Block] = []
     for block in sorted(blocks, key=len):
         for smaller in done:

@@ -28,7 +28,8 @@ class Response:
 
 
 def event_column(model: Model, kind: Kind) -> EventColumn | None:
-    """The column that stands alone where the response has its event. Within an expression it keeps its codes."""
+    """Return the column that the response takes for the event as it stands. One within an expression keeps its
+    codes."""
     node, others = model.response.node, columns_of([*model.parts, *model.offsets, *model.strata])
     if kind == "survival" and isinstance(node, Call) and node.function == "Surv":
         time, node = node.operands
@@ -111,7 +112,7 @@ def _check_censoring_flag(event: Node, evaluator: Evaluator, response: Callable[
 
 
 def _censored_as_events(event: Node, outcome: Response, stack: Stack) -> Iterator[str]:
-    """An expression such as `status == 1` is taken at its word, but the file's labels may say otherwise."""
+    """Yield a finding if an expression such as `status == 1` counts rows as events that the labels call censored."""
     for name in names_in(event):
         column = stack.columns[name].as_levels() if stack.columns[name].labels else stack.columns[name]
         for code in column.distinct(np.asarray(outcome.event) == 1) if column.levels else ():

@@ -1,4 +1,4 @@
-"""The algebra of a formula's right side: `a * b - 1` to the terms a, b and a:b."""
+"""The algebra of a formula's right side, which expands `a * b - 1` into the terms a, b and a:b."""
 
 from collections.abc import Iterable, Sequence
 from itertools import chain
@@ -22,7 +22,7 @@ class UnreadableTermsError(Exception):
 
 
 def expand(pieces: Sequence[Piece]) -> list[Term]:
-    """The terms in R's order: the intercept, main effects, then interactions by their order."""
+    """Return the terms in R's order: the intercept, the main effects, and then the interactions by their order."""
     parser = _Parser(pieces)
     terms = parser.sum([_INTERCEPT])
     if parser.pending:
@@ -31,7 +31,7 @@ def expand(pieces: Sequence[Piece]) -> list[Term]:
 
 
 def _distinct(terms: Iterable[Term]) -> list[Term]:
-    """a:b is b:a, and keeps the spelling that came first."""
+    """Drop repeated terms. a:b is the same as b:a, and stays as it was first written."""
     first: dict[frozenset[Expression], Term] = {}
     for term in terms:
         first.setdefault(frozenset(term), term)
@@ -43,7 +43,7 @@ def _joined(terms: Iterable[Term]) -> Term:
 
 
 class _Parser:
-    """Recursive descent, with one method for each level of precedence."""
+    """A recursive-descent parser of terms, with one method for each level of precedence."""
 
     def __init__(self, pieces: Sequence[Piece]) -> None:
         self.pending = list(reversed(pieces))

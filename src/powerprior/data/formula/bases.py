@@ -18,7 +18,7 @@ def quantiles(x: np.ndarray, counts: np.ndarray, probabilities: np.ndarray) -> n
 
 
 def recurrence(x: np.ndarray, counts: np.ndarray, degree: int) -> tuple[list[float], list[float]]:
-    """`alpha` and `norm2` of the polynomials that are orthogonal on a sample, as in R's `coefs`."""
+    """Return `alpha` and `norm2`, which define the polynomials that are orthogonal on a sample, as R's `coefs` do."""
     alpha, norm2 = [], [1.0, float(counts.sum())]
     before, latest = np.zeros(len(x)), np.ones(len(x))
     for _ in range(degree):

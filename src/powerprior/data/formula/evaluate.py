@@ -28,7 +28,7 @@ _ELEMENTWISE: dict[str, Callable[..., np.ndarray]] = {
 
 @dataclass(frozen=True)
 class Evaluator:
-    """`text` is the expression that messages quote, and `place` where the study has it."""
+    """Evaluates one expression on a stack. Messages quote `text`, and say that the study has it in `place`."""
 
     stack: Stack
     text: str
@@ -38,7 +38,7 @@ class Evaluator:
     _learnt: dict[Call, Call] = field(default_factory=dict)
 
     def covariate(self, node: Node) -> Column:
-        """Numbers (a matrix, for a basis), or a factor whose first level is the reference."""
+        """Evaluate a term to numbers (a matrix, for a basis), or to a factor whose first level is the reference."""
         column = self._value(node)
         if column.doubt:
             raise InputError(f"{column.doubt} If the column is a factor, write C({column.name}).")
@@ -65,7 +65,7 @@ class Evaluator:
         return values
 
     def numbers_with_gaps(self, node: Node) -> np.ndarray:
-        """NaN where missing values leave the result open."""
+        """Evaluate a node to numbers, with NaN where missing values leave the result open."""
         column = self._value(node)
         if column.levels is not None:
             return self._level_numbers(column)
@@ -74,7 +74,7 @@ class Evaluator:
         return column.values
 
     def frozen(self, node: Node) -> Node:
-        """A node that has been evaluated, with every constant that it learnt spelt out."""
+        """Return a node that has been evaluated, with every constant that it learnt from the data written in."""
         if not isinstance(node, Call):
             return node
         return replace(self._learnt.get(node, node), operands=tuple(map(self.frozen, node.operands)))
@@ -147,7 +147,8 @@ class Evaluator:
         return transforms.apply(function, learnt, x)
 
     def _equal(self, left: Node, right: Node) -> np.ndarray:
-        """A missing value is unequal to any quoted text but the empty one, and leaves other comparisons open."""
+        """Compare two nodes. A missing value is unequal to any quoted text but the empty one, and otherwise gives
+        NaN."""
         if isinstance(left, Literal):
             left, right = right, left
         column = self._single(left)
@@ -197,7 +198,7 @@ class Evaluator:
         return replace(column.with_levels(list(dict.fromkeys(order))), ordered=True)
 
     def _level_numbers(self, column: Column) -> np.ndarray:
-        """A factor where numbers are needed: fine for levels that are numbers, and otherwise an error."""
+        """Turn a factor into numbers. Its levels must be numbers, yes or no, or labelled codes."""
         if column.doubt:
             raise InputError(column.doubt)
         values = column.recode([column.number(level) for level in column.levels or ()])
@@ -208,7 +209,7 @@ class Evaluator:
 
 
 def _combine(function: str, operands: list[np.ndarray]) -> np.ndarray:
-    """A missing operand makes the result missing, unless the others settle it."""
+    """Apply a function row by row. A missing operand makes the result missing, unless the others settle it."""
     if function == "ifelse":
         test, yes, no = operands
         return np.where(np.isnan(test), np.nan, np.where(test != 0, yes, no))

@@ -114,7 +114,7 @@ def names_in(node: Node) -> list[str]:
 
 
 def tokenize(formula: str, place: str = FORMULA) -> list[Token]:
-    """The tokens, without R's package prefixes. `place` is what messages call the text."""
+    """Split a formula into tokens, without R's package prefixes. `place` is what messages call the text."""
     tokens, position = [], 0
     while position < len(formula):
         match = _TOKEN.match(formula, position)
@@ -134,7 +134,7 @@ def text_of(tokens: Sequence[Token], formula: str) -> str:
 
 
 def read_expression(text: str, place: str) -> Expression:
-    """An expression that stands alone, as `where` does."""
+    """Parse an expression that stands outside a formula, as that of `where` does."""
     limits.require_within(len(text), limits.FORMULA_CHARACTERS, "characters", place)
     tokens = tokenize(text, place)
     if not tokens:
@@ -146,7 +146,8 @@ def read_expression(text: str, place: str) -> Expression:
 
 
 def parse_expression(tokens: Sequence[Token], formula: str, place: str = FORMULA) -> Expression:
-    """Names become placeholders before Python parses, so `age.group` and `class` are ordinary columns."""
+    """Parse tokens into a checked tree. Python sees only placeholders, so `age.group` and `class` are ordinary
+    names."""
     text = text_of(tokens, formula)
     # Constants add no depth, and a factor may list hundreds.
     size = sum(token.kind in ("name", "symbol") and token.text != "," for token in tokens)
@@ -267,7 +268,7 @@ class _Checker:
 
 
 def _unknown_function(function: str) -> str:
-    """A function with a similar name has another meaning, so only a slip of letter case gets a suggestion."""
+    """Say why a function is refused. Similar names have other meanings, so only a slip of case gets a suggestion."""
     if function in _UNSUPPORTED:
         return _UNSUPPORTED[function]
     if function == "c":

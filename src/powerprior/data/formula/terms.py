@@ -56,7 +56,7 @@ def columns_of(expressions: Sequence[Expression]) -> list[str]:
 
 
 def parse_formula(formula: str, available: Sequence[str] | None = None) -> Model:
-    """`.` stands for the `available` columns that the response does not use, or for nothing without them."""
+    """Parse a formula. `.` stands for the `available` columns that the response does not use, or else for nothing."""
     limits.require_within(len(formula), limits.FORMULA_CHARACTERS, "characters", "The formula")
     tokens = tokenize(formula)
     if sum(_DEPTH.get(token.text, 0) for token in tokens):
@@ -120,7 +120,7 @@ def _split(tokens: Sequence[Token], symbol: str) -> list[list[Token]]:
 
 
 def _pieces(tokens: Sequence[Token], formula: str) -> Iterator[Expression | str]:
-    """Names and whole calls as expressions, and the operators between them as text."""
+    """Yield names and whole calls as expressions, and the operators between them as text."""
     start = 0
     while start < len(tokens):
         token, end = tokens[start], start + 1
@@ -180,7 +180,8 @@ def _right_side(tokens: Sequence[Token], formula: str, dot: Sequence[str] | None
 
 
 def _other_columns(pieces: Sequence[Expression | str], dot: Sequence[str], taken: set[str]) -> list[Expression]:
-    """What `.` stands for, in the formula's own spelling, so that `. - Age` removes the column `age`."""
+    """Return the columns that `.` stands for, as the formula writes them, so that `. - Age` removes the column
+    `age`."""
     typed = {fold(p.text): p.text for p in pieces if isinstance(p, Expression) and p.function is None}
     for name in typed.values():
         if fold(name) not in {*map(fold, dot), *taken}:

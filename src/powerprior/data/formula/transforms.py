@@ -43,7 +43,8 @@ def require_numbers(function: str, settings: Settings) -> None:
 
 
 def learn(function: str, settings: Settings, sample: LearningRows) -> tuple[str, Settings]:
-    """The function and settings that give the same values with nothing left to learn."""
+    """Learn a function's constants from the sample. Return a function and settings that need no data to give the
+    same."""
     require_numbers(function, settings)
     if function == "center":
         return "scale", _learn_scale(sample, scale=False)
@@ -55,7 +56,7 @@ def learn(function: str, settings: Settings, sample: LearningRows) -> tuple[str,
 
 
 def apply(function: str, settings: Settings, x: np.ndarray) -> np.ndarray:
-    """The values under settings that `learn` gave."""
+    """Compute the function's values under settings that `learn` gave."""
     if function == "scale":
         return (x - settings["center"]) / settings["scale"]
     if function == "poly" and settings.get("raw"):
@@ -69,7 +70,7 @@ def apply(function: str, settings: Settings, x: np.ndarray) -> np.ndarray:
 
 
 def _learn_scale(sample: LearningRows, center: float = True, scale: float = True) -> Settings:
-    """As in R, the divisor is the root mean square after centring, on n - 1 degrees of freedom."""
+    """Learn the centre and the divisor. As in R, that is the root mean square after centring, on n - 1 df."""
     if scale is True and center is True and np.ptp(sample.x) == 0:
         raise SettingError(f"it cannot be scaled, being constant in {sample.source}.")
     if center is True:

@@ -1,4 +1,4 @@
-"""Syntax trees back to the text of a formula."""
+"""The way from a syntax tree back to the text of a formula."""
 
 import re
 from collections.abc import Mapping
@@ -15,7 +15,7 @@ _PLAIN_NAME = re.compile(r"[^\W\d][\w.]*")
 
 
 def spell_formula(model: Model, frozen: Mapping[Expression, Node]) -> str:
-    """The formula term by term, with the `frozen` form of each expression under its old name."""
+    """Write the formula out term by term, with the `frozen` form of each expression under its old name."""
 
     def spelt(expression: Expression) -> str:
         node = frozen[expression]

@@ -13,7 +13,7 @@ FIGURES = {"bernoulli": ("events", "trials"), "poisson": ("events", "exposure"),
 """What one arm of one study states, for each model that takes summaries."""
 
 STAND_INS = {"bernoulli": {"percent": "events", "nonevents": "trials"}, "poisson": {}, "gaussian": {}}
-"""Other figures that a table may have, each in place of one of those."""
+"""Other figures that a table may have, each with the one of `FIGURES` that it stands in for."""
 
 ARMS = {"control": CONTROL, "treated": TREATED}
 
@@ -56,7 +56,7 @@ REVMAN = {
     arm: {f"{word}{number}": word for word in ("events", "total", "mean", "sd")}
     for arm, number in ((TREATED, 1), (CONTROL, 2))
 }
-"""RevMan 5's names. Other tables number their arms too, and not always in this order."""
+"""RevMan 5's names for each arm's columns. Other tables number their arms too, and not always in this order."""
 
 
 def header_word(name: str) -> str:
@@ -75,7 +75,8 @@ class Layout:
     """What the study calls its arms, which a header may do too."""
 
     def names(self) -> list[str]:
-        """The names by which to find a header. Others, such as Total, also stand in the rows below it."""
+        """Return the names by which to find the header row. Names such as Total will not do, as they also label
+        rows."""
         return [*FIGURES[self.model], *(("r", "n") if self.model == "bernoulli" else ())]
 
     def columns(self, table: Table) -> Columns:
@@ -119,7 +120,8 @@ class Layout:
                 yield name, _SHORT_NAMES.get(rest.lower(), rest)
 
     def _match(self, table: Table, words: Mapping[str, str], stated: Mapping[str, str]) -> Columns:
-        """The figures that are not stated, from the columns that no other figure has. `words` are their names."""
+        """Find a column for each figure that is not stated. `words` has the free columns, with their names
+        simplified."""
         found = {figure: _header(table, text) for figure, text in stated.items()}
 
         def take(figure: str, names: list[str]) -> None:

@@ -48,7 +48,7 @@ class _Percentages:
 
     @classmethod
     def of(cls, texts: Sequence[str]) -> "_Percentages":
-        """An empty text is a missing value."""
+        """Read percentages, with the number of decimals that each was printed to. An empty text is a missing value."""
         plain = [re.sub("[,·]", ".", text) for text in texts]
         decimals = [min(len(text.partition(".")[2]), _MOST_DECIMALS) for text in plain]
         return cls(np.array([float(text or "nan") for text in plain]), np.array(decimals))
@@ -111,7 +111,7 @@ def are_percentages_of(table: Table, name: str, size: str) -> bool:
 
 
 def read_figures(table: Table, columns: Mapping[str, str], remarks: Remarks) -> dict[str, Column]:
-    """The model's own figures for one arm, with NaN where they are missing."""
+    """Read one arm's columns into the figures that the model takes, with NaN where they are missing."""
     _require_own_columns(table, columns)
     if "mean" in columns:
         both = columns["mean"] == columns["sd"]
@@ -149,7 +149,7 @@ def _require_own_columns(table: Table, columns: Mapping[str, str]) -> None:
 
 
 def _piece(table: Table, name: str, form: re.Pattern[str] | None, piece: str) -> Column:
-    """One number out of each cell, where the cells may have this form. Any other cell is read as it is."""
+    """Read one named number out of each cell, if the cells have this form. Otherwise read the column as it is."""
     cells = _cells(table, name) if form else None
     matches = {level: form.fullmatch(level) for level in cells.levels or ()} if cells and form else {}
     if cells is None or all(found is None or found[piece] == level for level, found in matches.items()):
@@ -168,10 +168,9 @@ def _piece(table: Table, name: str, form: re.Pattern[str] | None, piece: str) ->
 def _from_printed_counts(
     table: Table, name: str, trials: Column | None, remarks: Remarks, *, of_percent: bool
 ) -> dict[str, Column]:
-    """Events and trials from cells that may state the events, their total and their percentage, which must agree.
+    """Read events and trials from cells that may state the events, their total and their percentage, which must agree.
 
-    A bare number is the events, or in a column `of_percent` a percentage.
-    """
+    A bare number is the events, or in a column `of_percent` a percentage."""
     texts = read_text(table.column(name, "columns"), name, table).texts()
     pieces = [_count(f"{text.rstrip(' %')}%" if of_percent and _PERCENT.fullmatch(text) else text) for text in texts]
 
@@ -207,7 +206,9 @@ def _from_printed_counts(
 
 
 def _read_percentages(table: Table, name: str, trials: Column) -> _Percentages:
-    """A column that is nowhere above 1 may hold proportions, as a spreadsheet's cell that shows 19.2% does."""
+    """Read a column of percentages.
+
+    A column that is nowhere above 1 may hold proportions, as a spreadsheet's cell that shows 19.2% does."""
     numbers = read_numbers(table, name, "columns").values
     percentages = _Percentages.of_numbers(numbers)
     if (cells := _cells(table, name)) is None:
@@ -230,7 +231,9 @@ def _read_percentages(table: Table, name: str, trials: Column) -> _Percentages:
 
 
 def _plain_events(table: Table, name: str, trials: Column, remarks: Remarks) -> Column:
-    """An expression such as `percent * N / 100` gives 23.04, which stands for 23 if that is 19.2% of N."""
+    """Read a column or an expression of events.
+
+    An expression such as `percent * N / 100` gives 23.04, which stands for 23 if that is 19.2% of N."""
     events = read_numbers(table, name, "columns")
     if table.has(name):
         if "%" in name:

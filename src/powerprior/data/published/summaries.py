@@ -54,7 +54,7 @@ def from_summary(
 def read_summaries(
     selection: Selection, layout: Layout, arms: ArmChoice | None, missing: Missing, remarks: Remarks, *, current: bool
 ) -> list[DataSet]:
-    """One data set for each study of a table, or one for the whole table if it is the `current` trial."""
+    """Read one data set for each study of a table, or one for the whole table if it is the `current` trial."""
     remarks.findings += selection.table.findings
     remarks.notes += selection.table.notes
     by_arm = layout.by_arm(selection.table)
@@ -126,7 +126,7 @@ def _two_sizes(table: Table, columns: Columns) -> list[str]:
 def _row_for_each_arm(
     selection: Selection, by_arm: Mapping[int, Columns], remarks: Remarks, *, stated: bool
 ) -> tuple[Selection, dict[str, Column], np.ndarray]:
-    """A table with both arms in one row, as one that has each row once for each arm. Also its figures and arms."""
+    """Turn a table with both arms in one row into one with a row for each arm. Return it, its figures and its arms."""
     table = selection.table
     if selection.absent:
         raise InputError(f"{table.source} has columns for each arm, so `absent` does not apply.")
@@ -192,7 +192,9 @@ def _studies(
 
 
 def _one_for_each_year(selection: Selection, group: Group, arm: Column | None, remarks: Remarks) -> list[Group]:
-    """An author's trials of different years are different studies. Under a study's name they may be two reports."""
+    """Split a group of rows into one study for each year.
+
+    An author's trials of different years are different studies. Under a study's name they may be two reports."""
     table = selection.table
     name = _named(table, _YEAR_COLUMNS)
     if name is None or fold(name) in map(fold, selection.add):

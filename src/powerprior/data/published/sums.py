@@ -152,10 +152,9 @@ def unnamed_studies(rows: Rows) -> Iterator[str]:
 
 
 def check_adding(rows: Rows, add: Sequence[str], remarks: Remarks) -> None:
-    """Several rows of one arm of a study are added up. That takes the study's word in `add`, or it is said or refused.
+    """Check the rows of one arm of a study that are added up. Unless `add` confirms that, it is reported or refused.
 
-    Such rows may be different patients, but as well other treatments, other outcomes, or other trials of one author.
-    """
+    Such rows may be different patients, but as well other treatments, other outcomes, or other trials of one author."""
     stated = [str(rows.table.column(name, "add").name) for name in add]
     added: dict[tuple[tuple[str, ...], bool], list[tuple[Group, np.ndarray]]] = {}
     for study in rows.studies:
@@ -206,7 +205,7 @@ def _advice(names: Sequence[str]) -> str:
 
 
 def _refusal(rows: Rows, study: Group, same: np.ndarray, differing: Sequence[str]) -> str:
-    """The column to filter on is taken to be one of words, with few values in the whole table."""
+    """Word the refusal to add rows up. The filter that it suggests is on a column of words with few values."""
     names = sorted(differing, key=lambda name: (not _holds_words(rows.others[name]), len(set(rows.others[name]))))
     values = list(dict.fromkeys(map(str, rows.others[names[0]][same])))
     value = values[0] if is_number(values[0]) else spell_value(values[0])

@@ -1,4 +1,4 @@
-"""Data files and data frames to tables."""
+"""The reading of a data file or a data frame into a table, by the reader that its content calls for."""
 
 import hashlib
 from collections.abc import Iterator, Sequence
@@ -118,14 +118,16 @@ def from_frame(frame: Any, source: str) -> Table:
 
 @dataclass(frozen=True)
 class _Identity:
-    """Equal for one and the same object. It holds the object, or a later one could be given its address."""
+    """A key that is equal only for the same object. It holds the object, or a later one could be given its address."""
 
     address: int
     held: object = field(compare=False, repr=False)
 
 
 def _from_polars(frame: Any) -> pd.DataFrame:
-    """An Enum states the order of its levels. A Categorical's order is that of first use, which means nothing."""
+    """Convert a polars frame to pandas.
+
+    An Enum states the order of its levels. A Categorical's order is that of first use, which means nothing."""
     import polars
 
     unordered = [name for name, kind in frame.schema.items() if kind == polars.Categorical]

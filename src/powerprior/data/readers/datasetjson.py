@@ -21,12 +21,12 @@ _SAS_EPOCH = datetime(1960, 1, 1)
 
 
 def recognises(text: str) -> bool:
-    """Any JSON is recognised, so that other kinds are refused for what they are."""
+    """Tell whether the text is JSON of any kind, so that other kinds can be refused for what they are."""
     return bool(_START.match(text))
 
 
 def read(text: str, source: str) -> Typed:
-    """A date whose `targetDataType` is integer becomes the number that the same data set has in a SAS file."""
+    """Read the data set. A date whose `targetDataType` is integer becomes the number that a SAS file would have."""
     head, *lines = _documents(text, source)
     columns = _columns(head, source)
     rows = head.get("rows") or lines
@@ -64,7 +64,8 @@ def _columns(head: Any, source: str) -> list[Mapping[str, Any]]:
 
 
 def _series(column: Mapping[str, Any], cells: Sequence[Any]) -> pd.Series:
-    """A column with a value that is not of its type stays as it is, and is refused only if the study uses it."""
+    """Convert a column. One with a value that is not of its type stays text, and is refused only if the study uses
+    it."""
     kind = str(column.get("dataType"))
     convert: Callable[[Any], float] | None = float if kind in _NUMBERS else None
     if column.get("targetDataType") == "integer":

@@ -1,4 +1,4 @@
-"""Numbers that a file stores with few bits, back to the decimals that were typed.
+"""The recovery of the decimals that were typed, from numbers that a file stores with few bits.
 
 A 32-bit 0.3 is 0.30000001192..., so `dose <= 0.3` would leave it out, and it would not equal the 0.3 of another file.
 """
@@ -31,7 +31,7 @@ def as_typed(values: np.ndarray, stored: np.dtype) -> np.ndarray:
 
 
 def untruncated(values: np.ndarray, length: int) -> np.ndarray:
-    """The numbers of a SAS column of `length` bytes, below 8. SAS cuts off the last bits, so 0.3 is 0.29999995."""
+    """Restore the numbers of a SAS column of fewer than 8 bytes. SAS cuts off the last bits, so 0.3 is 0.29999995."""
     bits = 8 * length - 12
     digits = int((bits - 1) * np.log10(2))
     distinct, positions = np.unique(values, return_inverse=True)

@@ -21,7 +21,7 @@ _WORD = re.compile(r'"((?:[^"\\]|\\.|"")*)"(?!\S)|(\S+)')
 
 
 def split(text: str, source: str, option: str | None, wanted: Sequence[str]) -> tuple[Iterator[Row], str]:
-    """The rows and their delimiter: the study's, else the file's own `sep=` line, else the best fit."""
+    """Return the rows and their delimiter, which is the study's, else that of a `sep=` line, else the best fit."""
     # Twice the limit leaves room for a blank line after each row; the exact count follows later.
     limits.require_within(text.count("\n") // 2 - HEAD_ROWS, limits.ROWS, "rows", source)
     delimiter = None
@@ -67,7 +67,7 @@ def _detect(text: str, source: str, wanted: Sequence[str]) -> str:
 
 
 def _splits_words(header: Sequence[str], agreement: float, others: Mapping[str, float]) -> bool:
-    """Whether spaces only cut up the cells of another delimiter. The n of `Study,Control n` is no wanted column."""
+    """Tell whether spaces only cut up the cells of another delimiter, as they would in the header `Study,Control n`."""
     return any(
         fit > agreement if delimiter == "\t" else fit >= agreement and delimiter in "".join(header)
         for delimiter, fit in others.items()
@@ -97,7 +97,7 @@ def _rows(text: str, delimiter: str, source: str) -> Iterator[Row]:
 
 
 def _swallows_rows(cells: Sequence[str], delimiter: str) -> bool:
-    """Two stray quotes in one column, such as ditto marks, would hide the rows between them."""
+    """Tell whether a quoted cell holds whole rows, as it does between two stray quotes such as ditto marks."""
     return len(cells) > 2 and any(
         "\n" in cell and cell.count(delimiter) == cell.count("\n") * (len(cells) - 1) for cell in cells
     )

@@ -67,7 +67,7 @@ def find_header(head: Sequence[Row], wanted: Sequence[str]) -> Header:
 
 
 def build_grid(rows: Iterable[Row], source: str, wanted: Sequence[str], *, sheet: bool = False) -> Grid:
-    """The cells under the header, as text. A sheet's cells cannot shift, so its rows are never ragged."""
+    """Return the cells under the header, as text. A sheet's cells cannot shift, so its rows are never ragged."""
     rest = iter(filled(rows))
     head = list(islice(rest, HEAD_ROWS))
     if not head:
@@ -120,10 +120,9 @@ def build_grid(rows: Iterable[Row], source: str, wanted: Sequence[str], *, sheet
 
 
 def _under_headings(names: list[str], above: Sequence[str]) -> list[str]:
-    """Names that recur, each with the heading over it: Events and Total under Drug, and again under Placebo.
+    """Put its heading before each name that recurs, as when Events stands under Drug and again under Placebo.
 
-    A heading stands over the first of its columns, as a merged cell's value does.
-    """
+    A heading stands over the first of its columns, as a merged cell's value does."""
     uses, joined, heading = Counter(names), [], ""
     for name, cell in zip(names, chain(above, repeat("")), strict=False):
         recurs = bool(name) and uses[name] > 1
@@ -136,7 +135,7 @@ def _under_headings(names: list[str], above: Sequence[str]) -> list[str]:
 
 
 def _has_row_names(body: Sequence[tuple[str, ...]], width: int) -> bool:
-    """Row names are distinct labels or whole numbers. Anything else is a header that lost a name."""
+    """Tell whether each row starts with an unnamed cell that is R's row name: a distinct label or whole number."""
     if any(len(cells) != width + 1 for cells in body) or not any(cells[-1].strip() for cells in body):
         return False
     first = [cells[0].strip() for cells in body]
@@ -161,7 +160,7 @@ def _ragged(source: str, line: int, cells: Sequence[str], header_line: int, widt
 
 
 def refuse_summary_row(frame: pd.DataFrame, lines: np.ndarray, place: str) -> None:
-    """A total's label often sits in a column that no study uses, where nothing else would notice it."""
+    """Refuse a total or a mean among the last rows. Its label often sits in a column that no study uses."""
     for row in range(max(len(frame) - _LAST_ROWS, 1), len(frame)):
         column, label = next((at, cell) for at, cell in enumerate([*frame.iloc[row], "-"]) if cell.strip())
         if _SUMMARY.fullmatch(label.strip()) and (frame.iloc[:, column] == label).sum() == 1:

@@ -12,7 +12,7 @@ _BATCH_ROWS = 8192
 
 
 def recognises(raw: bytes) -> bool:
-    """A text file may begin with the letters too, but it holds no zero byte."""
+    """Tell whether this is a Parquet file. A text file may begin with the same letters, but it holds no zero byte."""
     return raw.startswith(b"PAR1") and b"\x00" in raw
 
 

@@ -38,7 +38,8 @@ def recognises(raw: bytes) -> bool:
 
 
 def read(raw: bytes, source: str, encoding: str | None) -> Typed:
-    """Stored values, without formats: a date is a number. What SPSS or Stata count as missing is missing."""
+    """Read the stored values without their formats, so a date is a number. What SPSS or Stata count as missing is
+    NaN."""
     import pyreadstat
 
     found = next(each for each in _FORMATS if each.start.match(raw))
@@ -72,7 +73,7 @@ def read(raw: bytes, source: str, encoding: str | None) -> Typed:
 
 
 def _require_one_whole_member(raw: bytes, source: str) -> None:
-    """The library would read a second member's header as rows, and a cut file as a shorter table."""
+    """Refuse a transport file that is cut short or holds several data sets. pyreadstat would misread it silently."""
     if raw.count(_TRANSPORT + b"MEMB") > 1:
         raise InputError(f"{source} holds several SAS data sets. Export one to a file.")
     if len(raw) % _TRANSPORT_RECORD:
@@ -80,14 +81,14 @@ def _require_one_whole_member(raw: bytes, source: str) -> None:
 
 
 def _require_whole_rows(raw: bytes, row_bytes: int, source: str) -> None:
-    """A transport file does not state its rows, so a cut shows only as part of a row where blanks should be."""
+    """Refuse a transport file that ends within a row. It does not state its rows, so only that shows a cut."""
     start = raw.find(_TRANSPORT + b"OBS") + _TRANSPORT_RECORD
     if raw[start + row_bytes :].strip(b" \x00"):
         raise InputError(f"{source} is cut short or damaged: it ends in the middle of a row.")
 
 
 def _restore_short_numbers(frame: pd.DataFrame, meta: Any, program: str) -> pd.DataFrame:
-    """The library widens every number to 64 bits, which hides that Stata's floats and SAS's short numbers had fewer."""
+    """Restore the decimals in Stata's floats and SAS's short numbers, which pyreadstat has widened to 64 bits."""
     for name, kind in meta.readstat_variable_types.items():
         length = meta.variable_storage_width[name]
         if kind == "float":

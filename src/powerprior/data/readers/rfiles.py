@@ -35,7 +35,7 @@ def recognises(raw: bytes) -> bool:
 
 
 def read(raw: bytes, source: str, name: str | None, encoding: str | None, wanted: Sequence[str]) -> Typed:
-    """`raw` is unpacked. Dates are numbers, as they are in R."""
+    """Read the chosen data frame from the unpacked bytes `raw`. Dates are numbers, as they are in R."""
     require_encoding(encoding, source)
     workspace = _WORKSPACE.match(raw)
     try:
@@ -117,7 +117,7 @@ def _length(vector: RObject) -> int:
 
 
 def _values(vector: RObject) -> np.ndarray | None:
-    """Floats with NaN, or texts with None, or None if the object is no vector of either."""
+    """Return a vector as floats with NaN for NA, or as texts with None for NA. Any other object gives None."""
     vector = _unwrapped(vector)
     if vector.kind == Kind.TEXT:
         return np.array(vector.value, dtype=object)
@@ -149,7 +149,7 @@ def _texts(item: RObject, attribute: str) -> list[str]:
 
 
 def _convert(frame: RObject, source: str) -> Typed:
-    """Lists and matrices are left out, but for the one column that scale() gives."""
+    """Convert an R data frame. Its lists and matrices are left out, except the one-column matrix that scale() gives."""
     vectors = zip(_texts(frame, "names"), frame.value, strict=True)
     flat = [(name, vector) for name, vector in vectors if np.prod(_attribute(vector, "dim")[1:]) == 1]
     limits.require_shape(max((_length(vector) for _, vector in flat), default=0), len(frame.value), source)

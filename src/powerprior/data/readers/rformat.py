@@ -66,10 +66,9 @@ _LATIN1, _UTF8 = 1 << 14, 1 << 15
 
 @dataclass(eq=False)
 class RObject:
-    """`value` is an array of numbers, a list of texts or of objects, or a list of (name, object) pairs.
+    """One R object. `value` is an array of numbers, a list of texts or of objects, or a list of (name, object) pairs.
 
-    A COMPACT vector, such as `1:1e9`, is not expanded. Its value is the name of its class, and its state.
-    """
+    A COMPACT vector, such as `1:1e9`, is not expanded. Its value is the name of its class, and its state."""
 
     kind: Kind
     value: Any = None
@@ -96,7 +95,7 @@ class _Binary:
 
 
 class _Ascii:
-    """The same for a file that was saved with `ascii = TRUE`, which has one value on each line."""
+    """The numbers and bytes of a file that was saved with `ascii = TRUE`, which has one value on each line."""
 
     def __init__(self, raw: bytes) -> None:
         self.file = io.BytesIO(raw)
@@ -211,7 +210,7 @@ class _Parser:
         return dict(self.item().value or ())
 
     def _chain(self, flags: int) -> RObject:
-        """A linked list, in a loop: a workspace is one, and may be longer than Python's recursion allows."""
+        """Read a linked list in a loop. A workspace is one, and may be longer than Python's recursion allows."""
         chain = RObject(Kind(flags & 0xFF), [])
         while flags & 0xFF in _CHAINS:
             if flags & _HAS_ATTRIBUTES:
@@ -224,7 +223,8 @@ class _Parser:
         return chain
 
     def _skip_bytecode(self) -> None:
-        """Compiled code is its instructions, and then its constants, each after a number that gives its type."""
+        """Read past compiled code: its instructions, and then its constants, each after a number that gives its
+        type."""
         self.item()
         for _ in range(self._length()):
             if (kind := self.stream.integer()) == Kind.BYTECODE:

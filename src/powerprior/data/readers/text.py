@@ -1,4 +1,4 @@
-"""Bytes to text, whichever program saved the file."""
+"""The decoding of a file's bytes into text, whichever program saved it."""
 
 import codecs
 import re
@@ -90,21 +90,21 @@ def decode_bytes(raw: bytes, source: str, encoding: str | None = None) -> tuple[
 
 
 def _wide_encoding(raw: bytes) -> str | None:
-    """Digits and Latin letters leave zero bytes at fixed places in UTF-16 and UTF-32."""
+    """Detect UTF-16 or UTF-32 without a mark, by the zero bytes that digits and Latin letters leave at fixed places."""
     lanes = [raw[start:4096:4] for start in range(4)]
     zeros = [2 * lane.count(0) > len(lane) for lane in lanes]
     return _WIDE_BY_ZERO_BYTES.get((zeros[0], zeros[1], zeros[2], zeros[3]))
 
 
 def _is_damaged_utf8(raw: bytes) -> bool:
-    """A few bad bytes among valid characters must not turn all the others into another code page's."""
+    """Tell whether the text is UTF-8 with a few bad bytes, which must not turn all the rest into another code page."""
     text = raw.decode("utf-8", errors="replace")
     beyond_ascii = len(text) - len(text.encode("ascii", errors="ignore"))
     return 3 * text.count(UNREADABLE) <= beyond_ascii
 
 
 def _code_page(raw: bytes) -> str:
-    """Statistical detection is erratic on a few accents among digits, so those are taken as Western."""
+    """Guess the code page. Detection is erratic on a few accents among digits, so those are taken as Western."""
     head = raw[:2_000_000]
     if not re.search(rb"[\x80-\xff]{3}|[\x81\x8d\x8f\x90\x9d]", head):
         return "cp1252"

@@ -77,7 +77,7 @@ def _choose(sheets: Sequence[Any], source: str, name: str | None, wanted: Sequen
 
 
 def _names_columns(head: Sequence[Row], wanted: Sequence[str]) -> bool:
-    """A data dictionary names the columns too, but one to a row."""
+    """Tell whether one row of a sheet names the wanted columns. A data dictionary names them too, but one to a row."""
     return bool(wanted) and find_header(head, wanted).matches >= min(len(set(wanted)), 2)
 
 

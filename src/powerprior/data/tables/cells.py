@@ -30,7 +30,7 @@ _TO_PYTHON = {
 
 
 def clean(text: str) -> str:
-    """Text without the differences that nobody can see."""
+    """Normalise Unicode and spaces, so that two texts that look the same are the same."""
     if not text.isascii():
         text = unicodedata.normalize("NFC", text).translate(_INVISIBLE).translate(_FULL_WIDTH)
     return " ".join(text.split())
@@ -42,7 +42,8 @@ def fold(name: str) -> str:
 
 
 def likeness(text: str) -> str:
-    """The same for texts that differ only in case, letter width, spaces, joining marks or a full stop."""
+    """Return a key that is equal for texts that differ only in case, letter width, spaces, joining marks or a full
+    stop."""
     return _JOINTS.sub("", unicodedata.normalize("NFKC", text).casefold())
 
 
@@ -82,7 +83,7 @@ def cell_text(value: object) -> str:
 
 
 def _decode(raw: bytes) -> str:
-    """pandas.read_sas leaves text as bytes. SAS writes UTF-8 or, by default, the Western code page."""
+    """Decode text that pandas.read_sas left as bytes. SAS writes UTF-8 or, by default, the Western code page."""
     try:
         return raw.decode("utf-8")
     except UnicodeDecodeError:

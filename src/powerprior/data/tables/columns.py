@@ -35,7 +35,8 @@ class Column:
 
     @property
     def is_coded_factor(self) -> bool:
-        """Labelled codes are a factor, but 0 and 1 mean the same as numbers and keep their plain name."""
+        """Whether these are labelled codes that make a factor. 0 and 1 mean the same as numbers, and keep their plain
+        name."""
         return self.is_labelled and not set(self.distinct()) <= {0, 1}
 
     def distinct(self, rows: slice | np.ndarray = slice(None)) -> list[float]:
@@ -43,11 +44,11 @@ class Column:
         return np.sort(values[~np.isnan(values)]).tolist()
 
     def recode(self, by_level: Sequence[float]) -> np.ndarray:
-        """Each row's entry of `by_level`."""
+        """Return for each row the entry of `by_level` that belongs to its level, or NaN if it is missing."""
         return np.array([*by_level, np.nan])[self.codes()]
 
     def texts(self) -> np.ndarray:
-        """Each row's level."""
+        """Return each row's level as text, which is empty if it is missing."""
         return np.array([*(self.levels or ()), ""], dtype=object)[self.codes()]
 
     def constant(self, value: float) -> "Column":
@@ -61,7 +62,7 @@ class Column:
         return Column(self.name, self.recode([FLAGS[level.casefold()] for level in self.levels or ()]))
 
     def as_levels(self) -> "Column":
-        """Labelled codes keep their order and take their labels' names."""
+        """Return the column as a factor. Labelled codes keep their order and take their labels' names."""
         if self.levels is not None:
             return self
         numbers = sorted({*self.distinct(), *self.possible})

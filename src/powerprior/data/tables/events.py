@@ -16,22 +16,22 @@ from powerprior.data.tables.table import Table
 from powerprior.errors import InputError
 
 SETTLED = {1.0: "event", 0.0: "no event"}
-"""The labels of a column whose own labels have decided."""
+"""The labels that a column gets once the file's own labels have decided which code is the event."""
 
 
 class Sense(Enum):
     """What a label says about the event."""
 
     UNKNOWN = auto()
-    """The outcome is not known."""
+    """The label says that the outcome is not known."""
     CENSORED = auto()
     NO = auto()
-    """It denies whatever the column is about."""
+    """The label denies whatever the column is about."""
     ALIVE = auto()
-    """It is no event in a survival time, but may be the outcome that a rate counts."""
+    """The label is no event in a survival time, but may be the outcome that a rate counts."""
     YES = auto()
     HARM = auto()
-    """It is the event in a survival time."""
+    """The label is the event in a survival time."""
     OTHER = auto()
 
 
@@ -65,7 +65,7 @@ class EventColumn:
 
     name: str
     kind: str
-    """The kind of the response: survival, count, or else one of events out of patients."""
+    """The kind of the response. Any but `survival` and `count` is taken as events out of patients."""
     used_again: bool = False
     """Whether the formula has it in another place too, where it must keep its codes."""
 
@@ -88,7 +88,7 @@ class _Reading:
 def settle_events(
     event: EventColumn, pieces: Sequence[Column], tables: Sequence[Table], remarks: Remarks
 ) -> list[Column]:
-    """Each table's column as 1 for an event and 0 for none, wherever it has labels that say so."""
+    """Recode each table's column as 1 for an event and 0 for none, wherever it has labels that say which is which."""
     settled, readings = list(pieces), []
     for index, (piece, table) in enumerate(zip(pieces, tables, strict=True)):
         if (coded := _with_labels(piece, table)) is None or (event.kind == "count" and not _is_yes_or_no(coded)):
@@ -111,7 +111,7 @@ def settle_events(
 
 
 def _compare_readings(event: EventColumn, readings: Sequence[_Reading], remarks: Remarks) -> None:
-    """Each file is read by its own labels, so two may count different outcomes, such as Success and Failure."""
+    """Refuse or doubt files whose labels count different outcomes as the event, such as Success and Failure."""
     distinct = {(reading.event, *reading.labels.values()): reading for reading in reversed(readings) if reading.event}
     for one, other in combinations(reversed(distinct.values()), 2):
         if fold(one.event) == fold(other.event):
@@ -176,7 +176,7 @@ def _event_code(event: EventColumn, labels: Mapping[float, str], *, has_codes: b
 
 
 def _end_of_time(name: str, labels: Mapping[float, str], senses: Mapping[float, Sense], is_usual: bool) -> float | None:
-    """The event of a survival time is what is left when every other code says that nothing happened."""
+    """Return the code that ends a survival time, which is the one left when all others say that nothing happened."""
     has_censored = Sense.CENSORED in senses.values()
     if (
         not has_censored
@@ -198,7 +198,7 @@ def _end_of_time(name: str, labels: Mapping[float, str], senses: Mapping[float, 
 def _counted_outcome(
     name: str, labels: Mapping[float, str], senses: Mapping[float, Sense], is_usual: bool
 ) -> float | None:
-    """A rate may count either of two outcomes. It takes a yes, the column's name or the codes 0 and 1 to tell which."""
+    """Return the code that a rate counts. It takes a yes, the column's name or the codes 0 and 1 to tell which."""
     left = [code for code, found in senses.items() if found not in (Sense.CENSORED, Sense.NO)]
     if len(senses) == 1 and not left:
         return np.inf
@@ -240,7 +240,8 @@ def _fix(event: EventColumn, value: float | str) -> str:
 
 
 def _refusal(event: EventColumn, table: Table, labels: Mapping[float, str], shown: Sequence[str]) -> str:
-    """The example is the label most like an event, which is why the message only offers it as a form."""
+    """Word the refusal of unclear labels. Its example is the label most like an event, and is offered only as a
+    form."""
     order = (Sense.HARM, Sense.YES, Sense.OTHER, Sense.ALIVE, Sense.NO, Sense.CENSORED, Sense.UNKNOWN)
     code = min(reversed(list(labels)), key=lambda code: order.index(sense(labels[code])))
     unknown = any(sense(label) == Sense.UNKNOWN for label in labels.values())
@@ -253,7 +254,7 @@ def _refusal(event: EventColumn, table: Table, labels: Mapping[float, str], show
 
 
 def _require_other_codes(event: EventColumn, piece: Column, table: Table, readings: Sequence[_Reading]) -> None:
-    """A file without labels may follow the usual coding, or that of a file whose labels overturn it."""
+    """Refuse a file without labels if it has the codes of a file whose labels overturn the usual coding."""
     for reading in readings:
         labels = reading.labels
         is_as_in_r = event.kind == "survival" and reading.code == 2 and set(labels) == {1, 2}

@@ -99,7 +99,7 @@ def _distinct_texts(series: pd.Series, name: str, table: Table) -> tuple[np.ndar
 
 
 def _read_cells(series: pd.Series, name: str, table: Table) -> Column:
-    """A column whose type must be told from its cells."""
+    """Read a column whose type must be told from its cells."""
     codes, distinct = _distinct_texts(series, name, table)
     if (numbers := _plain_numbers(distinct, table)) is not None:
         return Column(name, np.append(numbers, np.nan)[codes])
@@ -118,7 +118,7 @@ def _stated_text(series: pd.Series, name: str, table: Table) -> Column | None:
 
 
 def _is_meant_as_text(levels: Sequence[str]) -> bool:
-    """A frame's words and codes are text. Its other text may be numbers that pandas could not read."""
+    """Tell whether a data frame's text is words or codes. Other text may be numbers that pandas could not read."""
     words = [level for level in levels if not (cells.is_number(level) or cells.marks_a_gap(level))]
     if len(words) == len(levels):
         return not (words and _are_measures(set(words)))
@@ -128,7 +128,7 @@ def _is_meant_as_text(levels: Sequence[str]) -> bool:
 
 
 def _without_markers(column: Column) -> Column:
-    """Whatever the study counts as missing, NA is no number, and neither yes nor no."""
+    """Make markers such as NA missing among numbers or yes/no values, whatever the study counts as missing."""
     others = [level for level in column.levels or () if level.casefold() not in cells.MISSING]
     if any(map(cells.is_number, others)) or (others and all(level.casefold() in cells.FLAGS for level in others)):
         return column.with_levels(others)
@@ -136,7 +136,8 @@ def _without_markers(column: Column) -> Column:
 
 
 def _plain_numbers(texts: np.ndarray, table: Table) -> np.ndarray | None:
-    """The common case in bulk: digits and one decimal mark that can mean nothing else."""
+    """Read at once the common case of digits with one decimal mark that can mean nothing else. Otherwise return
+    None."""
     present = ~pd.Series(texts, dtype=object).isin(_USUAL_MISSING).to_numpy()
     given = texts[present]
     joined = "\n".join(given)
@@ -198,7 +199,7 @@ def _are_measures(words: set[str]) -> bool:
 
 
 def _decimal_mark(numbers: set[str], table: Table, first: Callable[[Callable[[str], object]], str]) -> str:
-    """Other columns may confirm that 1,234 is a fraction, but never make it a thousand times larger."""
+    """Decide on the decimal mark. Other columns may confirm that 1,234 is a fraction, but never that it is 1234."""
     if marks := cells.decimal_marks(numbers):
         return "." if "." in marks else ","
     used = {mark for text in numbers for mark in ".," if mark in text}

@@ -48,7 +48,7 @@ def merge(pieces: Sequence[Column], tables: Sequence[Table], remarks: Remarks) -
 
 
 def level_order(level: str) -> tuple[float, str, str]:
-    """Numbers by size, then words as in a dictionary."""
+    """Return a key that sorts numbers by size, and after them words as in a dictionary."""
     try:
         return float(level) if is_number(level) else np.inf, level.casefold(), level
     except ValueError:
@@ -77,7 +77,8 @@ def _shared_labels(pieces: Sequence[Column], tables: Sequence[Table], remarks: R
 
 
 def _match_numbers(pieces: Sequence[Column]) -> list[Column]:
-    """The site 007 of a SAS file is the number 7 in a CSV file."""
+    """Turn numeric pieces into levels that match the others': the site 007 of a SAS file is the number 7 in a CSV
+    file."""
     spellings = {
         number_label(piece.number(level)): level
         for piece in reversed(pieces)
@@ -94,7 +95,8 @@ def _match_numbers(pieces: Sequence[Column]) -> list[Column]:
 
 
 def _match_case(pieces: Sequence[Column], remarks: Remarks) -> Sequence[Column]:
-    """Male in one file is male in another, but AA and Aa within one file may be two genotypes."""
+    """Take Male in one file for male in another, unless one file has levels that differ only in case, as AA and Aa
+    do."""
     spellings: dict[str, dict[str, None]] = {}
     for piece in pieces:
         for level in piece.levels or ():

@@ -1,4 +1,4 @@
-"""Missing values: which cells are none, and what becomes of the rows that have one."""
+"""Which cells are missing values, and what becomes of the rows that have one."""
 
 from collections.abc import Iterator, Sequence
 from typing import Literal
@@ -55,7 +55,7 @@ def _otherwise_used(node: Node) -> Iterator[str]:
 
 
 def excuse_blank_flags(table: Table, columns: Sequence[Column], missing: Missing, remarks: Remarks) -> list[str]:
-    """The names of the flags among these columns. A flag is set in some rows, and left blank in the others."""
+    """Return the names of the columns that are flags: set in some rows, and blank, but not missing, in the others."""
     excused = []
     for column in columns:
         blank = np.isnan(column.values)
@@ -85,7 +85,7 @@ def _is_set_or_blank(column: Column) -> bool:
 
 
 def was_merged(column: Column) -> bool:
-    """Whether the column looks as one of names does that are each written once, over the rows that they head."""
+    """Tell whether the column looks as if it had merged cells: each name is written once, above blank rows."""
     levels, blank = column.levels or (), np.isnan(column.values)
     names = bool(levels) and not column.is_flag and not any(map(is_number, levels))
     return bool(names and blank.any() and not blank[0] and np.count_nonzero(~blank) == len(levels))

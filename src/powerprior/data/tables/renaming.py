@@ -16,7 +16,7 @@ Level = float | str
 
 
 def rename_levels(table: Table, renamings: Mapping[str, Mapping[Level, Level]]) -> Table:
-    """The table as if its file had the new names. Levels are renamed at once, so two can be swapped."""
+    """Return the table as if its file had the new names. All levels are renamed at once, so two can be swapped."""
     frame, labels, notes = table.frame.copy(deep=False), dict(table.labels), []
     for name, renaming in renamings.items():
         series = table.column(str(name), "levels")
@@ -31,7 +31,7 @@ def rename_levels(table: Table, renamings: Mapping[str, Mapping[Level, Level]]) 
 
 
 def _text(level: Level) -> str:
-    """YAML reads an unquoted yes or no as true or false."""
+    """Return a level as text. YAML reads an unquoted yes or no as true or false, which is undone here."""
     if isinstance(level, bool):
         return "yes" if level else "no"
     return clean(level) if isinstance(level, str) else number_label(level)
@@ -51,7 +51,7 @@ def _new_names(table: Table, column: Column, renaming: Mapping[Level, Level]) ->
 
 
 def _renamed(series: pd.Series, column: Column, new: Mapping[str, Level], table: Table) -> pd.Series:
-    """The column's cells. Where a file states its types, the column holds numbers if every new value is one."""
+    """Return the column's renamed cells. Where a file states its types, they are numbers if every new value is one."""
     old = column.levels or ()
     if not table.typed:
         texts = pd.Series(column.texts(), index=series.index)

@@ -31,7 +31,7 @@ class Selection:
     by: str | None = None
     """The column for each of whose values there is one data set."""
     weights: str | None = None
-    """A column or an expression."""
+    """The column or the expression that gives each row's weight."""
     named: bool = False
     """Whether the label is the user's own, and not the file's name."""
     add: Sequence[str] = ()
@@ -44,7 +44,8 @@ class Selection:
 
 
 def columns_named(text: str) -> list[str]:
-    """The names to look for in a file's header. Faults are reported later, when the file's name is known."""
+    """Return the columns that an expression names, to look for in a header. Faults are reported later, with the
+    file."""
     try:
         return names_in(read_expression(text, "the study").node)
     except InputError:
@@ -52,7 +53,7 @@ def columns_named(text: str) -> list[str]:
 
 
 def select_rows(table: Table, where: str) -> Table:
-    """The rows for which the condition is true. As in R's subset(), one that it leaves open is not kept."""
+    """Keep the rows for which the condition is true. As in R's subset(), a row for which it is missing is not kept."""
     doubts: list[str] = []
     condition, values = _evaluate(table, where, "where", doubts)
     start = f"{table.source}: `where: {condition.text}`"
@@ -121,7 +122,7 @@ def constant_column(table: Table, name: str, value: float | str) -> Column:
 
 
 def absent_columns(selection: Selection) -> dict[str, Column]:
-    """The constants by folded name. A column that is there after all must hold nothing else."""
+    """Return the constants of `absent` by folded name. If the table has such a column after all, it must agree."""
     table, filled = selection.table, {}
     for key, value in selection.absent.items():
         name = str(key)

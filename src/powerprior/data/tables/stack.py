@@ -17,11 +17,11 @@ class Part:
     table: Table
     span: slice
     source: str
-    """What messages call it."""
+    """What messages call the data set."""
     label: str
-    """What reports call it."""
+    """What reports call the data set."""
     entry: int = 0
-    """Its table's position among the historical ones."""
+    """The position of the set's table among the historical ones."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,7 +37,7 @@ class Stack:
 
     @classmethod
     def of(cls, table: Table, columns: Mapping[str, Column]) -> "Stack":
-        """All the rows of one table."""
+        """Make a stack of all the rows of one table."""
         part = Part(table, slice(0, table.size), table.source, table.source)
         return cls((part,), np.arange(table.size), columns, np.ones(table.size))
 

@@ -27,11 +27,11 @@ class Needs:
     names: Sequence[str]
     missing: Missing = "error"
     compared: Collection[str] = ()
-    """Those that are only compared with quoted text, so that a blank flag is no missing value."""
+    """The columns that are only compared with quoted text, so that a blank flag is no missing value."""
     optional: Collection[str] = ()
-    """Those whose missing values the formula deals with, through is.na()."""
+    """The columns whose missing values the formula deals with, through is.na()."""
     unobserved: Collection[str] = ()
-    """Those that the first table cannot have, as its trial is only planned."""
+    """The columns that the first table cannot have, as its trial is only planned."""
     outcomes: Collection[str] = ()
     controls: Mapping[str, float | str] = field(default_factory=dict)
     """The arms' column, and its value in the control arm."""
@@ -46,7 +46,7 @@ class Group:
     source: str
     label: str
     name: str = ""
-    """Its value in the column that tells the studies apart."""
+    """The set's value in the column that tells the studies apart."""
 
 
 def gather(needs: Needs, current: Selection | None, historical: Sequence[Selection], remarks: Remarks) -> Stack:
@@ -161,7 +161,7 @@ def _read_columns(selection: Selection, needs: Needs, unobserved: Collection[str
 
 
 def _require_own_columns(table: Table, names: Sequence[str]) -> None:
-    """Case does not matter in a name, so `n | trials(N)` would find a lone column N twice."""
+    """Refuse two names that find one column. Case does not matter, so `n | trials(N)` would find a lone N twice."""
     found: dict[object, str] = {}
     for name in names:
         if (series := table.find(name)) is not None and (first := found.setdefault(series.name, name)) != name:

@@ -18,7 +18,8 @@ _ROWS_SCANNED = 500
 
 @dataclass(frozen=True, eq=False)
 class Table:
-    """Cells from text files and sheets stay text until a study uses them, so other columns may hold junk."""
+    """The cells of one file. Those of text files and sheets stay text until a study uses them, so others may hold
+    junk."""
 
     source: str
     frame: pd.DataFrame
@@ -29,7 +30,7 @@ class Table:
     delimiter: str | None = None
     guessed_encoding: str | None = None
     labels: Mapping[str, Mapping[float, str]] = field(default_factory=dict)
-    """Value labels, by folded column name."""
+    """The value labels of numeric codes, by folded column name."""
     na: Mapping[str, Sequence[float | str]] = field(default_factory=dict)
     """What the study counts as missing, by folded column name or for EVERY_COLUMN."""
     chosen: np.ndarray | None = None
@@ -37,7 +38,7 @@ class Table:
     file: str | None = None
     """The file's name in the study."""
     origin: object = None
-    """The same for any two tables that were read from the same content."""
+    """A key that is equal for any two tables that were read from the same content."""
     findings: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()
 
@@ -65,7 +66,7 @@ class Table:
         return f"{self.source}, {self.rows_named(rows)}"
 
     def rows_named(self, rows: np.ndarray) -> str:
-        """The same without the file. A row that stands for two arms is named once."""
+        """Name the first few of these rows as the user numbers them. A row that stands for two arms is named once."""
         distinct = pd.unique(self.positions(rows))
         first = distinct[:_ROWS_SHOWN]
         shown = ", ".join(map(str, first + 1 if self.lines is None else self.lines[first]))

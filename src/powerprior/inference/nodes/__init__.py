@@ -12,11 +12,12 @@ __all__ = ["Nodes", "make_nodes"]
 
 
 def make_nodes(model: A0Model, log_ratio: LogRatio, fineness: int, seed: int, *, thorough: bool = False) -> Nodes:
-    """A rule that has learnt where the posterior lies. Its size is about proportional to `fineness`, a power of 2.
+    """Return nodes and weights that integrate over the free a0, placed where the posterior lies.
+
+    Their number is about proportional to `fineness`, which is a power of 2.
 
     `log_ratio` gives log z - log c for rows of powers. A `thorough` rule may ask for a hundred times as many rows,
-    which suits a closed form.
-    """
+    which suits a closed form."""
 
     def of_free(free: Array) -> Array:
         return log_ratio(model.powers(free))

@@ -58,7 +58,8 @@ def line_rule(target: Target, fineness: int, *, thorough: bool) -> Nodes:
 
 
 def line_quantiles(cells: Array, log_weights: Array, levels: Array) -> Array:
-    """Of a0 / upper, from the posterior weights of the nodes. The log density is a parabola within each cell."""
+    """Return quantiles of a0 / upper from the nodes' posterior weights, taking the log density as a parabola in each
+    cell."""
     log_weights = log_weights[: len(cells) * _ORDER].reshape(-1, _ORDER)
     edges = np.linspace(-1, 1, _SUBCELLS + 1)
     parabolas = np.polynomial.polynomial.polyfit(_POINTS, (log_weights - np.log(_WEIGHTS)).T, _ORDER - 1)
@@ -69,7 +70,10 @@ def line_quantiles(cells: Array, log_weights: Array, levels: Array) -> Array:
 
 
 def _first_edges(target: Target) -> Array:
-    """Short steps in the middle, growing ones until the prior's tails are spent, and the bulk of a narrow prior."""
+    """Return the first cells' edges in u.
+
+    The steps are short in the middle and across the bulk of a narrow prior, and grow outwards until its tails are
+    spent."""
     alpha, beta, mode = target.alpha[0], target.beta[0], target.prior_mode[0]
 
     def tail(start: float, shape: float) -> Array:

@@ -35,7 +35,8 @@ class Component:
 
     @classmethod
     def fitted(cls, points: Array, weights: Array) -> "Component":
-        """By moments, which are shrunk as far as the effective number of points leaves them in doubt."""
+        """Fit a component to weighted points by moments, shrunk as far as their effective number leaves them in
+        doubt."""
         size = 1 / (weights @ weights)
         mean = weights @ points
         centred = points - mean
@@ -78,13 +79,13 @@ class NodeProposal:
 
     @cached_property
     def _guarded(self) -> tuple[list[Component], Array]:
-        """With the component near zero, in which the a0 tend to be small together."""
+        """The components and their shares, with one added in which all the a0 tend to be small together."""
         dimension = len(self.components[0].location)
         near_zero = Component.normal(np.full(dimension, -0.8), 1.2 * np.eye(dimension) + 1)
         return [*self.components, near_zero], np.append((1 - _NEAR_ZERO) * self.shares, _NEAR_ZERO)
 
     def place(self, uniform: Array) -> Array:
-        """From points of the unit cube, whose first coordinate picks the component."""
+        """Map points of the unit cube to normal scores. A point's first coordinate picks its component."""
         components, shares = self._guarded
         ends = np.cumsum(shares)
         picked = np.searchsorted(ends[:-1], uniform[:, 0], "right")
@@ -101,7 +102,8 @@ class NodeProposal:
         return NodeProposal([*self.components, component], np.append((1 - share) * self.shares, share))
 
     def refitted(self, points: Array, weights: Array, *, split: bool) -> "NodeProposal":
-        """One step of weighted EM. With `split`, the component that has the largest weights is first cut in two."""
+        """Take one step of weighted EM. With `split`, the component that has the largest weights is first cut in
+        two."""
         terms = _log_terms(self.components, self.shares, points)
         parts = list(np.exp(terms - log_sum_exp(terms, axis=0)) * weights)
         if split:
@@ -119,13 +121,13 @@ def _log_terms(components: list[Component], shares: Array, points: Array) -> Arr
 
 
 def _clipped(weights: Array, dimension: int) -> Array:
-    """With the largest made equal, so that a few lucky points cannot make a component collapse onto them."""
+    """Cap the largest weights and normalise, so that a few lucky points cannot make a component collapse onto them."""
     count = min(8 + 2 * dimension, int(np.count_nonzero(weights)))
     clipped = np.minimum(weights, np.partition(weights, -count)[-count])
     return clipped / clipped.sum()
 
 
 def _side(points: Array, weights: Array) -> np.ndarray:
-    """Of the plane through the mean that is square to the longest axis."""
+    """Tell on which side each point lies of the plane through the mean that is perpendicular to the longest axis."""
     centred = points - weights @ points
     return centred @ np.linalg.eigh((centred.T * weights) @ centred)[1][:, -1] > 0

@@ -39,7 +39,7 @@ class Mode:
 @dataclass(frozen=True)
 class Survey:
     modes: list[Mode]
-    """The highest first."""
+    """The distinct modes, with the highest first."""
     landmarks: Array
     """Rows of u along the climbs, where the posterior may have mass although it has no mode of its own."""
     heights: Array
@@ -74,7 +74,9 @@ def _starts(target: Target) -> Array:
 
 
 def _climb(target: Target, u: Array) -> tuple[Array, Array]:
-    """The full step, the log of what pulls a0 up over what pulls it down, is exact if log z / c is linear in a0."""
+    """Climb from each row of `u`, and return the points reached with their log densities.
+
+    The full step is the log of what pulls a0 up over what pulls it down. It is exact if log(z / c) is linear in a0."""
     height, moving = target.log_density(u), np.arange(len(u))
     for _ in range(_MOST_STEPS):
         here = u[moving]
@@ -95,7 +97,7 @@ def _climb(target: Target, u: Array) -> tuple[Array, Array]:
 
 
 def mode_at(target: Target, u: Array, height: float) -> Mode:
-    """No wider than the prior is."""
+    """Describe the mode at `u` by its width along each axis, which is taken to be no more than the prior's."""
     prior_width = np.sqrt(1 / target.alpha**2 + 1 / target.beta**2 + 1 / target.alpha + 1 / target.beta)
     step = np.minimum(prior_width, 0.3)
     sides = target.log_density(u + np.array([-1, 1])[:, None, None] * np.diag(step))

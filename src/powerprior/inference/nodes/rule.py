@@ -1,8 +1,7 @@
-"""What a rule integrates, and what it consists of.
+"""The posterior of a0 that a rule of integration is made for, and the nodes and weights of such a rule.
 
 Rules work on u = logit(a0 / upper). There a beta prior's density is bounded, smooth and log-concave whatever its
-shapes, and its logarithm keeps its digits however far into a tail the data push the posterior.
-"""
+shapes, and its logarithm keeps its digits however far into a tail the data push the posterior."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -22,9 +21,9 @@ LogRatio = Callable[[Array], Array]
 @dataclass(frozen=True)
 class Nodes:
     free: Array
-    """Rows by the a0 that are not fixed."""
+    """The nodes, as rows by the a0 that are not fixed."""
     log_weights: Array
-    """Of the rule, with the prior included."""
+    """The log of each node's weight in the rule, including the prior's density but not the likelihood."""
     scramble: np.ndarray | None = None
     """For a random rule, which of the independent sets of points each row belongs to."""
     cells: Array | None = None
@@ -32,7 +31,7 @@ class Nodes:
 
 
 def log_prior(alpha: Array | float, beta: Array | float, u: Array) -> Array:
-    """The density of the logit of a beta variable."""
+    """Return the log density of u, the logit of a beta variable."""
     log_unit = np.minimum(u, 0) - np.log1p(np.exp(-np.abs(u)))
     return alpha * log_unit + beta * (log_unit - u) - special.betaln(alpha, beta)
 

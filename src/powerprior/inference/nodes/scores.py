@@ -14,7 +14,7 @@ _KNOTS = 1500
 
 @dataclass(frozen=True)
 class Scores:
-    """A map between scores and u that is straight between knots. Its own slope is used, so it need not be exact."""
+    """A piecewise linear map between normal scores and u. Its own slope is the Jacobian, so it need not be exact."""
 
     u: Array
     scores: Array
@@ -23,7 +23,7 @@ class Scores:
         return np.interp(u, self.u, self.scores)
 
     def back(self, scores: Array) -> tuple[Array, Array]:
-        """u, and the log of the map's slope."""
+        """Return u at these scores, and the log of the map's slope there."""
         slopes = np.diff(self.u) / np.diff(self.scores)
         piece = np.searchsorted(self.scores[1:-1], scores)
         return self.u[piece] + (scores - self.scores[piece]) * slopes[piece], np.log(slopes)[piece]

@@ -23,13 +23,13 @@ _MOST_PATCHES = 5
 class Effort:
     rounds: int
     pilot: int
-    """Points in each round of learning."""
+    """The number of points in each round of learning."""
     nodes: int
-    """In the rule."""
+    """The number of nodes in the finished rule."""
     most_points: int
-    """From which the nodes are chosen, if the weights are uneven."""
+    """The most points from which the nodes are chosen when the weights are uneven."""
     scrambles: int
-    """Independent sets of points. With 32, a result is five of its estimated errors off once in 50,000 times."""
+    """The number of independent sets of points. With 32, a result is five estimated errors off once in 50,000 times."""
 
     @classmethod
     def of(cls, dimension: int, fineness: int, *, thorough: bool) -> "Effort":
@@ -43,9 +43,9 @@ class NodeSample:
     scores: Array
     u: Array
     log_rule: Array
-    """The prior over the sampling density."""
+    """The log of the prior's density over the sampling density, at each point."""
     weights: Array
-    """Under the posterior, summing to one."""
+    """The points' weights under the posterior, which sum to one."""
     log_integral: float
 
     @property
@@ -67,7 +67,7 @@ class Sampler:
         return Component(centre, 1.2 * np.clip((high - low) / 2, 1e-6, 1), 0 * centre, np.eye(len(centre)))
 
     def first_mixture(self) -> NodeProposal:
-        """The prior, and a component at each mode that the prior would serve badly."""
+        """Start from the prior, with a further component at each mode that the prior would serve badly."""
         dimension = self.target.dimension
         at_modes = map(self.component_at, self.survey.modes[:_MOST_COMPONENTS])
         components = [Component.normal(np.zeros(dimension), np.eye(dimension))]
@@ -75,7 +75,9 @@ class Sampler:
         return NodeProposal(components, np.full(len(components), 1 / len(components)))
 
     def patched(self, mixture: NodeProposal, log_integral: float) -> NodeProposal:
-        """Learning sees only where its points fall, so it overlooks a small mass far out on a mode's flank."""
+        """Add components at the landmarks that the mixture neglects.
+
+        Learning sees only where its points fall, so it overlooks a small mass far out on a mode's flank."""
         landmarks, heights = self.survey.landmarks, self.survey.heights
         scores = self.scores_of(landmarks)
         log_posterior = heights + self._back(scores)[1] - log_integral
@@ -90,12 +92,12 @@ class Sampler:
         return mixture
 
     def _back(self, scores: Array) -> tuple[Array, Array]:
-        """u, and the log of the Jacobian."""
+        """Return u at these scores, and the log of the Jacobian."""
         u, log_slopes = np.array([each.back(w) for each, w in zip(self.maps, scores.T, strict=True)]).transpose(1, 2, 0)
         return u, log_slopes.sum(axis=1)
 
     def place(self, mixture: NodeProposal, uniform: Array) -> tuple[Array, Array, Array]:
-        """Scores, u, and the log of the prior over the sampling density."""
+        """Map points of the unit cube to their scores, their u, and the log of the prior over the sampling density."""
         scores = mixture.place(uniform)
         u, log_jacobian = self._back(scores)
         return scores, u, self.target.log_prior(u) + log_jacobian - mixture.log_density(scores)
@@ -107,7 +109,7 @@ class Sampler:
         return NodeSample(scores, u, log_rule, normalise(log_weights), log_integral)
 
     def learn(self, mixture: NodeProposal, effort: Effort, samples: list[NodeSample]) -> tuple[NodeProposal, float]:
-        """A better mixture, and about which share of its points is effective."""
+        """Refit the mixture in rounds. Return it with the share of effective points in the last round."""
         dimension = self.target.dimension
         for _ in range(effort.rounds):
             samples.append(self.sample(mixture, self.rng.random((effort.pilot, dimension + 1))))
@@ -147,13 +149,14 @@ def sampling_rule(target: Target, fineness: int, rng: np.random.Generator, *, th
 
 
 def _count(effort: Effort, share: float) -> int:
-    """Enough points, in a power of 2, for the effective ones to be a third as many as the nodes, or more."""
+    """Return a number of points, a power of 2, whose effective ones are at least a third as many as the nodes."""
     doublings = max(0, int(np.ceil(np.log2(0.35 / share))))
     return min(effort.nodes * 2**doublings, effort.most_points)
 
 
 def _thinned(target: Target, sample: NodeSample, effort: Effort, rng: np.random.Generator) -> Nodes:
-    """About `effort.nodes` points. A light one is kept by chance, and then counts for those that were not."""
+    """Keep about `effort.nodes` of the points. A light one is kept by chance, and then counts for those that were
+    not."""
     count, nodes, scrambles = len(sample.weights), effort.nodes, effort.scrambles
     chance: Array = np.ones(count)
     if count > nodes:

@@ -19,11 +19,11 @@ _MANY_ROWS, _LOOSE_TOLERANCE = 1000, 0.01
 class Quantiles:
     values: Array
     moves: Array
-    """Levels by rows: how each quantile moves with a row's weight, up to a constant."""
+    """How each quantile moves with a row's weight, up to a constant, as levels by rows."""
 
 
 def mixed_quantiles(marginal: Marginal, weights: Array) -> Quantiles:
-    """They are found for a few typical rows first, and from there for all."""
+    """Find the mixture's quantiles at `LEVELS`: first for a few typical rows, and from there for all of them."""
     if len(weights) == 1:
         return Quantiles(marginal.quantile(LEVELS[:, None])[:, 0], np.zeros((len(LEVELS), 1)))
     typical = np.searchsorted(np.cumsum(weights), (np.arange(_TYPICAL_ROWS) + 0.5) / _TYPICAL_ROWS)
@@ -54,7 +54,7 @@ def mixed_quantiles(marginal: Marginal, weights: Array) -> Quantiles:
 
 
 def _of_equal_rows(marginal: Marginal, levels: Array) -> Array:
-    """On the link scale."""
+    """Return rough quantiles, on the link scale, of the mixture that gives each row the same weight."""
     low, middle, high = marginal.guess(special.ndtr(np.array([[-1.0], [0], [1]])))
     spread = np.hypot(np.median(high - low) / 2, middle.std())
     start = np.median(middle) + special.ndtri(levels) * spread

@@ -20,7 +20,9 @@ def common_noise(family: Conjugate, rng: np.random.Generator) -> Common:
 
 
 def at_rows(family: Conjugate, power: Array, events: Sequence[Event], noise: Common) -> Chances:
-    """The errors are never under one draw's worth, since a claim that no draw met may still hold."""
+    """Estimate the events' probabilities at each row of powers.
+
+    The errors are never under one draw's worth, since a claim that no draw met may still hold."""
     hits = _hits(family, power, events, noise, _COMMON_DRAWS)
     shares = np.concatenate([each.reshape(*each.shape[:2], SCRAMBLES, -1).mean(axis=3) for each in hits])
     errors = np.hypot(shares.std(axis=2, ddof=1) / np.sqrt(SCRAMBLES), 1 / _COMMON_DRAWS)
@@ -30,7 +32,7 @@ def at_rows(family: Conjugate, power: Array, events: Sequence[Event], noise: Com
 def over_rows(
     family: Conjugate, power: Array, weights: Array, events: Sequence[Event], rng: np.random.Generator
 ) -> tuple[Array, Array]:
-    """Each row's probabilities, and the errors of their weighted means. Rows get draws by their weights."""
+    """Return each row's probabilities, and the errors of their weighted means. A heavier row gets more draws."""
     draws = 2 ** np.ceil(np.log2(np.maximum(weights * _MIXED_DRAWS / 2, 4))).astype(int)
     shares = np.empty((len(power), len(events)))
     for count in np.unique(draws):
@@ -43,7 +45,7 @@ def over_rows(
 def _hits(
     family: Conjugate, power: Array, events: Sequence[Event], noise: RandomNumbers, draws: int
 ) -> Iterator[np.ndarray]:
-    """Rows by events by draws, for some rows at a time."""
+    """Yield whether each event holds at each draw, as rows by events by draws, for some rows at a time."""
     step = max(1, _CELLS // (draws * family.streams))
     for start in range(0, len(power), step):
         values = family.sample(power[start : start + step], noise)

@@ -27,7 +27,7 @@ _NEGLIGIBLE = 1e-10
 class ExactSurface:
     family: Conjugate
     seed: int = 1
-    """For the claims that have to be simulated."""
+    """The seed for the claims whose probabilities have to be simulated."""
 
     def log_constants(self, a0: Array) -> tuple[Array, Array]:
         return self.family.log_constant(_powers(a0, 0)), self.family.log_constant(_powers(a0, 1))
@@ -94,7 +94,7 @@ def _general(events: Sequence[Event]) -> list[int]:
 
 
 def _exact_chances(marginals: Sequence[Marginal], events: Sequence[Event], rows: int) -> Array:
-    """Rows by events, with zeros for an event that is no union of intervals of one quantity."""
+    """Return probabilities as rows by events, with zeros for an event that is no union of intervals of one quantity."""
     values = np.zeros((rows, len(events)))
     for column, event in zip(values.T, events, strict=True):
         for span in event.spans or ():

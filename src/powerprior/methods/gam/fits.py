@@ -23,7 +23,9 @@ def _powers(problem: Problem, a0: float, current: float) -> Array:
 
 
 def fit_prior(problem: Problem, a0: float, engine: Engine, effort: Effort) -> PriorFit:
-    """l' and l'' are the mean and the variance of the historical log-likelihood."""
+    """Sample the power prior at one a0, and estimate log c there by bridge sampling.
+
+    The slope and the curvature of log c are the mean and the variance of the historical log-likelihood."""
     began = cpu_seconds()
     data = problem.fixed(_powers(problem, a0, 0))
     density = Density(problem.program, data)

@@ -8,7 +8,7 @@ import numpy as np
 
 @dataclass(frozen=True)
 class GridSettings:
-    """J evaluations from m to M; v1 and v2 set the ends of the bisection and of the gap filling."""
+    """The paper's settings: J evaluations from m to M. v1 and v2 say where the bisection and the gap filling end."""
 
     design: str = "adaptive"
     J: int = 20
@@ -19,7 +19,7 @@ class GridSettings:
 
 
 def build_grid(settings: GridSettings, slope: Callable[[float], float]) -> list[float]:
-    """The J values, in the order of their choice. `slope` is asked for l'(a0) only where the choice needs it."""
+    """Choose the J values of a0, and return them in that order. `slope` gives the derivative of log c where needed."""
     low, high, count = settings.m, settings.M, settings.J
     if settings.design == "uniform":
         return np.linspace(low, high, count).tolist()

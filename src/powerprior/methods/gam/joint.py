@@ -21,10 +21,9 @@ def fit_joint(
     effort: Effort,
     smooth: Smooth | None = None,
 ) -> Joint:
-    """`method` is `none`, `exact`, or `gam_K` and the size of the dictionary.
+    """Sample the joint posterior. `method` is `none`, `exact`, or `gam_K` followed by the size of the dictionary.
 
-    With a dictionary, the errors include the noise that the bridge estimates leave in it, but not its bias.
-    """
+    With a dictionary, the errors include the noise that the bridge estimates leave in it, but not its bias."""
     began = cpu_seconds()
     shapes = (prior.alpha, prior.beta)
     if smooth is None:

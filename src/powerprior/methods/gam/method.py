@@ -63,7 +63,7 @@ class GamMethod:
         return Solution(fixed, borrowed, engine=engine.label, versions=versions)
 
     def harder(self, task: Task, solution: Solution) -> None:
-        """The paper fixes its chains' lengths."""
+        """Return None, since the paper fixes the lengths of its chains."""
 
     def revise(self, task: Task, earlier: Solution) -> Solution:
         raise InputError("The paper's method must be run again for a new prior on a0. The pooled method need not.")
@@ -113,6 +113,6 @@ def _extended(summary: Summary, names: tuple[str, ...], chains: Array) -> Summar
 
 
 def _probabilities(chains: Array, events: Sequence[Event]) -> Array:
-    """Events by their probability and its error, which is at least the share of one draw."""
+    """Return a row for each event, with its probability and an error that is at least the share of one draw."""
     held = [event.holds(chains.transpose(2, 0, 1))[:, :, None].astype(float) for event in events]
     return np.array([(each.mean(), max(mean_error(each)[0], 1 / each.size)) for each in held]).reshape(-1, 2)

@@ -142,7 +142,7 @@ class BridgeResult:
 
 
 def bridge(points: Array, log_densities: Callable[[Array], Array], seed: int, maxiter: int = 1000) -> BridgeResult:
-    """bridgesampling at its defaults, for unconstrained chains by draws by dimensions."""
+    """Run R's bridgesampling at its defaults. `points` are unconstrained draws, as chains by draws by dimensions."""
     r = _interface()
 
     @r.rternalize
@@ -178,7 +178,7 @@ def _bridge_error(at_draws: Array, at_proposals: Array) -> float:
 
 
 def gam(a0: Array, responses: Array, at: Array) -> Array:
-    """For each row of responses, a thin-plate smooth with as many basis functions as points."""
+    """Fit a thin-plate smooth with as many basis functions as points to each row of responses, and predict it `at`."""
     fitted = _function(_GAM, "mgcv")(_vector(a0), _vector(responses), _vector(at))
     return np.array(fitted).reshape(len(responses), len(at))
 

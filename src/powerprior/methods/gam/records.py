@@ -78,7 +78,7 @@ class Smooth:
         return np.array([np.interp(a0, self.a0, row) for row in getattr(self, variant)])
 
     def dictionary(self, method: str) -> tuple[Array, Array]:
-        """The evenly spaced points of `gam_K` and a size, and log c there."""
+        """Return the evenly spaced points that a name such as `gam_K20000` asks for, and log c at them."""
         points = np.linspace(0, self.a0[-1], int(method.removeprefix("gam_K")))
         return points, np.interp(points, self.a0, self.direct[0])
 
@@ -89,8 +89,8 @@ class Joint:
 
     summary: Summary
     draws: Array
-    """Chains by draws by the summary's names."""
+    """The draws, as chains by draws by the summary's names."""
     log_lik: Array
-    """Of the historical data, at each draw."""
+    """The log-likelihood of the historical data, as chains by draws."""
     check: Check
     seconds: float

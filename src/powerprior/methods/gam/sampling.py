@@ -13,12 +13,12 @@ from powerprior.methods.gam.records import Effort
 
 
 def historical_log_lik(problem: Problem, draws: Draws) -> Array:
-    """Chains by draws, summed over the historical sets."""
+    """Return the log-likelihood of all historical sets together, as chains by draws."""
     return draws.select([f"log_lik[{h + 1}]" for h in range(problem.sets)]).sum(axis=2)
 
 
 def near_mode(density: Density, effort: Effort) -> Start:
-    """Points with twice the spread of the normal approximation, so that R-hat can still tell."""
+    """Start the chains around the mode, with twice the normal approximation's spread so that R-hat can still tell."""
     mode, root = laplace(density)
     points = mode + 2 * np.random.default_rng(effort.seed).standard_normal((effort.sampler.chains, len(mode))) @ root.T
     points[~np.isfinite(density.at(points))] = mode

@@ -17,7 +17,7 @@ REPEATS = 30
 
 
 def fit_smooth(fits: Iterable[PriorFit], seed: int) -> Smooth:
-    """log c(0) is 0 by definition and joins the data. l'(0) may be infinite, and does not."""
+    """Fit both GAMs. log c(0) is 0 by definition and joins the data. Its slope at 0 may be infinite, and does not."""
     began = cpu_seconds()
     ordered = tuple(sorted(fits, key=lambda fit: fit.a0))
     for fit in ordered:

@@ -22,7 +22,7 @@ _TEMPERING = 0.7
 
 
 def draws_per_component(dimension: int) -> int:
-    """Four effective draws for each free number of a mean and a covariance, and some to spare."""
+    """Return the effective draws that one component needs: four for each number in its mean and covariance, and 30."""
     return 2 * dimension * (dimension + 3) + 30
 
 
@@ -35,11 +35,10 @@ def refit(
     *,
     bend: bool = False,
 ) -> Proposal:
-    """A mixture as rich as the effective number of points allows.
+    """Fit a proposal to weighted points, with as many components as their effective number allows.
 
-    `base` sets the coordinates, and its correlations stand in as far as the points cannot tell them. Each point
-    counts as `worth` independent ones. With `bend`, other coordinates are taken if they straighten the points.
-    """
+    `base` sets the coordinates, and its correlations stand in as far as the points cannot tell them. Each point counts
+    as `worth` independent ones. With `bend`, other coordinates are taken if they straighten the points."""
     size = len(base.mean)
     kept, weights = thin(_tempered(log_weights, 10 * size + 40), _MOST_POINTS, rng)
     counted = weights > 1e-5 / len(weights)
@@ -70,7 +69,8 @@ def _tempered(log_weights: Array, wanted: float) -> Array:
 
 
 def _outline(base: Component, inner: Array, weights: Array, effective: float) -> Component:
-    """The mean and covariance. Correlations that `base` lacks are shrunk by the share of them that is noise."""
+    """Fit one component by its mean and covariance. Correlations that `base` lacks are shrunk as far as they are
+    noise."""
     size = len(base.mean)
     white = (inner - base.mean) @ base.whitener.T
     mean = weights @ white
@@ -92,7 +92,9 @@ def _outline(base: Component, inner: Array, weights: Array, effective: float) ->
 def _expectation_maximisation(
     outline: Component, inner: Array, weights: Array, count: int, effective: float, rng: np.random.Generator
 ) -> Proposal:
-    """Both steps are one product with the points' second moments, in the outline's white coordinates."""
+    """Fit a mixture of `count` components by EM.
+
+    Each step is one product with the points' second moments, in the coordinates in which the outline is standard."""
     size, df = len(outline.mean), outline.df
     lifted = np.vstack([np.ones(len(inner)), outline.whitener @ (inner - outline.mean).T])
     first, second = np.triu_indices(size + 1)
@@ -130,7 +132,7 @@ def _expectation_maximisation(
 
 
 def _tied(spreads: Array, counts: Array, effective: float) -> Array:
-    """Each covariance is shrunk towards a multiple of the common one, and that towards the outline's."""
+    """Shrink each covariance towards a multiple of the common one, and that towards the outline's."""
     size = spreads.shape[1]
     scales = np.trace(spreads, axis1=1, axis2=2)[:, None, None] / size
     noise = size * (size - 1) / 2

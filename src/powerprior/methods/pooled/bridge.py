@@ -17,10 +17,9 @@ class Bridge:
 
 
 def bridge(at_draws: Array, at_proposals: Array, effective_draws: float) -> Bridge:
-    """From log ratios of target to proposal, each as blocks by draws.
+    """Estimate log c from the log ratios of target to proposal at the draws of each, given as blocks by draws.
 
-    The estimate is the root of a monotone function of log c, which is found by bisection.
-    """
+    The estimate is the root of a monotone function of log c, which is found by bisection."""
     odds = np.log(effective_draws / at_proposals.size)
 
     def terms(log_c: float) -> tuple[Array, Array]:

@@ -14,7 +14,9 @@ _WITH_HAZARDS = 2
 
 
 def batched_target(batched: Batched, power: Array, structure: object | None = None) -> BatchedTarget:
-    """`structure` is the model that knows its conditionals, if that is not `batched` itself."""
+    """Return the kind of target that suits this model best.
+
+    `structure` is the model that knows the conditional distributions, if that is not `batched` itself."""
     whole, model = BatchedTarget(batched, power), structure or batched
     gammas = model.gamma_coordinates if isinstance(model, WithGammas) else np.zeros(0, int)
     if isinstance(model, WithOwn):

@@ -27,7 +27,7 @@ _MOST_NAMED = 4
 def pooled_failures(
     pooled: Pooled, surface: PooledSurface, models: Sequence[A0Model], problem: Problem
 ) -> tuple[str, ...]:
-    """Under these priors on a0, which need not be those that the fits were made for."""
+    """Return a sentence for each reason to doubt the fits. The priors in `models` need not be those of the run."""
     failures = []
     if pooled.stopped == TOO_MANY_MODES:
         failures.append(
@@ -140,7 +140,7 @@ def _of_tails(surface: PooledSurface, check: Check, names: Sequence[str]) -> lis
 
 
 def tail_index(values: Array, weights: Array) -> float:
-    """Hill's estimate, from the distances to the median. Moments exist up to this order."""
+    """Return Hill's estimate of the tail's index, from the distances to the median. Moments exist up to this order."""
     order = np.argsort(values)
     distances = np.abs(values - weighted_quantiles(values[order], weights[order], np.array([0.5]))[0])
     order = np.argsort(distances)

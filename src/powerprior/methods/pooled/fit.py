@@ -63,7 +63,7 @@ class Fitter:
         return batched_target(exact, power)
 
     def __call__(self, request: Request) -> Outcome:
-        """From the fewest rows that are accurate enough. A neighbour's need of more is tried again at one tier less."""
+        """Fit on the smallest sample of the rows that is accurate enough, starting one tier below the nearest fit's."""
         tier = max(0, request.nearby.tier - 1) if request.nearby else 0
         tier = self._tiers if request.all_rows else tier
         while True:
@@ -127,7 +127,9 @@ class Fitter:
     def _approximation(
         self, request: Request, target: Target, values: Evaluation, weights: Array, rng: np.random.Generator
     ) -> float:
-        """The error of the log density, also at the larger a0 to which these draws will be reweighted."""
+        """Measure the error that a sample of the rows makes in the log density.
+
+        It is also measured at the larger a0 to which these draws will be reweighted."""
         points = values.points[systematic(weights * _CHECKED_DRAWS, rng)]
         exact = self.target(request.a0, request.posterior, self._tiers).whole.evaluate(points, rng)
         rough = target.whole.evaluate(points, rng)
@@ -143,7 +145,7 @@ class Fitter:
     def _by_chains(
         self, request: Request, peaks: tuple[Peak, ...], proposal: Proposal, rng: np.random.Generator
     ) -> Outcome:
-        """On all rows, and in all of Stan's coordinates."""
+        """Fit by MCMC and a bridge sampler, on all rows and in all of Stan's coordinates."""
         from powerprior.methods.pooled.mcmc import WORTH, Stan, by_chains
 
         own = self.target(request.a0, request.posterior, self._tiers)
@@ -200,7 +202,8 @@ class Fitter:
 
 
 def _thinned(sample: WeightedDraws, count: int, rng: np.random.Generator) -> tuple[np.ndarray, Array]:
-    """Block by block, so that each keeps its weight, and evenly over the log-likelihood."""
+    """Choose about `count` draws with new weights, evenly over the log-likelihood, so that each block keeps its
+    weight."""
     if count >= 0.8 * len(sample):
         return np.arange(len(sample)), sample.weights
     total = sample.values.log_lik.sum(axis=1).reshape(BLOCKS, -1)

@@ -35,13 +35,13 @@ _FOR_A_HEAVY_TAIL = 4
 class Patience:
     rounds: int
     most_draws: int
-    """In one round of adaptation."""
+    """The most draws in one round of adaptation."""
     least_efficiency: float
-    """Of a sample that is trusted."""
+    """The least share of effective draws with which a sample is trusted."""
     most_per_effective: float
     """The most draws that are made for each effective one that is wanted."""
     harmless_weight: float = 0.0
-    """If no draw has this share of all weight, the shape of the weights' tail is not asked."""
+    """If no draw has this share of all weight, the shape of the weights' tail is not checked."""
 
 
 @dataclass(frozen=True)
@@ -103,7 +103,7 @@ class WeightedDraws:
 
 
 def whole_blocks(draws: float) -> int:
-    """Rounded up to blocks of mirrored pairs, which chains can also split in thirds."""
+    """Round a number of draws up to whole blocks of mirrored pairs, in a size that chains can also split in thirds."""
     return 4 * BLOCKS * int(np.ceil(draws / (4 * BLOCKS)))
 
 
@@ -118,7 +118,8 @@ def draw(target: Target, proposal: Proposal, count: float, rng: np.random.Genera
 def by_importance(
     target: Target, first: Proposal, request: Request, patience: Patience, rng: np.random.Generator
 ) -> WeightedDraws:
-    """The last round's sample, which `Sample.trusted` may still find wanting."""
+    """Adapt the proposal in rounds, and return the last round's draws. `WeightedDraws.trusted` may still refuse
+    them."""
     nearby = request.nearby
     expected = nearby.efficiency if nearby and not nearby.plain else GOOD
     rounds = patience.rounds if target.dimension <= MIXTURE_DIMENSION else min(4, patience.rounds)
@@ -141,7 +142,7 @@ def by_importance(
 
 
 def _round_size(target: Target, efficiency: float, patience: Patience) -> float:
-    """Enough to fit a mixture to."""
+    """Return a number of draws that is enough to fit a mixture to, at this share of effective ones."""
     wanted = min(_LEAST_DRAWS + draws_per_component(target.dimension), 4 * _LEAST_DRAWS)
     return min(wanted / max(efficiency, 1e-3), patience.most_draws)
 
@@ -186,7 +187,7 @@ def _will_do(tried: list[WeightedDraws], expected: float, patience: Patience) ->
 
 
 def _refitted(tried: list[WeightedDraws], first: Proposal, rng: np.random.Generator) -> Proposal:
-    """The last rounds are one sample from the mixture of their proposals."""
+    """Fit a new proposal to the last three rounds, taken as one sample from the mixture of their proposals."""
     recent = tried[-3:]
     points = np.vstack([sample.points for sample in recent])
     log_weights = recent[0].log_weights
@@ -207,7 +208,7 @@ def _refitted(tried: list[WeightedDraws], first: Proposal, rng: np.random.Genera
 def _topped_up(
     target: Target, sample: WeightedDraws, request: Request, patience: Patience, rng: np.random.Generator
 ) -> WeightedDraws:
-    """More draws from the same proposal, until they are worth what was asked."""
+    """Add draws from the same proposal, until the sample is worth what the request asks for."""
     # The error of the blocks is noisy, and a sample that stopped whenever it was small would understate it.
     error = max(
         float(standard_error(sample.influence)), 0.5 * np.sqrt((1 / sample.efficiency - 1 + 1e-9) / len(sample))

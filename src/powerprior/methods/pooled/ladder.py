@@ -38,7 +38,7 @@ class Ladder:
 
 
 def descend(fitter: Fitter, tick: Callable[[], None], ladder: Ladder) -> list[Outcome]:
-    """From the top to 0, and then back up to look for what each fit may have missed."""
+    """Fit from the top a0 down to 0, and then go back up to look for mass that each fit may have missed."""
     requests, outcomes = [ladder.top], [fitter(ladder.top)]
     while requests[-1].a0.any():
         tick()
@@ -56,13 +56,15 @@ def descend(fitter: Fitter, tick: Callable[[], None], ladder: Ladder) -> list[Ou
 
 
 def tempered_variance(fit: Fit) -> float:
-    """Of a0 . L."""
+    """Return the variance of a0 . L over a fit's draws, where L holds the historical log-likelihoods."""
     tempered = np.where(fit.weights > 1e-30, fit.log_lik @ fit.a0, 0)
     return float(fit.weights @ (tempered - fit.weights @ tempered) ** 2)
 
 
 def _handed_down(above: Outcome, a0: float) -> Learnt | None:
-    """A power prior widens like a0 ^ (-Var(a0 L) / dimension): that is -1/2 for a normal, and -1 for a wedge."""
+    """Return what a fit has learnt, with its proposal widened for the next smaller a0.
+
+    A power prior widens like a0 ^ (-Var(a0 L) / dimension): that is -1/2 for a normal, and -1 for a wedge."""
     fit, learnt = above.fit, above.learnt
     if fit.posterior or learnt.hopeless or len(learnt.peaks) > 1:
         return learnt

@@ -52,7 +52,8 @@ class Stan:
 def by_chains(
     stan: Stan, target: Target, request: Request, peaks: Sequence[Peak], proposal: Proposal, rng: np.random.Generator
 ) -> Chains:
-    """The first third of each chain shapes the bridge's proposal, and the rest are kept."""
+    """Run chains and estimate their constant. The first third of each shapes the bridge's proposal, and the rest is
+    kept."""
     # Where the neighbour's chains failed at every attempt, the result is flagged anyway, and effort only costs time.
     hopeless = request.nearby is not None and request.nearby.hopeless
     draws = whole_blocks(_LEAST_DRAWS if hopeless else max(_LEAST_DRAWS, request.draws))
@@ -75,7 +76,9 @@ def by_chains(
 
 
 def _sample(stan: Stan, sampler: Sampler, start: Start | None, attempts: int, seed: int) -> tuple[Array, Check]:
-    """A start that failed is trusted less: Stan first adapts the metric, and then finds its own start."""
+    """Run chains until they pass their checks, or the attempts are spent.
+
+    A start that failed is trusted less: Stan first adapts the metric, and then finds its own start."""
     density = Density(stan.program, stan.data)
     if start:
         metric = "dense_e" if start.inverse_metric.ndim == 2 else "diag_e"
@@ -106,7 +109,7 @@ def _sample(stan: Stan, sampler: Sampler, start: Start | None, attempts: int, se
 
 
 def _warm_start(target: Target, peaks: Sequence[Peak], proposal: Proposal, rng: np.random.Generator) -> Start | None:
-    """From resampled importance draws, or from each mode. A dense metric is worth its cost only against correlation."""
+    """Start the chains at resampled importance draws, or at each mode. The metric is dense only against correlation."""
     sample = draw(target, proposal, 16 * BLOCKS, rng)
     if not sample.possible or (not peaks[0].converged and sample.size < 2 * _CHAINS):
         return None

@@ -32,7 +32,7 @@ class PooledMethod:
     budget: int = BUDGET
 
     def check(self, task: Task) -> None:
-        """It takes every model and prior."""
+        """Accept the task, since this method takes every model and prior."""
 
     def solve(self, task: Task) -> Solution:
         engine = open_engine(self.engine, self.cache)
@@ -71,7 +71,7 @@ class PooledMethod:
         return surface, fits, pooled_failures(pooled, surface, [a0], problem)
 
     def harder(self, task: Task, solution: Solution) -> "PooledMethod | None":
-        """Fits that need Stan cost far more for each draw, so they do not go as far."""
+        """Return the method with a smaller tolerance. Fits that need Stan cost far more, so they do not go as far."""
         assert solution.pooled is not None
         cheap = task.batched and all(fit.sampler != MCMC for fit in solution.pooled.fits)
         least = LEAST_TOLERANCE if cheap else _LEAST_WITH_STAN
@@ -89,7 +89,7 @@ def _with_effects(pooled: Pooled, task: Task) -> Pooled:
 
 
 def _to_save(pooled: Pooled) -> Pooled:
-    """Another prior on a0 needs no parameters from the power prior."""
+    """Drop the power prior's draws of the parameters, which a new prior on a0 does not need."""
     fits = [fit if fit.posterior else replace(fit, parameters=fit.parameters[:, :0]) for fit in pooled.fits]
     return replace(pooled, fits=tuple(fits))
 

@@ -16,7 +16,7 @@ _LEAST_PATIENCE, _MOST_PATIENCE, _PATIENCE_TIMES_DIMENSION = 2, 16, 100
 
 
 class Modes:
-    """Those of three anchors: the posterior with all of the history and with none, and the history alone."""
+    """The modes of three densities: the posterior with all of the history and with none, and the history alone."""
 
     def __init__(self, fitter: Fitter, top: Array, seed: int) -> None:
         self._rng = np.random.default_rng(seed)
@@ -31,7 +31,8 @@ class Modes:
 
     @property
     def peaks(self) -> tuple[Peak, ...]:
-        """Empty if each anchor has one mode, since a fit then needs only its neighbour's."""
+        """All modes that were found. It is empty if each density has one, since a fit then needs only its
+        neighbour's."""
         if all(len(each) == 1 for each in self._found):
             return ()
         return tuple(peak for each in self._found for peak in each[:MOST_PEAKS])

@@ -41,7 +41,7 @@ def weighty(peaks: Sequence[Peak]) -> tuple[Peak, ...]:
 
 
 def follow(target: Target, peaks: Sequence[Peak]) -> tuple[Peak, ...]:
-    """The target's modes, from those of other targets."""
+    """Find the target's modes by climbing from those of other targets."""
     found = [climb(target, peak.point, peak.root) for peak in peaks if peak.converged]
     if not any(peak.converged for peak in found):
         found.append(climb(target))
@@ -67,7 +67,7 @@ def search(target: Target, starts: Array, patience: int, known: Sequence[Peak] =
 
 
 def first_proposal(target: Target, peaks: Sequence[Peak]) -> Proposal:
-    """A Student-t at each mode. Every mode gets some draws, however light it seems."""
+    """Put a Student-t at each mode. Every mode gets some draws, however light it seems."""
     peaks = peaks[:MOST_PEAKS]
     components = tuple(_component(target, peak) for peak in peaks)
     masses = normalise(np.array([peak.log_mass for peak in peaks]))
@@ -82,7 +82,9 @@ def _component(target: Target, peak: Peak) -> Component:
 
 
 def _warp(target: Target, peak: Peak) -> Tails | None:
-    """Look far out along each coordinate: once with the others held, and once with the others following it."""
+    """Return a warp for the target's heavy tails, if it needs one.
+
+    Tails are sought far out along each coordinate: once with the others held, and once with the others following it."""
     covariance = peak.root @ peak.root.T
     scales = np.sqrt(np.diag(covariance))
     held, following = np.diag(scales), covariance / scales[:, None]
@@ -107,8 +109,9 @@ def _warp(target: Target, peak: Peak) -> Tails | None:
 
 
 def _softened(peak: Peak, near: Array) -> Tails | None:
-    """In many dimensions a Student-t is as good as normal along each axis, and there is no mixture to widen it.
-    So the few most skewed coordinates get a gentle warp."""
+    """Give the few most skewed coordinates a gentle warp.
+
+    In many dimensions a Student-t is as good as normal along each axis, and there is no mixture to widen it."""
     drops = near.reshape(4, -1).min(axis=0)
     skewed = (drops < _SKEWED_DROP) & (drops <= np.sort(drops)[_MOST_SOFTENED - 1])
     scales = np.linalg.norm(peak.root, axis=1)

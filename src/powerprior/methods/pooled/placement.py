@@ -40,7 +40,7 @@ _CHECKED_NODES = 256
 
 @dataclass(frozen=True)
 class Check:
-    """One pool's estimates at some rows of a0, against their target."""
+    """How one pool's estimates at some rows of a0 compare with the precision that is wanted."""
 
     a0: Array
     posterior: bool
@@ -50,7 +50,7 @@ class Check:
     essential: bool
     """Whether the posterior depends on it. Otherwise only the curve of log c or a set's tipping point does."""
     weights: Array | None = None
-    """Of the rows under the posterior of a0, if they are its nodes."""
+    """The rows' weights under the posterior of a0, if they are its nodes."""
 
 
 @dataclass(frozen=True)
@@ -64,7 +64,7 @@ class Shortfall:
 
 
 def corners(model: A0Model) -> Array:
-    """Each free a0 at 0 or at its largest value. Conflict sends the posterior towards one of these."""
+    """Return rows with each free a0 at 0 or at its largest value. Conflict sends the posterior towards one of these."""
     count = len(model.free)
     if len(model.priors) == 1:
         return np.zeros((0, model.sets))
@@ -77,7 +77,9 @@ def corners(model: A0Model) -> Array:
 
 
 def off_the_path(model: A0Model, lowest: float, seed: int) -> Array:
-    """The corners, and a Latin hypercube: in turn from the priors, and even in log a0 from `lowest` up."""
+    """Return rows of unequal a0 to fit at: the corners, and a Latin hypercube.
+
+    The hypercube's points come in turn from the priors, and from an even spread in log a0 from `lowest` up."""
     if len(model.priors) == 1 or not model.free:
         return corners(model)
     rng, count = np.random.default_rng(seed), _POINTS_PER_A0 * len(model.free)
@@ -90,7 +92,8 @@ def off_the_path(model: A0Model, lowest: float, seed: int) -> Array:
 
 
 def checks(surface: PooledSurface, models: Sequence[A0Model], tolerance: float, seed: int) -> list[Check]:
-    """The last two are those of c and of z under the last model's posterior."""
+    """Check the pools wherever results need them. The last two checks are of c and of z under the last model's
+    posterior."""
     found = [_curve(surface, tolerance), _fixed_a0(surface, tolerance)]
     for model in models:
         c, z = _under_posterior(surface, model, tolerance, seed)
@@ -101,7 +104,7 @@ def checks(surface: PooledSurface, models: Sequence[A0Model], tolerance: float, 
 
 
 def _path(surface: PooledSurface, posterior: bool, *, to_zero: bool) -> Array:
-    """The common a0 that were fitted, and two between each pair; if `to_zero`, also ever smaller ones."""
+    """Return the common a0 that were fitted, with two more between each pair. `to_zero` adds ever smaller ones."""
     fits = [fit for fit in surface.fits if fit.posterior == posterior and np.ptp(fit.a0) == 0]
     fitted = np.unique([fit.a0[0] for fit in fits if fit.a0[0] > 0])
     path = np.exp(np.interp(np.arange(3 * len(fitted) - 2) / 3, np.arange(len(fitted)), np.log(fitted)))
@@ -125,7 +128,7 @@ def _fixed_a0(surface: PooledSurface, tolerance: float) -> Check:
 
 
 def _one_at_a_time(surface: PooledSurface, nodes: Check, end: float, tolerance: float) -> Check:
-    """Each set's tipping point is sought with the other a0 held at their posterior means."""
+    """Check where each set's tipping point is sought: along its own a0, with the others at their posterior means."""
     assert nodes.weights is not None
     held, values = nodes.weights @ nodes.a0, end * np.append(0, np.geomspace(1e-6, 1, 19))
     a0 = np.vstack([np.where(own, values[:, None], held) for own in np.eye(len(held), dtype=bool)])
@@ -134,7 +137,7 @@ def _one_at_a_time(surface: PooledSurface, nodes: Check, end: float, tolerance: 
 
 
 def _under_posterior(surface: PooledSurface, model: A0Model, tolerance: float, seed: int) -> list[Check]:
-    """On average over the nodes, c and z may each bring half the variance of log(z / c)."""
+    """Check c and z at the posterior's nodes. On average, each may bring half the variance of log(z / c)."""
     nodes = posterior_nodes(surface, model, 1, seed)
     a0, log_weights = model.powers(nodes.free)[:, : len(surface.fits[0].a0)], nodes.log_weights
     if len(model.free) > 1:
@@ -157,7 +160,8 @@ def _under_posterior(surface: PooledSurface, model: A0Model, tolerance: float, s
 
 
 def _fewer(surface: PooledSurface, a0: Array, log_weights: Array, seed: int) -> tuple[Array, Array]:
-    """Some of the nodes, with new weights. They are chosen by the root of their mass, which also serves the tails."""
+    """Keep some of the nodes, with new weights. They are chosen by the root of their mass, which also serves the
+    tails."""
     log_c, log_z = surface.log_constants(a0)
     chances = inclusion(normalise((log_weights + log_z - log_c) / 2) + 1e-300, min(_CHECKED_NODES, len(a0)))
     kept = systematic(chances, np.random.default_rng(seed))
@@ -165,7 +169,7 @@ def _fewer(surface: PooledSurface, a0: Array, log_weights: Array, seed: int) -> 
 
 
 def _main_causes(excess: Array, weights: Array) -> Array:
-    """The excess only if its average is above 1, and then only at the nodes that do most to make it so."""
+    """Keep the excess only if its average is above 1, and then only at the nodes that do most to make it so."""
     average = weights @ excess
     if average <= 1:
         return np.zeros_like(excess)
@@ -197,7 +201,9 @@ def shortfalls(surface: PooledSurface, found: Sequence[Check]) -> list[Shortfall
 
 
 def _divergence(a0: Array, gradient: Array, index: int) -> Array:
-    """Jeffreys' divergence between a and b is (a - b) . (grad log c(a) - grad log c(b))."""
+    """Return each row's Jeffreys divergence from the row at `index`.
+
+    Between a and b it is (a - b) . (grad log c(a) - grad log c(b))."""
     return ((a0 - a0[index]) * (gradient - gradient[index])).sum(axis=1)
 
 

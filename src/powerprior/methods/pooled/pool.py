@@ -36,7 +36,7 @@ _LOG_FLOOR = -50.0
 
 @dataclass(frozen=True)
 class PoolEstimate:
-    """At each of some vectors of a0."""
+    """A pool's estimate of the log constant, and its errors, with a row for each of some vectors of a0."""
 
     log_constant: Array
     influence: Array
@@ -47,7 +47,7 @@ class PoolEstimate:
 
 @dataclass(frozen=True)
 class Weights:
-    """Of the cells, at some of the rows of a0."""
+    """The cells' normalised weights, as rows by cells, at a slice of the rows of a0."""
 
     rows: slice
     log_constant: Array
@@ -60,7 +60,8 @@ def is_common(a0: Array) -> bool:
 
 class Pool:
     def __init__(self, fits: Sequence[Fit], *, merged: bool = False) -> None:
-        """A `merged` pool has fits, and takes rows, only of a common a0."""
+        """Pool the fits' draws. A `merged` pool has fits, and answers for rows, only where all sets have the same
+        a0."""
         self.fits, self.merged = fits, merged
         self.a0 = np.array([fit.a0 for fit in fits])
         counts = [len(fit.weights) for fit in fits]
@@ -96,7 +97,7 @@ class Pool:
         return np.asarray(np.bincount(self.cell, self.share * function), float) if self.merged else function
 
     def spread(self, weights: Array) -> Array:
-        """The draws' weights, from one row of the cells'."""
+        """Turn one row of the cells' weights into the draws' weights."""
         return weights[self.cell] * self.share if self.merged else weights
 
     def weights(self, a0: Array) -> Iterator[Weights]:
@@ -164,12 +165,13 @@ class Pool:
         return PoolEstimate(*(np.concatenate(columns) for columns in zip(*parts, strict=True)))
 
     def gradient(self, a0: Array) -> Array:
-        """Of the log constant. A merged pool knows only its sum, and spreads that evenly over the sets."""
+        """Return the log constant's gradient in a0. A merged pool knows only its sum, and spreads that evenly over the
+        sets."""
         values = np.vstack([each.values @ self._log_lik for each in self.weights(a0)])
         return np.repeat(values / a0.shape[1], a0.shape[1], axis=1) if self.merged else values
 
     def choose(self, a0: Array, rng: np.random.Generator) -> np.ndarray:
-        """One draw for each row: first a block, and then a draw within it."""
+        """Return the index of a random draw for each row of a0, by choosing first a block and then a draw within it."""
         rows, position = np.unique(a0, axis=0, return_inverse=True)
         levels, chosen = rng.random(len(a0)), np.empty(len(a0), int)
         askers = np.split(np.argsort(position, kind="stable"), np.cumsum(np.bincount(position))[:-1])

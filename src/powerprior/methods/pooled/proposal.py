@@ -34,7 +34,7 @@ class Component:
 
     @classmethod
     def around(cls, mean: Array, root: Array, warp: Warp | None = None) -> "Component":
-        """The df grow with the dimension, which keeps the radius as wide as a normal's."""
+        """Make a component whose df grow with the dimension, which keeps its radius about as wide as a normal's."""
         return cls(mean, root, len(mean) + 4.0, warp)
 
     @cached_property
@@ -48,7 +48,7 @@ class Component:
         return standard - np.linalg.slogdet(self.root)[1]
 
     def inner_log_density(self, columns: Array) -> Array:
-        """For coordinates by points."""
+        """Return the log density at points in the inner coordinates, given as coordinates by points."""
         white = self.whitener @ (columns - self.mean[:, None])
         squares = np.einsum("dn,dn->n", white, white)
         return self._log_constant - (self.df + len(self.mean)) / 2 * np.log1p(squares / self.df)
@@ -91,14 +91,14 @@ class Proposal:
         return terms[0] if len(terms) == 1 else log_sum_exp(terms, axis=0)
 
     def blend(self, other: "Proposal", share: float) -> "Proposal":
-        """With a share of another proposal. The slightest components are dropped."""
+        """Return this proposal mixed with a share of another. The slightest components are dropped."""
         weights = np.append(self.weights * (1 - share), other.weights * share)
         kept = np.flatnonzero(weights > _SLIGHT)
         components = self.components + other.components
         return Proposal(weights[kept] / weights[kept].sum(), tuple(components[k] for k in kept), self.outline)
 
     def dilated(self, centre: Array, factor: float) -> "Proposal":
-        """Wider by a factor, around a point. A warped component stays as it is."""
+        """Return this proposal widened by a factor around a point. A warped component stays as it is."""
 
         def dilate(part: Component) -> Component:
             if part.warp:

@@ -26,21 +26,21 @@ _DEPTH = 40.0
 @dataclass(frozen=True)
 class Quantiles:
     first: Array
-    """Scores by sets."""
+    """The quantiles along the first axis, as scores by sets."""
     rows: Array
-    """The same shape: where each of those quantiles lies among the rows of `others`."""
+    """Where each quantile of `first` lies among the rows of `others`, as scores by sets."""
     others: Array
-    """Rows by scores by sets by the other axes."""
+    """The quantiles along the other axes given the first, as rows by scores by sets by axes."""
 
     @classmethod
     def wide(cls, sets: int, axes: int) -> "Quantiles":
-        """A start that reaches far beyond a standard normal, to find any tail."""
+        """Make tables that reach far beyond a standard normal, as a start from which to find any tail."""
         nodes, ones = np.sinh(SCORES)[:, None], np.ones(sets)
         others = nodes[:, None] * np.ones((len(FEWER_SCORES), 1, sets, axes - 1))
         return cls(nodes * ones, np.outer(np.arange(len(SCORES)) / 2, ones), others)
 
     def at(self, scores: Array) -> tuple[Array, Array]:
-        """For scores as points by sets by axes: the places, and each set's log density there."""
+        """Map normal scores, as points by sets by axes, to places. Return those, and each set's log density there."""
         first, width = _looked_up(self.first[None], 0, scores[..., 0])
         places, log_widths = first[..., None], np.log(width)
         if self.others.size:
@@ -52,7 +52,7 @@ class Quantiles:
         return places, -(scores**2 + math.log(2 * math.pi)).sum(axis=2) / 2 - log_widths
 
     def refitted(self, log_density: Callable[[Array], Array], scores: Array) -> "Quantiles":
-        """To the sets' densities, which are evaluated at the present quantiles of these scores."""
+        """Fit new tables to the sets' densities, which are evaluated at the present quantiles of these scores."""
         rows, _, sets, others = self.others.shape
         if not others:
             return Quantiles(_quantiles(self.first, log_density(self.first[:, :, None])), self.rows, self.others)
@@ -72,7 +72,7 @@ class Quantiles:
 
 
 def _looked_up(table: Array, row: np.ndarray | int, scores: Array) -> tuple[Array, Array]:
-    """A table of rows by scores by columns at these scores, and its slope there. Its last cells go on outwards."""
+    """Interpolate a table of rows by scores by columns, and return the values and slopes. Its ends go on straight."""
     columns, position = table[0, 0], (scores + _LAST) / _STEP
     cells = position.clip(0, len(SCORES) - 2).astype(int)
     index = (row * len(SCORES) + cells) * columns.size + np.arange(columns.size).reshape(columns.shape)
@@ -82,7 +82,7 @@ def _looked_up(table: Array, row: np.ndarray | int, scores: Array) -> tuple[Arra
 
 
 def _quantiles(nodes: Array, log_density: Array) -> Array:
-    """At `SCORES`, of the densities whose logs are given at the nodes. Both run along the first dimension."""
+    """Return the quantiles at `SCORES` of densities whose logs are given at nodes along the first dimension."""
     relative = np.nan_to_num(log_density - log_density.max(axis=0), nan=0, neginf=-_DEPTH).clip(-_DEPTH, 0)
     fine, logs = (_refined(each.reshape(len(nodes), -1)) for each in (nodes, relative))
     areas = np.exp((logs[1:] + logs[:-1]) / 2) * np.diff(fine, axis=0)
@@ -98,6 +98,6 @@ def _quantiles(nodes: Array, log_density: Array) -> Array:
 
 
 def _refined(values: Array) -> Array:
-    """Between the rows, by cubics that never overshoot."""
+    """Interpolate `_REFINEMENT` steps between each pair of rows, by cubics that never overshoot."""
     rows = np.arange(len(values))
     return interpolate.pchip_interpolate(rows, values, np.linspace(0, rows[-1], _REFINEMENT * rows[-1] + 1))

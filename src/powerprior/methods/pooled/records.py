@@ -18,7 +18,8 @@ class Fit:
     """One value for each historical set, or a single one if `log_lik` holds the sum over the sets."""
     posterior: bool
     sampler: str
-    """`importance`, `mcmc`, or `rough` for importance draws with uneven weights, whose error is widened."""
+    """How the draws were made: `importance`, `mcmc`, or `rough` for uneven importance weights, whose error is
+    widened."""
     log_constant: float
     influence: Array
     """Each block's share of the error of `log_constant`."""
@@ -26,9 +27,9 @@ class Fit:
     size: float
     """The number of independent draws that these are taken to be worth."""
     log_lik: Array
-    """Draws by historical sets."""
+    """The log-likelihoods, as draws by historical sets."""
     parameters: Array
-    """Draws by parameters. A saved fit of the power prior may have no columns here."""
+    """The parameters, as draws by names. A saved fit of the power prior may have no columns here."""
     failures: tuple[str, ...] = ()
     approximation: float = 0.0
     """If a few rows stood in for all: the root mean square of the error that this made in the log density."""
@@ -82,7 +83,7 @@ class Request:
     error: float = math.inf
     """The error that is wanted of the log constant, as far as it comes cheaply."""
     nearby: Learnt | None = None
-    """From the nearest earlier fit."""
+    """What the nearest earlier fit has learnt."""
     peaks: tuple[Peak, ...] = ()
     """Further places from which to climb."""
     guard: Proposal | None = None

@@ -44,9 +44,9 @@ class Probes:
     points: Array
     log_lik: Array
     trust: Array
-    """Near 0 for a point that overshot into a region without mass."""
+    """How much each point counts. It is near 0 for one that overshot into a region without mass."""
     worth: float
-    """The rows, each counted by its power. The fewer they are, the wider the points lie."""
+    """The number of rows, each counted by its power. The fewer they are, the wider the points lie."""
 
 
 @dataclass(frozen=True)
@@ -54,7 +54,7 @@ class StandIn:
     rows: np.ndarray
     factors: Array
     offsets: Array
-    """What each set's log-likelihood lacks, which is the same at all points."""
+    """The constant by which each set's log-likelihood on these rows falls short of that on all rows."""
 
     def target(self, exact: Batched, power: Array) -> BatchedTarget:
         assert isinstance(exact, RowWise)
@@ -83,7 +83,7 @@ class _Shifted:
 
 
 class StandIns:
-    """Tiers of growing size, each made when it is first needed. A small study has none."""
+    """Weighted samples of the rows in tiers of growing size, each made when first needed. A small study has none."""
 
     def __init__(self, problem: Problem, factory: BatchedFactory, places: Sequence[Array], summed: bool, seed: int):
         """`places` are vectors of a0, the first being the largest common one. If `summed`, the sets share an a0."""
@@ -113,7 +113,9 @@ class StandIns:
         return self._made[index]
 
     def _anchors(self) -> list[tuple[BatchedTarget, Peak]]:
-        """Down the common path until the modes stop moving or the power is worth a small part of one row."""
+        """Return the targets, with their modes, around which probes are placed.
+
+        They go down the path of a common a0 until the modes stop moving or the history is worth a tenth of one row."""
         anchors: list[tuple[BatchedTarget, Peak]] = []
 
         def add(a0: Array, posterior: bool, near: Peak | None) -> Peak:

@@ -75,11 +75,10 @@ def run_pooled(
     progress: Progress = SILENT,
     batched: BatchedFactory | None = None,
 ) -> Pooled:
-    """Fits that serve each of the priors in `models`.
+    """Make fits until they serve each of the priors on a0 in `models`.
 
-    A round depends on earlier rounds alone, so `cores` changes nothing but the time. Batched fits are too quick to
-    gain from more processes.
-    """
+    A round depends on earlier rounds alone, so `cores` changes nothing but the time. Batched fits are too quick to gain
+    from more processes."""
     summed = problem.sets > MOST_SETS_KEPT_APART and all(len(model.priors) == 1 for model in models)
     if summed:
         models = [replace(model, sets=1) for model in models]
@@ -107,7 +106,7 @@ def _work(fitter: Fitter, tick: Callable[[], None] | None, job: Job) -> list[Out
 
 
 class _Tally:
-    """The fits that are done, among those that are expected."""
+    """The count of the fits that are done and expected, which moves the progress bar."""
 
     def __init__(self, progress: Progress) -> None:
         self._progress, self._left = progress, _EXPECTED_RUNGS
@@ -141,7 +140,7 @@ class _Run:
     retried: set[tuple[float, ...]] = field(default_factory=set)
 
     def first_fits(self) -> str:
-        """The two ladders, and the design for several a0. Returns why the run must stop, if it must."""
+        """Fit the two ladders, and the design for several a0. Return why the run must stop, if it must."""
         modes = None if self.fitter.problem.builtin else Modes(self.fitter, self.top, seeds.derive(self.seed, "modes"))
         self._ladders(modes)
         if modes and not self._failed() and modes.learn_from(self.outcomes):
@@ -160,7 +159,7 @@ class _Run:
         self._do([Ladder(self._request(self.top, True, 1), 0.0, each), Ladder(prior, floor, each)])
 
     def further_fits(self) -> str:
-        """Rounds of fits where the pools fall short. Returns why they ended early, if they did."""
+        """Add rounds of fits where the pools fall short. Return why they ended early, if they did."""
         tolerance, rounds = self.fitter.tolerance, 0
         while not self._failed():
             surface = PooledSurface([each.fit for each in self.outcomes])
@@ -197,7 +196,8 @@ class _Run:
         return True
 
     def _escalated(self, request: Request) -> Request:
-        """A batched fit first tries again with more draws, half of them as wide as at the next smaller a0."""
+        """Return the request for another try. A batched fit first gets more draws and a wider proposal, and then
+        chains."""
         place = (request.posterior, *request.a0)
         if self.fitter.batched is None or place in self.retried:
             return replace(request, chains_only=True)
@@ -206,7 +206,8 @@ class _Run:
         return replace(request, draws=round(_MOST_UNITS * request.draws), guard=wider, thorough=request.posterior)
 
     def _worth_a_fit(self, shortfall: Shortfall, rounds: int) -> bool:
-        """Where the curve alone would gain, and at a high cost, it keeps a larger error."""
+        """Tell whether a place that only the curve needs gets a fit. If that would be costly, it keeps a larger
+        error."""
         efficiency = self._nearest(shortfall.a0, shortfall.posterior).learnt.efficiency
         return rounds <= _ROUNDS_FOR_THE_CURVE and not 0 < efficiency < _COSTLY
 
@@ -238,7 +239,8 @@ class _Run:
         )
 
     def _nearest(self, a0: Array, posterior: bool) -> Outcome:
-        """By how much the change of a0 would move the weights of its draws, and by how far it is in log a0."""
+        """Return the earlier fit whose draws serve best at `a0`: whose weights would move least, and which is near in
+        log a0."""
 
         def distance(outcome: Outcome) -> float:
             fit, step = outcome.fit, max(1, len(outcome.fit.weights) // 256)
@@ -253,5 +255,6 @@ class _Run:
 
 
 def _units(shortfall: Shortfall) -> float:
-    """A place has the draws of about three units already, so this many more make up its excess."""
+    """Return the size of the fit that makes up a place's excess, given that it has about three units of draws
+    already."""
     return float(np.clip(3 * (shortfall.excess - 1), 1, _MOST_UNITS)) if shortfall.excess < _GAP else 1.0

@@ -51,7 +51,8 @@ class SetwiseTarget(BatchedTarget):
 
     @np.errstate(all="ignore")
     def evaluate(self, points: Array, rng: np.random.Generator | None = None) -> Evaluation:
-        """Without `rng`, the own coordinates are at their medians, and the density is only an approximation."""
+        """Draw each set's own coordinates and weigh them. Without `rng` they are at their medians, which is
+        approximate."""
         count = self._candidates if rng else 1
         kept = None
         for scores in _stratified(count, (len(points), *self._own.shape), rng):
@@ -70,7 +71,7 @@ class SetwiseTarget(BatchedTarget):
         return replace(kept, log_density=possible(shared_part + (total - np.log(count)).sum(axis=1)))
 
     def derivatives(self, point: Array) -> Derivatives:
-        """Those of a normal approximation, whose mode the tables have found already."""
+        """Return the derivatives of a normal approximation, whose mode the tables have found already."""
         best = self._fitted[1]
         whitener = np.linalg.inv(best.root)
         white = whitener @ (point - best.centre)
@@ -82,7 +83,8 @@ class SetwiseTarget(BatchedTarget):
 
     @cached_property
     def _height(self) -> float:
-        """It is finite even if the tables have failed, so that the fit goes on to find its draws wanting."""
+        """The log density at the centre. It is finite even if the tables failed, so that the fit goes on to its own
+        checks."""
         return max(float(self.at(self._fitted[1].centre[None])[0]), LOWEST)
 
     def _at(self, shared: Array, own: Array) -> tuple[Evaluation, Array, Array]:
@@ -135,7 +137,10 @@ class SetwiseTarget(BatchedTarget):
         return replace(tables, quantiles=tables.quantiles.refitted(at_centre, scores))
 
     def _with_sides(self, tables: Tables) -> tuple[Tables, Array, Array]:
-        """Tables that follow the shared coordinates; and in SDs, the way to the marginal's centre and its widths."""
+        """Make the tables follow the shared coordinates.
+
+        It also returns the step to the centre of their marginal density, and that density's widths, both in present
+        SDs."""
         scores, log_shares = _nodes(self._own.shape[1])
         places, log_proposal = tables.quantiles.at(np.repeat(scores[:, None], len(self._own), axis=1))
         sides = tables.centre + _SIDE * np.vstack([np.zeros(self.dimension), tables.root.T, -tables.root.T])
@@ -155,7 +160,7 @@ class SetwiseTarget(BatchedTarget):
     @cached_property
     @np.errstate(all="ignore")
     def _candidates(self) -> int:
-        """From how much the weights of a few candidates differ within each set."""
+        """How many candidates each set gets, judged by how much the weights of a few of them differ."""
         rng, tables = np.random.default_rng(0), self._tables
         shared = tables.centre + rng.standard_normal((_PILOT_DRAWS, self.dimension)) @ tables.root.T
         points = np.tile(shared, (4, 1))
@@ -176,7 +181,8 @@ def _nodes(axes: int) -> tuple[Array, Array]:
 
 
 def _stratified(count: int, shape: tuple[int, ...], rng: np.random.Generator | None) -> Iterator[Array]:
-    """So many arrays of standard normal scores, which at each place lie in different strata. Zeros without `rng`."""
+    """Yield `count` arrays of normal scores, which at each place lie in different strata. Without `rng`, yield
+    zeros."""
     if rng is None or count == 1:
         yield rng.standard_normal(shape) if rng else np.zeros(shape)
         return

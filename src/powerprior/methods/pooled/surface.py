@@ -51,7 +51,7 @@ class PooledSurface:
 
     @cached_property
     def parameters(self) -> Array:
-        """Parameters by the posterior's draws."""
+        """The draws of all fits of the posterior, as parameters by draws."""
         draws = np.vstack([fit.parameters for fit in self.fits if fit.posterior])
         return np.ascontiguousarray(np.clip(draws, -_LARGEST, _LARGEST).T)
 
@@ -60,7 +60,7 @@ class PooledSurface:
         return np.argsort(self.parameters, axis=1)
 
     def quick_pool(self, posterior: bool, a0: Array) -> Pool:
-        """One that is good enough to steer by. With several a0 it has only some of the draws."""
+        """Return a pool that is good enough to steer by. With several a0 it has only some of the draws."""
         if is_common(a0):
             return self.pool(posterior, a0)
         if posterior not in self._sketches:
@@ -75,7 +75,7 @@ class PooledSurface:
         return self.quick_pool(False, a0).log_constant(a0), self.quick_pool(True, a0).log_constant(a0)
 
     def constants(self, a0: Array) -> Constants:
-        """Dividing by the estimate of c(0) makes c(0) one, also for a prior that lacks its constant."""
+        """Estimate log c and log z. Both are divided by the estimate of c(0), in case the prior lacks its constant."""
         with_origin = np.vstack([0 * a0[:1], a0])
         c, z = self.estimate(False, with_origin), self.estimate(True, a0)
         approximation = c.approximation * with_origin.any(axis=1, keepdims=True)
@@ -89,7 +89,7 @@ class PooledSurface:
         )
 
     def _unseen(self, a0: Array, c: PoolEstimate) -> Array:
-        """Where the common path has a gap between fits, log c lies between its estimate and their chord."""
+        """Return a further error of log c in gaps between fits, where it lies between its estimate and their chord."""
         fits = [fit for fit in self.fits if not fit.posterior and np.ptp(fit.a0) == 0]
         fits.sort(key=lambda fit: fit.a0[0])
         chord = np.interp(a0[:, 0], [fit.a0[0] for fit in fits], [fit.log_constant for fit in fits])
@@ -119,7 +119,7 @@ class PooledSurface:
         approximation = pool.approximation(cells)[0]
 
         def enter(row: int, function: Array, graininess: float) -> None:
-            """An error of d in the log density moves a mean by at most d times the SD."""
+            """Record one result's function and errors. An error d in the log density moves a mean by at most d SDs."""
             function = np.where(marginal > 1e-25, function, 0)
             gathered[row] = pool.gather(function)
             with np.errstate(over="ignore"):
@@ -174,7 +174,8 @@ class PooledSurface:
 
 
 def _moments(pool: Pool, weights: Array, base: Array, function: Array) -> tuple[Array, Array, Array]:
-    """For each row of weights, whose own influence is `base`: a function's mean, its SD, and the mean's error."""
+    """Return a function's mean, its SD and the mean's error, for each row of weights. `base` is the weights'
+    influence."""
     in_cells = pool.gather(function)
     mean = weights @ in_cells / weights.sum(axis=1, dtype=float)
     variance = np.einsum("gn,gn->g", weights, (in_cells - mean[:, None]) ** 2)
@@ -185,7 +186,7 @@ def _moments(pool: Pool, weights: Array, base: Array, function: Array) -> tuple[
 
 
 def _quantiles(pool: Pool, weights: Array, values: Array, order: np.ndarray) -> Array:
-    """Rows by levels, with each draw at the middle of its own weight."""
+    """Return quantiles as rows of weights by `LEVELS`, with each draw at the middle of its own weight."""
     edges = np.append(np.arange(0, len(order), _RUN), len(order))
     runs = pool.run_sums(weights, pool.share[order], pool.cell[order], edges)
     before = np.cumsum(runs, axis=1) - runs

@@ -30,11 +30,12 @@ class Tables:
     quantiles: Quantiles
     shifts: Array
     log_scales: Array
-    """The coefficients of each w, and then of each square of one."""
+    """The coefficients of each w, and then of each w squared, in the log of the scale. `shifts` has those in the
+    shift."""
 
     @classmethod
     def of_normal(cls, mode: Array, lower: Array, shape: tuple[int, ...]) -> "Tables":
-        """From a normal approximation with the shared coordinates first, and the triangular root `lower`."""
+        """Start from a normal approximation that has the shared coordinates first, and the triangular root `lower`."""
         size = len(mode) - math.prod(shape)
         lower = lower * np.where(np.diag(lower) < 0, -1, 1)
         own, flat = np.arange(size, len(mode)).reshape(shape), np.zeros((2 * size, *shape))
@@ -62,7 +63,8 @@ class Tables:
         return np.tensordot(features, self.shifts, 1), log_scales
 
     def moved(self, step: Array, widths: Array) -> "Tables":
-        """Around another centre and with another spread, both in SDs. Shifts and scales must be measured again."""
+        """Move the centre by `step` and scale the spread by `widths`, both in SDs. Shifts and scales must be measured
+        again."""
         shift, log_scale = self._shifts_and_log_scales(step)
         return replace(
             self,
@@ -76,7 +78,8 @@ class Tables:
         )
 
     def following(self, means: Array, log_sds: Array, side: float) -> "Tables":
-        """Given the places' moments at the centre, then at w = `side` along each shared axis, and then at -`side`."""
+        """Fit the shifts and scales to the places' moments, which were measured at the centre, then at w = `side` along
+        each shared axis, and then at -`side`."""
 
         def parabolas(changes: Array) -> Array:
             above, below = np.split(np.nan_to_num(changes, posinf=0, neginf=0), 2)

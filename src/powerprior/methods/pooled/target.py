@@ -25,21 +25,21 @@ _NEGLIGIBLE = 1e-6
 
 @dataclass(frozen=True)
 class Evaluation:
-    """One row for each point."""
+    """A target's density and parameters, with a row for each point."""
 
     log_density: Array
     log_lik: Array
-    """Of the historical sets."""
+    """The log-likelihood of each historical set."""
     parameters: Array
     points: Array
-    """On Stan's unconstrained scale, with any coordinates that the target drew itself."""
+    """The points on Stan's unconstrained scale, with any coordinates that the target drew itself."""
 
     def take(self, rows: np.ndarray) -> "Evaluation":
         return Evaluation(self.log_density[rows], self.log_lik[rows], self.parameters[rows], self.points[rows])
 
 
 def fit_data(problem: Problem, power: Array) -> StanData:
-    """Every historical set is used, also at a power of 0, since draws are reweighted to other powers."""
+    """Return a fit's Stan data. Every historical set is used even at a power of 0, since draws are reweighted."""
     return problem.fixed(power, used=np.append(np.ones(problem.sets), power[-1]))
 
 
@@ -59,7 +59,7 @@ class Target(ABC):
 
     @abstractmethod
     def at(self, points: Array) -> Array:
-        """The log density alone."""
+        """Return the log density at each point, without the rest of an `Evaluation`."""
 
     @abstractmethod
     def with_gradient(self, point: Array) -> tuple[float, Array]: ...
@@ -75,7 +75,7 @@ class Target(ABC):
 
 
 class StanTarget(Target):
-    """Each point is one call into Stan."""
+    """A target that calls into Stan once for each point."""
 
     def __init__(self, problem: Problem, power: Array) -> None:
         from powerprior.engines.density import Density
@@ -109,7 +109,8 @@ class StanTarget(Target):
         return Density(self._program, fit_data(self._problem, self._power))
 
     def reported(self, kept: Evaluation, weights: Array, seed: int) -> Array:
-        """Generated quantities come last among a program's outputs. Only a posterior needs them to have values."""
+        """Add the generated quantities, which come last among the outputs. Only a posterior needs them to have
+        values."""
         values = kept.parameters
         if self._generated:
             density = self._with_generated
@@ -139,7 +140,7 @@ class StanTarget(Target):
 
 
 class BatchedTarget(Target):
-    """NumPy takes many points at once."""
+    """A target that NumPy evaluates at many points at once."""
 
     def __init__(self, batched: Batched, power: Array) -> None:
         self.batched, self.power = batched, power
@@ -195,7 +196,8 @@ class CollapsedTarget(BatchedTarget):
         return self._whole
 
     def _completed(self, points: Array, rng: np.random.Generator | None) -> tuple[Array, Array]:
-        """With draws of the other coordinates, or without `rng` their modes; and the log density of those."""
+        """Fill in the gamma coordinates with draws, or without `rng` with their modes. Also return their log
+        density."""
         full = np.zeros((len(points), self._whole.dimension))
         full[:, self._free] = points
         with np.errstate(all="ignore"):
@@ -215,7 +217,7 @@ class CollapsedTarget(BatchedTarget):
         return Evaluation(joint.log_density - log_conditional, joint.log_lik, joint.parameters, full)
 
     def derivatives(self, point: Array) -> Derivatives:
-        """For gamma conditionals, the marginal is the profile up to a constant."""
+        """Differentiate the profile over the gamma coordinates, which is their marginal up to a constant."""
         (full,), (log_conditional,) = self._completed(point[None], None)
         joint = self._whole.derivatives(full)
         across = joint.hessian[np.ix_(self._free, self._drawn)]

@@ -33,7 +33,7 @@ class Tails:
         return self.centre + bent @ self.basis.T
 
     def inwards(self, points: Array) -> tuple[Array, Array]:
-        """v, and the log of the Jacobian dv / dx."""
+        """Return the inner coordinates v of these points, and the log of the Jacobian dv / dx."""
         inner = (points - self.centre) @ np.linalg.inv(self.basis).T
         log_jacobian = -np.log(np.hypot(1, inner[:, self.heavy])).sum(axis=1) - np.linalg.slogdet(self.basis)[1]
         inner[:, self.heavy] = np.arcsinh(inner[:, self.heavy])
@@ -74,12 +74,13 @@ Warp = Tails | Bend
 
 
 def _features(driver: Array, rate: float) -> Array:
-    """A driver is most often the log of a shape or scale, on which others depend through its exponential."""
+    """Return the basis of the curve. A driver is most often a log, on whose exponential the other coordinates
+    depend."""
     return np.column_stack([np.ones(len(driver)), driver, np.expm1(rate * driver) / rate - driver])
 
 
 def fit_bend(points: Array, weights: Array, effective: float) -> Bend | None:
-    """With the coordinate that does most as the driver; None if none does much."""
+    """Fit a bend, with the coordinate that straightens the points most as its driver. Return None if none does much."""
     centre = weights @ points
     spread = (points - centre).T * weights @ (points - centre)
     spread += np.diag(1e-10 * np.diag(spread) + 1e-300)

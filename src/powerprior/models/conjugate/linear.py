@@ -58,7 +58,9 @@ def build(encoded: Encoded, priors: Priors, options: Options) -> Parts:
 
 
 def _slots(own: np.ndarray, historical: int) -> np.ndarray:
-    """Sets by columns: the place of each coefficient among the current trial's and then each historical set's own."""
+    """Return, as sets by columns, each coefficient's position in the joint vector of coefficients.
+
+    That vector has the current trial's coefficients first, and then the copies that each historical set keeps."""
     if own[-1]:
         raise InputError("separate: the sets of a linear model share sigma2. Only coefficients can be separate.")
     columns, count = len(own) - 1, int(own.sum())
@@ -73,7 +75,9 @@ def _slots(own: np.ndarray, historical: int) -> np.ndarray:
 
 
 def _data(encoded: Encoded, prior: CoefficientPrior, slots: np.ndarray, variance: Array) -> StanData:
-    """The intercept's prior is on the intercept plus centre @ slopes, hence the shear."""
+    """Return the Stan program's data, with one joint prior over the shared coefficients and the sets' own.
+
+    The intercept's prior applies to `intercept + centre @ slopes`, which the matrix `shear` expresses."""
     columns, total = slots.shape[1], int(slots.max()) + 1
     shear = np.eye(columns)
     shear[0] += prior.centre
@@ -90,7 +94,7 @@ def _data(encoded: Encoded, prior: CoefficientPrior, slots: np.ndarray, variance
 
 
 def _arm_means(rows: DataSet, arms: Arms | None) -> StanData:
-    """The current trial's mean covariates, had everyone been in each arm."""
+    """Return the current trial's mean covariates had everyone been in each arm, and its mean offset."""
     if arms is None:
         return {}
     control, treated = (arms.x(rows, arm) for arm in (CONTROL, TREATED))

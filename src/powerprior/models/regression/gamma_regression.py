@@ -35,7 +35,8 @@ _EXACT_FIT = 1e-6
 
 @dataclass(frozen=True, eq=False)
 class Gamma(Likelihood):
-    """count * (k log k - log Gamma(k)) + k * (log_total - count * eta - total * exp(-eta)), for the shape k."""
+    """For the shape k, a row adds count * (k log k - log Gamma(k)) + k * (log_total - count * eta - total *
+    exp(-eta))."""
 
     count: Array
     total: Array
@@ -91,7 +92,7 @@ def build(encoded: Encoded, priors: Priors, options: Options) -> Parts:
 
 
 def _rough_shape(setup: Setup) -> float:
-    """By Pearson's residuals. A fit that leaves none says nothing of the shape."""
+    """Estimate the shape from Pearson's residuals. A fit that leaves none says nothing of it, and gives 1."""
     current = setup.encoded.current
     variance = np.average((current.y / setup.rough_means() - 1) ** 2, weights=current.weights)
     return 1 / variance if variance > _EXACT_FIT**2 and len(current.y) > len(setup.columns) else 1.0

@@ -34,7 +34,7 @@ _LIMIT = 40.0
 
 @dataclass(frozen=True, eq=False)
 class Logistic(Likelihood):
-    """events * eta - trials * log(1 + exp(eta))"""
+    """A row with the linear predictor eta adds events * eta - trials * log(1 + exp(eta)) to the log-likelihood."""
 
     known: Array
     events: Array
@@ -49,8 +49,10 @@ class Logistic(Likelihood):
 
     @functools.cached_property
     def _split(self) -> tuple[Array, Array, Array, Array]:
-        """The events' sums of the columns; the columns of single trials, as many as fill whole products; and the
-        other rows' columns and trials."""
+        """Prepare the rows for `values`, which takes one log for each `_FACTORS` rows of a single trial.
+
+        It returns the design's columns summed over the events, the columns of those rows, and the columns and the
+        trials of all other rows."""
         columns, single = as_columns(self.X, self.known), np.flatnonzero(self.trials == 1)
         single = single[: len(single) - len(single) % _FACTORS]
         others = np.delete(columns, single, axis=1)

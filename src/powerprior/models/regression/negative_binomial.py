@@ -35,7 +35,9 @@ _HELD = 2**16
 
 @dataclass(frozen=True, eq=False)
 class NegativeBinomial(Likelihood):
-    """count * (log choose(y + k - 1, y) + y * z - (y + k) * log(1 + exp(z))), with z = eta - log k for the shape k."""
+    """A row adds count * (log choose(y + k - 1, y) + y * z - (y + k) * log(1 + exp(z))) to the log-likelihood.
+
+    Here k is the shape, and z = eta - log k."""
 
     known: Array
     y: Array
@@ -90,7 +92,7 @@ class NegativeBinomial(Likelihood):
 
 
 def _log_choose(y: Array, shape: Array) -> Array:
-    """For y > 0. A difference of log gamma functions would lose its digits as the shape grows."""
+    """Return log choose(y + shape - 1, y) for y > 0. Log gamma functions would lose digits as the shape grows."""
     return -special.betaln(shape, y) - np.log(y)
 
 
@@ -106,7 +108,9 @@ def build(encoded: Encoded, priors: Priors, options: Options) -> Parts:
 
 
 def _rough_shape(setup: Setup) -> float:
-    """By moments. The variance's excess over the mean is taken as at least its standard error for Poisson counts."""
+    """Estimate the shape by moments.
+
+    The variance's excess over the mean is taken to be at least its own standard error for Poisson counts."""
     current, means = setup.encoded.current, setup.rough_means()
     squares, excess = current.weights @ means**2, current.weights @ ((current.y - means) ** 2 - means)
     if len(current.y) <= len(setup.columns) or not squares > 0:

@@ -29,7 +29,7 @@ from powerprior.models.regression.shared.setup import Setup, rate_default
 
 @dataclass(frozen=True, eq=False)
 class Poisson(Likelihood):
-    """events * eta - exposure * exp(eta), where the exposure holds the offset."""
+    """A row adds events * eta - exposure * exp(eta) to the log-likelihood. The exposure includes the offset."""
 
     events: Array
     exposure: Array

@@ -27,7 +27,9 @@ _ARMED_EVENTS = 2
 
 @dataclass(frozen=True, eq=False)
 class Cure(EventTimes):
-    """events * (log alpha + z + eta - exp(z)) - risk * exp(eta) * (1 - exp(-exp(z))), with z = lambda + alpha log t."""
+    """A row adds events * (log alpha + z + eta - exp(z)) - risk * exp(eta) * (1 - exp(-exp(z))) to the log-likelihood.
+
+    Here z = lambda + alpha log t."""
 
     @functools.cached_property
     def _columns(self) -> Array:

@@ -44,15 +44,15 @@ _PRIOR_PATIENTS = 0.01
 
 @dataclass(frozen=True, eq=False)
 class Piecewise(Likelihood):
-    """The sum over intervals of events * (log hazard + eta) - exposure * hazard * exp(eta).
+    """In each interval, a row adds events * (log hazard + eta) - exposure * hazard * exp(eta) to the log-likelihood.
 
     Patients with the same covariates and stratum make one row, so a trial with a treatment alone has two."""
 
     stratum: np.ndarray
-    """Counted from 1."""
+    """Each row's stratum, counted from 1."""
     events: Array
     exposure: Array
-    """Rows by intervals. The exposure holds the offset."""
+    """The time at risk, multiplied by exp(offset). Like `events`, it is rows by intervals."""
 
     KEYS = ("X", "stratum")
     SUMS = ("events", "exposure")
@@ -164,8 +164,9 @@ def build(encoded: Encoded, priors: Priors, options: Options) -> Parts:
 
 
 def _origin(encoded: Encoded, centre: Array) -> Array:
-    """The covariates that the hazards are for: where their prior applies, but 0 for an indicator. At a calendar year
-    of 0, say, a hazard would mean nothing and would underflow."""
+    """Return the covariates that the reported hazards are for: where their prior applies, but 0 for an indicator.
+
+    At a calendar year of 0, say, a hazard would mean nothing and would underflow."""
     x = np.vstack([data.x[:, data.x.shape[1] - len(centre) :] for data in encoded.sets])
     return np.where(((x == 0) | (x == 1)).all(axis=0), 0.0, centre)
 
@@ -225,7 +226,7 @@ def batched(model: Regression, power: Array, used: np.ndarray) -> BatchedRegress
 class _Steps(Baseline):
     cuts: Array
     hazards: Array
-    """Draws by strata by intervals."""
+    """The baseline hazards, as draws by strata by intervals."""
 
     def log_cumulative(self, draws: slice, stratum: int, times: Array) -> Array:
         return np.log(self.hazards[draws, stratum] @ _time_in_intervals(times, self.cuts).T)

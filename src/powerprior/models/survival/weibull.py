@@ -26,7 +26,7 @@ _TINY = 1e-200
 
 @dataclass(frozen=True, eq=False)
 class Weibull(EventTimes):
-    """events * (log k + z) - risk * exp(z), with z = eta + k log t for the shape k."""
+    """For the shape k and z = eta + k log t, a row adds events * (log k + z) - risk * exp(z) to the log-likelihood."""
 
     @functools.cached_property
     def _columns(self) -> Array:

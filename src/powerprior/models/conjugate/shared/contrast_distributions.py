@@ -1,4 +1,4 @@
-"""Differences and ratios of two independent arms: treated less, or over, control."""
+"""The distributions of differences and ratios of two independent arms: treated minus, or over, control."""
 
 from abc import abstractmethod
 from dataclasses import dataclass
@@ -23,11 +23,11 @@ class Contrast(Marginal, Generic[AnyArm]):
 
     @abstractmethod
     def flat_cdf(self, z: Array) -> Array:
-        """With one finite value for each row."""
+        """Return the distribution function at `z`, which has one finite value on the link scale for each row."""
 
     @abstractmethod
     def additive(self, z: Array) -> Array:
-        """From an arm's link scale to that on which the contrast is a difference."""
+        """Map values from an arm's link scale to the scale on which this contrast is a difference."""
 
     def link_cdf(self, z: Array) -> Array:
         count = len(self.control.moments()[0])
@@ -38,7 +38,7 @@ class Contrast(Marginal, Generic[AnyArm]):
         return below
 
     def guess(self, level: Array) -> Array:
-        """The arms' distances from their medians add as SDs do."""
+        """Approximate the quantile, by adding the arms' distances from their medians as SDs are added."""
         treated, control = (self.additive(arm.guess(np.array(0.5))) for arm in (self.treated, self.control))
         up, down = self.additive(self.treated.guess(level)), self.additive(self.control.guess(1 - level))
         return treated - control + np.sign(level - 0.5) * np.hypot(up - treated, down - control)
@@ -63,12 +63,14 @@ def _log(x: Array) -> Array:
 
 
 def _whole(z: Array) -> Array:
-    """The start of a curve that counts from end to end."""
+    """Return minus infinity for each curve, as the `start` of an integral over the whole of it."""
     return np.full(len(z), -np.inf)
 
 
 def _product_moments(first: tuple[Array, Array], second: tuple[Array, Array]) -> tuple[Array, Array]:
-    """Of two independent positive factors, from each one's mean and squared coefficient of variation."""
+    """Return the mean and variance of a product of two independent positive factors.
+
+    Each factor is given as its mean and its squared coefficient of variation."""
     mean = first[0] * second[0]
     return mean, mean**2 * (first[1] + second[1] + first[1] * second[1])
 
@@ -102,7 +104,7 @@ class ProportionRatio(Positive, Contrast[Beta]):
 
 
 def _odds_moments(up: Array, down: Array) -> tuple[Array, Array]:
-    """Of one gamma variable over another, with these shapes: the mean and the squared coefficient of variation."""
+    """Return the mean and the squared coefficient of variation of gamma(up, 1) over gamma(down, 1)."""
     return over(up, down - 1), over(np.maximum(up + down - 1, 1), up * (down - 2))
 
 
@@ -127,7 +129,7 @@ class RateDifference(Difference[Gamma]):
 
 @dataclass(frozen=True)
 class RateRatio(Positive):
-    """Up to a factor, the odds of a beta variable."""
+    """The ratio of two gamma rates, which is exp(`log_factor`) times the odds of the beta variable `share`."""
 
     share: Beta
     log_factor: Array
@@ -154,7 +156,7 @@ class MeanDifference(Difference[StudentT]):
 
 
 class MeanRatio(Contrast[StudentT]):
-    """The control arm's mean has a density at 0, so the ratio has no mean."""
+    """The ratio of two independent means. It has no mean itself, because the control's has a density at 0."""
 
     def moments(self) -> tuple[Array, Array]:
         infinite = np.full(len(self.control.df), np.inf)
@@ -167,7 +169,7 @@ class MeanRatio(Contrast[StudentT]):
         return guess_ratio(self.control, self.treated, level)
 
     def flat_cdf(self, z: Array) -> Array:
-        """Over the positive values of the control arm, and then by symmetry over the negative ones."""
+        """Integrate over the positive values of the control arm, and then by symmetry over the negative ones."""
         slope, zero = np.maximum(np.abs(z), 1e-100), np.zeros(len(z))
         way = np.where(z < 0, -1, 1)
         treated = StudentT(self.treated.df, way * self.treated.location, self.treated.scale)
@@ -177,7 +179,7 @@ class MeanRatio(Contrast[StudentT]):
 
 
 def guess_ratio(control: StudentT, treated: StudentT, level: Array) -> Array:
-    """By the delta method, with a denominator that is kept away from 0."""
+    """Approximate a quantile of treated / control by the delta method, keeping the denominator away from 0."""
     size = np.hypot(control.location, control.scale)
     centre = treated.location * control.location / size**2
     return centre + special.ndtri(level) * np.hypot(treated.scale, centre * control.scale) / size

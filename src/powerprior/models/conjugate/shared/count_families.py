@@ -34,13 +34,13 @@ class _Counts(Conjugate):
         return np.asarray(arms.means) if self.arms == 1 else np.array([*arms.means, *map(arms.contrast, names)])
 
     def _pairs(self, power: Array) -> Array:
-        """Arms by the two parameters by rows."""
+        """Return the natural parameters as an array of arms by the pair's two entries by rows of `power`."""
         return np.ascontiguousarray(self.natural(power).transpose(1, 2, 0))
 
 
 @dataclass(frozen=True)
 class BetaFamily(_Counts):
-    """An arm's pair is its two shapes."""
+    """The beta family for a proportion in each arm. An arm's natural parameters are its two shapes."""
 
     def log_partition_at(self, power: Array) -> Array:
         natural = self.natural(power)
@@ -81,7 +81,7 @@ class BetaFamily(_Counts):
 
 @dataclass(frozen=True)
 class GammaFamily(_Counts):
-    """An arm's pair is its shape and its rate."""
+    """The gamma family for a rate in each arm. An arm's natural parameters are its shape and its rate."""
 
     def log_partition_at(self, power: Array) -> Array:
         shape, rate = self.natural(power).transpose(2, 0, 1)

@@ -15,7 +15,10 @@ _DEPTH = 18.0
 
 @dataclass(frozen=True)
 class JointRatio(Marginal):
-    """treated = slope * control + a part that is uncorrelated with the control, whose scale is `apart`."""
+    """The distribution of treated / control.
+
+    The treated mean is `slope * control` plus a part that is uncorrelated with the control and has the scale `apart`.
+    """
 
     control: StudentT
     treated: StudentT

@@ -27,7 +27,7 @@ class LeastSquares:
     count: float
     df: float
     squares: float
-    """Of the residuals."""
+    """The weighted sum of squared residuals."""
     mean: float
     spread: float
     """The outcome's SD, or its root mean square if the model has no intercept."""
@@ -62,11 +62,10 @@ class Defaults:
 
 
 def defaults_for(candidates: Sequence[DataSet], *, intercept: bool = True) -> Defaults:
-    """From the first of the sets, or if that shows no residual variance, from the first that does.
+    """Scale the default priors to the first set. If it shows no residual variance, take that from the first that does.
 
     A conjugate posterior does not lose a degree of freedom for each coefficient as least squares does. The scale of the
-    variance's prior makes up for that, so that without borrowing the 95% intervals are those of least squares.
-    """
+    variance's prior makes up for that, so that without borrowing the 95% intervals are those of least squares."""
     first = LeastSquares.of(candidates[0], intercept=intercept)
     if first.has_variance:
         variance, df = first.squares / first.df, first.count + 2 * _SHAPE
@@ -112,7 +111,9 @@ def with_rows(data: StanData, rows: DataSet) -> StanData:
 def mean_data(
     sets: Sequence[DataSet], priors: Priors, defaults: Defaults, mu: tuple[str, ...], tau: tuple[str, ...]
 ) -> StanData:
-    """For one mean and one precision, whose priors are under the first of these keys that the study has."""
+    """Return the Stan data for one mean and one precision.
+
+    `mu` and `tau` list the keys under which the study may state each prior, and the first that it has is taken."""
     location, scale = priors.take(mu[0], mu, ("normal",), (defaults.mean, OUTCOME_SDS), unit=UNIT).arguments
     precision = np.array(priors.take(tau[0], tau, ("gamma",), defaults.variance).arguments)
     factors = np.array([factor(rows.x, rows, np.array([location])) for rows in sets])

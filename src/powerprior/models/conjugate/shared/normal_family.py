@@ -42,7 +42,7 @@ class NormalFamily(Conjugate):
     location: Array
     as_precision: bool
     roots: Array
-    """Square roots of what the prior, and then each set, adds to M."""
+    """For the prior and then each set, a matrix R such that R' R is what it adds to M."""
     reported: int
     """The number of the current trial's coefficients. Any others are the historical sets' own."""
     arms: ArmMeans | None = None
@@ -73,7 +73,10 @@ class NormalFamily(Conjugate):
         return (self._factor(power[start : start + step]) for start in range(0, len(power), step))
 
     def _factor(self, power: Array) -> Array:
-        """Cross-products lose twice the digits that their roots do, which tells with outcomes far from 0."""
+        """Return the Cholesky factor of M for each row of powers.
+
+        Cross-products lose twice as many digits as their roots, which matters for outcomes far from 0. Where too many
+        are lost, the factor is taken from a QR decomposition of the roots."""
         matrix = self._matrix(self.natural(power))
         try:
             factor = np.linalg.cholesky(matrix)
@@ -106,8 +109,9 @@ class NormalFamily(Conjugate):
         return np.column_stack([first, second])
 
     def _parts(self, factor: Array) -> tuple[Array, Array, Array]:
-        """Gamma; and of the coefficients, then of any arms and their difference, the means and a root of the
-        covariance over sigma^2."""
+        """Return gamma, the posterior means, and a square root of the posterior covariance divided by sigma^2.
+
+        The means are those of the reported coefficients, followed by those of any two arms and of their difference."""
         root = np.linalg.inv(factor[:, :-1, :-1].transpose(0, 2, 1))
         mean = self.location + np.einsum("gij,gj->gi", root, factor[:, -1, :-1])
         mean, root = mean[:, : self.reported], root[:, : self.reported]
@@ -156,7 +160,9 @@ class NormalFamily(Conjugate):
             return np.array([*linear[:count], 1 / variance if self.as_precision else variance, *linear[count:], *ratio])
 
     def _transformed(self, power: Array, inverse_gamma: Array, normal: Array) -> tuple[Array, Array]:
-        """Draws of sigma^2 and of all that is linear in the coefficients. Rows that repeat are factored once."""
+        """Turn standard random numbers into draws of sigma^2 and of all that is linear in the coefficients.
+
+        Rows of `power` that repeat are factored only once."""
         variance, linear = np.empty(inverse_gamma.shape), []
         order, step = np.lexsort(power.T), max(1, _CELLS // len(self.location) ** 2)
         for start in range(0, len(power), step):

@@ -20,7 +20,9 @@ def exposure_of(rows: DataSet) -> Array:
 
 
 def rate_parts(encoded: Encoded, priors: Priors, names: Sequence[str], events: Array, exposure: Array) -> Parts:
-    """The default prior is scaled to the highest rate of any set or arm, so that it is weak beside each."""
+    """Return the parts of a Poisson model, from the events and the exposure of each set or of each of its arms.
+
+    The default prior is scaled to the highest rate of any set or arm, so that it is weak beside each."""
     require_plain(encoded, "poisson_regression", offset=True)
     per_event = (exposure / (events + 1))[exposure > 0].min()
     data = {

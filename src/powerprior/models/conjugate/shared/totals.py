@@ -9,17 +9,17 @@ from powerprior.data.sets import CONTROL, TREATED, DataSet, Encoded
 
 
 def arms_of(data: DataSet) -> np.ndarray:
-    """Rows without an arm are controls."""
+    """Return each row's arm. In a set without arms, every row is a control."""
     return np.full(len(data.y), CONTROL) if data.arm is None else data.arm
 
 
 def totals(encoded: Encoded, values: Callable[[DataSet], Array]) -> Array:
-    """Each set's weighted sum."""
+    """Return the weighted sum of `values` over the rows of each set, with the current set last."""
     return np.array([data.weights @ values(data) for data in encoded.sets])
 
 
 def arm_totals(encoded: Encoded, values: Callable[[DataSet], Array]) -> Array:
-    """Sets by the control and the treated arm."""
+    """Return the weighted sums of `values` as an array of sets by arms, with the control arm first."""
     sums = [
         [(data.weights * values(data))[arms_of(data) == arm].sum() for arm in (CONTROL, TREATED)]
         for data in encoded.sets

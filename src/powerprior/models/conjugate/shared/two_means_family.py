@@ -28,7 +28,7 @@ class _LaterStreams:
 
 @dataclass(frozen=True)
 class TwoMeans(Conjugate):
-    """The names are the two means, their difference and ratio, and the two precisions."""
+    """Two independent normal families. It reports the two means, their difference and ratio, and the two precisions."""
 
     control: NormalFamily
     treated: NormalFamily
@@ -59,7 +59,7 @@ class TwoMeans(Conjugate):
         ]
 
     def tails(self) -> list[list[Tail]]:
-        """The difference has the moments that both arms have, which `finite_moments` sees to."""
+        """List what limits each name's moments. The difference has those that both arms have; see `finite_moments`."""
         control, treated = self.control.tails()[0], self.treated.tails()[0]
         return [control, treated, [], [Tail(0, 0 * self.log_base)], [], []]
 

@@ -62,7 +62,7 @@ class Regression:
     sets: tuple[SetLikelihood, ...]
     """The historical sets, then the current one."""
     logged: np.ndarray
-    """Which of the reported parameters are held as logs."""
+    """For each reported parameter, whether its coordinate is its log."""
     data: StanData
     baseline: tuple[str, ...] = ()
     """The names of the parameters that move the outcome of all patients alike."""
@@ -71,8 +71,10 @@ class Regression:
     def of(
         cls, data: StanData, kind: type[Likelihood], others: Sequence[Term] = (), *, hazards: bool = False
     ) -> "Regression":
-        """`others` are the priors of the parameters that follow the coefficients. `hazards` says that they are
-        hazards, which take the intercept's place."""
+        """Make the prior and each set's likelihood from a Stan program's data.
+
+        `others` are the priors of the parameters that follow the coefficients. `hazards` says that they are hazards,
+        which take the intercept's place."""
         terms = [
             Term(TermKind.STUDENT if df else TermKind.NORMAL, location, scale, df)
             for location, scale, df in zip(data["prior_location"], data["prior_scale"], data["prior_df"], strict=True)
@@ -94,11 +96,11 @@ class Regression:
 
     @property
     def gamma_coordinates(self) -> np.ndarray:
-        """Those of all log hazards. Given the coefficients, the hazards are independent gamma variables."""
+        """The coordinates of all log hazards. Given the coefficients, the hazards are independent gamma variables."""
         return self.prior.gamma_coordinates
 
     def likelihood_of(self, rows: DataSet, *, merge: bool = False) -> SetLikelihood:
-        """That of another current trial."""
+        """Return the likelihood that these rows would have as the current trial. `merge` adds up rows that agree."""
         own = type(self.sets[-1].own).of(rows, self.data)
         return replace(self.sets[-1], own=own.merged() if merge else own)
 
@@ -110,7 +112,7 @@ class Regression:
 
     @np.errstate(divide="ignore")
     def points(self, parameters: Array) -> Array:
-        """The inverse of `parameters`, with each historical set's copies at the current trial's values."""
+        """Invert `parameters`, with each historical set's copies put at the current trial's values."""
         plain = np.array(parameters, float)
         plain[..., self.logged] = np.log(plain[..., self.logged])
         points = np.empty((*plain.shape[:-1], self.dimension))
@@ -128,7 +130,7 @@ class Chart(Protocol):
         """The log of the Jacobian, as a term for each coordinate."""
 
     def pull_back(self, point: Array, plain: Derivatives) -> Derivatives:
-        """Derivatives of a density on the program's scale, from those on the plain one."""
+        """Turn a log density's derivatives in the plain coordinates into those in the program's coordinates."""
 
 
 @dataclass(frozen=True)
@@ -180,7 +182,8 @@ class BatchedRegression:
 
     @np.errstate(all="ignore")
     def own_shifts(self, points: Array) -> Array:
-        """A chart has taken out the largest shifts already."""
+        """Return what its prior adds to each own coordinate. With a chart it is 0, as that takes out the largest
+        shifts."""
         return (np.zeros(points.shape) if self.chart else self.model.prior.shifts(points))[:, self.own_coordinates]
 
     @functools.cached_property
@@ -210,7 +213,7 @@ class BatchedRegression:
 
 @dataclass(frozen=True)
 class Factory:
-    """Holds the rows, so that a fit need only bring its powers."""
+    """A `BatchedFactory` that holds the rows already, so that each fit need only bring its powers."""
 
     model: Regression
     make: Callable[[Regression, Array, np.ndarray], BatchedRegression] = BatchedRegression

@@ -23,11 +23,11 @@ class CoefficientPrior:
     location: Array
     scale: Array
     df: Array
-    """Of Student's t; 0 stands for the normal."""
+    """The degrees of freedom of each coefficient's Student-t prior. 0 stands for a normal prior."""
     centre: Array
     """The covariates at which the intercept's prior applies; zeros if it applies to the intercept itself."""
     time: float | None = None
-    """The time at which it applies, in a model where that matters."""
+    """The time at which the intercept's prior applies, in a model where that matters."""
 
     @classmethod
     def of(cls, laws: Sequence[NamedDistribution], centre: Array, time: float | None = None) -> "CoefficientPrior":
@@ -45,7 +45,7 @@ class Covariates:
 
     @classmethod
     def of(cls, encoded: Encoded, trials: Array | None = None) -> "Covariates":
-        """The current rows. A planned or single-arm trial shows one arm only, so there each row is put in both."""
+        """Take the current rows. A planned or single-arm trial shows one arm only, so there each row is put in both."""
         current, arms = encoded.current, encoded.arms
         patients = current.weights if trials is None or not trials.any() else current.weights * trials
         if arms is not None and current.arm is not None and np.ptp(current.arm) == 0:
@@ -69,7 +69,7 @@ def coefficient_prior(
     unit: str = "",
     widen: Array | float = 1.0,
 ) -> CoefficientPrior:
-    """`widen` multiplies each column's default scale."""
+    """Take each coefficient's prior from the study, or else its default, whose scale is multiplied by `widen`."""
     covariates = Covariates.of(encoded)
     scales = default_scales(encoded, covariates) * widen
     places = baseline_places(encoded, covariates)
@@ -86,7 +86,7 @@ def take_coefficients(
     families: tuple[str, ...] = FAMILIES,
     unit: str = "",
 ) -> CoefficientPrior:
-    """The stated priors, or else normal(0, scale) for a slope and normal(*intercept) for the intercept."""
+    """Take the stated priors, or else normal(0, scale) for a slope and normal(*intercept) for the intercept."""
     laws, place = [], PriorPlace()
     for index, (name, scale) in enumerate(zip(columns, scales, strict=True)):
         if index == 0 and name == "Intercept":
@@ -104,8 +104,10 @@ def centre_of(place: PriorPlace, columns: Sequence[str]) -> Array:
 
 
 def baseline_places(encoded: Encoded, covariates: Covariates) -> Places:
-    """By default a baseline's prior applies at the current means, but at a historical set's value for a column that
-    is constant there. Historical controls then inform the baseline alone, and leave the treatment's prior as it is."""
+    """Return the covariates at which the prior of the intercept or of the hazards applies.
+
+    By default a baseline's prior applies at the current means, but at a historical set's value for a column that is
+    constant there. Historical controls then inform the baseline alone, and leave the treatment's prior as it is."""
     means = dict(zip(encoded.columns, covariates.means().tolist(), strict=True))
     means.pop("Intercept", None)
     constant: dict[str, float] = {}
@@ -121,8 +123,10 @@ def baseline_places(encoded: Encoded, covariates: Covariates) -> Places:
 
 
 def default_scales(encoded: Encoded, covariates: Covariates) -> Array:
-    """2.5 for each SD of a column, or for its step if it has two values. A column that the others nearly determine,
-    as in an interaction with an uncentred covariate, has a coefficient that is larger by as much."""
+    """Return each coefficient's default prior SD: 2.5 over its column's SD, or over its step if it has two values.
+
+    The SD is widened for a column that the others nearly determine, as in an interaction with an uncentred covariate.
+    """
     everyone = np.vstack([covariates.x, *(data.x for data in encoded.sets)])
     low, high = everyone.min(axis=0), everyone.max(axis=0)
     two_values = ((everyone == low) | (everyone == high)).all(axis=0)
@@ -139,7 +143,7 @@ def default_scales(encoded: Encoded, covariates: Covariates) -> Array:
 
 
 def _covariance(covariates: Covariates) -> Array:
-    """Weights count as repeated rows."""
+    """Return the covariance matrix of the columns, with weights counted as repeated rows."""
     centred, total = covariates.x - covariates.means(), covariates.patients.sum()
     return (centred.T * covariates.patients) @ centred / max(total - 1, total / 2)
 

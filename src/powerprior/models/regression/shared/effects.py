@@ -48,7 +48,7 @@ LOG_HAZARD = Link("hazard ratio", given_covariates="hazard_ratio")
 
 
 def arm_rows(encoded: Encoded, link: Link, times: Times, trials: Array | None, data: StanData) -> dict[str, Array]:
-    """`Problem.arms`."""
+    """Check `arms` and `times`, and return the current patients under each arm, as `Problem.arms` holds them."""
     stated = np.unique(np.atleast_1d(np.array([] if times is None else times, float)))
     if len(stated) > MOST_TIMES:
         raise InputError(f"times: {len(stated)} times are more than the limit of {MOST_TIMES}.")
@@ -65,7 +65,9 @@ def arm_rows(encoded: Encoded, link: Link, times: Times, trials: Array | None, d
 def averaged_rows(
     rows: DataSet, control: Array, treated: Array, link: Link, trials: Array | None, data: StanData
 ) -> dict[str, Array]:
-    """The distinct rows with their shares. Under a log link an offset is an exposure, and so becomes a weight."""
+    """Return the distinct rows of both arms' design matrices, with each row's share of the patients.
+
+    Under a log link an offset is an exposure, and so becomes part of the share."""
     control, treated = design_of(control, data), design_of(treated, data)
     weights, offset = rows.weights if trials is None or not trials.any() else rows.weights * trials, rows.offset
     if link.is_log:

@@ -33,9 +33,9 @@ class Term:
     scale: float = 1.0
     df: float = 0.0
     centre: Array | None = None
-    """Adds centre . coefficients."""
+    """The prior applies to the parameter plus `centre @ coefficients`."""
     times_shape: float = 0.0
-    """Adds this times the shape, which is the parameter that follows the coefficients."""
+    """The prior applies to the parameter plus this times the shape, which follows the coefficients."""
 
     @classmethod
     def log_gamma(cls, prior: Array, centre: Array | None = None) -> "Term":
@@ -45,7 +45,7 @@ class Term:
 
 class JointPrior:
     def __init__(self, terms: list[Term], slots: np.ndarray, coefficients: int, *, hazards: bool = False) -> None:
-        """`slots` has the coordinate of each parameter in each set; the current set's are the first ones."""
+        """`slots` gives each parameter's coordinate, as sets by parameters. The current set has the lowest ones."""
         self.dimension = int(slots.max()) + 1
         self._shear, bend = np.eye(self.dimension), np.zeros((self.dimension, self.dimension))
         laws = terms + terms[:1] * (self.dimension - len(terms))
@@ -100,7 +100,7 @@ class JointPrior:
         return np.sum([terms.sum(axis=-1) for _, terms in self._log_kernels(z)], axis=0)
 
     def _log_kernels(self, z: Array, *, gammas: bool = True) -> Iterator[tuple[np.ndarray, Array]]:
-        """For each kind of law: its coordinates, and their log densities without the constants."""
+        """For each kind of prior, yield its coordinates and their log densities without the constants."""
         yield self._normal, -0.5 * z[..., self._normal] ** 2
         if len(self._student):
             df = self._df[self._student]
@@ -111,7 +111,7 @@ class JointPrior:
 
     @np.errstate(all="ignore")
     def terms(self, points: Array) -> Array:
-        """`values`, coordinate by coordinate."""
+        """Return each coordinate's term of the log prior, as points by coordinates. A row sums to `values`."""
         terms = np.empty(points.shape)
         for coordinates, kernels in self._log_kernels(self._standardised(points)):
             terms[:, coordinates] = kernels

@@ -27,28 +27,28 @@ _LARGEST_LOG_COUNT = 40.0
 
 @dataclass(frozen=True, eq=False)
 class Likelihood(ABC):
-    """The fields have the names of the Stan program's data."""
+    """The log-likelihood of one data set. Its fields have the names of the Stan program's data."""
 
     log_base: float
-    """The part that is free of the parameters."""
+    """The part of the log-likelihood that does not depend on the parameters."""
     X: Array
 
     KEYS: ClassVar[tuple[str, ...]] = ("X",)
     """The fields in which rows must agree to be merged."""
     SUMS: ClassVar[tuple[str, ...]]
-    """The statistics."""
+    """The fields that are added up when rows are merged, and that a weight multiplies."""
 
     @classmethod
     @abstractmethod
     def of(cls, rows: DataSet, data: StanData) -> Self:
-        """`data` holds what the model has chosen, such as its cuts."""
+        """Make the likelihood of these rows. `data` holds what the model has chosen, such as its cuts."""
 
     @abstractmethod
     def values(self, points: Array) -> Array: ...
 
     @abstractmethod
     def row_values(self, points: Array) -> Array:
-        """Points by rows, without `log_base`. This is the formula that `values` sums more quickly."""
+        """Return the log-likelihood as points by rows, without `log_base`. `values` sums the same more quickly."""
 
     @abstractmethod
     def derivatives(self, point: Array) -> Derivatives: ...
@@ -57,11 +57,12 @@ class Likelihood(ABC):
     def bounds(self) -> "Bounds": ...
 
     def gamma_terms(self, points: Array) -> "GammaTerms":
-        """In the model's hazards, if it has any."""
+        """Write the log-likelihood as gamma kernels in the hazards. A model without hazards has only the rest."""
         return GammaTerms(self.values(points), np.zeros(0), np.zeros((len(points), 0)))
 
     def merged(self) -> Self:
-        """Rows that agree are counted once, in the order in which they first occur."""
+        """Return the same likelihood with the rows that agree in `KEYS` added up, in the order in which they first
+        occur."""
         firsts, groups = distinct(*(getattr(self, name) for name in self.KEYS))
         if len(firsts) == len(groups):
             return self
@@ -78,7 +79,7 @@ class Likelihood(ABC):
 
     @classmethod
     def stack(cls, sets: Sequence[Self]) -> StanData:
-        """The sets end to end, as `stan/include/regression_data.stan` has them."""
+        """Join the sets' rows end to end, as `stan/include/regression_data.stan` reads them."""
         sizes = np.array([len(each.X) for each in sets])
         return {
             "N": int(sizes.sum()),
@@ -139,7 +140,7 @@ class GammaTerms:
 
 
 def distinct(*keys: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The first of each group of equal rows, in their order, and each row's group."""
+    """Group the rows that agree in all keys. Return the position of each group's first row, and each row's group."""
     table = np.ascontiguousarray(np.column_stack([np.zeros(len(keys[0])), *keys]) + 0.0)
     # Sorting one number for each row is several times quicker than sorting the rows, and nearly always suffices.
     labels = np.zeros(len(table))
@@ -186,7 +187,7 @@ def as_columns(*parts: Array) -> Array:
 
 
 def with_ones(points: Array) -> Array:
-    """The coefficient of an offset is 1."""
+    """Append a column of ones, which is the coefficient of an offset."""
     return np.column_stack([points, np.ones(len(points))])
 
 
@@ -199,19 +200,21 @@ def bordered(value: float, gradient: Array, hessian: Array, slope: float, mixed:
 
 
 def design_of(x: Array, data: StanData) -> Array:
-    """What the coefficients multiply. A model with hazards has no intercept, and measures from their covariates."""
+    """Return the columns that the coefficients multiply.
+
+    A model with hazards has no intercept, and measures each covariate from the `origin` that its hazards are for."""
     if "origin" not in data:
         return x
     return x[:, x.shape[1] - len(data["origin"]) :] - data["origin"]
 
 
 def predictors(draws: Array, rows: DataSet, data: StanData) -> Array:
-    """Draws by rows."""
+    """Return the linear predictor with its offset, as draws by rows."""
     return draws[:, : data["P"]] @ design_of(rows.x, data).T + rows.offset
 
 
 def softplus(values: Array) -> Array:
-    """log(1 + exp(values)), in place."""
+    """Return log(1 + exp(values)). The argument is overwritten."""
     if values.size and values.max() < _NO_OVERFLOW:
         return np.log1p(np.exp(values, out=values), out=values)
     # exp is slow where it underflows.
@@ -220,7 +223,7 @@ def softplus(values: Array) -> Array:
 
 
 def poisson_draws(log_means: Array, rng: np.random.Generator) -> Array:
-    """A draw from a vague prior may give a mean past the generator's range. It is cut there."""
+    """Draw Poisson counts. A vague prior may give a mean beyond the generator's range, so the means are capped."""
     return rng.poisson(np.exp(np.minimum(log_means, _LARGEST_LOG_COUNT))).astype(float)
 
 

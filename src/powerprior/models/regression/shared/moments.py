@@ -28,11 +28,11 @@ class Moments:
 @dataclass(frozen=True)
 class _Direction:
     change: Array
-    """Of the coefficients."""
+    """The step in the coefficients that makes this direction."""
     baseline: float
     """The change of the log hazards, in a model that has them for an intercept."""
     tail: float
-    """The moments below this exist, if the likelihood does not fall."""
+    """If the likelihood does not fall in this direction, only the moments of a lower order than this exist."""
 
     def moves(self, x: Array) -> Array:
         moves = x @ self.change + self.baseline
@@ -98,8 +98,10 @@ def _directions(
 
 
 def _gaps(index: int, sets: Sequence[Likelihood], bounds: Sequence[Bounds]) -> list[float]:
-    """A value of the column that has all rows that bound the predictor from below strictly on one side, and all
-    that bound it from above on the other."""
+    """Return values of a column that separate the outcomes.
+
+    All rows that bound the predictor from below lie strictly on one side of such a value, and all that bound it from
+    above on the other."""
     low = np.concatenate([each.X[bound.below > 0, index] for each, bound in zip(sets, bounds, strict=True)])
     high = np.concatenate([each.X[bound.above > 0, index] for each, bound in zip(sets, bounds, strict=True)])
     if not len(low) or not len(high):

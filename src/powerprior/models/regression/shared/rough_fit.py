@@ -24,7 +24,7 @@ class RoughFit:
 
 @np.errstate(all="ignore")
 def estimate(prior: JointPrior, likelihood: Likelihood) -> RoughFit:
-    """The mode by Newton's method. Where no point has a density, nothing is known and the errors are infinite."""
+    """Find the mode by Newton's method. If the start has no density, nothing is known and the errors are infinite."""
 
     def at(point: Array) -> Derivatives:
         first, second = prior.derivatives(point), likelihood.derivatives(point)

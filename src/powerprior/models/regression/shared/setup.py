@@ -47,7 +47,9 @@ WEIBULL_SHAPE = (1.0, 0.1)
 
 
 def intercept_default(crude: float, events: float, others: float = 1.0) -> tuple[float, float]:
-    """Around the intercept that the current data give with no covariates. `others` counts the non-events."""
+    """Return the location and the scale of the intercept's default prior.
+
+    `crude` is the intercept that the current data give without covariates, and `others` counts the non-events."""
     if events > 0 and others > 0:
         return crude, INTERCEPT_SCALE
     return crude + (_EVENTLESS_SHIFT if events == 0 else -_EVENTLESS_SHIFT), _EVENTLESS_SCALE
@@ -64,7 +66,7 @@ def dispersion_default(rough_shape: float) -> tuple[float, float]:
 
 
 def weighted_median(values: Array, weights: Array) -> float:
-    """With whole weights, the median of the repeated values."""
+    """Return the weighted median. With whole weights, it is the median of the values repeated that often."""
     order = np.argsort(values)
     below = np.cumsum(weights[order])
     middle = [min(int(np.searchsorted(below, below[-1] / 2, side)), len(below) - 1) for side in ("left", "right")]
@@ -73,19 +75,19 @@ def weighted_median(values: Array, weights: Array) -> float:
 
 @dataclass(frozen=True)
 class Setup:
-    """A regression on its way to `Parts`."""
+    """What a regression's `build` has settled so far. It scales the default priors, and then makes the `Parts`."""
 
     encoded: Encoded
     kind: type[Likelihood]
     intercept: tuple[float, float] | None
     """The default prior's location and scale; None in a model whose hazards take the intercept's place."""
     others: Sequence[Term] = ()
-    """For the rough estimate: weak priors on the parameters that follow the coefficients, located at a fair start."""
+    """Weak priors on the parameters that follow the coefficients. The rough fit starts at their locations."""
     time: float | None = None
     """The median time, if the intercept's prior applies at a time."""
     trials: Array | None = None
     chosen: StanData = field(default_factory=dict)
-    """What the likelihood needs besides the rows."""
+    """The Stan data that the likelihood needs besides the rows, such as the cuts."""
 
     @property
     def _first(self) -> int:
@@ -114,7 +116,7 @@ class Setup:
 
     @functools.cached_property
     def rough(self) -> RoughFit:
-        """From the current data alone. Defaults are scaled by it."""
+        """A nearly unpenalised fit to the current data alone, to which the default priors are scaled."""
         terms = [Term(TermKind.NORMAL, 0.0, _ROUGH * scale) for scale in self._scales]
         centre = centre_of(self.places.default, self.columns) - self.chosen.get("origin", 0)
         others = [replace(term, centre=centre) for term in self.others] if self.intercept is None else self.others
@@ -130,8 +132,10 @@ class Setup:
         return np.exp(current.x @ self.rough.point[: len(self.columns)] + current.offset)
 
     def coefficient_prior(self, priors: Priors) -> CoefficientPrior:
-        """A default scale s becomes b^2 / s where the current data show a coefficient of at least b > s, so that a
-        large effect is not shrunk. Under separation they show none, and the scale stays."""
+        """Take each coefficient's prior from the study, or else its default.
+
+        A default scale s becomes b^2 / s where the current data show a coefficient of at least b > s, so that a large
+        effect is not shrunk. Under separation they show none, and the scale stays."""
         scales = np.ones(len(self.columns))
         if not all(name == "Intercept" or priors.given(name, "coefficients") for name in self.columns):
             shown = (np.abs(self.rough.point) - self.rough.error)[: len(self.columns)]
@@ -149,8 +153,10 @@ class Setup:
         times: Times = None,
         sizes: Amounts | None = None,
     ) -> Parts:
-        """`others` has the names and Stan columns of the parameters that follow the coefficients, and `data` their
-        priors."""
+        """Assemble the `Parts`.
+
+        `others` has the names and Stan columns of the parameters that follow the coefficients, and `data` their priors.
+        """
         encoded, others, sizes = self.encoded, others or {}, sizes or amounts(self.encoded)
         arms = arm_rows(encoded, link, times, self.trials, self.chosen)
         effects = effect_names(link, arms)

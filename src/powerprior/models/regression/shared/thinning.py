@@ -23,7 +23,7 @@ Averages = Callable[[Mapping[str, Array], Array], Array]
 
 
 def thinned(averages: Averages, arms: Mapping[str, Array], draws: Array) -> Array:
-    """`averages(arms, draws)`, more quickly where that can be had."""
+    """Return `averages(arms, draws)`, from a corrected sample of the patients if that proves accurate enough."""
     if len(arms["shares"]) < _SAMPLE * _SAVING:
         return averages(arms, draws)
     rough = averages(_sample(arms, np.median(draws, axis=0)), draws)
@@ -47,7 +47,7 @@ def thinned(averages: Averages, arms: Mapping[str, Array], draws: Array) -> Arra
 
 
 def _sample(arms: Mapping[str, Array], typical: Array) -> dict[str, Array]:
-    """Rows at even steps of their summed shares, in the order of their strata and their risks."""
+    """Choose rows at even steps of their cumulative share, after sorting them by stratum and by risk."""
     order = np.lexsort([arms["control"] @ typical[: arms["control"].shape[1]] + arms["offset"], arms["strata"]])
     steps = (np.arange(_SAMPLE) + 0.5) / _SAMPLE
     rows, counts = np.unique(order[np.searchsorted(np.cumsum(arms["shares"][order]), steps)], return_counts=True)

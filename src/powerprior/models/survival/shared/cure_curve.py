@@ -21,7 +21,7 @@ _AFTER, _AFTER_PER_ALPHA = 16.0, 3.0
 
 
 def log_promoted(z: Array) -> Array:
-    """log F. Far down, F is exp(z) to all digits."""
+    """Return log F, where F = 1 - exp(-exp(z)). For z far below 0, F is exp(z) to all digits."""
     return np.where(z < -40, z, np.log(-np.expm1(-np.exp(z))))
 
 
@@ -42,7 +42,9 @@ def share_alive(alpha: Array, end: Array, eta: Array, shares: Array) -> Array:
 
 
 def _of_band(alpha: Array, end: Array, eta: Array, shares: Array, top: Array) -> Array:
-    """The cured share, plus the integral of the survival above it. `top` is the band's largest max(eta, 0)."""
+    """Return `share_alive` for one band of patients: their cured share, plus the integral of the survival above it.
+
+    `top` is the band's largest max(eta, 0)."""
     lowest = np.maximum(eta.min(axis=1, keepdims=True), 0)
     # The stretch ends where even the lowest risk has that cumulative hazard, or else where F is as good as 1.
     enough = _AFTER + _AFTER_PER_ALPHA / alpha

@@ -19,10 +19,10 @@ class Baseline(ABC):
 
     @abstractmethod
     def log_cumulative(self, draws: slice, stratum: int, times: Array) -> Array:
-        """Draws by times."""
+        """Return the log of the cumulative baseline hazard, as draws by times."""
 
     def survival(self, draws: slice, stratum: int, eta: Array, shares: Array, times: Array) -> Array:
-        """Draws by times. `eta` and `shares` are draws by rows."""
+        """Return the patients' mean survival, as draws by times. `eta` and `shares` are draws by rows."""
         curves, log_cumulative = np.empty((len(eta), len(times))), self.log_cumulative(draws, stratum, times)
         top = eta.max(axis=1, keepdims=True)
         # Relative to the largest risk, so that a huge risk and a tiny baseline give their product.
@@ -47,12 +47,13 @@ class Patients:
     x: Array
     offset: Array
     shares: Array
-    """They sum to 1."""
+    """Each row's share of the patients. The shares sum to 1."""
     strata: np.ndarray
 
     @np.errstate(all="ignore")
     def average(self, coefficients: Array, baseline: Baseline, times: Array, ends: Array) -> Array:
-        """For each draw: the patients' mean survival at `times`, then their mean restricted to each of `ends`."""
+        """Return a row for each draw, with the mean survival at `times` and then the restricted mean at each of
+        `ends`."""
         total = np.zeros((len(coefficients), len(times) + len(ends)))
         for stratum in np.unique(self.strata).tolist():
             mine = self.strata == stratum
@@ -68,7 +69,9 @@ class Patients:
 
 
 def _on_grid(eta: Array, shares: Array) -> tuple[Array, Array]:
-    """Fewer predictors, with shares, over which a smooth function has the same mean; or the same ones."""
+    """Move the linear predictors onto a grid, with shares that keep the mean of any smooth function of them.
+
+    If the grid would not have far fewer points, the predictors are returned as they are."""
     position = eta / _STEP
     nearest = np.rint(position)
     lowest = nearest.min(axis=1, keepdims=True) - 1
@@ -87,5 +90,5 @@ def _on_grid(eta: Array, shares: Array) -> tuple[Array, Array]:
 
 
 def positive_times(times: Array) -> Array:
-    """A draw from a vague prior may give a time that underflows."""
+    """Raise times that have underflowed to 0, as they may under a vague prior, to the smallest float."""
     return np.maximum(times, np.finfo(float).tiny)

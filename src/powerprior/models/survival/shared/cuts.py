@@ -23,7 +23,7 @@ def choose_cuts(encoded: Encoded, stated: float | Sequence[float] | None) -> Arr
 
 
 def _quantiles(encoded: Encoded) -> Array:
-    """Equal shares of the historical events. They do not depend on the current trial, so a plan can state them."""
+    """Place cuts at equal shares of the historical events. They ignore the current trial, so a plan can state them."""
     times = np.concatenate([data.y for data in encoded.historical])
     events = np.concatenate([data.weights * data.events for data in encoded.historical])
     in_a_stratum = events.sum() / max(len(encoded.strata), 1)
