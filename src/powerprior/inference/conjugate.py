@@ -59,7 +59,7 @@ class Conjugate(ABC):
         """The number of independent random variables that one draw takes."""
 
     @abstractmethod
-    def sample(self, power: Array, noise: RandomNumbers) -> Array:
+    def sample(self, power: Array, numbers: RandomNumbers) -> Array:
         """Return draws of the parameters and the effects, as names by rows of `power` by draws."""
 
     def draw(self, power: Array, rng: np.random.Generator) -> Array:

@@ -99,7 +99,7 @@ class Places:
 
 @dataclass(frozen=True)
 class Placed:
-    law: NamedDistribution
+    distribution: NamedDistribution
     place: PriorPlace
 
 
@@ -121,7 +121,7 @@ class Priors:
         self, name: str, keys: tuple[str, ...], families: tuple[str, ...], default: tuple[float, ...], *, unit: str = ""
     ) -> NamedDistribution:
         """Return the prior under the first of `keys` that the study has, or else the default in the first family."""
-        return self.take_placed(name, keys, families, default, Places(), unit=unit).law
+        return self.take_placed(name, keys, families, default, Places(), unit=unit).distribution
 
     def take_placed(
         self,
@@ -139,18 +139,18 @@ class Priors:
             entry = self._stated[key]
             stated = {"prior": entry} if isinstance(entry, str) else entry
             text = re.sub(rf"\*\s*{unit}\s*(?=\)\s*$)", "", stated["prior"]) if unit else stated["prior"]
-            law, place = parse_distribution(text, families, f"priors: {key}"), places.read(stated, key)
-            self._lines.append(f"{name}{place.text()} ~ {law.text(unit)}")
+            distribution, place = parse_distribution(text, families, f"priors: {key}"), places.read(stated, key)
+            self._lines.append(f"{name}{place.text()} ~ {distribution.text(unit)}")
         else:
-            law, place = NamedDistribution(families[0], tuple(map(float, default))), places.default
-            self._lines.append(f"{name}{place.text()} ~ {law.text(unit)}, by default")
+            distribution, place = NamedDistribution(families[0], tuple(map(float, default))), places.default
+            self._lines.append(f"{name}{place.text()} ~ {distribution.text(unit)}, by default")
         where: dict[str, Any] = {}
         if any(place.at.values()):
             where["at"] = {column: float(value) for column, value in place.at.items()}
         if place.time is not None:
             where["time"] = float(place.time)
-        self.frozen[keys[0]] = {"prior": law.in_full(unit), **where} if where else law.in_full(unit)
-        return Placed(law, place)
+        self.frozen[keys[0]] = {"prior": distribution.in_full(unit), **where} if where else distribution.in_full(unit)
+        return Placed(distribution, place)
 
     def beta(self, name: str) -> Array:
         return np.array(self.take(name, (name,), ("beta",), (1.0, 1.0)).arguments)

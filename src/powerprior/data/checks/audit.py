@@ -9,7 +9,7 @@ from powerprior.data.checks import consistency, duplicates, identifiability
 from powerprior.data.checks.subjects import Subjects, describe_repeats, find_subjects, names_a_patient
 from powerprior.data.encoding.covariates import Covariates
 from powerprior.data.encoding.response import Kind
-from powerprior.data.formula.terms import Model, columns_of
+from powerprior.data.formula.terms import Formula, columns_of
 from powerprior.data.published import sums
 from powerprior.data.remarks import Remarks, counted, quoted
 from powerprior.data.sets import DataSet, Unit
@@ -24,7 +24,7 @@ _RATE_RATIO = 3.0
 _MOST_ROWS_OF_A_TABLE = 500
 
 
-def _has_trials(model: Model) -> bool:
+def _has_trials(model: Formula) -> bool:
     return model.trials is not None or model.response.function == "cbind"
 
 
@@ -48,7 +48,7 @@ def audit_rows(
             units.append("rows" if counts and not _identifies_patients(subjects) else "patients")
         totals = trials or (counts and subjects is None and values.shape[1] > 1)
         positions, repeats = part.table.positions(rows), stack.repeats(part)
-        compared.append(duplicates.Rows(part, positions, values[part.span], subjects, totals, repeats))
+        compared.append(duplicates.ComparedSet(part, positions, values[part.span], subjects, totals, repeats))
     remarks.findings += duplicates.repeated_rows(compared)
     return units
 
@@ -57,7 +57,7 @@ def _identifies_patients(subjects: Subjects | None) -> bool:
     return subjects is not None and (names_a_patient(subjects.column) or subjects.count >= _FEWEST_PATIENTS_BY_ID)
 
 
-def _summary_columns(part: Part, model: Model) -> list[str]:
+def _summary_columns(part: Part, model: Formula) -> list[str]:
     """The columns n and sd (or se), if they stand beside a response that is called a mean."""
     spread = next((name for name in ("sd", "se", "sem", "std") if part.table.has(name)), None)
     is_mean = any(word in name.casefold() for name in columns_of(model.outcomes) for word in ("mean", "average"))
@@ -66,7 +66,7 @@ def _summary_columns(part: Part, model: Model) -> list[str]:
     return []
 
 
-def _audit_columns(model: Model, stack: Stack, sets: Sequence[DataSet], kind: Kind, remarks: Remarks) -> None:
+def _audit_columns(model: Formula, stack: Stack, sets: Sequence[DataSet], kind: Kind, remarks: Remarks) -> None:
     """Compare the codes and units of the sets, but not the sizes of groups."""
     outcomes = columns_of([*model.outcomes, *model.offsets])
     totals = columns_of(model.outcomes) if _has_trials(model) else []
@@ -78,7 +78,7 @@ def _audit_columns(model: Model, stack: Stack, sets: Sequence[DataSet], kind: Ki
 
 
 def audit_terms(
-    model: Model,
+    model: Formula,
     stack: Stack,
     sets: Sequence[DataSet],
     covariates: Covariates,
@@ -125,7 +125,9 @@ def _audit_set(data: DataSet, part: Part, stack: Stack, covariates: Covariates, 
     return findings
 
 
-def audit_observed(model: Model, stack: Stack, sets: list[DataSet], response: Kind, remarks: Remarks) -> list[DataSet]:
+def audit_observed(
+    model: Formula, stack: Stack, sets: list[DataSet], response: Kind, remarks: Remarks
+) -> list[DataSet]:
     """Check what the rows are, and compare the sets' columns. Return the sets with their units."""
     units = audit_rows(stack, remarks, counts=response == "count", trials=_has_trials(model))
     for index, part in enumerate(stack.parts):
@@ -160,7 +162,7 @@ def _audit_groups(stack: Stack, sets: Sequence[DataSet], remarks: Remarks) -> No
         x = np.column_stack([arm, np.concatenate([data.x for _, data in pairs])])
         alike = np.unique(x, axis=0, return_inverse=True)[1]
         figures = {"events": events, "trials": trials}
-        table = sums.Rows(pairs[0][0].table.take(rows), figures, alike, studies, set(map(fold, stack.columns)))
+        table = sums.SummaryTable(pairs[0][0].table.take(rows), figures, alike, studies, set(map(fold, stack.columns)))
         sums.check_totals(table, remarks)
         if pairs[0][1].arm is None:
             remarks.findings += sums.mixed_arms(table)

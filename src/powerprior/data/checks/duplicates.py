@@ -30,7 +30,7 @@ _FEW_PATIENTS = 100
 
 
 @dataclass(frozen=True, eq=False)
-class Rows:
+class ComparedSet:
     """One data set, as far as it can be compared with another."""
 
     part: Part
@@ -52,19 +52,19 @@ class Rows:
         return pd.util.hash_pandas_object(pd.DataFrame(rounded), index=False).to_numpy()
 
     @cached_property
-    def tally(self) -> tuple[np.ndarray, np.ndarray]:
+    def frequencies(self) -> tuple[np.ndarray, np.ndarray]:
         """The distinct hashes in order, and how many rows have each."""
         distinct, position = np.unique(self.hashes, return_inverse=True)
         return distinct, np.bincount(position, self.repeats)
 
     def count(self, hashes: np.ndarray) -> np.ndarray:
         """How many rows have each of these hashes."""
-        distinct, counts = self.tally
+        distinct, counts = self.frequencies
         at = np.minimum(np.searchsorted(distinct, hashes), len(distinct) - 1)
         return np.where(distinct[at] == hashes, counts[at], 0)
 
 
-def repeated_rows(sets: Sequence[Rows]) -> list[str]:
+def repeated_rows(sets: Sequence[ComparedSet]) -> list[str]:
     """Return findings on pairs of sets that seem to hold the same patients.
 
     With very many sets, only the first, which is the current one, is compared with the others row by row."""
@@ -86,7 +86,7 @@ def _pair(first: Part, second: Part) -> str:
     return f"{first.source} and {second.source}"
 
 
-def _same_file(first: Rows, second: Rows) -> str | None:
+def _same_file(first: ComparedSet, second: ComparedSet) -> str | None:
     one, other = first.part.table, second.part.table
     if one is other:
         return None
@@ -97,7 +97,7 @@ def _same_file(first: Rows, second: Rows) -> str | None:
     return f"share {counted(shared, 'row')} of {files}" if shared else None
 
 
-def _same_subjects(first: Rows, second: Rows) -> str | None:
+def _same_subjects(first: ComparedSet, second: ComparedSet) -> str | None:
     if first.subjects is None or second.subjects is None:
         return None
     codes, ids = pd.factorize(pd.concat([first.subjects.ids, second.subjects.ids]))
@@ -116,8 +116,8 @@ def _same_subjects(first: Rows, second: Rows) -> str | None:
     return f"{evidence}, with the same values" if agree else None
 
 
-def _same_values(first: Rows, second: Rows, sets: int) -> str | None:
-    distinct = np.sort(pd.unique(np.concatenate([first.tally[0], second.tally[0]])))
+def _same_values(first: ComparedSet, second: ComparedSet, sets: int) -> str | None:
+    distinct = np.sort(pd.unique(np.concatenate([first.frequencies[0], second.frequencies[0]])))
     one, other = first.count(distinct), second.count(distinct)
     shared = (one > 0) & (other > 0)
     if first.totals:
@@ -133,7 +133,7 @@ def _same_values(first: Rows, second: Rows, sets: int) -> str | None:
     return None
 
 
-def _share_measurements(first: Rows, second: Rows, matched: np.ndarray) -> bool:
+def _share_measurements(first: ComparedSet, second: ComparedSet, matched: np.ndarray) -> bool:
     """Whether the `matched` rows of the first set agree in numbers of many digits, more often than those recur."""
     for column, values in enumerate(first.values[matched].T):
         with np.errstate(all="ignore"):

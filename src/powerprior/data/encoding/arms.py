@@ -37,8 +37,8 @@ def settle_arms(stack: Stack, choice: ArmChoice, remarks: Remarks, *, current: b
     column = stack.columns[choice.column]
     factor = replace(column.as_levels(), doubt=None)
     control, treated = (
-        _spellings(factor, choice.control, choice.treated),
-        _spellings(factor, choice.treated, choice.control),
+        _levels_of_arm(factor, choice.control, choice.treated),
+        _levels_of_arm(factor, choice.treated, choice.control),
     )
     names = [
         found[0] if found else _name(factor, value)
@@ -73,10 +73,10 @@ def _name(factor: Column, value: float | str) -> str:
     return factor.labels.get(factor.number(_text(value)), _text(value))
 
 
-def _spellings(factor: Column, value: float | str, other: float | str) -> list[str]:
+def _levels_of_arm(factor: Column, value: float | str, other: float | str) -> list[str]:
     """Return the levels that make up one arm. Placebo and PLACEBO are one, unless the study tells its arms apart by
     case."""
-    found = factor.spellings(value)
+    found = factor.levels_matching(value)
     if _text(value).casefold() != _text(other).casefold():
         found += [level for level in factor.levels or () if level.casefold() == _text(value).casefold()]
     return list(dict.fromkeys(found))

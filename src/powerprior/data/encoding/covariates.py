@@ -10,7 +10,7 @@ from powerprior.data import limits
 from powerprior.data.encoding.matrix import DesignColumn, design_columns, design_matrix
 from powerprior.data.formula.evaluate import FACTORS, Evaluator
 from powerprior.data.formula.expressions import Call, Expression, Literal, Node, names_in
-from powerprior.data.formula.terms import Model, columns_of
+from powerprior.data.formula.terms import Formula, columns_of
 from powerprior.data.sets import CONTROL, TREATED
 from powerprior.data.tables.columns import Column
 from powerprior.data.tables.stack import Stack
@@ -42,7 +42,7 @@ class Covariates:
         return tuple(np.flatnonzero(uses).tolist())
 
 
-def read_covariates(model: Model, stack: Stack) -> Covariates:
+def read_covariates(model: Formula, stack: Stack) -> Covariates:
     values, frozen = {}, {}
     for part in model.parts:
         evaluator = Evaluator(stack, part.text)
@@ -86,7 +86,7 @@ def _cross(factors: list[Column]) -> Column:
     return Column("strata", codes.astype(float), tuple(name[1:] for name in names))
 
 
-def columns_by_arm(model: Model, stack: Stack, covariates: Covariates, arm: Column) -> np.ndarray:
+def columns_by_arm(model: Formula, stack: Stack, covariates: Covariates, arm: Column) -> np.ndarray:
     """The design columns that depend on the arm, with every row set to each arm: arms by rows by columns."""
     if arm.name in columns_of([*model.outcomes, *model.offsets, *model.strata]):
         raise InputError(f"arms: '{arm.name}' cannot be part of the response, of offset() or of strata().")
@@ -103,7 +103,7 @@ def columns_by_arm(model: Model, stack: Stack, covariates: Covariates, arm: Colu
     return np.stack(matrices)
 
 
-def in_own_terms(model: Model, stack: Stack, arm: str | None) -> pd.DataFrame:
+def in_own_terms(model: Formula, stack: Stack, arm: str | None) -> pd.DataFrame:
     """Return the data's own columns behind the terms and strata. One that the formula makes a factor is a
     Categorical."""
     factors = columns_of([e for e in (*model.parts, *model.strata) if _is_factor_of_columns(e)])

@@ -12,7 +12,7 @@ from powerprior.data.encoding.covariates import Covariates, columns_by_arm, in_o
 from powerprior.data.encoding.response import Kind, Response, event_column, read_response
 from powerprior.data.formula.evaluate import FACTORS, Evaluator
 from powerprior.data.formula.expressions import Call, Variable
-from powerprior.data.formula.terms import Model, columns_of, parse_formula
+from powerprior.data.formula.terms import Formula, columns_of, parse_formula
 from powerprior.data.formula.unparse import spell_formula, spell_name
 from powerprior.data.remarks import Remarks, once
 from powerprior.data.sets import OTHER_ARM, Arms, DataSet, Encoded, Unit, pool
@@ -20,7 +20,7 @@ from powerprior.data.tables.cells import fold
 from powerprior.data.tables.missing import Missing, only_compared, tested_for_gaps
 from powerprior.data.tables.selection import Selection
 from powerprior.data.tables.stack import Part, Stack
-from powerprior.data.tables.stacking import Needs, gather
+from powerprior.data.tables.stacking import Needs, stack_tables
 from powerprior.data.tables.table import Table
 from powerprior.errors import InputError
 
@@ -68,7 +68,7 @@ def encode(
         model = _without_arm(model, arms.column) if two_groups else _require_arm(model, arms.column)
     remarks = Remarks()
     needs = replace(_needs(model, missing, arms, planned), event=event_column(model, response))
-    stack = gather(needs, first, earlier, remarks)
+    stack = stack_tables(needs, first, earlier, remarks)
     observed = stack if has_outcomes else stack.history()
     settled = None
     if arms:
@@ -112,7 +112,7 @@ def plain_sets(
     absent: Absent = (),
 ) -> PlainSets:
     remarks = Remarks()
-    stack = gather(Needs(once(names), missing), _selection(current), _selections(historical, absent), remarks)
+    stack = stack_tables(Needs(once(names), missing), _selection(current), _selections(historical, absent), remarks)
     values = {name: Evaluator(stack, name, "the program's data").numbers(Variable(name)) for name in stack.columns}
     parts = (*stack.historical, stack.parts[0])
     frames = [pd.DataFrame({name: column[part.span] for name, column in values.items()}) for part in parts]
@@ -136,7 +136,7 @@ def _selections(historical: Sequence[Table | Selection], absent: Absent) -> list
     return selections
 
 
-def _model(formula: str, first: Selection) -> Model:
+def _model(formula: str, first: Selection) -> Formula:
     """Parse the formula. `.` stands for the first table's other columns, except those that split or weight its rows."""
     available = [
         name for name in first.table.names if fold(name) not in {fold(first.by or ""), fold(first.weights or "")}
@@ -144,13 +144,13 @@ def _model(formula: str, first: Selection) -> Model:
     return parse_formula(formula, [*available, *map(str, first.absent)])
 
 
-def _require_arm(model: Model, column: str) -> Model:
+def _require_arm(model: Formula, column: str) -> Formula:
     if column not in columns_of(model.parts):
         raise InputError(f"arms: the column '{column}' is not a term of the formula. Add `+ {spell_name(column)}`.")
     return model
 
 
-def _without_arm(model: Model, column: str) -> Model:
+def _without_arm(model: Formula, column: str) -> Formula:
     """Drop the arm from the terms, since `y ~ arm`, `y ~ 0 + factor(arm)` and `y ~ 1` all ask for the two groups."""
 
     def is_arm(node: object) -> bool:
@@ -162,7 +162,7 @@ def _without_arm(model: Model, column: str) -> Model:
     return replace(model, terms=((), *others))
 
 
-def _needs(model: Model, missing: Missing, arms: ArmChoice | None, planned: bool) -> Needs:
+def _needs(model: Formula, missing: Missing, arms: ArmChoice | None, planned: bool) -> Needs:
     controls = {arms.column: arms.control} if arms else {}
     right = columns_of([*model.parts, *model.offsets, *model.strata])
     unobserved = [*(name for name in columns_of(model.outcomes) if name not in right), *controls] if planned else []
@@ -172,7 +172,7 @@ def _needs(model: Model, missing: Missing, arms: ArmChoice | None, planned: bool
     return Needs(names, missing, compared, optional, unobserved, columns_of(model.outcomes), controls)
 
 
-def _whole(model: Model, stack: Stack, covariates: Covariates, outcome: Response, arms: Arms | None) -> DataSet:
+def _whole(model: Formula, stack: Stack, covariates: Covariates, outcome: Response, arms: Arms | None) -> DataSet:
     """All the stack's rows as one set. Those of a planned trial come first, and have NaN for their outcomes."""
     unobserved = np.full(len(stack.rows) - len(outcome.y), np.nan)
     arm = stack.columns[arms.column] if arms else None
@@ -191,7 +191,7 @@ def _whole(model: Model, stack: Stack, covariates: Covariates, outcome: Response
     )
 
 
-def _one_set(whole: DataSet, part: Part, model: Model, response: Kind, two_groups: bool, remarks: Remarks) -> DataSet:
+def _one_set(whole: DataSet, part: Part, model: Formula, response: Kind, two_groups: bool, remarks: Remarks) -> DataSet:
     data = replace(whole.take(part.span), source=part.source, label=part.label, entry=part.entry)
     if two_groups and data.arm is not None and (data.arm == OTHER_ARM).any():
         data = data.take(np.flatnonzero(data.arm != OTHER_ARM))

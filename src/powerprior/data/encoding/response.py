@@ -8,7 +8,7 @@ import numpy as np
 
 from powerprior.data.formula.evaluate import Evaluator
 from powerprior.data.formula.expressions import Call, Node, Variable, names_in
-from powerprior.data.formula.terms import Model, columns_of
+from powerprior.data.formula.terms import Formula, columns_of
 from powerprior.data.formula.unparse import spell, spell_name
 from powerprior.data.tables.events import SETTLED, EventColumn, Sense, sense
 from powerprior.data.tables.stack import Stack
@@ -27,7 +27,7 @@ class Response:
     findings: tuple[str, ...] = ()
 
 
-def event_column(model: Model, kind: Kind) -> EventColumn | None:
+def event_column(model: Formula, kind: Kind) -> EventColumn | None:
     """Return the column that the response takes for the event as it stands. One within an expression keeps its
     codes."""
     node, others = model.response.node, columns_of([*model.parts, *model.offsets, *model.strata])
@@ -41,7 +41,7 @@ def event_column(model: Model, kind: Kind) -> EventColumn | None:
     return EventColumn(node.name, kind, node.name in others) if isinstance(node, Variable) else None
 
 
-def read_response(model: Model, evaluator: Evaluator, kind: Kind) -> Response:
+def read_response(model: Formula, evaluator: Evaluator, kind: Kind) -> Response:
     stack = evaluator.stack
     text, node, function = model.response_text, model.response.node, model.response.function
     if (kind == "survival") != (function == "Surv"):

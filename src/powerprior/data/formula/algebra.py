@@ -9,7 +9,7 @@ from powerprior.errors import InputError
 
 Term = tuple[Expression, ...]
 """A product of expressions. The empty product is the intercept."""
-Piece = str | list[Term]
+Symbol = str | list[Term]
 """An operator, a bracket or a number, or else the terms that a name, a call or `.` stands for."""
 
 _INTERCEPT: Term = ()
@@ -21,9 +21,9 @@ class UnreadableTermsError(Exception):
     """An operator lacks an operand, or two operands an operator."""
 
 
-def expand(pieces: Sequence[Piece]) -> list[Term]:
+def expand(pieces: Sequence[Symbol]) -> list[Term]:
     """Return the terms in R's order: the intercept, the main effects, and then the interactions by their order."""
-    parser = _Parser(pieces)
+    parser = _TermParser(pieces)
     terms = parser.sum([_INTERCEPT])
     if parser.pending:
         raise UnreadableTermsError
@@ -42,10 +42,10 @@ def _joined(terms: Iterable[Term]) -> Term:
     return tuple(dict.fromkeys(chain.from_iterable(terms)))
 
 
-class _Parser:
+class _TermParser:
     """A recursive-descent parser of terms, with one method for each level of precedence."""
 
-    def __init__(self, pieces: Sequence[Piece]) -> None:
+    def __init__(self, pieces: Sequence[Symbol]) -> None:
         self.pending = list(reversed(pieces))
         self.products = 0
 

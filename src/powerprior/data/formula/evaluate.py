@@ -164,7 +164,7 @@ class Evaluator:
         return np.where(np.isnan(column.values + other.values), np.nan, same)
 
     def _equal_text(self, column: Column, text: str) -> np.ndarray:
-        found = column.spellings(text)
+        found = column.levels_matching(text)
         if self.doubts is not None:
             others = [level for level in column.levels or () if likeness(level) == likeness(text)]
             if others := [level for level in others if level not in found]:
@@ -180,18 +180,18 @@ class Evaluator:
         labels = [v if isinstance(v, str) else number_label(v) for v in as_tuple(settings.get("levels", ()))]
         if "ref" in settings:
             (reference, *_) = (*as_tuple(settings["ref"]), "")
-            if not (found := column.spellings(reference)):
+            if not (found := column.levels_matching(reference)):
                 raise self._fail(no_such_value(reference, column))
             order = list(dict.fromkeys([found[0], *(column.levels or ())]))
             return replace(column.with_levels(order), ordered=True)
         if "levels" not in settings:
             return column
-        stated = {level: clean(label) for label in reversed(labels) for level in column.spellings(label)}
+        stated = {level: clean(label) for label in reversed(labels) for level in column.levels_matching(label)}
         unlisted = column.recode([level not in stated for level in column.levels or ()]) == 1
         if unlisted.any():
             self.stack.require(~unlisted, f"'{column.name}'", column.texts(), f"{self.text} does not list that level")
         if settings.get("drop", True):
-            order = [level for label in labels for level in column.spellings(label)]
+            order = [level for label in labels for level in column.levels_matching(label)]
         else:
             column = replace(column, levels=tuple(stated[level] for level in column.levels or ()))
             order = list(map(clean, labels))

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 from powerprior.data import limits
-from powerprior.data.formula.algebra import Piece, Term, UnreadableTermsError, expand
+from powerprior.data.formula.algebra import Symbol, Term, UnreadableTermsError, expand
 from powerprior.data.formula.expressions import (
     WRAPPERS,
     Expression,
@@ -25,7 +25,7 @@ _OPERATORS = ("+", "-", "*", "/", ":", "^", "**", "%in%", "(", ")", ".", "0", "1
 
 
 @dataclass(frozen=True)
-class Model:
+class Formula:
     response_text: str
     response: Expression
     trials: Expression | None
@@ -55,7 +55,7 @@ def columns_of(expressions: Sequence[Expression]) -> list[str]:
     return list(dict.fromkeys(name for expression in expressions for name in names_in(expression.node)))
 
 
-def parse_formula(formula: str, available: Sequence[str] | None = None) -> Model:
+def parse_formula(formula: str, available: Sequence[str] | None = None) -> Formula:
     """Parse a formula. `.` stands for the `available` columns that the response does not use, or else for nothing."""
     limits.require_within(len(formula), limits.FORMULA_CHARACTERS, "characters", "The formula")
     tokens = tokenize(formula)
@@ -80,7 +80,7 @@ def parse_formula(formula: str, available: Sequence[str] | None = None) -> Model
     terms = [term for term in terms if not (term and term[0].function in WRAPPERS)]
     if not terms and (available is not None or all(token.text != "." for token in sides[1])):
         raise InputError(f"The formula '{formula}' has no terms. `~ 1` gives an intercept alone.")
-    return Model(text_of(sides[0], formula), response, trials, tuple(terms), offsets, strata)
+    return Formula(text_of(sides[0], formula), response, trials, tuple(terms), offsets, strata)
 
 
 def _left_side(tokens: Sequence[Token], formula: str) -> tuple[Expression, Expression | None]:
@@ -157,12 +157,12 @@ def _right_side(tokens: Sequence[Token], formula: str, dot: Sequence[str] | None
                 f"Write I({piece.text}^2) for a square."
             )
     others = _other_columns(pieces, dot, taken) if dot and "." in pieces else []
-    spellings: dict[Node, Expression] = {}
+    as_first_written: dict[Node, Expression] = {}
 
     def operand(expressions: Sequence[Expression]) -> list[Term]:
-        return [(spellings.setdefault(expression.node, expression),) for expression in expressions]
+        return [(as_first_written.setdefault(expression.node, expression),) for expression in expressions]
 
-    operands: list[Piece] = []
+    operands: list[Symbol] = []
     for piece in pieces:
         if isinstance(piece, Expression):
             operands.append(operand([piece]))

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from powerprior.data.formula.expressions import TRUTH, Expression, Literal, Node, Variable
-from powerprior.data.formula.terms import Model
+from powerprior.data.formula.terms import Formula
 from powerprior.data.tables.cells import number_label
 
 _BINARY = {"Add": "+", "Sub": "-", "Mult": "*", "Div": "/", "Pow": "^", "And": "&", "Or": "|"}
@@ -14,7 +14,7 @@ _UNARY = {"USub": "-", "UAdd": "+", "Not": "!"}
 _PLAIN_NAME = re.compile(r"[^\W\d][\w.]*")
 
 
-def spell_formula(model: Model, frozen: Mapping[Expression, Node]) -> str:
+def spell_formula(model: Formula, frozen: Mapping[Expression, Node]) -> str:
     """Write the formula out term by term, with the `frozen` form of each expression under its old name."""
 
     def spelt(expression: Expression) -> str:

@@ -58,14 +58,14 @@ def read_summaries(
     remarks.findings += selection.table.findings
     remarks.notes += selection.table.notes
     by_arm = layout.by_arm(selection.table)
-    sides = list(by_arm.values()) or [layout.columns(selection.table)]
+    each_arm = list(by_arm.values()) or [layout.columns(selection.table)]
     arm = None
     if by_arm:
         selection, columns, codes = _row_for_each_arm(selection, by_arm, remarks, stated=bool(layout.stated))
     else:
-        columns, codes = read_figures(selection.table, sides[0], remarks), np.full(selection.table.size, CONTROL)
+        columns, codes = read_figures(selection.table, each_arm[0], remarks), np.full(selection.table.size, CONTROL)
         arm = _arm_column(selection, arms, remarks)
-        remarks.findings += [] if layout.stated else _two_sizes(selection.table, sides[0])
+        remarks.findings += [] if layout.stated else _two_sizes(selection.table, each_arm[0])
     table = selection.table
     required = [*columns.values(), *([arm] if arm else [])]
     groups, weights = _studies(selection, required, arm, missing, remarks, current=current)
@@ -80,10 +80,12 @@ def read_summaries(
         replace(group, rows=kept) for group in groups if (kept := group.rows[codes[group.rows] != OTHER_ARM]).size
     ]
 
-    texts = [text for side in sides for text in side.values()]
+    texts = [text for side in each_arm for text in side.values()]
     stated = [*texts, selection.weights or "", arm.name if arm else ""]
     used = {fold(name) for text in stated for name in ([text] if table.has(text) else columns_named(text))}
-    checked = sums.Rows(table, {figure: column.values for figure, column in columns.items()}, codes, groups, used)
+    checked = sums.SummaryTable(
+        table, {figure: column.values for figure, column in columns.items()}, codes, groups, used
+    )
     sums.check_totals(checked, remarks)
     sums.check_adding(checked, selection.add, remarks)
     if not by_arm and not arm:
@@ -138,16 +140,16 @@ def _row_for_each_arm(
     outcomes = [side.get("events") or side.get("percent") or side["mean"] for side in by_arm.values()]
     if len(set(outcomes)) < len(outcomes):
         raise InputError(f"{table.source}: `columns` gives '{outcomes[0]}' to both arms.")
-    sides = [read_figures(table, columns, remarks) for columns in by_arm.values()]
-    values = {figure: np.column_stack([side[figure].values for side in sides]) for figure in sides[0]}
+    each_arm = [read_figures(table, columns, remarks) for columns in by_arm.values()]
+    values = {figure: np.column_stack([side[figure].values for side in each_arm]) for figure in each_arm[0]}
     # A study of one arm leaves the other's cells blank. A row that is all blank has missing values.
     blank = np.all([np.isnan(each) for each in values.values()], axis=0)
     rows, side = np.nonzero(~blank | blank.all(axis=1, keepdims=True))
-    for arm, figures in zip(by_arm, sides, strict=True):
+    for arm, figures in zip(by_arm, each_arm, strict=True):
         present = rows[side == list(by_arm).index(arm)]
         whole = present[~np.any([np.isnan(column.values[present]) for column in figures.values()], axis=0)]
         _require_figures(Stack.of(table.take(whole), {}), {key: each.take(whole) for key, each in figures.items()})
-    names = {figure: "' or '".join(each[figure].name for each in sides) for figure in values}
+    names = {figure: "' or '".join(each[figure].name for each in each_arm) for figure in values}
     columns = {figure: Column(names[figure], values[figure][rows, side]) for figure in values}
     return replace(selection, table=table.take(rows)), columns, np.array(list(by_arm))[side]
 

@@ -29,7 +29,7 @@ _MEAN_TOLERANCE_IN_SDS = 0.05
 
 
 @dataclass(frozen=True, eq=False)
-class Rows:
+class SummaryTable:
     """A table with one arm of one study in each row."""
 
     table: Table
@@ -58,7 +58,7 @@ class Rows:
         return [str(cells[row]) for cells in self.others.values() if cells[row] and not is_number(cells[row])]
 
 
-def check_totals(rows: Rows, remarks: Remarks) -> None:
+def check_totals(rows: SummaryTable, remarks: Remarks) -> None:
     """Refuse a row that is the sum of others, or doubt it if it may be so by chance.
 
     Among the many rows of one study, some are sums of their neighbours by chance, so there it takes a label too.
@@ -124,7 +124,7 @@ def _same_outcome(figures: Mapping[str, np.ndarray], row: int, parts: np.ndarray
     return bool(abs(mean - figures["mean"][row]) <= _MEAN_TOLERANCE_IN_SDS * figures["sd"][row])
 
 
-def mixed_arms(rows: Rows, known: Collection[str] = ()) -> Iterator[str]:
+def mixed_arms(rows: SummaryTable, known: Collection[str] = ()) -> Iterator[str]:
     """The finding for rows that are all taken as one arm, though a column that is not `known` says otherwise."""
     every = np.concatenate([study.rows for study in rows.studies])
     for name, cells in rows.others.items():
@@ -137,7 +137,7 @@ def mixed_arms(rows: Rows, known: Collection[str] = ()) -> Iterator[str]:
             )
 
 
-def unnamed_studies(rows: Rows) -> Iterator[str]:
+def unnamed_studies(rows: SummaryTable) -> Iterator[str]:
     """The finding for rows that are each taken as a study, though the first column gives some of them one name."""
     first = rows.table.names[0]
     if any(study.name for study in rows.studies) or first not in rows.others:
@@ -151,7 +151,7 @@ def unnamed_studies(rows: Rows) -> Iterator[str]:
         )
 
 
-def check_adding(rows: Rows, add: Sequence[str], remarks: Remarks) -> None:
+def check_adding(rows: SummaryTable, add: Sequence[str], remarks: Remarks) -> None:
     """Check the rows of one arm of a study that are added up. Unless `add` confirms that, it is reported or refused.
 
     Such rows may be different patients, but as well other treatments, other outcomes, or other trials of one author."""
@@ -183,7 +183,7 @@ def check_adding(rows: Rows, add: Sequence[str], remarks: Remarks) -> None:
         remarks.findings.append(sentence)
 
 
-def _tell_apart(rows: Rows, names: Sequence[str], same: np.ndarray) -> bool:
+def _tell_apart(rows: SummaryTable, names: Sequence[str], same: np.ndarray) -> bool:
     return len(set(zip(*(rows.others[name][same] for name in names if name in rows.others), strict=True))) == len(same)
 
 
@@ -191,7 +191,7 @@ def _holds_words(cells: np.ndarray) -> bool:
     return any(re.search(r"[^\W\d_]", cell) and not is_number(cell) for cell in cells)
 
 
-def _are_parts(rows: Rows, differing: Sequence[str], same: np.ndarray) -> bool:
+def _are_parts(rows: SummaryTable, differing: Sequence[str], same: np.ndarray) -> bool:
     """Whether the rows are patients, or cohorts or sites that differ in nothing else but numbers."""
     if _tell_apart(rows, list(filter(names_a_patient, differing)), same):
         return True
@@ -204,7 +204,7 @@ def _advice(names: Sequence[str]) -> str:
     return f"say so with `add: {next((name for name in names if _PARTS.fullmatch(fold(name))), names[0])}`"
 
 
-def _refusal(rows: Rows, study: Group, same: np.ndarray, differing: Sequence[str]) -> str:
+def _refusal(rows: SummaryTable, study: Group, same: np.ndarray, differing: Sequence[str]) -> str:
     """Word the refusal to add rows up. The filter that it suggests is on a column of words with few values."""
     names = sorted(differing, key=lambda name: (not _holds_words(rows.others[name]), len(set(rows.others[name]))))
     values = list(dict.fromkeys(map(str, rows.others[names[0]][same])))

@@ -3,12 +3,12 @@
 import numpy as np
 
 from powerprior.data import limits
-from powerprior.data.readers.layout import Grid, refuse_summary_row
+from powerprior.data.readers.layout import CellGrid, refuse_summary_row
 
 _WHOLLY_QUOTED_OR_NOT_AT_ALL = r'^("[^"]*"|[^"]*)$'
 
 
-def read_bulk(text: str, delimiter: str, start: Grid, source: str) -> Grid | None:
+def read_bulk(text: str, delimiter: str, start: CellGrid, source: str) -> CellGrid | None:
     """The table that begins as `start` does, or None if some line needs the careful reader."""
     import pyarrow
     import pyarrow.compute as pc
@@ -45,4 +45,4 @@ def read_bulk(text: str, delimiter: str, start: Grid, source: str) -> Grid | Non
     frame = pyarrow.table(columns, keys).to_pandas(use_threads=False).set_axis(start.frame.columns, axis="columns")
     lines = np.arange(first, first + rows)
     refuse_summary_row(frame, lines, f"{source}, line")
-    return Grid(frame, lines)
+    return CellGrid(frame, lines)

@@ -13,7 +13,7 @@ import pandas as pd
 from powerprior.data import limits
 from powerprior.data.readers import datasetjson, delimited, parquet, readstat, rfiles
 from powerprior.data.readers.bulk import read_bulk
-from powerprior.data.readers.layout import Grid, Row, build_grid
+from powerprior.data.readers.layout import CellGrid, Row, build_grid
 from powerprior.data.readers.packed import unpack
 from powerprior.data.readers.text import decode_bytes, read_bytes
 from powerprior.data.readers.typed import Typed
@@ -85,7 +85,7 @@ def _read(raw: bytes, source: str, options: ReadOptions, wanted: Sequence[str]) 
     return Table(source, grid.frame, "text", grid.lines, decimal, delimiter, guess, findings=grid.findings)
 
 
-def _text_grid(text: str, rows: Iterator[Row], delimiter: str, source: str, wanted: Sequence[str]) -> Grid:
+def _text_grid(text: str, rows: Iterator[Row], delimiter: str, source: str, wanted: Sequence[str]) -> CellGrid:
     head = list(islice(rows, _BULK_ROWS))
     if len(head) == _BULK_ROWS and delimiter != delimited.WHITESPACE:
         # The careful reader reports any fault, since it sees the whole file.

@@ -40,7 +40,7 @@ class Header:
 
 
 @dataclass(frozen=True)
-class Grid:
+class CellGrid:
     frame: pd.DataFrame
     lines: np.ndarray
     findings: tuple[str, ...] = ()
@@ -66,7 +66,7 @@ def find_header(head: Sequence[Row], wanted: Sequence[str]) -> Header:
     return Header(index, rank(index)[0], sum(fits) / max(len(fits), 1), width)
 
 
-def build_grid(rows: Iterable[Row], source: str, wanted: Sequence[str], *, sheet: bool = False) -> Grid:
+def build_grid(rows: Iterable[Row], source: str, wanted: Sequence[str], *, sheet: bool = False) -> CellGrid:
     """Return the cells under the header, as text. A sheet's cells cannot shift, so its rows are never ragged."""
     rest = iter(filled(rows))
     head = list(islice(rest, HEAD_ROWS))
@@ -114,7 +114,7 @@ def build_grid(rows: Iterable[Row], source: str, wanted: Sequence[str], *, sheet
         words = quoted(filter(None, map(clean, table[0])))
         findings.append(f"{source}, {unit} {lines[0]} was taken as a row of units or labels ({words}), and skipped.")
         table, lines = table[1:], lines[1:]
-    grid = Grid(pd.DataFrame(table, columns=names, dtype=object), np.array(lines), tuple(findings))
+    grid = CellGrid(pd.DataFrame(table, columns=names, dtype=object), np.array(lines), tuple(findings))
     refuse_summary_row(grid.frame, grid.lines, f"{source}, {unit}")
     return grid
 

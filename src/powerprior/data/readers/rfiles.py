@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from powerprior.data import limits
-from powerprior.data.readers.rformat import NA_INTEGER, Kind, RObject, unserialise
+from powerprior.data.readers.rformat import NA_INTEGER, RObject, RType, unserialise
 from powerprior.data.readers.text import require_encoding
 from powerprior.data.readers.typed import Typed, numeric_labels
 from powerprior.data.remarks import quoted
@@ -56,21 +56,21 @@ def _frames(top: RObject) -> dict[str, _Found]:
         name, item, incidental = pending.popleft()
         item = _unwrapped(item)
         classes = _texts(item, "class") + _texts(item, ".S3Class")
-        if item.kind == Kind.LIST and "data.frame" in classes:
+        if item.kind == RType.LIST and "data.frame" in classes:
             frames[name] = _Found(item, incidental)
         elif item not in visited:
             visited.add(item)
-            incidental = incidental or bool(set(classes) - {"list"}) or item.kind == Kind.ENVIRONMENT
+            incidental = incidental or bool(set(classes) - {"list"}) or item.kind == RType.ENVIRONMENT
             pending += (((name + step).lstrip("$@"), member, incidental) for step, member in _members(item))
     return frames
 
 
 def _members(item: RObject) -> Iterator[tuple[str, RObject]]:
-    if item.kind == Kind.S4:
+    if item.kind == RType.S4:
         yield from ((f"@{slot}", member) for slot, member in item.attributes.items())
-    elif item.kind in (Kind.PAIRS, Kind.ENVIRONMENT):
+    elif item.kind in (RType.PAIRS, RType.ENVIRONMENT):
         yield from ((f"${key}", member) for key, member in item.value)
-    elif item.kind == Kind.LIST:
+    elif item.kind == RType.LIST:
         names, used = _texts(item, "names") or [""] * len(item.value), {""}
         for position, (key, member) in enumerate(zip(names, item.value, strict=True), 1):
             yield f"[[{position}]]" if key in used else f"${key}", member
@@ -99,7 +99,7 @@ def _choose(frames: dict[str, _Found], source: str, name: str | None, wanted: Se
 
 def _unwrapped(item: RObject) -> RObject:
     """The vector within one of R's wrappers, which only remember such facts as that it is sorted."""
-    while item.kind == Kind.COMPACT and item.value[0].startswith("wrap_"):
+    while item.kind == RType.COMPACT and item.value[0].startswith("wrap_"):
         (_, inner), *_ = item.value[1].value
         item = RObject(inner.kind, inner.value, item.attributes)
     return item
@@ -108,7 +108,7 @@ def _unwrapped(item: RObject) -> RObject:
 def _length(vector: RObject) -> int:
     """The length of a vector, without expanding it."""
     vector = _unwrapped(vector)
-    if vector.kind != Kind.COMPACT:
+    if vector.kind != RType.COMPACT:
         return len(vector.value or ()) if not isinstance(vector.value, np.ndarray) else vector.value.size
     form, state = vector.value
     if form in _SEQUENCES:
@@ -119,13 +119,13 @@ def _length(vector: RObject) -> int:
 def _values(vector: RObject) -> np.ndarray | None:
     """Return a vector as floats with NaN for NA, or as texts with None for NA. Any other object gives None."""
     vector = _unwrapped(vector)
-    if vector.kind == Kind.TEXT:
+    if vector.kind == RType.TEXT:
         return np.array(vector.value, dtype=object)
-    if vector.kind == Kind.REAL:
+    if vector.kind == RType.REAL:
         return vector.value.copy()
-    if vector.kind in (Kind.LOGICAL, Kind.INTEGER):
+    if vector.kind in (RType.LOGICAL, RType.INTEGER):
         return np.where(vector.value == NA_INTEGER, np.nan, vector.value)
-    if vector.kind != Kind.COMPACT:
+    if vector.kind != RType.COMPACT:
         return None
     if _length(vector) > limits.ROWS:
         raise ValueError(f"a vector has more than {limits.ROWS:,} values")

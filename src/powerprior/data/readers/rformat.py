@@ -15,7 +15,7 @@ import numpy as np
 NA_INTEGER = -(2**31)
 
 
-class Kind(IntEnum):
+class RType(IntEnum):
     """The types of objects, and from 238 on the marks that only the format has."""
 
     SYMBOL = 1
@@ -58,8 +58,14 @@ class Kind(IntEnum):
     REFERENCE = 255
 
 
-_CHAINS = {Kind.PAIRS, Kind.CALL, Kind.CLOSURE, Kind.PROMISE, Kind.DOTS}
-_CALLS_IN_BYTECODE = {Kind.PAIRS, Kind.CALL, Kind.PAIRS_WITH_ATTRIBUTES, Kind.CALL_WITH_ATTRIBUTES, Kind.CALL_TO_REPEAT}
+_CHAINS = {RType.PAIRS, RType.CALL, RType.CLOSURE, RType.PROMISE, RType.DOTS}
+_CALLS_IN_BYTECODE = {
+    RType.PAIRS,
+    RType.CALL,
+    RType.PAIRS_WITH_ATTRIBUTES,
+    RType.CALL_WITH_ATTRIBUTES,
+    RType.CALL_TO_REPEAT,
+}
 _HAS_ATTRIBUTES, _HAS_TAG = 1 << 9, 1 << 10
 _LATIN1, _UTF8 = 1 << 14, 1 << 15
 
@@ -70,7 +76,7 @@ class RObject:
 
     A COMPACT vector, such as `1:1e9`, is not expanded. Its value is the name of its class, and its state."""
 
-    kind: Kind
+    kind: RType
     value: Any = None
     attributes: dict[str, "RObject"] = field(default_factory=dict)
 
@@ -128,10 +134,10 @@ def unserialise(raw: bytes, encoding: str | None) -> RObject:
     stream = _Ascii(body) if letter.startswith(b"A") else _Binary(body, ">" if letter == b"X" else "<")
     version, _, _ = (stream.integer() for _ in range(3))
     native = stream.string(stream.integer()).decode("ascii") if version == 3 else None
-    return _Parser(stream, encoding or native).item()
+    return _ObjectReader(stream, encoding or native).item()
 
 
-class _Parser:
+class _ObjectReader:
     """Reads one object after another. Symbols and environments come once, and are later referred to by number."""
 
     def __init__(self, stream: _Binary | _Ascii, encoding: str | None) -> None:
@@ -141,50 +147,50 @@ class _Parser:
 
     def item(self, flags: int | None = None) -> RObject:
         flags = self.stream.integer() if flags is None else flags
-        kind = Kind(flags & 0xFF)
-        if kind == Kind.REFERENCE:
+        kind = RType(flags & 0xFF)
+        if kind == RType.REFERENCE:
             return self.seen[((flags >> 8) or self.stream.integer()) - 1]
         if kind in _CHAINS:
             return self._chain(flags)
-        if kind == Kind.COMPACT:
+        if kind == RType.COMPACT:
             description, state = self.item(), self.item()
             return RObject(kind, (description.value[0][1].value, state), self._attributes())
         found = RObject(kind)
-        if kind in (Kind.SYMBOL, Kind.ENVIRONMENT, Kind.POINTER, Kind.WEAK_REFERENCE) or (
-            Kind.PERSISTENT <= kind <= Kind.NAMESPACE
+        if kind in (RType.SYMBOL, RType.ENVIRONMENT, RType.POINTER, RType.WEAK_REFERENCE) or (
+            RType.PERSISTENT <= kind <= RType.NAMESPACE
         ):
             self.seen.append(found)
         found.value = self._value(kind, flags)
-        if flags & _HAS_ATTRIBUTES or kind == Kind.ENVIRONMENT:
+        if flags & _HAS_ATTRIBUTES or kind == RType.ENVIRONMENT:
             found.attributes = self._attributes()
         return found
 
-    def _value(self, kind: Kind, flags: int) -> Any:
+    def _value(self, kind: RType, flags: int) -> Any:
         stream = self.stream
         match kind:
-            case Kind.CHARACTERS | Kind.SPECIAL | Kind.BUILTIN:
+            case RType.CHARACTERS | RType.SPECIAL | RType.BUILTIN:
                 return self._characters(flags)
-            case Kind.SYMBOL:
+            case RType.SYMBOL:
                 return self.item().value
-            case Kind.LOGICAL | Kind.INTEGER:
+            case RType.LOGICAL | RType.INTEGER:
                 return stream.array("i4", self._length())
-            case Kind.REAL | Kind.COMPLEX:
-                return stream.array("f8", self._length() * (2 if kind == Kind.COMPLEX else 1))
-            case Kind.RAW:
+            case RType.REAL | RType.COMPLEX:
+                return stream.array("f8", self._length() * (2 if kind == RType.COMPLEX else 1))
+            case RType.RAW:
                 return stream.array("u1", self._length())
-            case Kind.TEXT:
+            case RType.TEXT:
                 return [self._characters(stream.integer()) for _ in range(self._length())]
-            case Kind.LIST | Kind.EXPRESSION:
+            case RType.LIST | RType.EXPRESSION:
                 return [self.item() for _ in range(self._length())]
-            case Kind.ENVIRONMENT:
+            case RType.ENVIRONMENT:
                 _locked, _enclosure, frame, table = stream.integer(), self.item(), self.item(), self.item()
                 return [pair for chain in (frame, *(table.value or ())) for pair in chain.value or ()]
-            case Kind.POINTER:
+            case RType.POINTER:
                 return [self.item(), self.item()]
-            case Kind.PERSISTENT | Kind.PACKAGE | Kind.NAMESPACE:
+            case RType.PERSISTENT | RType.PACKAGE | RType.NAMESPACE:
                 stream.integer()
                 return [self.item().value for _ in range(self._length())]
-            case Kind.BYTECODE:
+            case RType.BYTECODE:
                 stream.integer()
                 self._skip_bytecode()
         return None
@@ -211,14 +217,14 @@ class _Parser:
 
     def _chain(self, flags: int) -> RObject:
         """Read a linked list in a loop. A workspace is one, and may be longer than Python's recursion allows."""
-        chain = RObject(Kind(flags & 0xFF), [])
+        chain = RObject(RType(flags & 0xFF), [])
         while flags & 0xFF in _CHAINS:
             if flags & _HAS_ATTRIBUTES:
                 self._attributes()
             tag = self.item() if flags & _HAS_TAG else None
-            chain.value.append((tag.value if tag and tag.kind == Kind.SYMBOL else "", self.item()))
+            chain.value.append((tag.value if tag and tag.kind == RType.SYMBOL else "", self.item()))
             flags = self.stream.integer()
-        if (end := self.item(flags)).kind != Kind.NULL:
+        if (end := self.item(flags)).kind != RType.NULL:
             chain.value.append(("", end))
         return chain
 
@@ -227,21 +233,21 @@ class _Parser:
         type."""
         self.item()
         for _ in range(self._length()):
-            if (kind := self.stream.integer()) == Kind.BYTECODE:
+            if (kind := self.stream.integer()) == RType.BYTECODE:
                 self._skip_bytecode()
             else:
                 self._skip_constant(kind)
 
     def _skip_constant(self, kind: int) -> None:
         while kind in _CALLS_IN_BYTECODE:
-            if kind == Kind.CALL_TO_REPEAT:
+            if kind == RType.CALL_TO_REPEAT:
                 _number, kind = self.stream.integer(), self.stream.integer()
-            if kind in (Kind.PAIRS_WITH_ATTRIBUTES, Kind.CALL_WITH_ATTRIBUTES):
+            if kind in (RType.PAIRS_WITH_ATTRIBUTES, RType.CALL_WITH_ATTRIBUTES):
                 self.item()
             self.item()
             self._skip_constant(self.stream.integer())
             kind = self.stream.integer()
-        if kind == Kind.REPEATED_CALL:
+        if kind == RType.REPEATED_CALL:
             self.stream.integer()
         else:
             self.item()

@@ -9,7 +9,7 @@ from itertools import islice
 from typing import Any
 
 from powerprior.data import limits
-from powerprior.data.readers.layout import HEAD_ROWS, Grid, Row, build_grid, filled, find_header
+from powerprior.data.readers.layout import HEAD_ROWS, CellGrid, Row, build_grid, filled, find_header
 from powerprior.data.tables.cells import cell_text, fold
 from powerprior.errors import InputError, suggest
 
@@ -23,7 +23,7 @@ _ORDINARY_NAMES = {
 _MERGED = re.compile(rb"<(?:\w+:)?mergeCell\s[^>]*?ref\s*=\s*[\"']([A-Z]+)(\d+):[A-Z]+(\d+)")
 
 
-def read_workbook(raw: bytes, source: str, sheet: str | None, wanted: Sequence[str]) -> tuple[Grid, str]:
+def read_workbook(raw: bytes, source: str, sheet: str | None, wanted: Sequence[str]) -> tuple[CellGrid, str]:
     """The chosen sheet's table, and a name for it that includes the sheet where there are several."""
     import openpyxl
 

@@ -90,7 +90,7 @@ class Column:
                 return code
         return _as_number(level)
 
-    def spellings(self, value: float | str) -> list[str]:
+    def levels_matching(self, value: float | str) -> list[str]:
         """The levels that a study means by a value: that text, else that text in another case, else that number."""
         levels = self.levels or ()
         text = clean(value) if isinstance(value, str) else number_label(value)

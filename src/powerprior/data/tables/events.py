@@ -95,7 +95,7 @@ def settle_events(
             continue
         has_codes = piece.levels is None or is_number(piece.levels[0])
         labels = _labels_in_play(coded) if has_codes else coded.labels
-        code, shown = _event_code(event, labels, has_codes=has_codes), _shown(labels, with_codes=has_codes)
+        code, shown = _event_code(event, labels, has_codes=has_codes), _label_texts(labels, with_codes=has_codes)
         if code is None or (event.used_again and not _is_usual(code, labels)):
             raise InputError(_refusal(event, table, labels, shown))
         values = np.where(np.isnan(coded.values), np.nan, coded.values == code)
@@ -228,7 +228,7 @@ def _denies(name: str, label: str) -> bool:
     return sense(label) != Sense.NO and any(sense(word) == Sense.NO for word in re.split(r"[\W_]+", name))
 
 
-def _shown(labels: Mapping[float, str], *, with_codes: bool) -> list[str]:
+def _label_texts(labels: Mapping[float, str], *, with_codes: bool) -> list[str]:
     if not with_codes:
         return [f"'{label}'" for label in labels.values() if label]
     return [f"{code:g} = '{label}'" if label else f"{code:g} without one" for code, label in labels.items()]
@@ -262,8 +262,9 @@ def _require_other_codes(event: EventColumn, piece: Column, table: Table, readin
             continue
         if piece.distinct() and set(piece.distinct()) <= set(labels):
             pairs = ", ".join(f"{code:g}: {spell_value(label or code)}" for code, label in labels.items())
+            described = listed(_label_texts(labels, with_codes=True))
             raise InputError(
                 f"{table.source}: '{event.name}' has no labels, but the same codes as in {reading.source}, where they "
-                f"are {listed(_shown(labels, with_codes=True))}. Say what they mean here, in this file's entry, as in "
+                f"are {described}. Say what they mean here, in this file's entry, as in "
                 f"`levels: {{{event.name}: {{{pairs}}}}}`."
             )

@@ -40,7 +40,7 @@ def _text(level: Level) -> str:
 def _new_names(table: Table, column: Column, renaming: Mapping[Level, Level]) -> dict[str, Level]:
     new: dict[str, Level] = {}
     for old, level in renaming.items():
-        found = column.spellings(_text(old))
+        found = column.levels_matching(_text(old))
         # Another spelling of the same value goes with it, unless it has a new name of its own.
         alike = [each for each in column.levels or () if likeness(each) == likeness(_text(old)) and not is_number(each)]
         found += [each for each in alike if each not in map(_text, (*renaming, *renaming.values()))]

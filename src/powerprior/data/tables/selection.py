@@ -129,7 +129,7 @@ def absent_columns(selection: Selection) -> dict[str, Column]:
         filled[fold(name)] = constant_column(table, name, value)
         if (series := table.find(name)) is not None:
             found = read_column(series, name, table).as_levels()
-            same = [*found.spellings(value), *(v for v in found.levels or () if fold(v) == fold(str(value)))]
+            same = [*found.levels_matching(value), *(v for v in found.levels or () if fold(v) == fold(str(value)))]
             other = np.flatnonzero(found.recode([level not in same for level in found.levels or ()]) == 1)
             if other.size:
                 raise InputError(

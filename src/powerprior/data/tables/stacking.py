@@ -49,7 +49,7 @@ class Group:
     """The set's value in the column that tells the studies apart."""
 
 
-def gather(needs: Needs, current: Selection | None, historical: Sequence[Selection], remarks: Remarks) -> Stack:
+def stack_tables(needs: Needs, current: Selection | None, historical: Sequence[Selection], remarks: Remarks) -> Stack:
     if needs.missing not in ("error", "drop"):
         raise InputError(f"`missing:` must be error or drop, not '{needs.missing}'.")
     selections = [current, *historical] if current else list(historical)

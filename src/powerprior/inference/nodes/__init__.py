@@ -5,7 +5,7 @@ import numpy as np
 from powerprior.base.arrays import Array
 from powerprior.inference.a0 import A0Model
 from powerprior.inference.nodes.line import line_rule
-from powerprior.inference.nodes.rule import LogRatio, Nodes, Target
+from powerprior.inference.nodes.rule import A0Posterior, LogRatio, Nodes
 from powerprior.inference.nodes.several import sampling_rule
 
 __all__ = ["Nodes", "make_nodes"]
@@ -24,7 +24,7 @@ def make_nodes(model: A0Model, log_ratio: LogRatio, fineness: int, seed: int, *,
 
     if not model.free:
         return Nodes(np.zeros((1, 0)), np.zeros(1))
-    target = Target([model.priors[index] for index in model.free], of_free)
+    target = A0Posterior([model.priors[index] for index in model.free], of_free)
     if len(model.free) == 1:
         return line_rule(target, fineness, thorough=thorough)
     return sampling_rule(target, fineness, np.random.default_rng(seed), thorough=thorough)

@@ -4,7 +4,7 @@ import numpy as np
 from scipy import special
 
 from powerprior.base.arrays import Array, normalise
-from powerprior.inference.nodes.rule import Nodes, Target
+from powerprior.inference.nodes.rule import A0Posterior, Nodes
 
 _ORDER = 3
 _POINTS, _WEIGHTS = np.polynomial.legendre.leggauss(_ORDER)
@@ -20,7 +20,7 @@ _MOST_HALVINGS = 40
 _SUBCELLS = 32
 
 
-def line_rule(target: Target, fineness: int, *, thorough: bool) -> Nodes:
+def line_rule(target: A0Posterior, fineness: int, *, thorough: bool) -> Nodes:
     edges = _first_edges(target)
     log_ratio = target.log_ratio(edges[:, None])
     # With a first shape over 1, a moment that grows as 1 / a0 is finite, and the rule has to get it right.
@@ -69,7 +69,7 @@ def line_quantiles(cells: Array, log_weights: Array, levels: Array) -> Array:
     return special.expit(np.interp(levels, np.cumsum(mass), ends.ravel()))
 
 
-def _first_edges(target: Target) -> Array:
+def _first_edges(target: A0Posterior) -> Array:
     """Return the first cells' edges in u.
 
     The steps are short in the middle and across the bulk of a narrow prior, and grow outwards until its tails are

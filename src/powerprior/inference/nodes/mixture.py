@@ -21,7 +21,7 @@ _NEGLIGIBLE = 1e-8
 
 
 @dataclass(frozen=True)
-class Component:
+class NodeComponent:
     location: Array
     scale: Array
     skew: Array
@@ -30,11 +30,11 @@ class Component:
     bend: float = _BEND
 
     @classmethod
-    def normal(cls, location: Array, covariance: Array) -> "Component":
+    def normal(cls, location: Array, covariance: Array) -> "NodeComponent":
         return cls(location, np.ones(len(location)), 0 * location, np.linalg.cholesky(covariance), bend=1e-6)
 
     @classmethod
-    def fitted(cls, points: Array, weights: Array) -> "Component":
+    def fitted(cls, points: Array, weights: Array) -> "NodeComponent":
         """Fit a component to weighted points by moments, shrunk as far as their effective number leaves them in
         doubt."""
         size = 1 / (weights @ weights)
@@ -74,14 +74,14 @@ class Component:
 
 @dataclass(frozen=True)
 class NodeProposal:
-    components: list[Component]
+    components: list[NodeComponent]
     shares: Array
 
     @cached_property
-    def _guarded(self) -> tuple[list[Component], Array]:
+    def _guarded(self) -> tuple[list[NodeComponent], Array]:
         """The components and their shares, with one added in which all the a0 tend to be small together."""
         dimension = len(self.components[0].location)
-        near_zero = Component.normal(np.full(dimension, -0.8), 1.2 * np.eye(dimension) + 1)
+        near_zero = NodeComponent.normal(np.full(dimension, -0.8), 1.2 * np.eye(dimension) + 1)
         return [*self.components, near_zero], np.append((1 - _NEAR_ZERO) * self.shares, _NEAR_ZERO)
 
     def place(self, uniform: Array) -> Array:
@@ -98,7 +98,7 @@ class NodeProposal:
     def log_density(self, points: Array) -> Array:
         return log_sum_exp(_log_terms(*self._guarded, points), axis=0)
 
-    def joined_by(self, component: Component, share: float) -> "NodeProposal":
+    def joined_by(self, component: NodeComponent, share: float) -> "NodeProposal":
         return NodeProposal([*self.components, component], np.append((1 - share) * self.shares, share))
 
     def refitted(self, points: Array, weights: Array, *, split: bool) -> "NodeProposal":
@@ -111,12 +111,12 @@ class NodeProposal:
             side = _side(points, _clipped(worst, points.shape[1]))
             parts += [worst * side, worst * ~side]
         parts = [part for part in parts if part.sum() > _NEGLIGIBLE * weights.sum()]
-        components = [Component.fitted(points, _clipped(part, points.shape[1])) for part in parts]
+        components = [NodeComponent.fitted(points, _clipped(part, points.shape[1])) for part in parts]
         mass = np.sum(parts, axis=1)
         return NodeProposal(components, (1 - _EVEN) * mass / mass.sum() + _EVEN / len(mass))
 
 
-def _log_terms(components: list[Component], shares: Array, points: Array) -> Array:
+def _log_terms(components: list[NodeComponent], shares: Array, points: Array) -> Array:
     return np.array([component.log_density(points) for component in components]) + np.log(shares)[:, None]
 
 

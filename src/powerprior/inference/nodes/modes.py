@@ -11,7 +11,7 @@ import numpy as np
 from scipy import special
 
 from powerprior.base.arrays import Array
-from powerprior.inference.nodes.rule import Target
+from powerprior.inference.nodes.rule import A0Posterior
 
 # Distances along each line, in u: from 0.002 to 1e13 times less borrowing.
 _DISTANCES = np.array([-6, -2.5, 1.5, 3, 5, 7, 9, 12, 15, 19, 24, 30])
@@ -46,7 +46,7 @@ class Survey:
     """The log density at each landmark."""
 
 
-def survey(target: Target) -> Survey:
+def survey(target: A0Posterior) -> Survey:
     starts = _starts(target)
     u, height = _climb(target, starts.copy())
     kept: list[int] = []
@@ -61,7 +61,7 @@ def survey(target: Target) -> Survey:
     return Survey([mode_at(target, u[k], height[k]) for k in kept], passed[high], heights[high])
 
 
-def _starts(target: Target) -> Array:
+def _starts(target: A0Posterior) -> Array:
     alone = np.eye(target.dimension)
     directions = np.vstack([np.ones(target.dimension), alone, *([1 - alone] if target.dimension > 2 else [])])
     centre = target.prior_mode[None]
@@ -73,7 +73,7 @@ def _starts(target: Target) -> Array:
     return np.vstack([centre, starts[best > _SLIGHT]])
 
 
-def _climb(target: Target, u: Array) -> tuple[Array, Array]:
+def _climb(target: A0Posterior, u: Array) -> tuple[Array, Array]:
     """Climb from each row of `u`, and return the points reached with their log densities.
 
     The full step is the log of what pulls a0 up over what pulls it down. It is exact if log(z / c) is linear in a0."""
@@ -96,7 +96,7 @@ def _climb(target: Target, u: Array) -> tuple[Array, Array]:
     return u, height
 
 
-def mode_at(target: Target, u: Array, height: float) -> Mode:
+def mode_at(target: A0Posterior, u: Array, height: float) -> Mode:
     """Describe the mode at `u` by its width along each axis, which is taken to be no more than the prior's."""
     prior_width = np.sqrt(1 / target.alpha**2 + 1 / target.beta**2 + 1 / target.alpha + 1 / target.beta)
     step = np.minimum(prior_width, 0.3)

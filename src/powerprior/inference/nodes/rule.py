@@ -36,7 +36,7 @@ def log_prior(alpha: Array | float, beta: Array | float, u: Array) -> Array:
     return alpha * log_unit + beta * (log_unit - u) - special.betaln(alpha, beta)
 
 
-class Target:
+class A0Posterior:
     """The posterior of the free a0, up to a constant. Every `u` has a row for each point."""
 
     def __init__(self, priors: Sequence[A0Prior], log_ratio: LogRatio) -> None:

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from powerprior.base.arrays import Array, log_sum_exp, normalise
-from powerprior.inference.nodes.mixture import Component, NodeProposal
+from powerprior.inference.nodes.mixture import NodeComponent, NodeProposal
 from powerprior.inference.nodes.modes import Mode, mode_at, survey
-from powerprior.inference.nodes.rule import Nodes, Target
+from powerprior.inference.nodes.rule import A0Posterior, Nodes
 from powerprior.inference.nodes.scores import normal_scores
 
 # Shares of effective points: one at which learning stops, and one under which the mixture gets another component.
@@ -20,7 +20,7 @@ _MOST_PATCHES = 5
 
 
 @dataclass(frozen=True)
-class Effort:
+class NodeEffort:
     rounds: int
     pilot: int
     """The number of points in each round of learning."""
@@ -32,7 +32,7 @@ class Effort:
     """The number of independent sets of points. With 32, a result is five estimated errors off once in 50,000 times."""
 
     @classmethod
-    def of(cls, dimension: int, fineness: int, *, thorough: bool) -> "Effort":
+    def of(cls, dimension: int, fineness: int, *, thorough: bool) -> "NodeEffort":
         if thorough:
             return cls(12, 512 * (2 + dimension // 3), 2048 * fineness, 32768 * fineness, 32)
         return cls(5 + fineness // 2, 128 * (2 + dimension // 4), 512 * fineness, 2048 * fineness, 16)
@@ -53,8 +53,8 @@ class NodeSample:
         return float(1 / (self.weights @ self.weights))
 
 
-class Sampler:
-    def __init__(self, target: Target, rng: np.random.Generator) -> None:
+class NodeSampler:
+    def __init__(self, target: A0Posterior, rng: np.random.Generator) -> None:
         self.target, self.rng = target, rng
         self.maps = [normal_scores(*shapes) for shapes in zip(target.alpha, target.beta, strict=True)]
         self.survey = survey(target)
@@ -62,15 +62,15 @@ class Sampler:
     def scores_of(self, u: Array) -> Array:
         return np.column_stack([each.of(column) for each, column in zip(self.maps, u.T, strict=True)])
 
-    def component_at(self, mode: Mode) -> Component:
+    def component_at(self, mode: Mode) -> NodeComponent:
         low, centre, high = self.scores_of(mode.u + np.array([[-1], [0], [1]]) * mode.width)
-        return Component(centre, 1.2 * np.clip((high - low) / 2, 1e-6, 1), 0 * centre, np.eye(len(centre)))
+        return NodeComponent(centre, 1.2 * np.clip((high - low) / 2, 1e-6, 1), 0 * centre, np.eye(len(centre)))
 
     def first_mixture(self) -> NodeProposal:
         """Start from the prior, with a further component at each mode that the prior would serve badly."""
         dimension = self.target.dimension
         at_modes = map(self.component_at, self.survey.modes[:_MOST_COMPONENTS])
-        components = [Component.normal(np.zeros(dimension), np.eye(dimension))]
+        components = [NodeComponent.normal(np.zeros(dimension), np.eye(dimension))]
         components += [each for each in at_modes if each.location @ each.location > 0.7 or each.scale.min() < 0.6]
         return NodeProposal(components, np.full(len(components), 1 / len(components)))
 
@@ -108,7 +108,7 @@ class Sampler:
         log_integral = float(log_sum_exp(log_weights, axis=0) - np.log(len(u)))
         return NodeSample(scores, u, log_rule, normalise(log_weights), log_integral)
 
-    def learn(self, mixture: NodeProposal, effort: Effort, samples: list[NodeSample]) -> tuple[NodeProposal, float]:
+    def learn(self, mixture: NodeProposal, effort: NodeEffort, samples: list[NodeSample]) -> tuple[NodeProposal, float]:
         """Refit the mixture in rounds. Return it with the share of effective points in the last round."""
         dimension = self.target.dimension
         for _ in range(effort.rounds):
@@ -131,8 +131,8 @@ class Sampler:
         return np.vstack([engine.random(count // scrambles) for engine in engines])
 
 
-def sampling_rule(target: Target, fineness: int, rng: np.random.Generator, *, thorough: bool) -> Nodes:
-    effort, sampler = Effort.of(target.dimension, fineness, thorough=thorough), Sampler(target, rng)
+def sampling_rule(target: A0Posterior, fineness: int, rng: np.random.Generator, *, thorough: bool) -> Nodes:
+    effort, sampler = NodeEffort.of(target.dimension, fineness, thorough=thorough), NodeSampler(target, rng)
     mixture, share = sampler.learn(sampler.first_mixture(), effort, [])
     count = _count(effort, share)
     if count == effort.nodes and not thorough:
@@ -148,13 +148,13 @@ def sampling_rule(target: Target, fineness: int, rng: np.random.Generator, *, th
     return _thinned(target, sample, effort, rng)
 
 
-def _count(effort: Effort, share: float) -> int:
+def _count(effort: NodeEffort, share: float) -> int:
     """Return a number of points, a power of 2, whose effective ones are at least a third as many as the nodes."""
     doublings = max(0, int(np.ceil(np.log2(0.35 / share))))
     return min(effort.nodes * 2**doublings, effort.most_points)
 
 
-def _thinned(target: Target, sample: NodeSample, effort: Effort, rng: np.random.Generator) -> Nodes:
+def _thinned(target: A0Posterior, sample: NodeSample, effort: NodeEffort, rng: np.random.Generator) -> Nodes:
     """Keep about `effort.nodes` of the points. A light one is kept by chance, and then counts for those that were
     not."""
     count, nodes, scrambles = len(sample.weights), effort.nodes, effort.scrambles

@@ -16,16 +16,16 @@ _MANY_ROWS, _LOOSE_TOLERANCE = 1000, 0.01
 
 
 @dataclass(frozen=True)
-class Quantiles:
+class MixtureQuantiles:
     values: Array
     moves: Array
     """How each quantile moves with a row's weight, up to a constant, as levels by rows."""
 
 
-def mixed_quantiles(marginal: Marginal, weights: Array) -> Quantiles:
+def mixed_quantiles(marginal: Marginal, weights: Array) -> MixtureQuantiles:
     """Find the mixture's quantiles at `LEVELS`: first for a few typical rows, and from there for all of them."""
     if len(weights) == 1:
-        return Quantiles(marginal.quantile(LEVELS[:, None])[:, 0], np.zeros((len(LEVELS), 1)))
+        return MixtureQuantiles(marginal.quantile(LEVELS[:, None])[:, 0], np.zeros((len(LEVELS), 1)))
     typical = np.searchsorted(np.cumsum(weights), (np.arange(_TYPICAL_ROWS) + 0.5) / _TYPICAL_ROWS)
     levels = np.array([LEVELS - STEP, LEVELS, LEVELS + STEP])
     lower, start, upper = _of_equal_rows(marginal.take(typical), levels.ravel()).reshape(levels.shape)
@@ -50,7 +50,7 @@ def mixed_quantiles(marginal: Marginal, weights: Array) -> Quantiles:
         start, (lower, upper) = found, both.reshape(2, -1)
     with np.errstate(invalid="ignore", over="ignore"):
         rise = marginal.unlink(found + (upper - start)) - marginal.unlink(found - (start - lower))
-        return Quantiles(marginal.unlink(found), -below * rise[:, None] / (2 * STEP))
+        return MixtureQuantiles(marginal.unlink(found), -below * rise[:, None] / (2 * STEP))
 
 
 def _of_equal_rows(marginal: Marginal, levels: Array) -> Array:

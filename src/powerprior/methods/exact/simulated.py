@@ -15,15 +15,15 @@ _MIXED_DRAWS = 2**20
 _CELLS = 1_000_000
 
 
-def common_noise(family: Conjugate, rng: np.random.Generator) -> Common:
+def common_numbers(family: Conjugate, rng: np.random.Generator) -> Common:
     return Common(rng, _COMMON_DRAWS, family.streams)
 
 
-def at_rows(family: Conjugate, power: Array, events: Sequence[Event], noise: Common) -> Chances:
+def at_rows(family: Conjugate, power: Array, events: Sequence[Event], numbers: Common) -> Chances:
     """Estimate the events' probabilities at each row of powers.
 
     The errors are never under one draw's worth, since a claim that no draw met may still hold."""
-    hits = _hits(family, power, events, noise, _COMMON_DRAWS)
+    hits = _hits(family, power, events, numbers, _COMMON_DRAWS)
     shares = np.concatenate([each.reshape(*each.shape[:2], SCRAMBLES, -1).mean(axis=3) for each in hits])
     errors = np.hypot(shares.std(axis=2, ddof=1) / np.sqrt(SCRAMBLES), 1 / _COMMON_DRAWS)
     return Chances(shares.mean(axis=2), errors)
@@ -43,11 +43,11 @@ def over_rows(
 
 
 def _hits(
-    family: Conjugate, power: Array, events: Sequence[Event], noise: RandomNumbers, draws: int
+    family: Conjugate, power: Array, events: Sequence[Event], numbers: RandomNumbers, draws: int
 ) -> Iterator[np.ndarray]:
     """Yield whether each event holds at each draw, as rows by events by draws, for some rows at a time."""
     step = max(1, _CELLS // (draws * family.streams))
     for start in range(0, len(power), step):
-        values = family.sample(power[start : start + step], noise)
+        values = family.sample(power[start : start + step], numbers)
         flat = values.reshape(len(values), -1)
         yield np.stack([event.holds(flat).reshape(-1, draws) for event in events], axis=1)

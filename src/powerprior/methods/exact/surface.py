@@ -46,15 +46,15 @@ class ExactSurface:
             values[:2, k], moves[:2, k] = _mixed_moments(marginal, weights)
             quantiles = mixed_quantiles(marginal.take(heavy), weights[heavy])
             values[2:, k], moves[2:, k, heavy] = quantiles.values, quantiles.moves
-        chances, noise = _exact_chances(marginals, events, len(a0)), np.zeros(len(events))
+        chances, simulation_error = _exact_chances(marginals, events, len(a0)), np.zeros(len(events))
         if general := _general(events):
             rng = np.random.default_rng(seeds.derive(self.seed, "claims"))
-            chances[:, general], noise[general] = simulated.over_rows(
+            chances[:, general], simulation_error[general] = simulated.over_rows(
                 self.family, power, weights, [events[k] for k in general], rng
             )
         given = np.hstack([moves.reshape(-1, len(a0)).T, chances])
         # The simulation's error is known outright, and enters as one block.
-        block = np.append(np.zeros(values.size), noise * np.sqrt((BLOCKS - 1) / BLOCKS))
+        block = np.append(np.zeros(values.size), simulation_error * np.sqrt((BLOCKS - 1) / BLOCKS))
         return MixedPosterior(
             values, weights @ chances, np.where(np.isfinite(given).all(axis=0), given, 0), block[:, None]
         )
@@ -73,7 +73,7 @@ class ExactSurface:
         values = _exact_chances(self.family.marginals(power), events, len(a0))
         mcse = np.zeros_like(values)
         if general := _general(events):
-            found = simulated.at_rows(self.family, power, [events[k] for k in general], self._noise)
+            found = simulated.at_rows(self.family, power, [events[k] for k in general], self._common_numbers)
             values[:, general], mcse[:, general] = found.values, found.mcse
         return Chances(values, mcse)
 
@@ -81,8 +81,8 @@ class ExactSurface:
         return self.family.draw(_powers(a0, 1), rng)
 
     @cached_property
-    def _noise(self) -> Common:
-        return simulated.common_noise(self.family, np.random.default_rng(seeds.derive(self.seed, "fixed claims")))
+    def _common_numbers(self) -> Common:
+        return simulated.common_numbers(self.family, np.random.default_rng(seeds.derive(self.seed, "fixed claims")))
 
 
 def _powers(a0: Array, current: float) -> Array:

@@ -35,8 +35,8 @@ def fit_joint(
     start = None if method == "none" else _central_start(problem, data, effort)
     draws, check = sample_checked(problem, data, columns, f"joint posterior, {method}, {prior}", engine, effort, start)
     values = draws.select(columns)
-    noise = None if smooth is None else dictionary_noise(smooth, values[:, :, 0].ravel())
-    summary = summarise_chains(["a0", *problem.parameters], values, noise)
+    reweightings = None if smooth is None else repeat_weights(smooth, values[:, :, 0].ravel())
+    summary = summarise_chains(["a0", *problem.parameters], values, reweightings)
     return Joint(summary, values, historical_log_lik(problem, draws), check, cpu_seconds() - began)
 
 
@@ -63,7 +63,7 @@ def _central_start(problem: Problem, data: StanData, effort: Effort) -> Start:
     return start
 
 
-def dictionary_noise(smooth: Smooth, a0: Array) -> Array:
+def repeat_weights(smooth: Smooth, a0: Array) -> Array:
     """Weights that turn draws under the GAM into draws under each of its noisy repeats."""
     curves = smooth.at(a0)
     return normalise(curves[0] - curves[1:])

@@ -79,8 +79,8 @@ def _outline(base: Component, inner: Array, weights: Array, effective: float) ->
     correlations = spread / np.outer(scales, scales)
     np.fill_diagonal(correlations, 0)
     # Mirrored draws have the same second moments, so they count once.
-    noise = 2 * size * (size - 1) / effective
-    trusted = np.clip(1 - noise / ((correlations**2).sum() + 1e-12), 0, 1 - 1e-6)
+    by_chance = 2 * size * (size - 1) / effective
+    trusted = np.clip(1 - by_chance / ((correlations**2).sum() + 1e-12), 0, 1 - 1e-6)
     if size > MIXTURE_DIMENSION:
         # Among so many means and scales, the noise of those that were right would undo the gain in the others.
         chance = np.sqrt(2 * np.log(size) / effective)
@@ -135,8 +135,8 @@ def _tied(spreads: Array, counts: Array, effective: float) -> Array:
     """Shrink each covariance towards a multiple of the common one, and that towards the outline's."""
     size = spreads.shape[1]
     scales = np.trace(spreads, axis1=1, axis2=2)[:, None, None] / size
-    noise = size * (size - 1) / 2
+    pairs = size * (size - 1) / 2
     shape = np.tensordot(counts / counts.sum(), spreads / scales, 1)
-    shape += (np.eye(size) - shape) * noise / (noise + 4 * effective)
-    own = (counts / (counts + 2 * noise))[:, None, None]
+    shape += (np.eye(size) - shape) * pairs / (pairs + 4 * effective)
+    own = (counts / (counts + 2 * pairs))[:, None, None]
     return own * spreads + (1 - own) * scales * shape

@@ -10,7 +10,7 @@ from powerprior.engines.problem import Problem
 from powerprior.inference.a0 import A0Model
 from powerprior.inference.summary import weighted_quantiles
 from powerprior.methods.pooled.peaks import MOST_PEAKS
-from powerprior.methods.pooled.placement import Check, checks, disagreeing
+from powerprior.methods.pooled.placement import PrecisionCheck, checks, disagreeing
 from powerprior.methods.pooled.records import BUDGET_SPENT, CHAINS_FAILED, TOO_MANY_MODES, Fit, Pooled
 from powerprior.methods.pooled.surface import PooledSurface
 from powerprior.numerics.blocks import standard_error
@@ -58,7 +58,7 @@ def pooled_failures(
     return tuple(failures)
 
 
-def _idle(surface: PooledSurface, found: Sequence[Check]) -> set[int]:
+def _idle(surface: PooledSurface, found: Sequence[PrecisionCheck]) -> set[int]:
     """The identities of the power prior's fits that have no more than a sliver of any posterior's weight."""
     idle = {id(fit) for fit in surface.fits if not fit.posterior}
     for check in found:
@@ -93,7 +93,7 @@ def _of_chains(failed: Sequence[Fit], problem: Problem) -> list[str]:
     return [f"The fit of the {_named(shown)} failed its checks: {'; '.join(shown[0].failures)}. {advice}"]
 
 
-def _of_coverage(pooled: Pooled, found: Sequence[Check]) -> list[str]:
+def _of_coverage(pooled: Pooled, found: Sequence[PrecisionCheck]) -> list[str]:
     worst = max(check.excess.max() for check in found if check.essential)
     if pooled.stopped == BUDGET_SPENT and worst > 1:
         return [
@@ -112,7 +112,7 @@ def _of_coverage(pooled: Pooled, found: Sequence[Check]) -> list[str]:
     return []
 
 
-def _doubtful_place(check: Check, tolerance: float) -> Array | None:
+def _doubtful_place(check: PrecisionCheck, tolerance: float) -> Array | None:
     thin = check.estimate.effective_size < _TOO_FEW
     if check.weights is None:
         return check.a0[np.argmin(check.estimate.effective_size)] if thin.any() else None
@@ -124,7 +124,7 @@ def _doubtful_place(check: Check, tolerance: float) -> Array | None:
     return check.a0[np.argmax(variances)] if variances.sum() > (_DOUBTFUL_ERROR * tolerance) ** 2 else None
 
 
-def _of_tails(surface: PooledSurface, check: Check, names: Sequence[str]) -> list[str]:
+def _of_tails(surface: PooledSurface, check: PrecisionCheck, names: Sequence[str]) -> list[str]:
     assert check.weights is not None
     weights = surface.marginal(check.a0, check.weights)
     indices = {name: tail_index(values, weights) for name, values in zip(names, surface.parameters, strict=False)}

@@ -39,7 +39,7 @@ _CHECKED_NODES = 256
 
 
 @dataclass(frozen=True)
-class Check:
+class PrecisionCheck:
     """How one pool's estimates at some rows of a0 compare with the precision that is wanted."""
 
     a0: Array
@@ -91,7 +91,7 @@ def off_the_path(model: A0Model, lowest: float, seed: int) -> Array:
     return np.vstack([corners(model), model.powers(points)])
 
 
-def checks(surface: PooledSurface, models: Sequence[A0Model], tolerance: float, seed: int) -> list[Check]:
+def checks(surface: PooledSurface, models: Sequence[A0Model], tolerance: float, seed: int) -> list[PrecisionCheck]:
     """Check the pools wherever results need them. The last two checks are of c and of z under the last model's
     posterior."""
     found = [_curve(surface, tolerance), _fixed_a0(surface, tolerance)]
@@ -112,31 +112,31 @@ def _path(surface: PooledSurface, posterior: bool, *, to_zero: bool) -> Array:
     return common(np.concatenate([[0], below[below > SMALLEST], np.minimum(path, fitted[-1])]), len(fits[0].a0))
 
 
-def _curve(surface: PooledSurface, tolerance: float) -> Check:
+def _curve(surface: PooledSurface, tolerance: float) -> PrecisionCheck:
     a0 = _path(surface, False, to_zero=False)
     c = surface.estimate(False, a0)
     allowed = tolerance * np.where(a0[:, 0] > 0, _C_ERROR, _ORIGIN_ERROR)
     excess = np.maximum((standard_error(c.influence) / allowed) ** 2, 3 * OVERLAP / c.effective_size)
-    return Check(a0, False, c, excess, essential=False)
+    return PrecisionCheck(a0, False, c, excess, essential=False)
 
 
-def _fixed_a0(surface: PooledSurface, tolerance: float) -> Check:
+def _fixed_a0(surface: PooledSurface, tolerance: float) -> PrecisionCheck:
     a0 = _path(surface, True, to_zero=True)
     z = surface.estimate(True, a0)
     variance = np.maximum((standard_error(z.influence) / _Z_ERROR) ** 2, _DRAWS_AT_FIXED_A0 / z.effective_size)
-    return Check(a0, True, z, variance / tolerance**2, essential=True)
+    return PrecisionCheck(a0, True, z, variance / tolerance**2, essential=True)
 
 
-def _one_at_a_time(surface: PooledSurface, nodes: Check, end: float, tolerance: float) -> Check:
+def _one_at_a_time(surface: PooledSurface, nodes: PrecisionCheck, end: float, tolerance: float) -> PrecisionCheck:
     """Check where each set's tipping point is sought: along its own a0, with the others at their posterior means."""
     assert nodes.weights is not None
     held, values = nodes.weights @ nodes.a0, end * np.append(0, np.geomspace(1e-6, 1, 19))
     a0 = np.vstack([np.where(own, values[:, None], held) for own in np.eye(len(held), dtype=bool)])
     z = surface.estimate(True, a0)
-    return Check(a0, True, z, _DRAWS_ALONG_ONE_A0 / tolerance**2 / z.effective_size, essential=False)
+    return PrecisionCheck(a0, True, z, _DRAWS_ALONG_ONE_A0 / tolerance**2 / z.effective_size, essential=False)
 
 
-def _under_posterior(surface: PooledSurface, model: A0Model, tolerance: float, seed: int) -> list[Check]:
+def _under_posterior(surface: PooledSurface, model: A0Model, tolerance: float, seed: int) -> list[PrecisionCheck]:
     """Check c and z at the posterior's nodes. On average, each may bring half the variance of log(z / c)."""
     nodes = posterior_nodes(surface, model, 1, seed)
     a0, log_weights = model.powers(nodes.free)[:, : len(surface.fits[0].a0)], nodes.log_weights
@@ -155,7 +155,7 @@ def _under_posterior(surface: PooledSurface, model: A0Model, tolerance: float, s
             own = np.maximum(own, _DRAWS_UNDER_PRIOR / tolerance**2 / estimate.effective_size)
         gaps = np.where(plausible, OVERLAP / estimate.effective_size, 0)
         excess = np.maximum(_main_causes(own, weights), gaps)
-        found.append(Check(a0, posterior, estimate, excess, essential=True, weights=weights))
+        found.append(PrecisionCheck(a0, posterior, estimate, excess, essential=True, weights=weights))
     return found
 
 
@@ -180,7 +180,7 @@ def _main_causes(excess: Array, weights: Array) -> Array:
     return np.where(counted, np.minimum(excess, 2 * average), 0)
 
 
-def shortfalls(surface: PooledSurface, found: Sequence[Check]) -> list[Shortfall]:
+def shortfalls(surface: PooledSurface, found: Sequence[PrecisionCheck]) -> list[Shortfall]:
     """Places that are far enough from each other to deserve a fit each: the essential ones first, by their excess."""
     wanted = []
     for posterior in (False, True):

@@ -72,14 +72,14 @@ class Pool:
             total = self._log_lik.sum(axis=1)
             self.cell = _cells(total, np.repeat(self.a0[:, 0], counts))
             self.share = mass / np.bincount(self.cell, mass)[self.cell]
-            mass, self._log_lik = np.bincount(self.cell, mass), self.gather(total)[:, None]
+            mass, self._log_lik = np.bincount(self.cell, mass), self.cell_means(total)[:, None]
         log_sizes = np.array([np.log(fit.size) - fit.log_constant for fit in fits])
         parts = np.array_split(self._log_lik, 1 + len(mass) * len(fits) // _HELD)
         mixture = np.concatenate([_log_mixture(part, self._powers(self.a0), log_sizes) for part in parts])
         self._terms = np.vstack([self._log_lik.T, np.where(mass > 1e-290, np.log(mass) - mixture, -1e300)])
         # With a cell for each draw there are many weights, and single precision saves half the time.
         self.precision: type[np.floating] = np.float64 if merged else np.float32
-        self._squares = self.gather(self.share)
+        self._squares = self.cell_means(self.share)
         self._edges = np.append(0, np.cumsum(np.repeat(counts, BLOCKS) // BLOCKS))
         self._block_weights = np.array([fit.weights.reshape(BLOCKS, -1).sum(axis=1) for fit in fits])
         self._constant_influence = np.array([fit.influence for fit in fits])
@@ -92,7 +92,7 @@ class Pool:
     def _powers(self, a0: Array) -> Array:
         return a0[:, :1] if self.merged else a0
 
-    def gather(self, function: Array) -> Array:
+    def cell_means(self, function: Array) -> Array:
         """The mean, in each cell, of a function of the draws."""
         return np.asarray(np.bincount(self.cell, self.share * function), float) if self.merged else function
 

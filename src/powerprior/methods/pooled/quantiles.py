@@ -24,7 +24,7 @@ _DEPTH = 40.0
 
 
 @dataclass(frozen=True)
-class Quantiles:
+class QuantileTables:
     first: Array
     """The quantiles along the first axis, as scores by sets."""
     rows: Array
@@ -33,7 +33,7 @@ class Quantiles:
     """The quantiles along the other axes given the first, as rows by scores by sets by axes."""
 
     @classmethod
-    def wide(cls, sets: int, axes: int) -> "Quantiles":
+    def wide(cls, sets: int, axes: int) -> "QuantileTables":
         """Make tables that reach far beyond a standard normal, as a start from which to find any tail."""
         nodes, ones = np.sinh(SCORES)[:, None], np.ones(sets)
         others = nodes[:, None] * np.ones((len(FEWER_SCORES), 1, sets, axes - 1))
@@ -51,11 +51,11 @@ class Quantiles:
             places, log_widths = np.concatenate([places, others], axis=2), log_widths + np.log(widths).sum(axis=2)
         return places, -(scores**2 + math.log(2 * math.pi)).sum(axis=2) / 2 - log_widths
 
-    def refitted(self, log_density: Callable[[Array], Array], scores: Array) -> "Quantiles":
+    def refitted(self, log_density: Callable[[Array], Array], scores: Array) -> "QuantileTables":
         """Fit new tables to the sets' densities, which are evaluated at the present quantiles of these scores."""
         rows, _, sets, others = self.others.shape
         if not others:
-            return Quantiles(_quantiles(self.first, log_density(self.first[:, :, None])), self.rows, self.others)
+            return QuantileTables(_quantiles(self.first, log_density(self.first[:, :, None])), self.rows, self.others)
         # Along each other axis in turn, for each row, with the remaining axes at their medians.
         grid = np.zeros((len(scores), rows, others, sets, 1 + others))
         grid[..., 0] = FEWER_SCORES[:, None, None]
@@ -68,7 +68,9 @@ class Quantiles:
         marginal = logs.max(axis=(0, 3)) + (log_areas - logs.max(axis=0)).sum(axis=2)
         first = _quantiles(self.first[::2], np.nan_to_num(marginal, nan=-np.inf))
         positions = [np.interp(new, old, np.arange(rows)) for new, old in zip(first.T, self.first[::2].T, strict=True)]
-        return Quantiles(first, np.transpose(positions), np.ascontiguousarray(_quantiles(nodes, logs).swapaxes(0, 1)))
+        return QuantileTables(
+            first, np.transpose(positions), np.ascontiguousarray(_quantiles(nodes, logs).swapaxes(0, 1))
+        )
 
 
 def _looked_up(table: Array, row: np.ndarray | int, scores: Array) -> tuple[Array, Array]:

@@ -88,9 +88,9 @@ def run_pooled(
         places = [top, *(row for model in models for row in corners(model))]
         stand_ins = StandIns(problem, batched, places, summed, seeds.derive(seed, "rows"))
     fitter = Fitter(problem, engine, batched, stand_ins, tolerance)
-    tally, cores = _Tally(progress), 1 if batched else cores
-    with parallel_map(functools.partial(_work, fitter, tally.tick if cores == 1 else None), cores) as work:
-        run = _Run(fitter, models, top, seed, budget, work, tally, cores > 1)
+    counter, cores = _FitCounter(progress), 1 if batched else cores
+    with parallel_map(functools.partial(_work, fitter, counter.tick if cores == 1 else None), cores) as work:
+        run = _Run(fitter, models, top, seed, budget, work, counter, cores > 1)
         stopped = run.first_fits() or run.further_fits()
     fits = tuple(outcome.fit for outcome in run.outcomes)
     return Pooled(fits, run.outcomes[0].learnt.proposal.dimension, tolerance, seed, stopped)
@@ -105,7 +105,7 @@ def _work(fitter: Fitter, tick: Callable[[], None] | None, job: Job) -> list[Out
     return [outcome]
 
 
-class _Tally:
+class _FitCounter:
     """The count of the fits that are done and expected, which moves the progress bar."""
 
     def __init__(self, progress: Progress) -> None:
@@ -131,7 +131,7 @@ class _Run:
     seed: int
     budget: int
     work: Callable[[Iterable[Job]], Iterator[list[Outcome]]]
-    tally: _Tally
+    counter: _FitCounter
     in_workers: bool
     outcomes: list[Outcome] = field(default_factory=list)
     peaks: tuple[Peak, ...] = ()
@@ -216,12 +216,12 @@ class _Run:
 
     def _do(self, jobs: Sequence[Job]) -> None:
         jobs = jobs[: max(0, self.budget - self.used)] if self.used else jobs
-        self.tally.expect(len(jobs))
+        self.counter.expect(len(jobs))
         for outcomes in self.work(jobs):
             self.outcomes += outcomes
             self.used += len(outcomes)
             for _ in outcomes if self.in_workers else ():
-                self.tally.tick()
+                self.counter.tick()
 
     def _request(self, a0: Array, posterior: bool, units: float, essential: bool = True) -> Request:
         self.requested += 1

@@ -31,7 +31,7 @@ _LONGEST_STEP, _MOST_RESCALED = 3.0, 2.0
 _SIDE_PAIRS = 32
 _DIFFERENCE = 1e-6
 # There are so many candidates that the sets together add at most this variance to the log of a weight.
-_NOISE, _MOST_CANDIDATES = 1.0, 8
+_ADDED_VARIANCE, _MOST_CANDIDATES = 1.0, 8
 _PILOT_DRAWS = 48
 
 
@@ -143,10 +143,10 @@ class SetwiseTarget(BatchedTarget):
         SDs."""
         scores, log_shares = _nodes(self._own.shape[1])
         places, log_proposal = tables.quantiles.at(np.repeat(scores[:, None], len(self._own), axis=1))
-        sides = tables.centre + _SIDE * np.vstack([np.zeros(self.dimension), tables.root.T, -tables.root.T])
-        shared = np.repeat(sides, len(scores), axis=0)
-        _, shared_part, parts = self._at(shared, tables.placed(shared, np.tile(places, (len(sides), 1, 1)))[0])
-        terms = parts.reshape(len(sides), len(scores), -1) - log_proposal + log_shares[:, None]
+        probes = tables.centre + _SIDE * np.vstack([np.zeros(self.dimension), tables.root.T, -tables.root.T])
+        shared = np.repeat(probes, len(scores), axis=0)
+        _, shared_part, parts = self._at(shared, tables.placed(shared, np.tile(places, (len(probes), 1, 1)))[0])
+        terms = parts.reshape(len(probes), len(scores), -1) - log_proposal + log_shares[:, None]
         log_areas = log_sum_exp(terms, axis=1)
         weights = np.exp(terms - log_areas[:, None])[..., None]
         means = (weights * places).sum(axis=1)
@@ -167,8 +167,8 @@ class SetwiseTarget(BatchedTarget):
         own, log_proposal = tables.draw(points, rng.standard_normal((len(points), *self._own.shape)))
         log_weights = (self._at(points, own)[2] - log_proposal).reshape(4, len(shared), -1)
         shares = np.exp(log_weights - log_sum_exp(log_weights, axis=0))
-        noise = np.median(np.nan_to_num(4**2 * shares.var(axis=0, ddof=1), nan=4).sum(axis=1))
-        return int(np.clip(np.ceil(noise / _NOISE), 1, _MOST_CANDIDATES))
+        variance = np.median(np.nan_to_num(4**2 * shares.var(axis=0, ddof=1), nan=4).sum(axis=1))
+        return int(np.clip(np.ceil(variance / _ADDED_VARIANCE), 1, _MOST_CANDIDATES))
 
 
 def _nodes(axes: int) -> tuple[Array, Array]:

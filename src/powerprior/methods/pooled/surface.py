@@ -114,14 +114,14 @@ class PooledSurface:
         pool, cells = self.pool(True, a0), self._marginal_of_cells(a0, weights)[None]
         marginal, count = pool.spread(cells[0]), len(self.parameters)
         rows, grain = len(STATISTICS) * count + len(events), float(marginal @ marginal)
-        values, gathered = np.empty((len(STATISTICS), count)), np.empty((rows, cells.shape[1]))
+        values, in_cells = np.empty((len(STATISTICS), count)), np.empty((rows, cells.shape[1]))
         influence = np.empty((rows, len(pool.influence(cells)[0]) + 2))
         approximation = pool.approximation(cells)[0]
 
         def enter(row: int, function: Array, graininess: float) -> None:
             """Record one result's function and errors. An error d in the log density moves a mean by at most d SDs."""
             function = np.where(marginal > 1e-25, function, 0)
-            gathered[row] = pool.gather(function)
+            in_cells[row] = pool.cell_means(function)
             with np.errstate(over="ignore"):
                 approximate = approximation and approximation * np.sqrt(marginal @ function**2)
             influence[row] = *pool.influence(cells, function)[0], graininess, approximate
@@ -136,8 +136,8 @@ class PooledSurface:
         for k, (held, chance) in enumerate(zip(holds, chances, strict=True)):
             # A probability is not known to within one effective draw, even if all draws agree.
             enter(values.size + k, held - chance, grain)
-        scales = np.abs(gathered).max(axis=1) + 1e-300
-        scaled = np.ascontiguousarray((gathered / scales[:, None]).T, pool.precision)
+        scales = np.abs(in_cells).max(axis=1) + 1e-300
+        scaled = np.ascontiguousarray((in_cells / scales[:, None]).T, pool.precision)
         given = np.vstack([each.values @ scaled for each in pool.weights(a0)]) * scales
         return MixedPosterior(values, chances, given, influence)
 
@@ -176,11 +176,11 @@ class PooledSurface:
 def _moments(pool: Pool, weights: Array, base: Array, function: Array) -> tuple[Array, Array, Array]:
     """Return a function's mean, its SD and the mean's error, for each row of weights. `base` is the weights'
     influence."""
-    in_cells = pool.gather(function)
+    in_cells = pool.cell_means(function)
     mean = weights @ in_cells / weights.sum(axis=1, dtype=float)
     variance = np.einsum("gn,gn->g", weights, (in_cells - mean[:, None]) ** 2)
     if pool.merged:
-        variance += weights @ pool.gather((function - in_cells[pool.cell]) ** 2)
+        variance += weights @ pool.cell_means((function - in_cells[pool.cell]) ** 2)
     error = standard_error(pool.influence(weights, function) - mean[:, None] * base)
     return mean, np.sqrt(variance), np.hypot(error, pool.approximation(weights) * np.sqrt(variance))
 

@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from powerprior.base.arrays import Array
-from powerprior.methods.pooled.quantiles import Quantiles
+from powerprior.methods.pooled.quantiles import QuantileTables
 
 # Shifts and scales were measured near the centre, and stay as they are beyond this many SDs.
 _FOLLOWED = 4.0
@@ -27,7 +27,7 @@ class Tables:
     slopes: Array
     axes: Array
     """For each set, a matrix whose columns are its axes."""
-    quantiles: Quantiles
+    quantiles: QuantileTables
     shifts: Array
     log_scales: Array
     """The coefficients of each w, and then of each w squared, in the log of the scale. `shifts` has those in the
@@ -40,7 +40,7 @@ class Tables:
         lower = lower * np.where(np.diag(lower) < 0, -1, 1)
         own, flat = np.arange(size, len(mode)).reshape(shape), np.zeros((2 * size, *shape))
         slopes, axes = lower[size:, :size].T.reshape(size, *shape), lower[own[:, :, None], own[:, None, :]]
-        return cls(mode[:size], lower[:size, :size], mode[own], slopes, axes, Quantiles.wide(*shape), flat, flat)
+        return cls(mode[:size], lower[:size, :size], mode[own], slopes, axes, QuantileTables.wide(*shape), flat, flat)
 
     def draw(self, shared: Array, scores: Array) -> tuple[Array, Array]:
         """The own coordinates that have these scores, and each set's log density of drawing them."""

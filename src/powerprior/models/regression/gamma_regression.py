@@ -34,7 +34,7 @@ _EXACT_FIT = 1e-6
 
 
 @dataclass(frozen=True, eq=False)
-class Gamma(Likelihood):
+class GammaLikelihood(Likelihood):
     """For the shape k, a row adds count * (k log k - log Gamma(k)) + k * (log_total - count * eta - total *
     exp(-eta))."""
 
@@ -83,7 +83,7 @@ class Gamma(Likelihood):
 def build(encoded: Encoded, priors: Priors, options: Options) -> Parts:
     current = encoded.current
     mean = np.average(current.y * np.exp(-current.offset), weights=current.weights)
-    setup = Setup(encoded, Gamma, (np.log(mean), INTERCEPT_SCALE), [ROUGH_SHAPE])
+    setup = Setup(encoded, GammaLikelihood, (np.log(mean), INTERCEPT_SCALE), [ROUGH_SHAPE])
     prior = setup.coefficient_prior(priors)
     shape = priors.gamma("shape", dispersion_default(1.0 if priors.given("shape") else _rough_shape(setup)))
     return setup.parts(
@@ -99,7 +99,7 @@ def _rough_shape(setup: Setup) -> float:
 
 
 def regression(data: StanData) -> Regression:
-    return Regression.of(data, Gamma, [Term.log_gamma(data["shape_prior"])])
+    return Regression.of(data, GammaLikelihood, [Term.log_gamma(data["shape_prior"])])
 
 
 def simulate(draws: Array, rows: DataSet, data: StanData, rng: np.random.Generator) -> Array:

@@ -55,13 +55,13 @@ class NegativeBinomial(Likelihood):
         return as_columns(self.X, np.full(len(self.y), -1.0), self.known)
 
     @functools.cached_property
-    def _tally(self) -> tuple[Array, Array]:
+    def _frequencies(self) -> tuple[Array, Array]:
         """The distinct counts above 0, and how often each occurs."""
         values, groups = np.unique(self.y[self.y > 0], return_inverse=True)
         return values, np.bincount(groups, self.count[self.y > 0], len(values)).astype(float)
 
     def values(self, points: Array) -> Array:
-        shape, (values, times) = np.exp(points[:, -1]), self._tally
+        shape, (values, times) = np.exp(points[:, -1]), self._frequencies
         parts = np.array_split(shape, 1 + len(shape) * len(values) // _HELD)
         choices = np.concatenate([_log_choose(values, part[:, None]) @ times for part in parts])
         coefficients = np.column_stack([points, np.ones(len(points))])
@@ -76,7 +76,7 @@ class NegativeBinomial(Likelihood):
         return self.count * (choices + self.y * z - (self.y + shape) * softplus(z.copy()))
 
     def derivatives(self, point: Array) -> Derivatives:
-        shape, (values, times), x = np.exp(point[-1]), self._tally, self._columns[:-2]
+        shape, (values, times), x = np.exp(point[-1]), self._frequencies, self._columns[:-2]
         z = point @ self._columns[:-1] + self.known
         logs, share, size = np.logaddexp(0, z), special.expit(z), self.count * (self.y + shape)
         value = _log_choose(values, shape) @ times + (self.count * self.y) @ z - size @ logs

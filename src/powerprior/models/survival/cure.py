@@ -86,7 +86,7 @@ def build(encoded: Encoded, priors: Priors, options: Options) -> Parts:
     everyone = np.concatenate([data.weights for data in encoded.sets])
     data = {
         "shape_prior": alpha,
-        "lambda_prior": np.array(level.law.arguments),
+        "lambda_prior": np.array(level.distribution.arguments),
         "lambda_log_time": float(np.log(level.place.time or 1.0)),
         "mean_log_time": float(np.average(np.log(np.concatenate([data.y for data in encoded.sets])), weights=everyone)),
         "has_intercept": int(has_intercept(encoded)),

@@ -152,7 +152,10 @@ def build(encoded: Encoded, priors: Priors, options: Options) -> Parts:
     origin = _origin(encoded, centres[0])
     setup = replace(setup, chosen={"J": len(chosen) + 1, "cuts": chosen, "origin": origin})
     prior = setup.coefficient_prior(priors)
-    data = {"hazard_prior": np.array([each.law.arguments for each in hazards]), "hazard_centre": centres - origin}
+    data = {
+        "hazard_prior": np.array([each.distribution.arguments for each in hazards]),
+        "hazard_centre": centres - origin,
+    }
     others = {name: f"hazard[{index}]" for index, name in enumerate(names, 1)}
     # The search for missing moments needs the covariates at which the hazards are held. Stan has no intercept to shift.
     data["prior_centre"], prior = prior.centre, replace(prior, centre=centres[0] - origin)

@@ -72,9 +72,9 @@ class BetaFamily(_Counts):
     def streams(self) -> int:
         return 2 * self.arms
 
-    def sample(self, power: Array, noise: RandomNumbers) -> Array:
+    def sample(self, power: Array, numbers: RandomNumbers) -> Array:
         pairs = enumerate(self._pairs(power))
-        logits = np.array([noise.log_gamma(a, 2 * arm) - noise.log_gamma(b, 2 * arm + 1) for arm, (a, b) in pairs])
+        logits = np.array([numbers.log_gamma(a, 2 * arm) - numbers.log_gamma(b, 2 * arm + 1) for arm, (a, b) in pairs])
         logs = log_unit(logits)
         return self._with_contrasts(TwoArms(np.exp(logs), logs, logits), CONTRASTS)
 
@@ -105,7 +105,7 @@ class GammaFamily(_Counts):
     def streams(self) -> int:
         return self.arms
 
-    def sample(self, power: Array, noise: RandomNumbers) -> Array:
+    def sample(self, power: Array, numbers: RandomNumbers) -> Array:
         pairs = enumerate(self._pairs(power))
-        logs = np.array([noise.log_gamma(shape, arm) - np.log(rate)[:, None] for arm, (shape, rate) in pairs])
+        logs = np.array([numbers.log_gamma(shape, arm) - np.log(rate)[:, None] for arm, (shape, rate) in pairs])
         return self._with_contrasts(TwoArms(np.exp(logs), logs), CONTRASTS[:2])

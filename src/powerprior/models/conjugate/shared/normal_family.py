@@ -151,9 +151,9 @@ class NormalFamily(Conjugate):
     def streams(self) -> int:
         return len(self.location) + 1
 
-    def sample(self, power: Array, noise: RandomNumbers) -> Array:
-        count, log_gamma = self.reported, noise.log_gamma(self._shape(power), 0)
-        normal = np.stack([noise.normal(len(power), 1 + k) for k in range(len(self.location))], axis=1)
+    def sample(self, power: Array, numbers: RandomNumbers) -> Array:
+        count, log_gamma = self.reported, numbers.log_gamma(self._shape(power), 0)
+        normal = np.stack([numbers.normal(len(power), 1 + k) for k in range(len(self.location))], axis=1)
         with np.errstate(over="ignore", invalid="ignore", divide="ignore"):
             variance, linear = self._transformed(power, np.exp(np.minimum(-log_gamma, _LARGEST_LOG)), normal)
             ratio = [TwoArms(linear[-3:-1]).contrast("ratio")] if self.arms else []

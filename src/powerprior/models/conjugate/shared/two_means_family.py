@@ -16,14 +16,14 @@ from powerprior.numerics.random_numbers import RandomNumbers
 
 @dataclass(frozen=True)
 class _LaterStreams:
-    noise: RandomNumbers
+    numbers: RandomNumbers
     first: int
 
     def log_gamma(self, shape: Array, stream: int) -> Array:
-        return self.noise.log_gamma(shape, self.first + stream)
+        return self.numbers.log_gamma(shape, self.first + stream)
 
     def normal(self, rows: int, stream: int) -> Array:
-        return self.noise.normal(rows, self.first + stream)
+        return self.numbers.normal(rows, self.first + stream)
 
 
 @dataclass(frozen=True)
@@ -72,8 +72,8 @@ class TwoMeans(Conjugate):
     def streams(self) -> int:
         return self.control.streams + self.treated.streams
 
-    def sample(self, power: Array, noise: RandomNumbers) -> Array:
-        control, control_tau = self.control.sample(power, noise)
-        treated, treated_tau = self.treated.sample(power, _LaterStreams(noise, self.control.streams))
+    def sample(self, power: Array, numbers: RandomNumbers) -> Array:
+        control, control_tau = self.control.sample(power, numbers)
+        treated, treated_tau = self.treated.sample(power, _LaterStreams(numbers, self.control.streams))
         arms = TwoArms(np.array([control, treated]))
         return np.array([*arms.means, arms.contrast("difference"), arms.contrast("ratio"), control_tau, treated_tau])

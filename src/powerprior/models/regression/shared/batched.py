@@ -212,7 +212,7 @@ class BatchedRegression:
 
 
 @dataclass(frozen=True)
-class Factory:
+class RegressionFactory:
     """A `BatchedFactory` that holds the rows already, so that each fit need only bring its powers."""
 
     model: Regression

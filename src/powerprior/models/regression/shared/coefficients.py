@@ -30,21 +30,26 @@ class CoefficientPrior:
     """The time at which the intercept's prior applies, in a model where that matters."""
 
     @classmethod
-    def of(cls, laws: Sequence[NamedDistribution], centre: Array, time: float | None = None) -> "CoefficientPrior":
-        df = [{"normal": 0.0, "cauchy": 1.0}.get(law.family, law.arguments[0]) for law in laws]
-        location, scale = np.array([law.arguments[-2:] for law in laws]).reshape(-1, 2).T
+    def of(
+        cls, distributions: Sequence[NamedDistribution], centre: Array, time: float | None = None
+    ) -> "CoefficientPrior":
+        df = [
+            {"normal": 0.0, "cauchy": 1.0}.get(distribution.family, distribution.arguments[0])
+            for distribution in distributions
+        ]
+        location, scale = np.array([distribution.arguments[-2:] for distribution in distributions]).reshape(-1, 2).T
         return cls(location, scale, np.array(df), centre, time)
 
 
 @dataclass(frozen=True)
-class Covariates:
+class ReferenceRows:
     """The rows to which defaults are scaled, with the number of patients behind each."""
 
     x: Array
     patients: Array
 
     @classmethod
-    def of(cls, encoded: Encoded, trials: Array | None = None) -> "Covariates":
+    def of(cls, encoded: Encoded, trials: Array | None = None) -> "ReferenceRows":
         """Take the current rows. A planned or single-arm trial shows one arm only, so there each row is put in both."""
         current, arms = encoded.current, encoded.arms
         patients = current.weights if trials is None or not trials.any() else current.weights * trials
@@ -70,7 +75,7 @@ def coefficient_prior(
     widen: Array | float = 1.0,
 ) -> CoefficientPrior:
     """Take each coefficient's prior from the study, or else its default, whose scale is multiplied by `widen`."""
-    covariates = Covariates.of(encoded)
+    covariates = ReferenceRows.of(encoded)
     scales = default_scales(encoded, covariates) * widen
     places = baseline_places(encoded, covariates)
     return take_coefficients(encoded.columns, priors, scales, intercept, places, families=families, unit=unit)
@@ -87,23 +92,23 @@ def take_coefficients(
     unit: str = "",
 ) -> CoefficientPrior:
     """Take the stated priors, or else normal(0, scale) for a slope and normal(*intercept) for the intercept."""
-    laws, place = [], PriorPlace()
+    distributions, place = [], PriorPlace()
     for index, (name, scale) in enumerate(zip(columns, scales, strict=True)):
         if index == 0 and name == "Intercept":
             keys = ("intercept", "Intercept", "coefficients")
             placed = priors.take_placed(name, keys, families, intercept, places, unit=unit)
-            laws.append(placed.law)
+            distributions.append(placed.distribution)
             place = placed.place
         else:
-            laws.append(priors.take(name, (name, "coefficients"), families, (0.0, scale), unit=unit))
-    return CoefficientPrior.of(laws, centre_of(place, columns), place.time)
+            distributions.append(priors.take(name, (name, "coefficients"), families, (0.0, scale), unit=unit))
+    return CoefficientPrior.of(distributions, centre_of(place, columns), place.time)
 
 
 def centre_of(place: PriorPlace, columns: Sequence[str]) -> Array:
     return np.array([place.at.get(name, 0.0) for name in columns], float)
 
 
-def baseline_places(encoded: Encoded, covariates: Covariates) -> Places:
+def baseline_places(encoded: Encoded, covariates: ReferenceRows) -> Places:
     """Return the covariates at which the prior of the intercept or of the hazards applies.
 
     By default a baseline's prior applies at the current means, but at a historical set's value for a column that is
@@ -122,7 +127,7 @@ def baseline_places(encoded: Encoded, covariates: Covariates) -> Places:
     return Places(PriorPlace(means | constant, words=" and ".join(words)), means)
 
 
-def default_scales(encoded: Encoded, covariates: Covariates) -> Array:
+def default_scales(encoded: Encoded, covariates: ReferenceRows) -> Array:
     """Return each coefficient's default prior SD: 2.5 over its column's SD, or over its step if it has two values.
 
     The SD is widened for a column that the others nearly determine, as in an interaction with an uncentred covariate.
@@ -136,13 +141,13 @@ def default_scales(encoded: Encoded, covariates: Covariates) -> Array:
     sd = np.sqrt(np.diag(covariance))
     if not (varies | two_values).all():
         weights = np.concatenate([data.weights for data in encoded.sets])
-        sd = np.where(varies, sd, np.sqrt(np.diag(_covariance(Covariates(everyone[len(covariates.x) :], weights)))))
+        sd = np.where(varies, sd, np.sqrt(np.diag(_covariance(ReferenceRows(everyone[len(covariates.x) :], weights)))))
     inflation = np.ones(len(sd))
     inflation[varies] = _inflation(covariance[np.ix_(varies, varies)])
     return DEFAULT_SCALE / np.where(two_values, step, sd) * np.maximum(inflation / _ORDINARY_INFLATION, 1)
 
 
-def _covariance(covariates: Covariates) -> Array:
+def _covariance(covariates: ReferenceRows) -> Array:
     """Return the covariance matrix of the columns, with weights counted as repeated rows."""
     centred, total = covariates.x - covariates.means(), covariates.patients.sum()
     return (centred.T * covariates.patients) @ centred / max(total - 1, total / 2)

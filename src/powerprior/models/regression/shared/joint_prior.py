@@ -1,6 +1,6 @@
 """The initial prior of a regression in NumPy, as `stan/include/regression_prior.stan` has it.
 
-Each coordinate u[i] has one law, which applies to u[i] + shear[i] . u + bend[i] . exp(u): an intercept at given
+Each coordinate u[i] has one prior, which applies to u[i] + shear[i] . u + bend[i] . exp(u): an intercept at given
 covariates, say, and at a given time. The map is triangular, so its Jacobian is 1.
 """
 
@@ -48,12 +48,12 @@ class JointPrior:
         """`slots` gives each parameter's coordinate, as sets by parameters. The current set has the lowest ones."""
         self.dimension = int(slots.max()) + 1
         self._shear, bend = np.eye(self.dimension), np.zeros((self.dimension, self.dimension))
-        laws = terms + terms[:1] * (self.dimension - len(terms))
+        by_coordinate = terms + terms[:1] * (self.dimension - len(terms))
         for row in slots:
             for index, term in enumerate(terms):
                 if row[index] == index and (row != slots[-1]).any():
                     continue
-                laws[row[index]] = term
+                by_coordinate[row[index]] = term
                 if term.centre is not None:
                     self._shear[row[index], row[:coefficients]] = term.centre
                     self._shear[row[index], row[index]] = 1
@@ -61,10 +61,12 @@ class JointPrior:
                     bend[row[index], row[coefficients]] = term.times_shape
         self._shapes = np.flatnonzero(bend.any(axis=0))
         self._bend = bend[:, self._shapes]
-        self._location, self._scale, self._df = np.array([[law.location, law.scale, law.df] for law in laws]).T
-        self._normal = np.flatnonzero([law.kind == TermKind.NORMAL for law in laws])
-        self._student = np.flatnonzero([law.kind == TermKind.STUDENT for law in laws])
-        self._gamma = np.flatnonzero([law.kind == TermKind.LOG_GAMMA for law in laws])
+        self._location, self._scale, self._df = np.array(
+            [[each.location, each.scale, each.df] for each in by_coordinate]
+        ).T
+        self._normal = np.flatnonzero([each.kind == TermKind.NORMAL for each in by_coordinate])
+        self._student = np.flatnonzero([each.kind == TermKind.STUDENT for each in by_coordinate])
+        self._gamma = np.flatnonzero([each.kind == TermKind.LOG_GAMMA for each in by_coordinate])
         self.gamma_coordinates = self._gamma if hazards else self._gamma[:0]
 
     @functools.cached_property
@@ -86,7 +88,7 @@ class JointPrior:
         return sources, shear[:, sources].T
 
     def shifts(self, points: Array) -> Array:
-        """What is added to each coordinate before its law applies."""
+        """What is added to each coordinate before its prior applies."""
         sources, shear = self._pulls
         values = points[..., sources] @ shear
         if len(self._shapes):
@@ -148,7 +150,7 @@ class JointPrior:
         return self.points_at(z)
 
     def points_at(self, z: Array) -> Array:
-        """The points at which the laws' arguments lie z scales from their locations."""
+        """The points at which the priors' arguments lie z scales from their locations."""
         values = self._location + self._scale * z
         values -= np.exp(values[:, self._shapes]) @ self._bend.T
         return np.linalg.solve(self._shear, values.T).T
@@ -157,7 +159,7 @@ class JointPrior:
     def gamma_terms(self, points: Array) -> GammaTerms:
         if not len(self.gamma_coordinates):
             return GammaTerms(self.values(points), np.zeros(0), np.zeros((len(points), 0)))
-        # No hazard shifts another coordinate, so the hazards in `points` need only be left out of their own laws.
+        # No hazard shifts another coordinate, so the hazards in `points` need only be left out of their own priors.
         shifts = self.shifts(points) - self._location
         shape, log_rate = self._df[self._gamma], shifts.take(self._gamma, axis=1)
         others = self._log_kernels((points + shifts) / self._scale, gammas=False)

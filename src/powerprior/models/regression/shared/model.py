@@ -10,7 +10,7 @@ from powerprior.base.arrays import Array
 from powerprior.data.sets import CONTROL, TREATED, Arms, DataSet
 from powerprior.engines.problem import Problem, StanData
 from powerprior.models.model import Model
-from powerprior.models.regression.shared.batched import BatchedRegression, Factory, Regression
+from powerprior.models.regression.shared.batched import BatchedRegression, Regression, RegressionFactory
 from powerprior.models.regression.shared.effects import Effects, Link, averaged_rows
 from powerprior.models.regression.shared.likelihood import design_of, distinct
 from powerprior.models.survival.shared.curves import Baseline, Patients
@@ -29,8 +29,8 @@ class RegressionModel(Model):
         baseline = tuple(name for name in problem.parameters if name == "Intercept" or name.startswith("hazard["))
         return replace(self.densities(problem.data), baseline=baseline)
 
-    def batched(self, problem: Problem) -> Factory:
-        return Factory(self.regression(problem), self.on_stans_scale)
+    def batched(self, problem: Problem) -> RegressionFactory:
+        return RegressionFactory(self.regression(problem), self.on_stans_scale)
 
     def with_current(self, problem: Problem, rows: DataSet, arms: Arms | None) -> StanData:
         model = self.densities(problem.data)

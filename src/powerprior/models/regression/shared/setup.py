@@ -22,7 +22,7 @@ from powerprior.models.parts import (
 from powerprior.models.priors import Places, Priors
 from powerprior.models.regression.shared.coefficients import (
     CoefficientPrior,
-    Covariates,
+    ReferenceRows,
     baseline_places,
     centre_of,
     default_scales,
@@ -102,8 +102,8 @@ class Setup:
         return [self.kind.of(rows, self.chosen).merged() for rows in self.encoded.sets]
 
     @functools.cached_property
-    def _covariates(self) -> Covariates:
-        return Covariates.of(self.encoded, self.trials)
+    def _covariates(self) -> ReferenceRows:
+        return ReferenceRows.of(self.encoded, self.trials)
 
     @functools.cached_property
     def places(self) -> Places:
