@@ -44,9 +44,10 @@ def _parser() -> argparse.ArgumentParser:
         added.set_defaults(run=run)
         return added
 
+    # The programs name the models without a slow import. A model of two arms is chosen by the data, not by name.
+    named = ", ".join(sorted(path.stem for path in (ROOT / "stan").glob("*.stan") if not path.stem.startswith("two_")))
     keys = (
-        "A study has the keys model (bernoulli, poisson, gaussian, linear, logistic, poisson_regression, "
-        "negative_binomial, gamma_regression, piecewise, weibull, cure, or a .stan file), formula, current and "
+        f"A study has the keys model ({named}, or a .stan file), formula, current and "
         "historical, and may have arms, priors, a0, questions and others; `powerprior example` writes one. "
     )
     analyse = verb(_analyse, "Analyse a finished trial and write its tables, draws and report.", keys + _EXIT_CODES)

@@ -27,6 +27,7 @@ from powerprior.analysis.replicates import ObservedTrial, rows_by_arm
 from powerprior.base.arrays import Array, log_sum_exp
 from powerprior.data.sets import DataSet
 from powerprior.models.regression.shared.likelihood import design_of
+from powerprior.models.regression.shared.model import RegressionModel
 from powerprior.study.sharing import Sharing
 
 # A check simulates about this many numbers, within the bounds on its replicates.
@@ -125,10 +126,13 @@ def _levels(
     pair: Estimates, sharing: Sharing, arms: dict[str, DataSet], rng: np.random.Generator
 ) -> Iterator[Statistic]:
     """Yield each arm's risk, rate or mean, as the current trial estimates it."""
-    kind = models.load(sharing.problem.model).response
+    model = models.load(sharing.problem.model)
+    kind = model.response
     link, inverse = {"binomial": (special.logit, special.expit), "real": (np.positive, np.positive)}.get(
         kind, (np.log, np.exp)
     )
+    if isinstance(model, RegressionModel):
+        inverse = np.errstate(over="ignore")(model.link.mean)
     both = np.vstack([pair.prior.values, pair.alone])
     for label, rows in arms.items():
         if kind == "survival":

@@ -9,14 +9,12 @@ import numpy as np
 from powerprior import models
 from powerprior.analysis.record import Record
 from powerprior.base.arrays import Array
+from powerprior.decisions.contrasts import CONTRASTS, is_given_covariates, is_ratio
 from powerprior.inference.summary import STATISTICS, Summary
 from powerprior.study.outcome import GEOMETRIC_RATIO, transformed_outcome
 
 _QUANTILES = [STATISTICS.index(name) for name in ("median", "lower", "upper")]
 _MEASURES = {"binomial": "risk", "count": "rate"}
-_CONTRASTS = ("difference", "ratio", "odds_ratio", "hazard_ratio")
-GIVEN_COVARIATES = ("hazard_ratio", "odds_ratio")
-"""The contrasts that hold between two patients alike. The others are between averages over the current trial."""
 _AT_A_TIME = re.compile(r"(survival|rmst)_(control|treated|difference)_(.+)")
 _ONE_SAMPLE = {"theta": "proportion", "lambda": "rate", "mu": "mean"}
 
@@ -84,7 +82,7 @@ def worth_showing(record: Record) -> list[str]:
 def quantity(record: Record, name: str) -> Quantity:
     problem = record.problem
     if scale := problem.scales.get(name):
-        ratio = "ratio" in scale
+        ratio = is_ratio(scale)
         return Quantity(name, scale, float(ratio), logged=ratio and not is_of_arms(record, name))
     if is_of_arms(record, name):
         return _of_arms(name, _MEASURES.get(outcome_kind(record) or "", "mean"))
@@ -95,7 +93,12 @@ def is_of_arms(record: Record, name: str) -> bool:
     """Whether it is an outcome under one arm or a contrast of the two, and so no coefficient."""
     problem = record.problem
     in_program = problem.builtin and problem.parameters.get(name) == name
-    return name in problem.effects or (in_program and name in ("control", "treated", *_CONTRASTS))
+    return name in problem.effects or (in_program and name in ("control", "treated", *CONTRASTS))
+
+
+def given_covariates(record: Record) -> list[str]:
+    """Return the contrast of the arms that holds between two patients alike, if the model reports one."""
+    return list(filter(is_given_covariates, record.problem.effects))
 
 
 def _of_arms(name: str, measure: str) -> Quantity:
@@ -104,8 +107,8 @@ def _of_arms(name: str, measure: str) -> Quantity:
     if name in ("difference", "ratio"):
         scale = "ratio of means" if (measure, name) == ("mean", "ratio") else f"{measure} {name}"
         return Quantity(name, scale, float(name == "ratio"))
-    if name in _CONTRASTS:
-        return Quantity(name, name.replace("_", " "), 1.0)
+    if is_given_covariates(name):
+        return Quantity(name, name.replace("_", " "), float(is_ratio(name)))
     if found := _AT_A_TIME.fullmatch(name):
         measure, part, time = found.groups()
         scale = f"survival at time {time}" if measure == "survival" else f"restricted mean survival to time {time}"
@@ -115,9 +118,7 @@ def _of_arms(name: str, measure: str) -> Quantity:
 
 def quoted(record: Record) -> list[Quantity]:
     """Return the coefficients, or the contrasts of a model that has none, and any ratio of geometric means."""
-    names = list(record.problem.scales) or [
-        n for n in record.problem.names if n in _CONTRASTS and is_of_arms(record, n)
-    ]
+    names = list(record.problem.scales) or [n for n in record.problem.names if n in CONTRASTS and is_of_arms(record, n)]
     return [*(quantity(record, name) for name in names), *filter(None, [geometric_ratio(record)])]
 
 
@@ -144,7 +145,7 @@ def leading(record: Record) -> Quantity:
     claimed = [question.parameter for question in record.questions]
     contrasts = [name for name in problem.names if is_of_arms(record, name) and quantity(record, name).null is not None]
     terms = arm_terms(record)
-    usual = [name for name in GIVEN_COVARIATES if name in problem.effects]
+    usual = given_covariates(record)
     if sole_arm_term(record):
         usual += terms
     usual += [name for name in ("difference",) if name in contrasts]

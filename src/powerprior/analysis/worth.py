@@ -29,9 +29,9 @@ def effective_size(record: Record, question: Question | None = None) -> Effectiv
     if question is None:
         name = scales.leading(record).name
         question = Question(name, name, None, None, 0.5)
-    log_link = problem.builtin and not models.is_conjugate(problem.model)
+    effect = models.load(problem.model).estimated_effect if problem.builtin else "difference"
     coefficients = [name for name in problem.names if not scales.is_of_arms(record, name)]
-    estimated = as_estimated(question, problem.names, coefficients, log_link=log_link)
+    estimated = as_estimated(question, problem.names, coefficients, effect=effect)
     if len(estimated.parameters) > 1:
         return EffectiveSize(estimated.quantity, np.nan, np.nan)
     name, logged = estimated.parameter, isinstance(estimated.expression, Operation)

@@ -36,8 +36,18 @@ class TwoArms:
         return from_additive(name, self.additive(name))
 
 
+def is_ratio(name: str) -> bool:
+    """Tell whether a contrast or a scale, such as `odds_ratio` or `rate ratio`, is a ratio and not a difference."""
+    return "ratio" in name.replace("_", " ").split()
+
+
+def is_given_covariates(effect: str) -> bool:
+    """Tell whether a regression's effect compares two patients alike. The others come from averages over patients."""
+    return effect not in ("control", "treated", "difference", "ratio") and not effect.startswith(("survival_", "rmst_"))
+
+
 def from_additive(name: str, values: Array) -> Array:
-    return values if name == "difference" else np.exp(np.clip(values, -LARGEST_LOG, LARGEST_LOG))
+    return np.exp(np.clip(values, -LARGEST_LOG, LARGEST_LOG)) if is_ratio(name) else values
 
 
 @np.errstate(invalid="ignore", divide="ignore")

@@ -8,15 +8,10 @@ from collections.abc import Collection
 from dataclasses import replace
 
 from powerprior.decisions.claims import Question
+from powerprior.decisions.contrasts import is_ratio
 from powerprior.decisions.expressions import Operation
 
 _CONTRASTS = ("difference", "ratio")
-
-
-def effect_of(names: Collection[str], *, log_link: bool) -> str | None:
-    """Return the name of the treatment's effect among a model's names, or None if the model has no two arms."""
-    wanted = ("odds_ratio", "hazard_ratio", "ratio") if log_link else ("difference",)
-    return next((name for name in wanted if name in names), None)
 
 
 def compares_arms(question: Question, coefficients: Collection[str]) -> bool:
@@ -25,17 +20,14 @@ def compares_arms(question: Question, coefficients: Collection[str]) -> bool:
     return bool(words.intersection(_CONTRASTS)) or {"control", "treated"} <= words
 
 
-def as_estimated(
-    question: Question, names: Collection[str], coefficients: Collection[str], *, log_link: bool
-) -> Question:
+def as_estimated(question: Question, names: Collection[str], coefficients: Collection[str], *, effect: str) -> Question:
     """Return the question with its quantity on the scale of estimation, on which its bounds mean nothing.
 
-    A comparison of the arms becomes the treatment's effect, as a log under a log or logit link. A function of one
-    parameter becomes that parameter. `coefficients` are the names that come from the user's own columns.
+    A comparison of the arms becomes `effect`, the model's `estimated_effect`, or its log if it is a ratio. A function
+    of one parameter becomes that parameter. `coefficients` are the names that come from the user's own columns.
     """
-    effect = effect_of([name for name in names if name not in coefficients], log_link=log_link)
-    if effect and compares_arms(question, coefficients):
-        if log_link:
+    if effect in names and effect not in coefficients and compares_arms(question, coefficients):
+        if is_ratio(effect):
             return replace(question, quantity=f"log({effect})", expression=Operation("log", (effect,)))
         return replace(question, quantity=effect, expression=effect)
     if len(question.parameters) == 1:

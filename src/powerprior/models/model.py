@@ -51,6 +51,16 @@ class Model(ABC):
         """Tell whether a hazard for each interval between cuts takes the place of the intercept."""
         return "cuts" in self.options
 
+    @property
+    def estimated_effect(self) -> str:
+        """The contrast of two arms that the model estimates. Effective sample sizes and drift are measured in it."""
+        return "difference"
+
+    @property
+    def predictor_unit(self) -> float:
+        """The change of the linear predictor that is worth about one unit of log odds, log mean or log hazard."""
+        return 1.0
+
     def closed_form(self, problem: Problem) -> "Conjugate | None":
         return None
 

@@ -88,8 +88,8 @@ def _main_effects(record: Record) -> list[scales.Quantity]:
     claimed = [name for question in record.questions for name in question.parameters]
     terms = scales.arm_terms(record)
     names = dict.fromkeys([main, *terms, *of_arms, *claimed, *(problem.scales if problem.builtin else problem.names)])
-    # The hazard or odds ratio of the arms is the arm's one coefficient under another name.
-    twins = [name for name in scales.GIVEN_COVARIATES if name in problem.effects]
+    # The arms' contrast given covariates, such as an odds ratio, is the arm's one coefficient under another name.
+    twins = scales.given_covariates(record)
     if twins and len(terms) == 1 and not any(":" in name for name in problem.scales):
         names.pop(twins[0] if main == terms[0] else terms[0])
     return [*filter(None, [scales.geometric_ratio(record)]), *(scales.quantity(record, name) for name in names)]

@@ -51,7 +51,7 @@ def comparison(record: Record, each: Quantity) -> str:
 def is_averaged(record: Record, name: str) -> bool:
     """Whether it is a mean over the current trial's covariates, which need not equal the effect given them."""
     adjusted = len(record.problem.scales) > len(scales.arm_terms(record))
-    return adjusted and name in record.problem.effects and name not in scales.GIVEN_COVARIATES
+    return adjusted and name in record.problem.effects and name not in scales.given_covariates(record)
 
 
 def title(record: Record, each: Quantity) -> str:

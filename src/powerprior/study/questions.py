@@ -89,6 +89,8 @@ def _name_pattern(name: str) -> re.Pattern[str]:
 def _hint(word: str, parameters: Sequence[str]) -> str:
     """Advise on an unknown name. No ratio is proposed, since the nearest spelling may be another ratio or its log."""
     if word.lower().endswith("ratio") or word.lower() in ("hr", "or", "rr", "difference", "control", "treated"):
+        if {"control", "treated"} <= set(parameters) or "hazard_ratio" in parameters:
+            return f"This model compares its arms by other effects. {suggest('', parameters)}"
         return f"A regression has such effects if the study states its `arms`. {suggest('', parameters)}"
     hint = suggest(word, parameters)
     if any(mark in hint for mark in "[]"):

@@ -4,7 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from powerprior import models
 from powerprior.base.arrays import Array
+from powerprior.decisions.contrasts import is_ratio
+from powerprior.engines.problem import Problem
 from powerprior.inference.a0 import A0Model
 from powerprior.inference.summary import Summary
 from powerprior.methods.interface import Solution, Task
@@ -25,6 +28,8 @@ def with_known_moments(solution: Solution, task: Task) -> Solution:
         unborrowed = np.minimum(always, [task.problem.moments_unborrowed.get(name, 2) for name in names])
         at_fixed = np.where(along.a0[:, None] > 0, always, unborrowed)
         under_prior = always if any(prior.largest > 0 for prior in task.a0.priors) else unborrowed
+        if not any(prior.fixed for prior in task.a0.priors):
+            under_prior = np.where(_ratios_of_risks(task.problem), unborrowed, under_prior)
     fixed = replace(
         fixed,
         unborrowed=_corrected(fixed.unborrowed, at_fixed[0]),
@@ -41,6 +46,12 @@ def _infinite(values: Array, finite: np.ndarray) -> Array:
     values[..., _MEAN] = np.where(finite > 0, values[..., _MEAN], np.copysign(np.inf, side))
     values[..., _SD] = np.where(finite > 1, values[..., _SD], np.inf)
     return values
+
+
+def _ratios_of_risks(problem: Problem) -> list[bool]:
+    """Mark the ratios of a binary outcome. A moment that one lacks at a0 = 0 is lacking at small values of a0 too."""
+    is_binary = problem.builtin and models.load(problem.model).response == "binomial"
+    return [is_binary and name in problem.effects and is_ratio(name) for name in problem.names]
 
 
 def _corrected(summary: Summary, finite: np.ndarray) -> Summary:

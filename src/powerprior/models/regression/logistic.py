@@ -2,7 +2,6 @@
 
 import functools
 from dataclasses import dataclass
-from typing import Self
 
 import numpy as np
 from scipy import special
@@ -11,41 +10,30 @@ from powerprior.base.arrays import Array
 from powerprior.data.sets import DataSet, Encoded
 from powerprior.engines.batched import Derivatives
 from powerprior.engines.problem import StanData
-from powerprior.models.parts import Amounts, Options, Parts
+from powerprior.models.parts import Options, Parts
 from powerprior.models.priors import Priors
 from powerprior.models.regression.shared.batched import Regression
-from powerprior.models.regression.shared.effects import LOGIT
-from powerprior.models.regression.shared.likelihood import (
-    Bounds,
-    Likelihood,
-    as_columns,
-    predictors,
-    softplus,
-    sum_over_rows,
-    with_ones,
-)
+from powerprior.models.regression.shared.binomial import Binomial, Totals, binomial_draws, binomial_parts
+from powerprior.models.regression.shared.effects import Link
+from powerprior.models.regression.shared.likelihood import as_columns, predictors, softplus, sum_over_rows, with_ones
 from powerprior.models.regression.shared.model import RegressionModel
-from powerprior.models.regression.shared.setup import Setup, intercept_default
+from powerprior.models.regression.shared.setup import intercept_default
 
 # A product of this many factors 1 + exp(eta) needs one log, and is finite while every eta is under the limit.
 _FACTORS = 16
 _LIMIT = 40.0
 
 
+def _risk(eta: Array) -> Array:
+    return 1 / (1 + np.exp(-eta))
+
+
+LOGIT = Link("odds ratio", _risk, special.log_expit, "odds_ratio", is_risk=True)
+
+
 @dataclass(frozen=True, eq=False)
-class Logistic(Likelihood):
+class Logistic(Binomial):
     """A row with the linear predictor eta adds events * eta - trials * log(1 + exp(eta)) to the log-likelihood."""
-
-    known: Array
-    events: Array
-    trials: Array
-
-    KEYS = ("X", "known")
-    SUMS = ("events", "trials")
-
-    @classmethod
-    def of(cls, rows: DataSet, data: StanData) -> Self:
-        return cls(0.0, rows.x, rows.offset, rows.weights * rows.y, rows.weights * rows.sizes)
 
     @functools.cached_property
     def _split(self) -> tuple[Array, Array, Array, Array]:
@@ -75,9 +63,6 @@ class Logistic(Likelihood):
         residual = self.events - self.trials * np.where(eta > 0, larger, small * larger)
         return Derivatives(float(value), residual @ self.X, -(self.X.T * (self.trials * small * larger**2)) @ self.X)
 
-    def bounds(self) -> Bounds:
-        return Bounds(self.events, self.trials - self.events)
-
 
 def _sum_by_products(eta: Array, _: slice) -> Array:
     if not eta.max() < _LIMIT:
@@ -88,15 +73,9 @@ def _sum_by_products(eta: Array, _: slice) -> Array:
 
 
 def build(encoded: Encoded, priors: Priors, options: Options) -> Parts:
-    current, sizes = encoded.current, np.array([data.weights @ data.sizes for data in encoded.sets])
-    events = current.weights @ current.y
-    others = current.weights @ (current.sizes - current.y)
-    offset = (current.weights * current.sizes) @ current.offset / (sizes[-1] or 1)
-    crude = np.log((events + 0.5) / (others + 0.5)) - offset
-    setup = Setup(encoded, Logistic, intercept_default(crude, events, others), trials=current.sizes)
-    return setup.parts(
-        setup.coefficient_prior(priors), LOGIT, separate=options.separate, sizes=Amounts(sizes, encoded.unit)
-    )
+    events, others, offset = Totals.of(encoded.current)
+    intercept = intercept_default(np.log((events + 0.5) / (others + 0.5)) - offset, events, others)
+    return binomial_parts(encoded, priors, options, Logistic, LOGIT, intercept)
 
 
 def regression(data: StanData) -> Regression:
@@ -104,10 +83,7 @@ def regression(data: StanData) -> Regression:
 
 
 def simulate(draws: Array, rows: DataSet, data: StanData, rng: np.random.Generator) -> Array:
-    risks = special.expit(predictors(draws, rows, data))
-    if rows.trials is None or (rows.trials == 1).all():
-        return (rng.random(risks.shape) < risks).astype(float)
-    return rng.binomial(rows.trials.astype(int), risks).astype(float)
+    return binomial_draws(special.expit(predictors(draws, rows, data)), rows, rng)
 
 
 MODEL = RegressionModel(

@@ -210,7 +210,7 @@ class Enumerator:
 
     @cached_property
     def _estimated(self) -> list[CountQuantity]:
-        scaled = [as_estimated(each, self.truths.names, (), log_link=False) for each in self.setting.questions]
+        scaled = [as_estimated(each, self.truths.names, (), effect="difference") for each in self.setting.questions]
         return [named(question.parameter, self.family) for question in scaled]
 
     def prior(self, way: Way) -> PriorView:

@@ -52,8 +52,8 @@ class Population:
     @cached_property
     def estimated(self) -> tuple[Question, ...]:
         """Each question on the scale on which its effect is estimated."""
-        log_link, columns = self.response != "real", self.setting.encoded.columns
-        return tuple(as_estimated(q, self.problem.names, columns, log_link=log_link) for q in self.setting.questions)
+        effect, columns = self.model.estimated_effect, self.setting.encoded.columns
+        return tuple(as_estimated(q, self.problem.names, columns, effect=effect) for q in self.setting.questions)
 
     @property
     def history_has_treated(self) -> bool:

@@ -10,7 +10,7 @@ import numpy as np
 from powerprior.base.arrays import Array
 from powerprior.data.sets import CONTROL, DataSet
 from powerprior.decisions.claims import Question
-from powerprior.decisions.scale import effect_of
+from powerprior.decisions.contrasts import is_ratio
 from powerprior.planning.records import Axis, DriftScale, Landmark, axis_of
 from powerprior.planning.simulation.population import Quantities
 from powerprior.planning.truths.landmarks import shifts_to_the_history
@@ -40,12 +40,13 @@ class ParameterDrift:
         }
         borrowed["borrows_effect"] &= population.borrows(directions.treatment)
         axis = axis_of(population.setting, two_arms=self._has_arms, **borrowed)
-        reach = math.log(_FACTOR) if directions.bounded else _SDS
+        reach = math.log(_FACTOR) * population.model.predictor_unit if directions.bounded else _SDS
         along = directions.treatment if axis is Axis.EFFECT else directions.baseline
         moved = directions.moved(self.truths.estimates, np.outer([0, -reach, reach], along))
         least, most = 0 if directions.bounded else -math.inf, math.inf
         if axis is Axis.EFFECT:
             label, values = self._effect_name.replace("_", " "), self._effect(moved)[:, 0].tolist()
+            least = 0 if is_ratio(self._effect_name) else -math.inf
         elif population.response == "survival":
             label, values = "relative control hazard", [1, 1 / _FACTOR, _FACTOR]
         else:
@@ -122,10 +123,7 @@ class ParameterDrift:
 
     @property
     def _effect_name(self) -> str:
-        population = self.truths.population
-        name = effect_of(population.problem.effects or population.problem.names, log_link=population.response != "real")
-        assert name is not None
-        return name
+        return self.truths.population.model.estimated_effect
 
     @cached_property
     def _effect(self) -> Quantities:

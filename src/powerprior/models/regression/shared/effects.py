@@ -4,11 +4,10 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import special
 
 from powerprior.base.arrays import Array, log_sum_exp
 from powerprior.data.sets import CONTROL, TREATED, DataSet, Encoded
-from powerprior.decisions.contrasts import CONTRASTS, LARGEST_LOG, TwoArms, from_additive
+from powerprior.decisions.contrasts import CONTRASTS, LARGEST_LOG, TwoArms, from_additive, is_given_covariates, is_ratio
 from powerprior.engines.problem import StanData
 from powerprior.errors import InputError
 from powerprior.models.regression.shared.likelihood import as_columns, design_of, distinct, sum_over_rows, with_ones
@@ -26,23 +25,25 @@ class Link:
     """How a regression's linear predictor gives a patient's mean outcome."""
 
     scale: str
-    """The scale on which people quote a coefficient."""
+    """The scale on which people quote a coefficient. If it has the word `ratio`, they quote exp(coefficient)."""
     mean: Callable[[Array], Array] = np.exp
     log_mean: Callable[[Array], Array] = np.positive
     given_covariates: str | None = None
-    """The name of the arms' ratio between two patients alike, where it differs from the ratio of the averages."""
+    """The name of the arms' contrast between two patients alike, where that is not the ratio of their averages."""
+    is_risk: bool = False
+    """Whether the mean levels off at 1. Otherwise it is exp(predictor)."""
+    tail_power: int = 1
+    """As the predictor sinks far, the log of the mean falls like its size to this power, which is 1 or 2."""
+    unit: float = 1.0
+    """The change of the predictor that is worth about one unit of log odds, log mean or log hazard. It scales the
+    slopes' default priors and the default range of drift."""
 
     @property
     def is_log(self) -> bool:
         """Tell whether the mean is exp(predictor), so that an offset is an exposure."""
-        return self.mean is np.exp and self.given_covariates is None
+        return not self.is_risk and self.given_covariates is None
 
 
-def _risk(eta: Array) -> Array:
-    return 1 / (1 + np.exp(-eta))
-
-
-LOGIT = Link("odds ratio", _risk, special.log_expit, "odds_ratio")
 LOG_RATE, LOG_MEAN = Link("rate ratio"), Link("ratio of means")
 LOG_HAZARD = Link("hazard ratio", given_covariates="hazard_ratio")
 
@@ -93,8 +94,8 @@ def effect_names(link: Link, arms: Mapping[str, Array]) -> tuple[str, ...]:
 
 
 def effect_parts(name: str) -> tuple[tuple[int, ...], float | None]:
-    """The arms whose outcomes make up an effect, and the time that it is for. A ratio given covariates has no arms."""
-    if name in ("odds_ratio", "hazard_ratio"):
+    """The arms whose outcomes make up an effect, and the time that it is for. One given covariates has no arms."""
+    if is_given_covariates(name):
         return (), None
     _, part, time = name.split("_") if "_" in name else ("", name, "")
     return {"control": (CONTROL,), "treated": (TREATED,)}.get(part, (CONTROL, TREATED)), float(time) if time else None
@@ -114,9 +115,10 @@ def effect_notes(link: Link, arms: Mapping[str, Array]) -> Iterator[str]:
         return
     change = arms["treated"] - arms["control"]
     if link.given_covariates and not np.allclose(change, change[0]):
+        mean = "geometric mean" if is_ratio(link.scale) else "mean"
         yield (
             f"The formula lets the treatment's {link.scale} differ between patients. The one reported for the "
-            "arms is its geometric mean over the current trial's patients."
+            f"arms is its {mean} over the current trial's patients."
         )
 
 
@@ -131,8 +133,8 @@ class Effects:
 
     @np.errstate(all="ignore")
     def __call__(self, draws: Array) -> Array:
-        ratio = _exp(draws[:, : self.arms["control"].shape[1]] @ contrast_of(self.arms))
-        found = {name: ratio for name in self.names if name in ("odds_ratio", "hazard_ratio")}
+        change = draws[:, : self.arms["control"].shape[1]] @ contrast_of(self.arms)
+        found = {name: from_additive(name, change) for name in self.names if name == self.link.given_covariates}
         if averaged := tuple(name for name in self.names if name not in found):
             values = thinned(
                 lambda arms, some: replace(self, names=averaged, arms=arms)._averages(some), self.arms, draws

@@ -120,7 +120,9 @@ class EventTimes(Likelihood):
 
 @dataclass(frozen=True)
 class Bounds:
-    """The rate at which each row's log-likelihood falls as its linear predictor sinks far, and as it rises far."""
+    """The rate at which each row's log-likelihood falls as its linear predictor sinks far, and as it rises far.
+
+    Under a link whose `tail_power` is 2, it is the rate against half the predictor's square."""
 
     below: Array
     above: Array

@@ -25,6 +25,14 @@ class RegressionModel(Model):
     on_stans_scale: Callable[[Regression, Array, np.ndarray], BatchedRegression] = BatchedRegression
     """Only a program that samples on coordinates of its own needs to replace this."""
 
+    @property
+    def estimated_effect(self) -> str:
+        return self.link.given_covariates or "ratio"
+
+    @property
+    def predictor_unit(self) -> float:
+        return self.link.unit
+
     def regression(self, problem: Problem) -> Regression:
         baseline = tuple(name for name in problem.parameters if name == "Intercept" or name.startswith("hazard["))
         return replace(self.densities(problem.data), baseline=baseline)

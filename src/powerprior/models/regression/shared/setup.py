@@ -88,6 +88,8 @@ class Setup:
     trials: Array | None = None
     chosen: StanData = field(default_factory=dict)
     """The Stan data that the likelihood needs besides the rows, such as the cuts."""
+    unit: float = 1.0
+    """The link's `unit`, which multiplies the slopes' default scales."""
 
     @property
     def _first(self) -> int:
@@ -112,7 +114,7 @@ class Setup:
 
     @functools.cached_property
     def _scales(self) -> Array:
-        return default_scales(self.encoded, self._covariates)[self._first :]
+        return self.unit * default_scales(self.encoded, self._covariates)[self._first :]
 
     @functools.cached_property
     def rough(self) -> RoughFit:
