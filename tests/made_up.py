@@ -8,6 +8,7 @@ from powerprior.study.build import build_encoded
 
 OUTCOMES = {
     "logistic": ("yes", None),
+    "probit": ("yes", None),
     "poisson_regression": ("count", None),
     "negative_binomial": ("flares", None),
     "gamma_regression": ("cost", None),

@@ -158,6 +158,12 @@ CASES = {
         ),
         (-2, 0.004, -0.5),
     ),
+    "probit": Case(
+        {"model": "probit", "formula": "yes ~ age + arm", "priors": stated()},
+        lambda p, d: stats.norm.logcdf(eta(p, d) * (2 * d.yes.to_numpy() - 1)),
+        slopes,
+        (-1.2, 0.0025, -0.3),
+    ),
     "poisson_regression": Case(
         {
             "model": "poisson_regression",

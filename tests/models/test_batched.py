@@ -17,6 +17,7 @@ from powerprior.models.regression.shared.likelihood import distinct
 
 OWN = {
     "logistic": [["Intercept"], ["age"]],
+    "probit": [["Intercept"]],
     "poisson_regression": [["Intercept", "age"]],
     "negative_binomial": [["Intercept", "shape"]],
     "gamma_regression": [["shape"]],

@@ -16,6 +16,7 @@ from powerprior.models.regression.shared.rough_fit import estimate
 CUTS = [100.0, 400.0]
 DRAWS = {
     "logistic": [[-2.5, 0.004, -0.5], [1, -0.01, 2]],
+    "probit": [[-2.5, 0.004, -0.5], [1, -0.01, 2]],
     "poisson_regression": [[-2, 0.004, -0.5], [3, -0.01, 2]],
     "negative_binomial": [[-2, 0.004, -0.5, 1.5], [3, -0.01, 2, 30]],
     "gamma_regression": [[3, 0.004, -0.5, 3], [3, -0.01, 2, 0.6]],
@@ -24,6 +25,7 @@ DRAWS = {
     "piecewise": [[0.004, -0.5, 4e-3, 2e-3, 1e-3, 1e-4, 3e-3, 0], [-0.01, 2, 1e-3, 9e-3, 4e-3, 0.02, 3e-3, 1e-3]],
 }
 SURVIVAL = ("weibull", "cure", "piecewise")
+RISKS = {"logistic": special.expit, "probit": stats.norm.cdf}
 
 
 def trial(model, size, **settings):
@@ -53,12 +55,12 @@ def test_mean_outcomes(model):
     rows, problem = trial(model, 50)
     for p, found in zip(DRAWS[model], models.effects(problem)(np.array(DRAWS[model])), strict=True):
         eta = [p[0] + p[1] * rows.x[:, 1] + p[2] * arm + rows.offset for arm in (0, 1)]
-        if model == "logistic":
-            control, treated = np.average(special.expit(eta), axis=1, weights=rows.weights)
+        if model in RISKS:
+            control, treated = np.average(RISKS[model](eta), axis=1, weights=rows.weights)
         else:
             control, treated = np.exp(eta) @ rows.weights / (np.exp(rows.offset) @ rows.weights)
         expected = {"control": control, "treated": treated, "difference": treated - control, "ratio": treated / control}
-        expected |= {"odds_ratio": np.exp(p[2])} if model == "logistic" else {}
+        expected |= {"logistic": {"odds_ratio": np.exp(p[2])}, "probit": {"probit_difference": p[2]}}.get(model, {})
         assert dict(zip(problem.effects, found, strict=True)) == pytest.approx(expected, rel=1e-10)
 
 
@@ -101,10 +103,11 @@ def test_simulated_times_follow_the_curves(model):
 def test_simulated_outcomes_have_their_distribution(model):
     rows, problem = trial(model, 40)
     p, rng = np.array(DRAWS[model][0]), np.random.default_rng(3)
-    rows = replace(rows, trials=np.arange(1.0, 41)) if model == "logistic" else rows
+    rows = replace(rows, trials=np.arange(1.0, 41)) if model in RISKS else rows
     mean = np.exp(rows.x @ p[:3] + rows.offset)
     law = {
         "logistic": lambda: stats.binom(rows.trials, mean / (1 + mean)),
+        "probit": lambda: stats.binom(rows.trials, stats.norm.cdf(np.log(mean))),
         "poisson_regression": lambda: stats.poisson(mean),
         "negative_binomial": lambda: stats.nbinom(p[3], p[3] / (p[3] + mean)),
         "gamma_regression": lambda: stats.gamma(p[3], scale=mean / p[3]),
