@@ -10,7 +10,8 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from powerprior.data.encoding.arms import ArmChoice
-from powerprior.data.encoding.encode import encode, variables
+from powerprior.data.encoding.encode import encode
+from powerprior.data.formula.terms import parse_formula
 from powerprior.data.readers.by_format import from_frame
 from powerprior.data.sets import TREATED
 from powerprior.data.tables.selection import Selection
@@ -145,7 +146,7 @@ def test_strata_are_the_combinations_that_occur():
 )
 def test_hints_for_the_habits_of_r(formula, hint):
     with pytest.raises(InputError, match=hint):
-        variables(formula)
+        parse_formula(formula)
 
 
 @pytest.mark.parametrize(

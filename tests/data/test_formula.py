@@ -3,8 +3,10 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
-from powerprior.data.encoding.encode import encode, plain_sets, variables
+from powerprior.data.encoding.encode import encode, plain_sets
+from powerprior.data.formula.terms import parse_formula
 from powerprior.data.readers.by_format import from_frame
+from powerprior.data.tables.selection import Selection
 from powerprior.errors import InputError
 
 
@@ -66,12 +68,12 @@ def test_levels_can_be_ordered():
 def test_unusual_names():
     data = table(**{"y": [1, 2], "age (y)": [1, 4], "cd4.count": [3, 5], "class": [0, 1]})
     formula = "log(y) ~ sqrt(`age (y)`) + cd4.count + I(class) + offset(log(cd4.count))"
-    assert variables(formula) == ["y", "age (y)", "cd4.count", "class"]
+    assert parse_formula(formula).names == ["y", "age (y)", "cd4.count", "class"]
     encoded = design(formula, data, [])
     assert encoded.response == "log(y)"
     assert_allclose(encoded.current.x, [[1, 1, 3, 0], [1, 2, 5, 1]])
     assert_allclose([encoded.current.y, encoded.current.offset], np.log([[1, 2], [3, 5]]))
-    assert variables("y ~ 0 + .") == ["y"]
+    assert parse_formula("y ~ 0 + .").names == ["y"]
 
 
 @pytest.mark.parametrize(
@@ -87,7 +89,7 @@ def test_unusual_names():
 )
 def test_invalid_formulas_are_refused(formula):
     with pytest.raises(InputError):
-        variables(formula)
+        parse_formula(formula)
 
 
 @pytest.mark.parametrize(
@@ -134,11 +136,11 @@ def test_controls_only_history():
     new, old = table(y=[1, 2, 3], treated=[0, 1, 1]), table("old", y=[2, 3])
     with pytest.raises(InputError, match=r"absent: \{treated: 0\}"):
         design("y ~ treated", new, [old])
-    encoded = design("y ~ treated", new, [old], absent=[{"Treated": 0}])
+    encoded = design("y ~ treated", new, [Selection(old, absent={"Treated": 0})])
     assert (encoded.historical[0].x.tolist(), encoded.findings) == ([[1, 0], [1, 0]], ())
-    assert design("y ~ arm", NEW, [old], absent=[{"arm": "C"}]).historical[0].x.tolist() == [[1, 1]] * 2
+    assert design("y ~ arm", NEW, [Selection(old, absent={"arm": "C"})]).historical[0].x.tolist() == [[1, 1]] * 2
     with pytest.raises(InputError, match=r"rows 2, 3.*other values"):
-        design("y ~ treated", new, [new], absent=[{"treated": 0}])
+        design("y ~ treated", new, [Selection(new, absent={"treated": 0})])
 
 
 def test_plain_sets_put_the_current_set_last():

@@ -69,7 +69,7 @@ def test_a_case_is_refused_for_its_true_cause(case, study, message):
 
 def test_the_counts_are_those_in_the_files():
     trial = encoded("labelled_event", "study").current
-    assert [trial.trials[trial.arm == arm].sum() for arm in (0, 1)] == [42, 25]
+    assert [trial.event[trial.arm == arm].sum() for arm in (0, 1)] == [42, 25]
     assert len(encoded("stata_float", "study_equal").historical[0].y) == 4
     assert [data.trials.sum() for data in encoded("merged_cells", "study_by").historical] == [200, 70]
     assert encoded("parquet_categories", "study_polars").columns[2:] == ("severity[T.mild]", "severity[T.moderate]")

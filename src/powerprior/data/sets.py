@@ -6,6 +6,8 @@ from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
+from powerprior.errors import InputError
+
 if TYPE_CHECKING:
     import pandas as pd
 
@@ -174,6 +176,13 @@ class Arms:
         if data.by_arm is not None:
             x[:, list(self.columns)] = data.by_arm[arm]
         return x
+
+    def contrasted(self, data: DataSet) -> tuple[np.ndarray, np.ndarray]:
+        """Return the design matrices under the control and the treated arm, and refuse them if they are the same."""
+        control, treated = self.x(data, CONTROL), self.x(data, TREATED)
+        if np.array_equal(control, treated):
+            raise InputError(f"arms: no term of the formula depends on '{self.column}'. Add it to the formula.")
+        return control, treated
 
 
 @dataclass(frozen=True)

@@ -1,5 +1,6 @@
 """The mode of a density and the normal approximation there."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Protocol, runtime_checkable
 
@@ -102,13 +103,12 @@ def _white_hessian(density: Differentiable, point: Array, gradient: Array, root:
 
 
 def _first_point(density: Differentiable, start: Array | None) -> tuple[Array, float, Array]:
-    def candidates() -> list[Array]:
-        return [np.zeros(density.dimension), *np.random.default_rng(0).uniform(-2, 2, (100, density.dimension))]
+    def candidates() -> Iterator[Array]:
+        if start is not None:
+            yield start
+        yield np.zeros(density.dimension)
+        yield from np.random.default_rng(0).uniform(-2, 2, (100, density.dimension))
 
-    if start is not None:
-        value, gradient = density.with_gradient(start)
-        if np.isfinite(value):
-            return start, value, gradient
     for point in candidates():
         value, gradient = density.with_gradient(point)
         if np.isfinite(value):

@@ -51,16 +51,11 @@ class Amounts:
     unit: str
 
 
-def rows(encoded: Encoded) -> Array:
-    """Return the sum of the rows' weights in each set."""
-    return np.array([data.weights.sum() for data in encoded.sets])
-
-
 def amounts(encoded: Encoded, *, counts: bool = False) -> Amounts:
     """Return the size of each set. Rows of counts that are not patients are measured by their exposure, if any."""
     if counts and encoded.unit != "patients" and any(data.offset.any() for data in encoded.sets):
         return Amounts(np.array([data.weights @ np.exp(data.offset) for data in encoded.sets]), "exposure")
-    return Amounts(rows(encoded), encoded.unit)
+    return Amounts(np.array([data.weights.sum() for data in encoded.sets]), encoded.unit)
 
 
 def coefficient_names(columns: Sequence[str], others: Sequence[str], effects: Sequence[str] = ()) -> list[str]:

@@ -12,6 +12,11 @@ SCRAMBLES = 16
 _TABLE = np.linspace(-5.2, 5.2, 105)
 
 
+def log_gamma_draws(shape: Array, size: tuple[int, ...], rng: np.random.Generator) -> Array:
+    """Draw logs of gamma variables of rate 1. With a small shape the variables underflow, but these logs do not."""
+    return np.log(rng.standard_gamma(shape + 1, size)) - rng.standard_exponential(size) / shape
+
+
 class RandomNumbers(Protocol):
     """A source of random numbers, as rows by draws. Variables with different `stream` numbers are independent."""
 
@@ -26,9 +31,7 @@ class Independent:
         self._rng, self._draws = rng, draws
 
     def log_gamma(self, shape: Array, stream: int) -> Array:
-        size = len(shape), self._draws
-        larger = self._rng.standard_gamma(shape[:, None] + 1, size)
-        return np.log(larger) - self._rng.standard_exponential(size) / shape[:, None]
+        return log_gamma_draws(shape[:, None], (len(shape), self._draws), self._rng)
 
     def normal(self, rows: int, stream: int) -> Array:
         return self._rng.standard_normal((rows, self._draws))

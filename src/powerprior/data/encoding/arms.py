@@ -9,7 +9,7 @@ import numpy as np
 from powerprior.data.formula.evaluate import no_such_value
 from powerprior.data.remarks import Remarks, counted, listed
 from powerprior.data.sets import CONTROL, OTHER_ARM, TREATED, Arms
-from powerprior.data.tables.cells import clean, is_number, likeness, number_label
+from powerprior.data.tables.cells import is_number, likeness, value_text
 from powerprior.data.tables.columns import Column
 from powerprior.data.tables.stack import Stack
 from powerprior.errors import InputError
@@ -58,27 +58,23 @@ def settle_arms(stack: Stack, choice: ArmChoice, remarks: Remarks, *, current: b
     # The rows of a planned trial have no arm yet.
     codes = np.nan_to_num(factor.values, nan=CONTROL)
     if column.levels is None and not further and [factor.number(name) for name in names] == [CONTROL, TREATED]:
-        shown = [_text(choice.control), _text(choice.treated)] if not column.labels else names
+        shown = [value_text(choice.control), value_text(choice.treated)] if not column.labels else names
         return replace(column, values=codes, possible=(CONTROL, TREATED)), Arms(
             choice.column, shown[CONTROL], shown[TREATED]
         )
     return replace(factor, values=codes, ordered=True), Arms(choice.column, names[CONTROL], names[TREATED])
 
 
-def _text(value: float | str) -> str:
-    return clean(value) if isinstance(value, str) else number_label(value)
-
-
 def _name(factor: Column, value: float | str) -> str:
-    return factor.labels.get(factor.number(_text(value)), _text(value))
+    return factor.labels.get(factor.number(value_text(value)), value_text(value))
 
 
 def _levels_of_arm(factor: Column, value: float | str, other: float | str) -> list[str]:
     """Return the levels that make up one arm. Placebo and PLACEBO are one, unless the study tells its arms apart by
     case."""
     found = factor.levels_matching(value)
-    if _text(value).casefold() != _text(other).casefold():
-        found += [level for level in factor.levels or () if level.casefold() == _text(value).casefold()]
+    if value_text(value).casefold() != value_text(other).casefold():
+        found += [level for level in factor.levels or () if level.casefold() == value_text(value).casefold()]
     return list(dict.fromkeys(found))
 
 

@@ -1,6 +1,6 @@
 """One formula and several tables to design matrices whose columns mean the same in every data set."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -24,8 +24,6 @@ from powerprior.data.tables.stacking import Needs, stack_tables
 from powerprior.data.tables.table import Table
 from powerprior.errors import InputError
 
-Absent = Sequence[Mapping[str, float | str]]
-
 
 @dataclass(frozen=True, eq=False)
 class PlainSets:
@@ -38,11 +36,6 @@ class PlainSets:
     unit: Unit
 
 
-def variables(formula: str) -> list[str]:
-    """The columns that a valid formula names, the response's first. Those behind `.` depend on the data."""
-    return parse_formula(formula).names
-
-
 def encode(
     formula: str,
     current: Table | Selection | None,
@@ -50,7 +43,6 @@ def encode(
     *,
     response: Kind,
     missing: Missing = "error",
-    absent: Absent = (),
     arms: ArmChoice | None = None,
     planned: bool = False,
     two_groups: bool = False,
@@ -60,7 +52,7 @@ def encode(
     It is learnt from `current`, or from the history without one. If the trial is only `planned`, `current` holds
     covariates alone. With `two_groups` the arms are no term of the formula, and rows of further arms are left out."""
     first = _selection(current) if current else None
-    earlier = _selections(historical, absent)
+    earlier = list(map(_selection, historical))
     has_outcomes = first is not None and not planned
     model = _model(formula, first or earlier[0])
     if arms:
@@ -109,10 +101,9 @@ def plain_sets(
     historical: Sequence[Table | Selection],
     *,
     missing: Missing = "error",
-    absent: Absent = (),
 ) -> PlainSets:
     remarks = Remarks()
-    stack = stack_tables(Needs(once(names), missing), _selection(current), _selections(historical, absent), remarks)
+    stack = stack_tables(Needs(once(names), missing), _selection(current), list(map(_selection, historical)), remarks)
     values = {name: Evaluator(stack, name, "the program's data").numbers(Variable(name)) for name in stack.columns}
     parts = (*stack.historical, stack.parts[0])
     frames = [pd.DataFrame({name: column[part.span] for name, column in values.items()}) for part in parts]
@@ -125,15 +116,6 @@ def plain_sets(
 
 def _selection(table: Table | Selection) -> Selection:
     return table if isinstance(table, Selection) else Selection(table)
-
-
-def _selections(historical: Sequence[Table | Selection], absent: Absent) -> list[Selection]:
-    if len(absent) > len(historical):
-        raise InputError(f"`absent` has {len(absent)} entries for {len(historical)} historical data sets.")
-    selections = list(map(_selection, historical))
-    for index, constants in enumerate(absent):
-        selections[index] = replace(selections[index], absent=constants)
-    return selections
 
 
 def _model(formula: str, first: Selection) -> Formula:

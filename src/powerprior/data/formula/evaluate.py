@@ -10,7 +10,7 @@ from powerprior.data.formula import transforms
 from powerprior.data.formula.expressions import FORMULA, Call, Literal, Node, Variable, names_in
 from powerprior.data.formula.transforms import Settings, as_tuple
 from powerprior.data.remarks import quoted
-from powerprior.data.tables.cells import MISSING, clean, likeness, number_label
+from powerprior.data.tables.cells import MISSING, clean, likeness, number_label, value_text
 from powerprior.data.tables.columns import Column
 from powerprior.data.tables.stack import Stack
 from powerprior.errors import InputError, suggest
@@ -66,12 +66,8 @@ class Evaluator:
 
     def numbers_with_gaps(self, node: Node) -> np.ndarray:
         """Evaluate a node to numbers, with NaN where missing values leave the result open."""
-        column = self._value(node)
-        if column.levels is not None:
-            return self._level_numbers(column)
-        if column.values.ndim > 1:
-            raise self._fail("poly(), bs() and ns() give several columns, so they must be terms of their own.")
-        return column.values
+        column = self._single(node)
+        return column.values if column.levels is None else self._level_numbers(column)
 
     def frozen(self, node: Node) -> Node:
         """Return a node that has been evaluated, with every constant that it learnt from the data written in."""
@@ -224,7 +220,7 @@ def _combine(function: str, operands: list[np.ndarray]) -> np.ndarray:
 
 
 def no_such_value(value: float | str, column: Column) -> str:
-    label = clean(value) if isinstance(value, str) else number_label(value)
+    label = value_text(value)
     if label.casefold() in MISSING:
         return f"no row has the value '{label}', which was read as missing. If it is a value, set `na: []`."
     return f"no row has the value '{label}'. {suggest(label, column.levels or ())}"

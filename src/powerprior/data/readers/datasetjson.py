@@ -3,6 +3,7 @@
 import json
 import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from datetime import date, datetime, time, timedelta
 from typing import Any
 
@@ -70,12 +71,10 @@ def _series(column: Mapping[str, Any], cells: Sequence[Any]) -> pd.Series:
     convert: Callable[[Any], float] | None = float if kind in _NUMBERS else None
     if column.get("targetDataType") == "integer":
         convert = {"date": _days, "datetime": _seconds, "time": _seconds_of_day}.get(kind, convert)
-    if convert is None:
-        return pd.Series([cell if cell is None else cell_text(cell) for cell in cells], dtype=object)
-    try:
-        return pd.Series([np.nan if cell is None or cell == "" else convert(cell) for cell in cells], dtype=float)
-    except (ValueError, TypeError, OverflowError):
-        return pd.Series([cell if cell is None else cell_text(cell) for cell in cells], dtype=object)
+    if convert is not None:
+        with suppress(ValueError, TypeError, OverflowError):
+            return pd.Series([np.nan if cell is None or cell == "" else convert(cell) for cell in cells], dtype=float)
+    return pd.Series([cell if cell is None else cell_text(cell) for cell in cells], dtype=object)
 
 
 def _days(text: str) -> float:

@@ -90,5 +90,10 @@ def _decode(raw: bytes) -> str:
         return raw.decode("cp1252", errors="replace")
 
 
+def value_text(value: float | str) -> str:
+    """Return a number or a text that a study states in the form that a level would have."""
+    return clean(value) if isinstance(value, str) else number_label(value)
+
+
 def number_label(value: float) -> str:
     return repr(float(value) + 0.0).removesuffix(".0")

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 import pandas as pd
 
-from powerprior.data.tables.cells import FLAGS, clean, is_number, number_label
+from powerprior.data.tables.cells import FLAGS, is_number, number_label, value_text
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,7 +93,7 @@ class Column:
     def levels_matching(self, value: float | str) -> list[str]:
         """The levels that a study means by a value: that text, else that text in another case, else that number."""
         levels = self.levels or ()
-        text = clean(value) if isinstance(value, str) else number_label(value)
+        text = value_text(value)
         if self.is_flag and text.casefold() in FLAGS:
             return [level for level in levels if FLAGS[level.casefold()] == FLAGS[text.casefold()]]
         if text in levels:

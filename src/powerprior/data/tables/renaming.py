@@ -6,7 +6,7 @@ from dataclasses import replace
 import pandas as pd
 
 from powerprior.data.formula.evaluate import no_such_value
-from powerprior.data.tables.cells import cell_text, clean, fold, is_number, likeness, number_label
+from powerprior.data.tables.cells import cell_text, fold, is_number, likeness, value_text
 from powerprior.data.tables.columns import Column
 from powerprior.data.tables.interpret import read_column, read_text
 from powerprior.data.tables.table import Table
@@ -34,7 +34,7 @@ def _text(level: Level) -> str:
     """Return a level as text. YAML reads an unquoted yes or no as true or false, which is undone here."""
     if isinstance(level, bool):
         return "yes" if level else "no"
-    return clean(level) if isinstance(level, str) else number_label(level)
+    return value_text(level)
 
 
 def _new_names(table: Table, column: Column, renaming: Mapping[Level, Level]) -> dict[str, Level]:

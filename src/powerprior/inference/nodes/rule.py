@@ -11,6 +11,7 @@ from scipy import special
 
 from powerprior.base.arrays import Array
 from powerprior.inference.a0 import A0Prior
+from powerprior.numerics.distributions import log_unit
 
 # Stands for the logarithm of zero, and can still be subtracted from itself.
 _IMPOSSIBLE = -1e100
@@ -32,8 +33,8 @@ class Nodes:
 
 def log_prior(alpha: Array | float, beta: Array | float, u: Array) -> Array:
     """Return the log density of u, the logit of a beta variable."""
-    log_unit = np.minimum(u, 0) - np.log1p(np.exp(-np.abs(u)))
-    return alpha * log_unit + beta * (log_unit - u) - special.betaln(alpha, beta)
+    log_share = log_unit(u)
+    return alpha * log_share + beta * (log_share - u) - special.betaln(alpha, beta)
 
 
 class A0Posterior:

@@ -13,6 +13,7 @@ from powerprior.engines.batched import Batched, Derivatives, GammaConditionals, 
 from powerprior.engines.problem import Problem, StanData
 from powerprior.engines.source import density_program, thrown_message, without_generated
 from powerprior.errors import InputError
+from powerprior.numerics.random_numbers import log_gamma_draws
 
 if TYPE_CHECKING:
     from powerprior.engines.density import Density
@@ -205,9 +206,7 @@ class CollapsedTarget(BatchedTarget):
             given = GammaConditionals(given.shape[self._first :], given.rate[:, self._first :])
             unit = np.broadcast_to(np.log(given.shape), given.rate.shape)
             if rng:
-                # A gamma draw with a small shape underflows, and this form of its log does not.
-                unit = np.log(rng.standard_gamma(given.shape + 1, unit.shape))
-                unit -= rng.standard_exponential(unit.shape) / given.shape
+                unit = log_gamma_draws(given.shape, unit.shape, rng)
             full[:, self._drawn] = unit - np.log(given.rate)
         return full, unit @ given.shape - np.exp(unit).sum(axis=1) - special.gammaln(given.shape).sum()
 

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from powerprior.base.arrays import Array
-from powerprior.data.sets import CONTROL, TREATED, Arms, DataSet, Encoded
+from powerprior.data.sets import Arms, DataSet, Encoded
 from powerprior.decisions.contrasts import TwoArms
 from powerprior.engines.problem import StanData
 from powerprior.errors import InputError
@@ -97,11 +97,8 @@ def _arm_means(rows: DataSet, arms: Arms | None) -> StanData:
     """Return the current trial's mean covariates had everyone been in each arm, and its mean offset."""
     if arms is None:
         return {}
-    control, treated = (arms.x(rows, arm) for arm in (CONTROL, TREATED))
-    if np.array_equal(control, treated):
-        raise InputError(f"arms: no term of the formula depends on '{arms.column}'. Add it to the formula.")
     return {
-        "arm_x": np.average([control, treated], axis=1, weights=rows.weights),
+        "arm_x": np.average(arms.contrasted(rows), axis=1, weights=rows.weights),
         "arm_offset": float(np.average(rows.offset, weights=rows.weights)),
     }
 

@@ -113,7 +113,6 @@ def simulate(draws: Array, rows: DataSet, data: StanData, rng: np.random.Generat
 MODEL = RegressionModel(
     title="gamma regression with a log link",
     response="positive",
-    options=("separate",),
     build=build,
     simulate=simulate,
     link=LOG_MEAN,

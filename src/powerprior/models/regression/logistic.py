@@ -89,7 +89,6 @@ def simulate(draws: Array, rows: DataSet, data: StanData, rng: np.random.Generat
 MODEL = RegressionModel(
     title="logistic regression",
     response="binomial",
-    options=("separate",),
     build=build,
     simulate=simulate,
     link=LOGIT,

@@ -131,7 +131,6 @@ def simulate(draws: Array, rows: DataSet, data: StanData, rng: np.random.Generat
 MODEL = RegressionModel(
     title="negative binomial regression with a log link",
     response="count",
-    options=("separate",),
     build=build,
     simulate=simulate,
     link=LOG_RATE,

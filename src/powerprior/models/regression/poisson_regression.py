@@ -82,7 +82,6 @@ def simulate(draws: Array, rows: DataSet, data: StanData, rng: np.random.Generat
 MODEL = RegressionModel(
     title="Poisson regression with a log link",
     response="count",
-    options=("separate",),
     build=build,
     simulate=simulate,
     link=LOG_RATE,

@@ -184,11 +184,8 @@ def simulate(draws: Array, rows: DataSet, data: StanData, rng: np.random.Generat
 
 MODEL = SurvivalModel(
     title="promotion-time cure model with Weibull times",
-    response="survival",
-    options=("separate", "times"),
     build=build,
     simulate=simulate,
-    link=LOG_HAZARD,
     densities=regression,
     on_stans_scale=batched,
     baseline=baseline,

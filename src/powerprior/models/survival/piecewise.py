@@ -221,10 +221,6 @@ class _WithHazards(BatchedRegression):
         return GammaConditionals(shape, rate)
 
 
-def batched(model: Regression, power: Array, used: np.ndarray) -> BatchedRegression:
-    return _WithHazards(model, power, used)
-
-
 @dataclass(frozen=True)
 class _Steps(Baseline):
     cuts: Array
@@ -261,12 +257,10 @@ def simulate(draws: Array, rows: DataSet, data: StanData, rng: np.random.Generat
 
 MODEL = SurvivalModel(
     title="piecewise-exponential proportional hazards model",
-    response="survival",
     options=("separate", "times", "cuts"),
     build=build,
     simulate=simulate,
-    link=LOG_HAZARD,
     densities=regression,
-    on_stans_scale=batched,
+    on_stans_scale=_WithHazards,
     baseline=baseline,
 )

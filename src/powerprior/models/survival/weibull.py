@@ -104,11 +104,8 @@ def simulate(draws: Array, rows: DataSet, data: StanData, rng: np.random.Generat
 
 MODEL = SurvivalModel(
     title="Weibull proportional hazards model",
-    response="survival",
-    options=("separate", "times"),
     build=build,
     simulate=simulate,
-    link=LOG_HAZARD,
     densities=regression,
     baseline=baseline,
 )

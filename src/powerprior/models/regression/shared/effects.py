@@ -57,9 +57,7 @@ def arm_rows(encoded: Encoded, link: Link, times: Times, trials: Array | None, d
         if len(stated):
             raise InputError("times: survival is compared between two arms, so the study needs `arms` too.")
         return {}
-    control, treated = (encoded.arms.x(encoded.current, arm) for arm in (CONTROL, TREATED))
-    if np.array_equal(control, treated):
-        raise InputError(f"arms: no term of the formula depends on '{encoded.arms.column}'. Add it to the formula.")
+    control, treated = encoded.arms.contrasted(encoded.current)
     return averaged_rows(encoded.current, control, treated, link, trials, data) | {"times": stated}
 
 

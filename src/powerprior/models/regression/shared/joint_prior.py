@@ -15,6 +15,7 @@ from scipy import special
 from powerprior.base.arrays import Array
 from powerprior.engines.batched import Derivatives
 from powerprior.models.regression.shared.likelihood import GammaTerms
+from powerprior.numerics.random_numbers import log_gamma_draws
 
 
 class TermKind(IntEnum):
@@ -144,9 +145,7 @@ class JointPrior:
     def sample(self, count: int, rng: np.random.Generator) -> Array:
         z, shape = rng.standard_normal((count, self.dimension)), self._df[self._gamma]
         z[:, self._student] = rng.standard_t(self._df[self._student], (count, len(self._student)))
-        # A gamma variable of small shape underflows, but its log need not.
-        size = (count, len(shape))
-        z[:, self._gamma] = np.log(rng.standard_gamma(shape + 1, size)) - rng.standard_exponential(size) / shape
+        z[:, self._gamma] = log_gamma_draws(shape, (count, len(shape)), rng)
         return self.points_at(z)
 
     def points_at(self, z: Array) -> Array:

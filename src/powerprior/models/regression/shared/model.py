@@ -9,15 +9,16 @@ import numpy as np
 from powerprior.base.arrays import Array
 from powerprior.data.sets import CONTROL, TREATED, Arms, DataSet
 from powerprior.engines.problem import Problem, StanData
-from powerprior.models.model import Model
+from powerprior.models.model import Model, Response
 from powerprior.models.regression.shared.batched import BatchedRegression, Regression, RegressionFactory
-from powerprior.models.regression.shared.effects import Effects, Link, averaged_rows
+from powerprior.models.regression.shared.effects import LOG_HAZARD, Effects, Link, averaged_rows
 from powerprior.models.regression.shared.likelihood import design_of, distinct
 from powerprior.models.survival.shared.curves import Baseline, Patients
 
 
 @dataclass(frozen=True, kw_only=True)
 class RegressionModel(Model):
+    options: tuple[str, ...] = ("separate",)
     link: Link
     """How the linear predictor gives the mean outcome, and on what scale people quote a coefficient."""
     densities: Callable[[StanData], Regression]
@@ -55,6 +56,9 @@ class RegressionModel(Model):
 
 @dataclass(frozen=True, kw_only=True)
 class SurvivalModel(RegressionModel):
+    response: Response = "survival"
+    options: tuple[str, ...] = ("separate", "times")
+    link: Link = LOG_HAZARD
     baseline: Callable[[StanData, Array], Baseline]
     """Make the hazard at a linear predictor of 0, for each of some draws of the parameters."""
 
