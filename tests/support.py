@@ -10,6 +10,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from powerprior.engines.density import Density
+from powerprior.engines.laplace import laplace
 from powerprior.reproduction.config import load_config, plan_scenarios
 from powerprior.study.build import build_problem
 from powerprior.study.file import make_study
@@ -65,3 +67,15 @@ def command(*arguments, cwd=None, status=0, env=None):
 
 def total_variation(a0, first, second):
     return np.trapezoid(np.abs(first - second), a0) / 2
+
+
+def natural_densities(problem, data, columns):
+    """Parameters at a few points, and Stan's density there less a Jacobian that is taken numerically."""
+    density = Density(problem.program, data)
+    indices = [density.columns.index(column) for column in columns]
+    mode, root = laplace(density)
+    for z in np.random.default_rng(1).normal(0, 0.5, (4, density.dimension)):
+        point = mode + root @ z
+        steps = density.outputs(point + 1e-5 * root.T, 1, indices) - density.outputs(point - 1e-5 * root.T, 1, indices)
+        jacobian = np.linalg.slogdet(steps / 2e-5)[1] - np.linalg.slogdet(root)[1]
+        yield density.outputs(point[None], 1, indices), density(point) - jacobian

@@ -4,26 +4,13 @@ import numpy as np
 import pytest
 from oracle import CASES, CURRENT, HISTORICAL
 from scipy import stats
-from support import problem_of
+from support import natural_densities, problem_of
 
 from powerprior import models
 from powerprior.engines.density import Density
-from powerprior.engines.laplace import laplace
 from powerprior.engines.problem import Form
 
 SECOND = HISTORICAL.iloc[:25]
-
-
-def natural_densities(problem, data, columns):
-    """Parameters at a few points, and Stan's density there less a Jacobian that is taken numerically."""
-    density = Density(problem.program, data)
-    indices = [density.columns.index(column) for column in columns]
-    mode, root = laplace(density)
-    for z in np.random.default_rng(1).normal(0, 0.5, (4, density.dimension)):
-        point = mode + root @ z
-        steps = density.outputs(point + 1e-5 * root.T, 1, indices) - density.outputs(point - 1e-5 * root.T, 1, indices)
-        jacobian = np.linalg.slogdet(steps / 2e-5)[1] - np.linalg.slogdet(root)[1]
-        yield density.outputs(point[None], 1, indices), density(point) - jacobian
 
 
 @pytest.mark.parametrize("power", [(0.3, 0.7, 0), (0.3, 0, 1), (0, 0, 0), (2, 1, 1)])

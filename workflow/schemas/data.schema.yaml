@@ -81,6 +81,10 @@ $defs:
       mean: {$ref: "#/$defs/mean"}
       sd: {$ref: "#/$defs/sd"}
       n: {$ref: "#/$defs/n"}
+      estimate: {description: A published estimate., type: number}
+      se: {description: "The estimate's standard error above 0, which for a ratio is that of its log.", type: number, exclusiveMinimum: 0}
+      lower: {description: The lower end of the 95% confidence interval., type: number}
+      upper: {description: The upper end of the 95% confidence interval., type: number}
       control: {$ref: "#/$defs/arm"}
       treated: {$ref: "#/$defs/arm"}
   formula:

@@ -12,7 +12,7 @@ properties:
     maxItems: 50
     $ref: "#/$defs/size"
     items:
-      description: "A size is {control: 100, treated: 200}, or one whole number for a trial of one arm."
+      description: "A size is {control: 100, treated: 200}, one whole number for a trial of one arm, or {se: 0.2} for an estimate."
       type: [object, integer]
       $ref: "#/$defs/size"
   truths:
@@ -75,7 +75,7 @@ properties:
     properties:
       power: {$ref: "#/$defs/chance"}
       truth: {description: The name of the truth under which the power is wanted., type: [string, number]}
-      largest: {description: The most patients to consider; 2 or more., type: integer, minimum: 2}
+      largest: {description: The most patients or events to consider; 2 or more., type: integer, minimum: 2}
       type_1_error: {$ref: "#/$defs/chance"}
       by: {description: What is changed to hold the type I error., enum: [threshold, borrowing]}
       question: {description: The number of the question; the first is 1., type: integer, minimum: 1}
@@ -84,12 +84,12 @@ $defs:
   size:
     minimum: 1
     maximum: 10000000
-    required: [treated]
     additionalProperties: false
     properties:
       control: {description: A whole number from 0 to 10 million., type: integer, minimum: 0, maximum: 10000000}
       treated: {description: A whole number from 1 to 10 million., type: integer, minimum: 1, maximum: 10000000}
       events: {$ref: "#/$defs/events"}
+      se: {description: An estimate's standard error; above 0., type: number, minimum: 1.0e-30, maximum: 1.0e+30}
   truth:
     properties:
       name: {description: A name is text; put yes or no in quotes., type: [string, number, "null"]}

@@ -46,3 +46,11 @@ $defs:
       description: A time above 0.
       type: number
       exclusiveMinimum: 0
+  sigma:
+    description: The known SD of a gaussian outcome, above 0.
+    type: number
+    minimum: 1.0e-30
+    maximum: 1.0e+30
+  scale:
+    description: Whether the estimates are differences or ratios.
+    enum: [difference, ratio]

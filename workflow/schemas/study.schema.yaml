@@ -30,6 +30,8 @@ properties:
   cuts: {$ref: "model.schema.yaml#/$defs/cuts"}
   separate: {$ref: "model.schema.yaml#/$defs/separate"}
   times: {$ref: "model.schema.yaml#/$defs/times"}
+  sigma: {$ref: "model.schema.yaml#/$defs/sigma"}
+  scale: {$ref: "model.schema.yaml#/$defs/scale"}
   design: {$ref: design.schema.yaml}
   planned: {$ref: planned.schema.yaml}
   constants:

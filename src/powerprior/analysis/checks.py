@@ -80,7 +80,7 @@ def features(trial: ObservedTrial, again: Replicates, arms: dict[str, np.ndarray
         return (centred**2 * centred if order == 3 else centred**2).mean(axis=1)
 
     # The spread of zeros and ones follows from their mean.
-    if rows > len(arms) + 1 and (trial.kind != "binomial" or trial.observed.base.max() > 1):
+    if trial.has_spread and rows > len(arms) + 1 and (trial.kind != "binomial" or trial.observed.base.max() > 1):
         found.append(Statistic("all", "SD of residuals", *_both(trial, again, lambda each: moment(each, 2) ** 0.5)))
     if rows >= _ENOUGH_ROWS and not trial.summary:
         if trial.kind == "count":
@@ -156,8 +156,9 @@ def _levels(trial: ObservedTrial, again: Replicates, groups: dict[str, np.ndarra
     def level(outcomes: Replicates, rows: np.ndarray) -> Array:
         return outcomes.y[:, rows] @ trial.weights[rows] / (outcomes.base[:, rows] @ trial.weights[rows])
 
+    name = trial.level or LEVEL.get(trial.kind, "mean")
     for label, rows in groups.items():
-        yield Statistic(label, LEVEL.get(trial.kind, "mean"), level(trial.observed, rows)[0], level(again, rows))
+        yield Statistic(label, name, level(trial.observed, rows)[0], level(again, rows))
 
 
 def _periods(trial: ObservedTrial, again: Replicates, arms: dict[str, np.ndarray]) -> Iterator[Statistic]:

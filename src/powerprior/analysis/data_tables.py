@@ -14,6 +14,7 @@ from powerprior.data.sets import Encoded
 ALL_HISTORICAL = "all historical"
 _FIGURES = ["patients", "rows", "events", "exposure", "mean", "sd", "weighted_size", "weighted_events"]
 BY_ARM = ["set", "data", "current", "arm", *_FIGURES]
+_OF_AN_ESTIMATE = ["estimate", "lower", "upper", "se"]
 BASELINE = ["covariate", "level", "data", "current", "arm", "size", "mean", "sd", "standardised_difference"]
 _LARGE_DIFFERENCE = 0.5
 # How seldom chance may give a finding of imbalance, over all covariates and sets.
@@ -39,6 +40,7 @@ def by_arm(encoded: Encoded, kind: str, groups: Groups) -> pd.DataFrame:
                 row["weighted_size"] = weights @ size
             if kind in ("real", "positive"):
                 row["mean"], row["sd"] = _moments(y, weights, size, data.squares_within[own])
+                row["sd"] = row["sd"] if data.has_spread else np.nan
             else:
                 events = data.events[own]
                 row["events"] = events.sum()
@@ -49,6 +51,16 @@ def by_arm(encoded: Encoded, kind: str, groups: Groups) -> pd.DataFrame:
                 row["exposure"] = np.exp(data.offset[own]).sum()
             rows.append(row)
     return pd.DataFrame(rows, columns=BY_ARM).astype(dict.fromkeys(_FIGURES, float))
+
+
+def of_estimates(encoded: Encoded, *, ratio: bool) -> pd.DataFrame:
+    """Return `by_arm` for published estimates, each with its 95% interval. A ratio's `se` is that of its log."""
+    rows, quoted = [], np.exp if ratio else np.positive
+    for index in _current_first(len(encoded.sets)):
+        error = encoded.sets[index].standard_error
+        values = quoted(encoded.sets[index].y[0] + error * special.ndtri([0.5, 0.025, 0.975]))
+        rows.append(_keys(encoded.labels, index, ALL) | dict(zip(_OF_AN_ESTIMATE, [*values, error], strict=True)))
+    return pd.DataFrame(rows, columns=[*BY_ARM, *_OF_AN_ESTIMATE]).astype(dict.fromkeys(_FIGURES, float))
 
 
 def rows_by_arm(labels: Sequence[str], groups: Groups, unit: str) -> pd.DataFrame:

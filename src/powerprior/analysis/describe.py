@@ -47,7 +47,9 @@ def describe(built: Built, record: Record, surface: Any) -> Tables:
         frames = [pd.DataFrame() if data.covariates is None else data.covariates for data in encoded.sets]
         weights = [data.weights * data.sizes for data in encoded.sets]
         tables = {
-            "by_arm": data_tables.by_arm(encoded, kind, groups),
+            "by_arm": data_tables.of_estimates(encoded, ratio="ratio" in problem.names)
+            if kind == "estimate"
+            else data_tables.by_arm(encoded, kind, groups),
             "comparisons": data_tables.comparisons(encoded, list(problem.parameters), groups),
         }
         trial = builtin_trial(problem, encoded.current, groups.codes[-1], rng)
@@ -62,7 +64,7 @@ def describe(built: Built, record: Record, surface: Any) -> Tables:
     with np.errstate(all="ignore"):
         if surface is not None:
             tables |= prior_check(replace(record, tables=tables), built.sharing, surface, trial, groups, rng)
-        if trial:
+        if trial and trial.kind != "estimate":
             features = checks.features(trial, trial.replicate(posterior.values, rng), rows_by_arm(trial, groups))
             route = checks.SIMULATED if trial.whole else checks.SAMPLED
             tables["fit_check"] = checks.judged(list(filter(checks.has_a_value, features)), posterior, route)

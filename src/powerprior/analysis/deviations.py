@@ -47,6 +47,8 @@ def _of_the_analysis(record: Record) -> Iterator[Row]:
 
 def _of_the_size(planned: Mapping[str, Any], current: DataSet, kind: str) -> list[Row]:
     """Return the departures from the planned size. Of several planned sizes, the trial is held against the nearest."""
+    if kind == "estimate":
+        return _of_the_error(planned, current.standard_error)
     against = [list(_amounts(planned, size, current, kind)) for size in planned["sizes"]]
 
     def distance(amounts: Sequence[tuple[str, float, float]]) -> float:
@@ -62,6 +64,14 @@ def _of_the_size(planned: Mapping[str, Any], current: DataSet, kind: str) -> lis
     return [
         (item, f"{wanted:.10g}", f"{found:.10g}") for item, wanted, found in nearest if departs(item, wanted, found)
     ]
+
+
+def _of_the_error(planned: Mapping[str, Any], found: float) -> list[Row]:
+    """Return the departure in an estimate's size. The tolerance is of its information, as if that were patients."""
+    errors, tolerance = [size["se"] for size in planned["sizes"]], planned["tolerance"]
+    if any(1 - tolerance["under"] <= (error / found) ** 2 <= 1 + tolerance["over"] for error in errors):
+        return []
+    return [("standard error", f"{min(errors, key=lambda error: abs(math.log(error / found))):.4g}", f"{found:.4g}")]
 
 
 def _amounts(

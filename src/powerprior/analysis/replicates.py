@@ -49,11 +49,15 @@ class ObservedTrial:
     """Whether the model tells rows apart by more than their arm."""
     summary: bool = False
     """Whether the data were given as totals, or as means and SDs, so that single rows mean nothing."""
+    has_spread: bool = True
+    """False for means that were published without their SDs."""
+    level: str | None = None
+    """What to call the outcome's level, if not by its kind."""
 
 
 def builtin_trial(problem: Problem, data: DataSet, arms: np.ndarray, rng: np.random.Generator) -> ObservedTrial:
     kind = models.load(problem.model).response
-    is_summary = data.summary is not None
+    is_summary, has_spread = data.summary is not None, data.has_spread
     data, arms = data.as_patients(), np.repeat(arms, data.observations.astype(int))
     # Whole-number weights stand for repeated rows, whose outcomes would vary one by one.
     repeated = not (data.weights % 1).any()
@@ -76,8 +80,9 @@ def builtin_trial(problem: Problem, data: DataSet, arms: np.ndarray, rng: np.ran
         limit = _censoring_times(observed, len(draws), rng)
         return Replicates((drawn <= limit).astype(float), np.minimum(drawn, limit))
 
+    level = ("log of the estimate" if "ratio" in problem.names else "estimate") if kind == "estimate" else None
     adjusted = len(np.unique(data.x, axis=0)) > len(np.unique(arms))
-    return ObservedTrial(kind, observed, data.weights, arms, replicate, whole, adjusted, is_summary)
+    return ObservedTrial(kind, observed, data.weights, arms, replicate, whole, adjusted, is_summary, has_spread, level)
 
 
 def program_trial(problem: Problem, arms: np.ndarray) -> ObservedTrial | None:

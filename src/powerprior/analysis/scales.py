@@ -63,6 +63,11 @@ def outcome_kind(record: Record) -> str | None:
     return models.load(record.problem.model).response if record.problem.builtin else None
 
 
+def is_estimate(record: Record) -> bool:
+    """Tell whether the data are published estimates, which have no patients and no arms."""
+    return outcome_kind(record) == "estimate"
+
+
 def geometric_ratio(record: Record) -> Quantity | None:
     """Return the ratio of the arms' geometric means, if the outcome is a log."""
     outcome = transformed_outcome(record.settings, record.problem)
@@ -81,6 +86,9 @@ def worth_showing(record: Record) -> list[str]:
 
 def quantity(record: Record, name: str) -> Quantity:
     problem = record.problem
+    if is_estimate(record):
+        is_log = name == "effect" and "ratio" in problem.names
+        return Quantity(name, "log ratio" if is_log else name, float(name == "ratio"))
     if scale := problem.scales.get(name):
         ratio = is_ratio(scale)
         return Quantity(name, scale, float(ratio), logged=ratio and not is_of_arms(record, name))
@@ -92,7 +100,7 @@ def quantity(record: Record, name: str) -> Quantity:
 def is_of_arms(record: Record, name: str) -> bool:
     """Whether it is an outcome under one arm or a contrast of the two, and so no coefficient."""
     problem = record.problem
-    in_program = problem.builtin and problem.parameters.get(name) == name
+    in_program = problem.builtin and not is_estimate(record) and problem.parameters.get(name) == name
     return name in problem.effects or (in_program and name in ("control", "treated", *CONTRASTS))
 
 
@@ -118,6 +126,8 @@ def _of_arms(name: str, measure: str) -> Quantity:
 
 def quoted(record: Record) -> list[Quantity]:
     """Return the coefficients, or the contrasts of a model that has none, and any ratio of geometric means."""
+    if is_estimate(record):
+        return [quantity(record, record.problem.names[-1])]
     names = list(record.problem.scales) or [n for n in record.problem.names if n in CONTRASTS and is_of_arms(record, n)]
     return [*(quantity(record, name) for name in names), *filter(None, [geometric_ratio(record)])]
 
@@ -150,6 +160,8 @@ def leading(record: Record) -> Quantity:
         usual += terms
     usual += [name for name in ("difference",) if name in contrasts]
     asked = [name for name in claimed if name in (*contrasts, *terms)]
+    if is_estimate(record):
+        return quantity(record, (*claimed, problem.names[-1])[0])
     ranked = (*asked, *usual, *contrasts, *terms, *claimed, *problem.scales, *problem.names)
     # Of a logged outcome, people quote the ratio of geometric means, unless they asked about the difference itself.
     as_it_is = any(question.expression in ("difference", *terms) for question in record.questions[:1])

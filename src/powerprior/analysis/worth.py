@@ -26,8 +26,8 @@ class EffectiveSize:
 def effective_size(record: Record, question: Question | None = None) -> EffectiveSize:
     """Return the effective size for a claim's effect, or else the leading one. It is NaN without finite variances."""
     problem = record.problem
-    if question is None:
-        name = scales.leading(record).name
+    if question is None or scales.is_estimate(record):
+        name = "effect" if scales.is_estimate(record) else scales.leading(record).name
         question = Question(name, name, None, None, 0.5)
     effect = models.load(problem.model).estimated_effect if problem.builtin else "difference"
     coefficients = [name for name in problem.names if not scales.is_of_arms(record, name)]

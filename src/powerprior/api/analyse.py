@@ -28,6 +28,8 @@ def analyse(
     cuts: Sequence[float] | None = None,
     times: float | Sequence[float] | None = None,
     separate: str | Sequence[str] | None = None,
+    sigma: float | None = None,
+    scale: Literal["difference", "ratio"] | None = None,
     priors: Mapping[str, Any] | None = None,
     a0: A0 | Sequence[A0] | None = None,
     shared_a0: bool | None = None,
@@ -72,6 +74,10 @@ def analyse(
         The times at which the arms' survival and restricted means are compared.
     separate
         The parameters that are not borrowed, so that each historical set has its own.
+    sigma
+        The outcome's SD, if the model "gaussian" is to take it as known.
+    scale
+        Whether the estimates of the model "estimate" are of a "difference", which is the default, or of a "ratio".
     priors
         Initial priors by parameter, as in {"theta": "beta(1, 1)"}. The defaults are weak.
     a0

@@ -78,7 +78,7 @@ class Design:
     @property
     def successes(self) -> pd.DataFrame | None:
         """The outcomes that succeed, for one or two arms of counts. It is None for other models."""
-        return self._table("successes") if self._designed.exact else None
+        return self._table("successes") if "successes" in self._designed.tables else None
 
     @property
     def findings(self) -> tuple[str, ...]:
@@ -131,6 +131,8 @@ def design(
     cuts: Sequence[float] | None = None,
     times: float | Sequence[float] | None = None,
     separate: str | Sequence[str] | None = None,
+    sigma: float | None = None,
+    scale: Literal["difference", "ratio"] | None = None,
     priors: Mapping[str, Any] | None = None,
     a0: Any = None,
     shared_a0: bool | None = None,
@@ -147,7 +149,7 @@ def design(
     """Work out the power, the type I error and the accuracy of a planned trial that borrows from historical data.
 
     The study is given as for `analyse`, with `design` in place of `current`. One or two arms of counts are worked out
-    from every possible outcome, and other models by simulation.
+    from every possible outcome, estimates and means with a known SD by quadrature, and other models by simulation.
 
     Parameters
     ----------
@@ -160,7 +162,7 @@ def design(
         The claims that make the trial a success, as in `analyse`. A design needs at least one.
     model
         The name of a built-in model. A Stan program of your own cannot be used.
-    formula, historical, arms, cuts, times, separate, priors, a0, shared_a0, missing, na
+    formula, historical, arms, cuts, times, separate, sigma, scale, priors, a0, shared_a0, missing, na
         The historical data and the planned analysis, as in `analyse`.
     method, tolerance, budget, engine, seed, title
         These are as in `analyse`, but the method cannot be "paper".

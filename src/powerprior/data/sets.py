@@ -15,6 +15,9 @@ CONTROL = 0
 TREATED = 1
 OTHER_ARM = -1
 
+PLANNED = "the planned trial"
+"""The `source` of a set that only stands in for a trial that has no data yet."""
+
 Unit = Literal["patients", "rows"]
 
 _ROW_FIELDS = ("x", "y", "trials", "event", "offset", "weights", "strata", "arm")
@@ -110,6 +113,17 @@ class DataSet:
             return (self.sizes - 1) * self.summary.sd**2
         return np.zeros(len(self.y))
 
+    @property
+    def standard_error(self) -> float:
+        """The standard error of a set that is one published estimate."""
+        assert self.summary is not None and self.summary.se is not None
+        return float(self.summary.se[0])
+
+    @property
+    def has_spread(self) -> bool:
+        """Whether it is known how the outcomes vary, which a mean that was published without its SD does not say."""
+        return self.summary is None or self.summary.mean is None or self.summary.sd is not None
+
     def as_patients(self) -> "DataSet":
         """Replace each published mean by evenly spaced patients with that mean and SD. Other rows stay as they are."""
         if self.summary is None or self.summary.n is None:
@@ -151,7 +165,7 @@ def pool(sets: Sequence[DataSet]) -> DataSet:
     return replace(
         sets[0],
         **joined,
-        source="the planned trial",
+        source=PLANNED,
         label="planned trial",
         unit="patients" if all(data.unit == "patients" for data in sets) else "rows",
         summary=None,

@@ -10,6 +10,8 @@ from powerprior.base.arrays import Array
 
 StanData = dict[str, Any]
 CUSTOM = "custom"
+INFORMATION = "information"
+"""The unit of an estimate, which has no patients. Its size is one over its squared standard error."""
 
 
 class Form(IntEnum):
@@ -37,7 +39,7 @@ class Problem:
     notes: tuple[str, ...] = ()
     """What the data and their design mean. Unlike findings, these are no alarm."""
     unit: str = "patients"
-    """What `sizes` counts: `patients`, `exposure` or `rows`."""
+    """What `sizes` counts: `patients`, `exposure`, `rows` or `information`."""
     rows: tuple[float, ...] = ()
     """The number of rows in each data set, counted by their weights. A published mean counts as its patients."""
     effects: tuple[str, ...] = ()

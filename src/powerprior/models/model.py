@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from powerprior.inference.conjugate import Conjugate
     from powerprior.models.regression.shared.batched import Regression
 
-Response = Literal["binomial", "count", "real", "positive", "survival"]
+Response = Literal["binomial", "count", "real", "positive", "survival", "estimate"]
 Derived = Callable[[Array], Array]
 """A function from draws by parameters to draws by effects."""
 
@@ -41,6 +41,10 @@ class Model(ABC):
     """For a model of one or two samples, the one-sample model whose published figures it takes."""
     for_two_arms: str | None = None
     """The model that takes this one's place when a study has two arms."""
+    for_known_sd: str | None = None
+    """The model that takes this one's place when a study states `sigma`."""
+    known_variance: bool = False
+    """Whether its data are normal means with known variances, so that a design needs only quadrature."""
 
     @property
     def has_covariates(self) -> bool:

@@ -23,6 +23,8 @@ class Options:
     separate: Separate = None
     times: float | Sequence[float] | None = None
     cuts: Sequence[float] | None = None
+    sigma: float | None = None
+    scale: str = "difference"
 
 
 @dataclass(frozen=True)

@@ -201,10 +201,11 @@ def _departures(record: Record) -> Iterator[Finding]:
         yield Finding(FindingKind.DEPARTURE, Weight.DOUBT, Place.TOP, text)
         return
     tolerance = record.settings["planned"]["tolerance"]
+    size, slack = ("estimate's information", "") if scales.is_estimate(record) else ("size", ", give or take a patient")
     text = (
         "The analysis follows its frozen plan: the historical data, the model, the priors and the rule are as "
-        f"designed, and the size is no more than {tolerance['under']:.0%} under or {tolerance['over']:.0%} over the "
-        "planned one, give or take a patient."
+        f"designed, and the {size} is no more than {tolerance['under']:.0%} under or {tolerance['over']:.0%} over the "
+        f"planned one{slack}."
     )
     yield Finding(FindingKind.DEPARTURE, Weight.NOTICE, Place.NOTES, text)
 

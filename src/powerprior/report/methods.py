@@ -1,6 +1,7 @@
 """The methods of an analysis, as paragraphs for a clinical study report."""
 
 from powerprior import models
+from powerprior.analysis import scales
 from powerprior.analysis.groups import ALL
 from powerprior.analysis.record import Record
 from powerprior.report import numbers, words
@@ -37,9 +38,14 @@ def _data_and_model(record: Record) -> list[str]:
     if "arms" in record.settings:
         control, treated = words.arm_names(record)
         sentences.append(f"The treated arm ({treated}) was compared with the control arm ({control}).")
+    if "sigma" in record.settings:
+        sentences.append(f"The outcome's standard deviation was taken as known, at {record.settings['sigma']:g}.")
+    if scales.is_estimate(record) and "ratio" in problem.names:
+        sentences.append("The estimates were ratios, and were analysed as logs.")
     sentences.append(f"The current trial had {_contents(record, problem.sets)}.")
     if problem.sets > _MOST_SETS_NAMED:
         history = f"{problem.sets} sets with {_amount(problem.sizes[:-1].sum(), problem.unit)} in all"
+        history = f"{problem.sets} estimates" if scales.is_estimate(record) else history
     else:
         history = "; ".join(f"{problem.sources[h]}, with {_contents(record, h)}" for h in range(problem.sets))
     sentences.append(f"The historical data were {history}.")
@@ -65,6 +71,9 @@ def _contents(record: Record, index: int) -> str:
     if table is None:
         return text
     own = table[table["set"] == index + 1]
+    if scales.is_estimate(record):
+        estimate, error = own[["estimate", "se"]].iloc[0]
+        return f"an estimate of {estimate:.4g} (standard error{' of its log' * ('ratio' in problem.names)} {error:.3g})"
     sizes = own[problem.unit] if problem.unit == "exposure" else own["weighted_size"].fillna(own[problem.unit])
     if len(own) > 1 and sizes.notna().all():
         parts = [f"{numbers.count(size)} {_in_arm(arm)}" for arm, size in zip(own["arm"], sizes, strict=True)]

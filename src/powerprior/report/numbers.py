@@ -35,7 +35,7 @@ def count(value: float) -> str:
 
 def units(unit: str) -> str:
     """Name a problem's unit of size, for use after a number."""
-    return "units of exposure" if unit == "exposure" else unit
+    return f"units of {unit}" if unit in ("exposure", "information") else unit
 
 
 def percent(share: float) -> str:

@@ -87,6 +87,8 @@ def _main_effects(record: Record) -> list[scales.Quantity]:
     of_arms = [name for name in scales.worth_showing(record) if scales.is_of_arms(record, name)]
     claimed = [name for question in record.questions for name in question.parameters]
     terms = scales.arm_terms(record)
+    if scales.is_estimate(record):
+        return [scales.quantity(record, name) for name in dict.fromkeys([main, *problem.names])]
     names = dict.fromkeys([main, *terms, *of_arms, *claimed, *(problem.scales if problem.builtin else problem.names)])
     # The arms' contrast given covariates, such as an odds ratio, is the arm's one coefficient under another name.
     twins = scales.given_covariates(record)

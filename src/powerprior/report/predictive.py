@@ -45,6 +45,8 @@ def conflict(record: Record) -> str | None:
     is_of_an_arm = row["statistic"] != estimates.PULL and row["group"] in set(record.tables["by_arm"]["arm"])
     if features > 1 and not in_conflict(record):
         subject = "The current data are"
+    elif scales.is_estimate(record):
+        subject = "The current estimate is"
     elif row["statistic"] == estimates.PULL:
         subject = f"The part of the current data that bears on {row['group']} is"
     else:
@@ -141,6 +143,8 @@ def misfits(record: Record) -> pd.DataFrame:
 
 
 def fit_check(record: Record) -> list[str]:
+    if scales.is_estimate(record):
+        return ["One estimate cannot show whether it is normal with its stated error, so there is no fit to check."]
     if "fit_check" not in record.tables:
         return [
             why_left_out(record)

@@ -34,13 +34,11 @@ def layers(record: Record) -> dict[str, Summary]:
 def by_arm(record: Record, most_sets: int = MOST_SETS) -> pd.DataFrame:
     """Describe each arm of each data set, in only those columns that mean something for these data."""
     table, kind = record.tables["by_arm"], scales.outcome_kind(record)
+    if kind == "estimate":
+        return _of_estimates(record, most_sets)
     if record.problem.sets > most_sets:
         table = pd.concat([table[table["current"]], _together(table[~table["current"]], record.problem.sets)])
-    names = [
-        f"{row.data} (current)" if row.current and not row.data.startswith("current") else row.data
-        for row in table.itertuples()
-    ]
-    cells: dict[str, Sequence[str]] = {"data": names}
+    cells: dict[str, Sequence[str]] = {"data": _names(table)}
     if (table["arm"] != ALL).any():
         cells["arm"] = table["arm"].tolist()
     patients = table["patients"].notna().all() and record.problem.unit != "rows"
@@ -63,8 +61,30 @@ def by_arm(record: Record, most_sets: int = MOST_SETS) -> pd.DataFrame:
         shares, heading = _each(table[events] / table[total], numbers.percent), columns[events]
         cells[heading] = [f"{count} ({share})" for count, share in zip(cells[heading], shares, strict=True)]
     if table["mean"].notna().any():
-        cells["mean (SD)"] = [_mean_and_sd(row.mean, row.sd) for row in table.itertuples()]
+        heading = "mean (SD)" if "sigma" not in record.settings or table["sd"].notna().any() else "mean"
+        cells[heading] = [_mean_and_sd(row.mean, row.sd) for row in table.itertuples()]
     return pd.DataFrame(cells)
+
+
+def _names(table: pd.DataFrame) -> list[str]:
+    return [
+        f"{row.data} (current)" if row.current and not row.data.startswith("current") else row.data
+        for row in table.itertuples()
+    ]
+
+
+def _of_estimates(record: Record, most_sets: int) -> pd.DataFrame:
+    table = record.tables["by_arm"][: most_sets + 1]
+    cells = {
+        "data": _names(table),
+        "estimate (95% interval)": numbers.intervals(table[["estimate", "lower", "upper"]].to_numpy().tolist()),
+        "se of the log" if "ratio" in record.problem.names else "se": _each(table["se"], numbers.number),
+    }
+    more = record.problem.sets - most_sets
+    return pd.DataFrame(
+        [*zip(*cells.values(), strict=True), *[(f"{more} more in by_arm.csv", "", "")] * (more > 0)],
+        columns=list(cells),
+    )
 
 
 def _together(table: pd.DataFrame, sets: int) -> pd.DataFrame:

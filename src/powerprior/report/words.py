@@ -11,6 +11,7 @@ from powerprior.analysis.record import Record
 from powerprior.analysis.scales import Quantity
 from powerprior.analysis.worth import effective_size
 from powerprior.base.arrays import Array
+from powerprior.engines.problem import INFORMATION
 from powerprior.inference.summary import Summary
 from powerprior.report import numbers
 from powerprior.study.outcome import transformed_outcome
@@ -64,7 +65,7 @@ def title(record: Record, each: Quantity) -> str:
     elif each.name in record.problem.scales and not scales.is_of_arms(record, each.name):
         term = each.name.partition("[T.")[0] if _is_level(each.name, compared) else each.name
         text = f"{scale} for {term}"
-    elif compared:
+    elif compared or each.scale == each.name:
         text = scale
     else:
         text = f"{scale} ({each.name})"
@@ -98,7 +99,8 @@ def without_borrowing(record: Record) -> str:
             record.questions, along.probabilities[0], along.probability_mcse[0], strict=True
         )
     ]
-    subject = f"the {each.scale}" if each.scale and scales.is_of_arms(record, each.name) else "the estimate above"
+    is_named = scales.is_of_arms(record, each.name) or scales.is_estimate(record)
+    subject = f"the {each.scale}" if each.scale and is_named else "the estimate above"
     estimate = f"{subject} is {numbers.interval(*each.estimate(record.fixed.unborrowed))}"
     return f"Without borrowing, {numbers.listed([estimate, *chances])}."
 
@@ -177,6 +179,13 @@ def headline(record: Record) -> str:
     about = "about " if record.borrowed.a0.free else ""
     if problem.unit == "rows" and (problem.sizes[:-1] == 1).any():
         return "The analysis borrowed from the history. Its rows may be totals, so no amount is given."
+    if problem.unit == INFORMATION:
+        error = "the standard error of its log" if "ratio" in problem.names else "its standard error"
+        return (
+            f"The analysis borrowed {about}{share} of the history's information ({numbers.count(amount)} of {total}), "
+            f"beside the {numbers.count(problem.sizes[-1])} of the current estimate. An estimate's information is one "
+            f"over the square of {error}."
+        )
     if amount > available:
         text = f"counted the {total} {_UNITS[problem.unit]} as {about}{numbers.count(amount)}"
     elif problem.unit == "exposure":
@@ -230,6 +239,8 @@ def _worth(record: Record) -> list[str]:
     meaning = "so borrowing widened its posterior"
     if size.value >= 0:
         meaning = "which is how much larger the trial would have to be for the same precision without borrowing"
+        if scales.is_estimate(record):
+            meaning = "which is how much more the current estimate would need for the same precision without borrowing"
     return [f"For {size.of}, the effective sample size of the history is {amount}, {meaning}."]
 
 

@@ -7,7 +7,7 @@ from typing import Any
 from powerprior.base.arrays import Array
 from powerprior.borrowing.interface import Borrowing
 from powerprior.borrowing.power.prior import PowerPrior
-from powerprior.engines.problem import Problem
+from powerprior.engines.problem import INFORMATION, Problem
 from powerprior.errors import InputError
 from powerprior.inference.a0 import A0Model, A0Prior
 from powerprior.models.priors import parse_distribution
@@ -26,6 +26,10 @@ def a0_of(settings: Mapping[str, Any], problem: Problem) -> A0Model:
     """
     stated, shared = settings.get("a0", "beta(1, 1)"), settings.get("shared_a0", False)
     sizes = problem.rows if problem.unit == "exposure" else problem.sizes
+    entries = stated if isinstance(stated, list | tuple) else [stated]
+    keys = {key for entry in entries if isinstance(entry, Mapping) for key in entry}
+    if problem.unit == INFORMATION and keys & {"patients", "max_patients"}:
+        raise InputError("a0: an estimate has no patients. State the share to borrow, as in {mean: 0.3, sd: 0.1}.")
     try:
         return parse_a0(stated, sizes[:-1], shared=shared)
     except InputError as error:

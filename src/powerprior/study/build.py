@@ -30,6 +30,8 @@ _LARGEST_LOG_OFFSET = 100.0
 _OPTIONS = {
     "separate": "a regression or survival model, of which a part can be borrowed",
     "cuts": "`model: piecewise`",
+    "sigma": "`model: gaussian`, whose SD it makes known",
+    "scale": "`model: estimate`",
     "times": "a survival model: `piecewise`, `weibull` or `cure`",
 }
 

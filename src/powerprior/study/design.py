@@ -1,5 +1,6 @@
 """What a study's `design` states: the sizes to try, the truths to assume, and how patients are followed."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from enum import StrEnum
@@ -19,10 +20,29 @@ class Size:
     treated: int
     events: int | None = None
     """A survival trial ends at this number of events, whatever `FollowUp.end_events` says."""
+    se: float | None = None
+    """The standard error of a planned estimate, which has no patients. Any `events` are then what gives that error."""
+
+    @classmethod
+    def of_events(cls, events: int) -> "Size":
+        """Return the size of an estimated log hazard ratio, whose variance with equal arms is 4 / events."""
+        return cls(0, 0, events, 2 / math.sqrt(events))
 
     @property
     def total(self) -> int:
         return self.control + self.treated
+
+    @property
+    def amount(self) -> float:
+        """The one number that a search for the size finds: the patients, or an estimate's events or standard error."""
+        return self.total if self.se is None else self.events or self.se
+
+    def entry(self, *, two_arms: bool) -> Any:
+        """Return the entry of `sizes` that states this size."""
+        events = {"events": self.events} if self.events else {}
+        if self.se is not None:
+            return events or {"se": self.se}
+        return {"control": self.control, "treated": self.treated, **events} if two_arms else self.treated
 
 
 class Rest(StrEnum):

@@ -18,11 +18,16 @@ def read_outline(settings: Mapping[str, Any], model: Model) -> Outline:
     two_arms = has_two_arms(settings)
     _check_fit(settings, model)
     follow_up = _follow_up(stated)
-    sizes = tuple(_size(entry, number, two_arms) for number, entry in enumerate(as_list(stated["sizes"]), 1))
+    sizes = tuple(
+        estimate_size(entry, number, settings) if model.response == "estimate" else _size(entry, number, two_arms)
+        for number, entry in enumerate(as_list(stated["sizes"]), 1)
+    )
     for number, size in enumerate(sizes, 1):
         place = f"design: sizes: entry {number}"
         if size in sizes[: number - 1]:
             raise InputError(f"{place} repeats an earlier size.")
+        if size.se is not None:
+            continue
         if size.events and model.response != "survival":
             raise InputError(f"{place}: only a survival trial ends at a number of `events`.")
         if (events := size.events or follow_up.end_events) and events > size.total:
@@ -58,6 +63,10 @@ def _check_fit(settings: Mapping[str, Any], model: Model) -> None:
 
 def _size(entry: Any, number: int, two_arms: bool) -> Size:
     keys = entry if isinstance(entry, Mapping) else {"treated": entry}
+    if "se" in keys:
+        raise InputError(f"design: sizes: entry {number}: `se` is for `model: estimate`. This model counts patients.")
+    if "treated" not in keys:
+        raise InputError(f"design: sizes: entry {number}: the key 'treated' is missing.")
     if two_arms and "control" not in keys:
         raise InputError(
             f"design: sizes: entry {number}: this trial has two arms, so write {{control: 100, treated: 100}}. "
@@ -65,6 +74,27 @@ def _size(entry: Any, number: int, two_arms: bool) -> Size:
         )
     events = int(keys["events"]) if "events" in keys else None
     return Size(int(keys.get("control", 0)), int(keys["treated"]), events)
+
+
+def estimate_size(entry: Any, number: int, settings: Mapping[str, Any]) -> Size:
+    """Read the size of a planned estimate. All of a design's sizes must be stated in the same way."""
+    place, first = f"design: sizes: entry {number}", as_list(settings["design"]["sizes"])[0]
+    if not isinstance(entry, Mapping) or set(entry) not in ({"se"}, {"events"}):
+        raise InputError(
+            f"{place}: an estimate has no patients. Write its standard error, as in {{se: 0.2}}, or for a hazard "
+            "ratio its events, as in {events: 379}."
+        )
+    if set(entry) != set(first):
+        raise InputError(f"{place}: give every size as `se`, or every one as `events`.")
+    if "se" in entry:
+        if "largest" in settings["design"].get("solve", {}):
+            raise InputError("design: solve: `largest` counts patients or events, and these sizes are standard errors.")
+        return Size(0, 0, se=float(entry["se"]))
+    if settings.get("scale") != "ratio":
+        raise InputError(
+            f"{place}: `events` gives the error of a hazard ratio, which needs `scale: ratio`. Or give `se`."
+        )
+    return Size.of_events(int(entry["events"]))
 
 
 def _truth(entry: Mapping[str, Any], number: int) -> Truth:

@@ -141,7 +141,7 @@ def make_study(
     for key in ("historical", "questions"):
         if isinstance(tidy.get(key), str | dict):
             tidy[key] = [tidy[key]]
-    for key in ("method", "missing", "engine"):
+    for key in ("method", "missing", "engine", "scale"):
         if isinstance(tidy.get(key), str):
             tidy[key] = tidy[key].strip().lower()
     tidy = unquote_numbers(tidy, "study")

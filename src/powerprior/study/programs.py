@@ -34,6 +34,7 @@ _HINTS = {
     "normal continuous": "For normal outcomes use `model: gaussian`, or `model: linear` if there are covariates.",
     "lm ols ancova anova linearregression": "It is called `model: linear`.",
     "gamma": "It is called `model: gamma_regression`, and has a log link.",
+    "estimates effect normalnormal metaanalysis": "For published estimates with their errors use `model: estimate`.",
     "count counts rate": "For counts use `poisson`, `poisson_regression` or `negative_binomial`.",
     "quasipoisson": "There is no quasi-likelihood. The model for overdispersed counts is `negative_binomial`.",
 }
@@ -46,6 +47,8 @@ def model_name(settings: Mapping[str, Any]) -> str | None:
     name = settings["model"].strip().lower()
     if name.endswith(".stan"):
         return None
+    if "sigma" in settings and name in models.NAMES:
+        name = models.load(name).for_known_sd or name
     twin = models.load(name).for_two_arms if name in models.NAMES else None
     return twin if twin and _has_two_arms(settings) else name
 
@@ -64,7 +67,7 @@ def require_builtin(name: str) -> None:
     """Raise InputError for an unknown model. The hint never offers another model just for its similar spelling."""
     if name in models.NAMES:
         return
-    twins = {models.load(each).for_two_arms for each in models.NAMES}
+    twins = {twin for each in map(models.load, models.NAMES) for twin in (each.for_two_arms, each.for_known_sd)}
     choices = [each for each in models.NAMES if each not in twins]
     bare = re.sub(r"[\W_]", "", name)
     hint = next((hint for names, hint in _HINTS.items() if bare in names.split()), None)

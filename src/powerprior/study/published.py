@@ -30,15 +30,15 @@ def encode_closed_form(
     formula, missing = study.settings.get("formula"), study.settings.get("missing", "error")
     two_arms = two_arms or arms is not None or (sources[-1].is_current and not ARMS.keys().isdisjoint(sources[-1].keys))
     wanted = [*(parse_formula(formula).names if formula else ()), *([arms.column] if arms else ())]
-    remarks = Remarks()
+    remarks, sigma = Remarks(), study.settings.get("sigma")
     sets: dict[str, list[DataSet]] = {}
     patients: dict[str, Selection] = {}
     reader = Reader(study, wanted if formula else [*wanted, *Layout(model, {}).names()])
     for source in sources:
         if "file" not in source.keys:
-            sets[source.place] = [_from_counts(source, model, two_arms)]
+            sets[source.place] = [_from_counts(source, Layout(model, {}, sigma=sigma), two_arms)]
             continue
-        selection, layout = reader.select(source), _layout(source, model, arms)
+        selection, layout = reader.select(source), replace(_layout(source, model, arms), sigma=sigma)
         if _holds_summaries(source, selection, layout, formula, remarks):
             _require_arms(source, selection.table, layout, two_arms)
             sets[source.place] = read_summaries(selection, layout, arms, missing, remarks, current=source.is_current)
@@ -126,7 +126,7 @@ def _lacks_figures(source: Source, table: Table, layout: Layout, *, has_formula:
             f"beside a percentage, 'n' may be the events or the patients. If it is the patients, write "
             f"`columns: {spell_figures(found | {'trials': 'n'})}`."
         )
-    elif len(lacking) == len(FIGURES[layout.model]):
+    elif len(lacking) == len(layout.needed):
         each = dict.fromkeys(lacking, "NAME")
         advice += f" For both arms in one row, write {spell_columns(dict.fromkeys(ARMS.values(), each))}."
     lacks = f"{table.source} lacks {quoted(lacking, ' and ')}: {advice}"
@@ -149,7 +149,7 @@ def _require_arms(source: Source, table: Table, layout: Layout, two_arms: bool) 
         return
     one = f"`columns: {spell_figures(by_arm.get(CONTROL) or by_arm[TREATED])}`"
     if len(by_arm) < len(ARMS) and not layout.stated:
-        every = {arm: by_arm.get(arm, dict.fromkeys(FIGURES[layout.model], "NAME")) for arm in ARMS.values()}
+        every = {arm: by_arm.get(arm, dict.fromkeys(layout.needed, "NAME")) for arm in ARMS.values()}
         alone = spell_columns(by_arm) if two_arms else one
         raise InputError(
             f"{table.source} has columns that are named for one arm, but none for the other. For that arm alone, "
@@ -159,8 +159,8 @@ def _require_arms(source: Source, table: Table, layout: Layout, two_arms: bool) 
     raise InputError(f"{table.source} has columns for each arm, but the study has one arm. Name its own: {one}.{both}")
 
 
-def _from_counts(source: Source, model: str, two_arms: bool) -> DataSet:
-    needed = " and ".join(f"`{key}`" for key in FIGURES[model])
+def _from_counts(source: Source, layout: Layout, two_arms: bool) -> DataSet:
+    model, needed = layout.model, " and ".join(f"`{key}`" for key in layout.needed)
     stated = {name: source.keys[name] for name in ARMS if name in source.keys}
     if stated and not two_arms:
         raise InputError(f"{source.place}: `{next(iter(stated))}` needs two arms in the current trial or the design.")
@@ -168,13 +168,12 @@ def _from_counts(source: Source, model: str, two_arms: bool) -> DataSet:
         raise InputError(f"{source.place}: give `control` and `treated`, each with {needed}, and nothing else.")
     for name, figures in (stated or {"": source.keys}).items():
         place = f"{source.place}: {name}" if name else source.place
-        if set(figures) != set(FIGURES[model]):
+        if not set(layout.needed) <= set(figures) <= set(FIGURES[model]):
             raise InputError(f"{place}: give {needed}, and nothing else.")
         if model == "bernoulli" and figures["events"] > figures["trials"]:
             raise InputError(f"{place}: {figures['events']:g} events are more than the {figures['trials']:g} trials.")
     arms = list(stated.values()) or [source.keys]
     arm = np.array([ARMS[name] for name in stated]) if stated else None
-    summary = PublishedSummary(
-        **{figure: np.array([each[figure] for each in arms], float) for figure in FIGURES[model]}
-    )
+    given = [figure for figure in FIGURES[model] if all(figure in each for each in arms)]
+    summary = PublishedSummary(**{figure: np.array([each[figure] for each in arms], float) for figure in given})
     return from_summary(summary, arm, np.ones(len(arms)), source.label, source.label)

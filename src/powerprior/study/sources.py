@@ -10,6 +10,7 @@ from powerprior.data.sets import Encoded
 from powerprior.errors import InputError
 from powerprior.models.model import Model
 from powerprior.study.entries import Reader, Source, covariate_source
+from powerprior.study.estimates import encode_estimates
 from powerprior.study.file import Study
 from powerprior.study.published import encode_closed_form
 
@@ -22,6 +23,8 @@ def encode_sources(study: Study, sources: Sequence[Source], model: Model) -> Enc
             "formula: strata() gives each stratum a baseline hazard of its own, which only `model: piecewise` has."
         )
     covariates = covariate_source(study.settings)
+    if model.response == "estimate":
+        return encode_estimates(study, sources)
     if model.summaries:
         if covariates:
             raise InputError("design: covariates: this model takes no covariates.")

@@ -73,6 +73,8 @@ class Layout:
     """The key `columns`: a column or an expression for some figures, or such a mapping for each arm."""
     arm_names: Mapping[int, str] = field(default_factory=dict)
     """What the study calls its arms, which a header may do too."""
+    sigma: float | None = None
+    """The outcome's SD if it is known. A table then needs no `sd`."""
 
     def names(self) -> list[str]:
         """Return the names by which to find the header row. Names such as Total will not do, as they also label
@@ -92,8 +94,11 @@ class Layout:
         return {arm: columns for arm, columns in found.items() if not self.lacking(columns)}
 
     def lacking(self, columns: Columns) -> list[str]:
-        present = {STAND_INS[self.model].get(figure, figure) for figure in columns}
-        return [figure for figure in FIGURES[self.model] if figure not in present]
+        return [figure for figure in self.needed if figure not in _stood_for(self.model, columns)]
+
+    @property
+    def needed(self) -> list[str]:
+        return [figure for figure in FIGURES[self.model] if figure != "sd" or self.sigma is None]
 
     def fits(self, table: Table) -> bool:
         return bool(self.by_arm(table)) or not self.lacking(self.columns(table))
@@ -128,7 +133,7 @@ class Layout:
             free = [name for name in names if name not in found.values() or words[name].lower() == "meansd"]
             if len(free) > 1 and len(set(map(fold, free))) == 1:
                 free = [min(free, key=lambda name: not words[name].islower())]
-            if len(free) == 1 and STAND_INS[self.model].get(figure, figure) in self.lacking(found):
+            if len(free) == 1 and STAND_INS[self.model].get(figure, figure) not in _stood_for(self.model, found):
                 found[figure] = free[0]
 
         def take_named(figure: str) -> None:
@@ -154,6 +159,11 @@ class Layout:
             found["trials"] = found["events"]
         take_named("nonevents")
         return found
+
+
+def _stood_for(model: str, columns: Columns) -> set[str]:
+    """Return the model's own figures that these columns give."""
+    return {STAND_INS[model].get(figure, figure) for figure in columns}
 
 
 def _header(table: Table, text: str) -> str:

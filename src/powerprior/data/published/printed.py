@@ -114,8 +114,10 @@ def read_figures(table: Table, columns: Mapping[str, str], remarks: Remarks) -> 
     """Read one arm's columns into the figures that the model takes, with NaN where they are missing."""
     _require_own_columns(table, columns)
     if "mean" in columns:
-        both = columns["mean"] == columns["sd"]
-        figures = {key: _piece(table, columns[key], _MEAN_AND_SD if both else None, key) for key in ("mean", "sd")}
+        both = columns["mean"] == columns.get("sd")
+        form, stated = _MEAN_AND_SD if both else None, [key for key in ("mean", "sd") if key in columns]
+        figures = {"sd": Column("sd", np.full(table.size, np.nan))}
+        figures |= {key: _piece(table, columns[key], form, key) for key in stated}
         return figures | {"n": _piece(table, columns["n"], _SIZE, "size")}
     if "exposure" in columns:
         return {figure: read_numbers(table, columns[figure], "columns") for figure in ("events", "exposure")}

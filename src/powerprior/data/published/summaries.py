@@ -67,8 +67,8 @@ def read_summaries(
         arm = _arm_column(selection, arms, remarks)
         remarks.findings += [] if layout.stated else _two_sizes(selection.table, each_arm[0])
     table = selection.table
-    required = [*columns.values(), *([arm] if arm else [])]
-    groups, weights = _studies(selection, required, arm, missing, remarks, current=current)
+    required = [*(columns[figure] for figure in columns if figure in layout.needed), *([arm] if arm else [])]
+    groups, weights = studies_of(selection, required, arm, missing, remarks, current=current)
     rows = np.concatenate([group.rows for group in groups])
     _require_figures(Stack.of(table.take(rows), {}), {figure: column.take(rows) for figure, column in columns.items()})
     if arms and arm:
@@ -83,9 +83,9 @@ def read_summaries(
     texts = [text for side in each_arm for text in side.values()]
     stated = [*texts, selection.weights or "", arm.name if arm else ""]
     used = {fold(name) for text in stated for name in ([text] if table.has(text) else columns_named(text))}
-    checked = sums.SummaryTable(
-        table, {figure: column.values for figure, column in columns.items()}, codes, groups, used
-    )
+    values = {figure: column.values for figure, column in columns.items()}
+    known_sd = {} if layout.sigma is None else {"sd": np.full(table.size, layout.sigma)}
+    checked = sums.SummaryTable(table, values | known_sd, codes, groups, used)
     sums.check_totals(checked, remarks)
     sums.check_adding(checked, selection.add, remarks)
     if not by_arm and not arm:
@@ -97,7 +97,8 @@ def read_summaries(
     )
     sets = []
     for group in groups:
-        summary = PublishedSummary(**{figure: column.values[group.rows] for figure, column in columns.items()})
+        figures = {figure: each[group.rows] for figure, each in values.items()}
+        summary = PublishedSummary(**{figure: each for figure, each in figures.items() if not np.isnan(each).any()})
         arm_of_rows = codes[group.rows] if arms or by_arm else None
         sets.append(from_summary(summary, arm_of_rows, weights[group.rows], group.source, group.label))
     return sets
@@ -171,7 +172,7 @@ def _named(table: Table, words: Sequence[str]) -> str | None:
     return next((word if table.has(word) else names[word] for word in words if word in names), None)
 
 
-def _studies(
+def studies_of(
     selection: Selection,
     required: Sequence[Column],
     arm: Column | None,
@@ -261,7 +262,7 @@ def _require_figures(stack: Stack, columns: Mapping[str, Column]) -> None:
             values = columns[figure].values
             require(figure, (values >= least) & (values == np.rint(values)), f"it must be a whole number from {least}")
     for figure in {"exposure", "sd"} & set(columns):
-        require(figure, columns[figure].values > 0, "it must be above 0")
+        require(figure, ~(columns[figure].values <= 0), "it must be above 0")
     for figure in sorted({"events", "trials"} & set(columns)):
         require(figure, columns[figure].values <= limits.COUNT, f"the limit is {limits.COUNT:,}")
     if "trials" in columns:

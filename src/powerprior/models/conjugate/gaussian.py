@@ -39,5 +39,6 @@ MODEL = ConjugateModel(
     family=conjugate,
     summaries="gaussian",
     for_two_arms="two_means",
+    for_known_sd="known_sd",
     replace_current=with_current,
 )

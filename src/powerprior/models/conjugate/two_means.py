@@ -56,5 +56,6 @@ MODEL = ConjugateModel(
     simulate=simulate,
     family=conjugate,
     summaries="gaussian",
+    for_known_sd="two_means_known_sd",
     replace_current=with_current,
 )

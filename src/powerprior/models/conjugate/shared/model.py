@@ -14,7 +14,7 @@ class ConjugateModel(Model):
     family: Callable[[StanData], Conjugate]
     """Make the closed form from the program's data. The program subtracts the same log c when `form == 2`."""
     replace_current: Callable[[StanData, DataSet, Arms | None], StanData] | None = None
-    """Put a simulated trial in the current one's place. Counts need none, since their designs are enumerated."""
+    """Put a simulated trial in the current one's place. A model whose designs are exact needs none."""
     contrasts: Callable[[StanData], Derived] | None = None
     """Make the function that gives all of `Problem.effects`, if the model has any."""
 
