@@ -15,9 +15,11 @@ from powerprior.engines.problem import Problem
 from powerprior.methods.interface import Solution
 
 if TYPE_CHECKING:
+    from powerprior.borrowing.normals import NormalPrior
     from powerprior.borrowing.power.for_counts import CountPrior
     from powerprior.borrowing.power.integrated import IntegratedPrior
     from powerprior.methods.pooled.records import Fit
+    from powerprior.models.conjugate.shared.known_variance import KnownVariance
 
 
 @dataclass(frozen=True)
@@ -98,6 +100,12 @@ class Borrowing(ABC):
         """Return the prior of two arms of counts, and a second version of it if the first has Monte Carlo error.
 
         `initial` holds each arm's two natural parameters, and `history` the same for each historical set."""
+
+    @abstractmethod
+    def for_normals(self, family: "KnownVariance", seed: int) -> list["NormalPrior"]:
+        """Return the prior of normal means with known variances, and a second version as `for_counts` does.
+
+        `family` holds the initial prior and the history. Its current set is only a stand-in."""
 
     @property
     @abstractmethod

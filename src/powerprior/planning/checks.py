@@ -56,7 +56,9 @@ def _of_solutions(plan: Plan, solutions: Sequence[Solved]) -> Iterator[str]:
 def _of_searches(plan: Plan, worsts: Sequence[Worst]) -> Iterator[str]:
     for each in worsts:
         claim = plan.setting.questions[each.curve.path.claim].claim
-        start = f"The worst type I error of {claim} with {each.curve.size.total:,} patients cannot be vouched for"
+        size = each.curve.size
+        amount = f"{size.total:,} patients" if size.se is None else f"a standard error of {size.se:.4g}"
+        start = f"The worst type I error of {claim} with {amount} cannot be vouched for"
         if not each.curve.resolved:
             yield (
                 f"{start}: the range of drift spans so many standard errors that a peak could lie between its points. "

@@ -22,6 +22,7 @@ _COUNTS = {
     "binomial": "events: EVENTS, trials: PATIENTS",
     "count": "events: EVENTS, exposure: TIME",
     "real": "mean: MEAN, sd: SD, n: PATIENTS",
+    "estimate": "estimate: ESTIMATE, lower: LOWER, upper: UPPER",
 }
 
 
@@ -75,7 +76,9 @@ def planned(plan: Plan, solutions: Sequence[Solved], folder: Path) -> dict[str, 
     outline, setting = plan.outline, plan.setting
     solved = [each.size for each in solutions if each.goal == "size" and each.status != Status.NONE]
 
-    def entry(size: Size) -> dict[str, int]:
+    def entry(size: Size) -> dict[str, float]:
+        if size.se is not None:
+            return {"se": size.se} | ({"events": size.events} if size.events else {})
         events = size.events or outline.follow_up.end_events
         arms = {"control": size.control} if outline.two_arms else {}
         return arms | {"treated": size.treated} | ({"events": events} if events else {})
@@ -101,7 +104,7 @@ def frozen_text(plan: Plan, folder: Path, response: str, record: Mapping[str, An
     if "current" in settings:
         lines.append(f"Save them as {CURRENT} beside this file first, or change `current` to say where they are.")
     else:
-        counts = f"{{{_COUNTS[response]}}}"
+        counts = f"{{{_COUNTS[response]}}}".replace("sd: SD, ", "" if "sigma" in settings else "sd: SD, ")
         lines.append("First add this line, with the numbers filled in:")
         lines.append(
             f"current: {{control: {counts}, treated: {counts}}}" if plan.outline.two_arms else f"current: {counts}"

@@ -116,11 +116,15 @@ class Tuning:
     """The search for a size climbs by this factor."""
     fewest_patients: int
     """That climb starts from so many patients."""
+    saw_tooth: bool = False
+    """Whether the power shows the jumps that discrete outcomes give it as the size grows."""
 
 
 class Calculator(Protocol):
-    """What works out a design's characteristics, by enumeration or by simulation."""
+    """What works out a design's characteristics, by enumeration, by quadrature or by simulation."""
 
+    method: str
+    """`enumeration`, `quadrature` or `simulation`."""
     exact: bool
     """Whether its chances are free of the error of simulated trials."""
     tuning: Tuning

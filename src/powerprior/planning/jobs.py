@@ -8,10 +8,9 @@ from typing import Any
 from threadpoolctl import threadpool_limits
 
 from powerprior.base import store
-from powerprior.planning.enumeration.enumerator import Enumerator
 from powerprior.planning.plan import make_plan
 from powerprior.planning.records import TrialBatch
-from powerprior.planning.run import Designed, Settled, finish, settle
+from powerprior.planning.run import Designed, Settled, finish, prepared, settle
 from powerprior.planning.simulation.calculator import Simulator, pieces
 from powerprior.planning.simulation.preparation import Preparation
 from powerprior.planning.solving import Solved
@@ -54,7 +53,9 @@ def _resume(study: Study, path: Path, engine: str, cores: int = 1) -> Settled:
     plan = replace(
         make_plan(replace(study, settings=saved.settings), engine), findings=saved.findings, notes=saved.notes
     )
-    calculator = Simulator(plan.setting, saved.preparation, cores) if saved.preparation else Enumerator(plan.setting)
+    if saved.preparation is None:
+        return replace(prepared(plan), solutions=saved.solutions)
+    calculator = Simulator(plan.setting, saved.preparation, cores)
     return Settled(plan, calculator, list_work(plan, calculator), saved.solutions, saved.failures)
 
 
@@ -70,7 +71,7 @@ def save_share(study: Study, settled_path: Path, share: range, path: Path, *, en
 def combine_shares(
     study: Study, settled_path: Path, shares: Sequence[Path], *, engine: str, cores: int = 1
 ) -> Designed:
-    """Finish a design from its saved shares, in their order. An enumerated design has none, and is evaluated here."""
+    """Finish a design from its saved shares, in their order. An exact design has none, and is evaluated here."""
     settled = _resume(study, settled_path, engine, cores)
     calculator, cells = settled.calculator, settled.work.cells
     with naming(study.source):

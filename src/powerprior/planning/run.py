@@ -7,6 +7,7 @@ from typing import Any
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
+from powerprior import models
 from powerprior.base.progress import SILENT, Progress
 from powerprior.planning import checks, tables
 from powerprior.planning.calibration import calibrate
@@ -25,6 +26,11 @@ from powerprior.study.provenance import provenance_of
 
 FORMAT = 1
 """The version of the layout of a design's files. It is in provenance.json as `design_format`."""
+_STAGES = {
+    "enumeration": "enumerating outcomes",
+    "quadrature": "integrating over outcomes",
+    "simulation": "simulating trials",
+}
 
 
 @dataclass(frozen=True)
@@ -44,7 +50,7 @@ class Designed:
 
     plan: Plan
     exact: bool
-    """Whether the outcomes were enumerated, rather than simulated."""
+    """Whether the chances come from enumeration or quadrature, rather than from simulated trials."""
     drift_scale: DriftScale
     tables: dict[str, pd.DataFrame]
     solutions: tuple[Solved, ...]
@@ -57,7 +63,7 @@ class Designed:
 @threadpool_limits.wrap(limits=1)
 def run_design(study: Study, *, cores: int = 1, engine: str = "auto", progress: Progress = SILENT) -> Designed:
     settled = settle(study, cores=cores, engine=engine, progress=progress)
-    progress.stage("enumerating outcomes" if settled.calculator.exact else "simulating trials")
+    progress.stage(_STAGES[settled.calculator.method])
     with naming(study.source):
         results = settled.calculator.evaluate(settled.work.cells)
     return finish(study, settled, results, progress)
@@ -70,22 +76,28 @@ def settle(study: Study, *, cores: int = 1, engine: str = "auto", progress: Prog
     for finding in plan.findings:
         progress.say(f"CHECK THE DATA: {finding}")
     with naming(study.source):
-        settled = _prepared(plan, cores, progress)
+        settled = prepared(plan, cores, progress)
         if not (plan.outline.goals.power or plan.outline.goals.type_1_error):
             return settled
         settings, solutions = Solver(plan, settled.calculator, settled.work, progress).solve()
     solved = replace(make_plan(replace(study, settings=settings), engine), findings=plan.findings, notes=plan.notes)
     with naming(study.source):
-        return replace(_prepared(solved, cores, progress), solutions=tuple(solutions))
+        return replace(prepared(solved, cores, progress), solutions=tuple(solutions))
 
 
-def _prepared(plan: Plan, cores: int, progress: Progress) -> Settled:
+def prepared(plan: Plan, cores: int = 1, progress: Progress = SILENT) -> Settled:
+    """Choose the calculator that fits the plan's model, and list its work."""
     if family_of(plan.setting.problem.model):
         enumerator = Enumerator(plan.setting, progress)
         work = list_work(plan, enumerator)
         for cell in work.stated:
             enumerator.check(cell.size, cell.truth)
         return Settled(plan, enumerator, work, (), ())
+    if models.load(plan.setting.problem.model).known_variance:
+        from powerprior.planning.quadrature.integrator import Integrator
+
+        integrator = Integrator(plan.setting, progress)
+        return Settled(plan, integrator, list_work(plan, integrator), (), ())
     check_simulation(plan)
     from powerprior.planning.simulation.calculator import Simulator
     from powerprior.planning.simulation.preparation import prepare
@@ -126,8 +138,11 @@ def finish(study: Study, settled: Settled, results: Sequence[Result], progress: 
             made["calibrated"] = tables.calibrated(plan, work, calibrate(plan, calculator, work, solutions[0]))
         if isinstance(calculator, Enumerator):
             made["successes"] = _successes(plan, calculator, work)
-    method = "enumeration" if calculator.exact else "simulation"
-    provenance = provenance_of(study) | {"design_format": FORMAT, "method": method, "seed": plan.setting.seed}
+    provenance = provenance_of(study) | {
+        "design_format": FORMAT,
+        "method": calculator.method,
+        "seed": plan.setting.seed,
+    }
     failures = (*settled.failures, *checks.failures(plan, made, solutions, worsts))
     scale, findings = calculator.drift.scale, checks.findings(plan, made)
     return Designed(plan, calculator.exact, scale, made, solutions, failures, findings, provenance)

@@ -27,6 +27,8 @@ _AWAY_FROM_ENDS = 0.1
 _PILOT_TRIALS, _FEWEST_PILOT_TRIALS, _PILOT_PATIENTS, _CLEAR = 200, 30, 1_000_000, 3.5
 # The power of counts is a saw. A tooth spans at least so many rungs, and is examined at no more than so many.
 _SHORTEST_TOOTH, _MOST_IN_A_TOOTH = 12, 300
+_RUNG_OF_STATED_ERROR = 1_000_000
+"""So a search for a standard error runs from a thousand times the stated one to a thousandth of it."""
 _ARMS = ("control", "treated", "theta", "lambda")
 
 
@@ -46,11 +48,37 @@ class SizeLadder:
     def rung_within(self, patients: int) -> int:
         return max(1, patients * self.base_rung // self.base.total)
 
+    def top(self, largest: int | None) -> int:
+        """Return the highest rung that a search may try, given the study's `largest`."""
+        return self.rung_within(largest or max(MOST_PATIENTS, self.base.total))
+
+    def guess(self, patients: int) -> Size:
+        """Return a size of about so many patients, at which a rule can be solved before the size is known."""
+        return self.size(self.rung_within(patients))
+
     def size(self, rung: int) -> Size:
         def scaled(count: int) -> int:
             return max(1, round(count * rung / self.base_rung)) if count else 0
 
         return Size(scaled(self.base.control), scaled(self.base.treated), scaled(self.events) if self.events else None)
+
+
+class EstimateLadder(SizeLadder):
+    """The sizes of an estimate, whose information grows in proportion to the rung. With events, a rung is an event."""
+
+    def rung_within(self, patients: int) -> int:
+        return max(1, patients)
+
+    def top(self, largest: int | None) -> int:
+        return largest or (max(MOST_PATIENTS, self.events) if self.events else _RUNG_OF_STATED_ERROR**2)
+
+    def guess(self, patients: int) -> Size:
+        return self.base
+
+    def size(self, rung: int) -> Size:
+        if self.base.se is None or self.events:
+            return Size.of_events(rung)
+        return Size(0, 0, se=float(f"{self.base.se * math.sqrt(_RUNG_OF_STATED_ERROR / rung):.4g}"))
 
 
 @dataclass(frozen=True)
@@ -71,7 +99,7 @@ class Sizer:
     def __init__(self, outline: Outline, calculator: Calculator, ladder: SizeLadder, truth: Truth) -> None:
         self._outline, self._calculator, self._ladder, self._truth = outline, calculator, ladder, truth
         self._target = outline.goals.power or 0.0
-        self.top = ladder.rung_within(outline.goals.largest or max(MOST_PATIENTS, ladder.base.total))
+        self.top = ladder.top(outline.goals.largest)
         while self.top > 1 and not calculator.can_evaluate(ladder.size(self.top), truth):
             self.top = int(self.top / calculator.tuning.growth)
         self.power = functools.cache(self._power)
@@ -80,7 +108,7 @@ class Sizer:
         def outgrown(rung: int) -> bool:
             return self._pilot(rung, Way.NONE).value >= self._target
 
-        tuning, tooth = self._calculator.tuning, self._tooth() if self._calculator.exact else 0
+        tuning, tooth = self._calculator.tuning, self._tooth() if self._calculator.tuning.saw_tooth else 0
         start = min(self._ladder.rung_within(tuning.fewest_patients), self.top)
         return search(self.power, outgrown, self._target, _climb(start, self.top, tuning.growth), tooth)
 
@@ -90,7 +118,7 @@ class Sizer:
         return self._calculator.evaluate([cell])[0][way][self._outline.goals.question]["success"]
 
     def _pilot(self, rung: int, way: Way) -> Estimate:
-        trials = max(min(_PILOT_TRIALS, _PILOT_PATIENTS // self._ladder.size(rung).total), _FEWEST_PILOT_TRIALS)
+        trials = max(min(_PILOT_TRIALS, _PILOT_PATIENTS // max(self._ladder.size(rung).total, 1)), _FEWEST_PILOT_TRIALS)
         return self.measured(rung, way=way, trials=min(trials, self._outline.trials))
 
     def _power(self, rung: int) -> Estimate:

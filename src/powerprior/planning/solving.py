@@ -12,7 +12,7 @@ from powerprior.errors import InputError
 from powerprior.planning.holding import LEAST_THRESHOLD, Held, Limit
 from powerprior.planning.interface import FRESH, Calculator, Estimate
 from powerprior.planning.plan import Plan
-from powerprior.planning.sizing import SizeLadder, Sizer
+from powerprior.planning.sizing import EstimateLadder, SizeLadder, Sizer
 from powerprior.planning.work import Work
 from powerprior.planning.worst import Worst
 from powerprior.study.design import Size, Truth, as_list
@@ -43,7 +43,7 @@ class Solved:
     status: str
     target: float
     value: float
-    """The number of patients, the threshold, or the largest a0. Without a solution, it is the last that was tried."""
+    """The size's `amount`, the threshold, or the largest a0. Without a solution, it is the last that was tried."""
     size: Size
     truth: str
     reached: Estimate
@@ -70,7 +70,8 @@ class Solver:
         self._plan, self._calculator, self._work, self._progress = plan, calculator, work, progress
         self._goals, self._claim = plan.outline.goals, plan.outline.goals.question
         first = plan.outline.sizes[0]
-        self._ladder = SizeLadder(first, first.events or plan.outline.follow_up.end_events)
+        ladder = SizeLadder if first.se is None else EstimateLadder
+        self._ladder = ladder(first, first.events or plan.outline.follow_up.end_events)
         if self._goals.type_1_error and not work.paths[self._claim].has_type_1_error:
             claim = plan.setting.questions[self._claim].claim
             raise InputError(
@@ -90,7 +91,7 @@ class Solver:
 
         # The size depends on the rule, and the rule on the size. After the first round the rule may only get
         # stricter, so the two settle.
-        guess = self._ladder.size(self._ladder.rung_within(min(_FIRST_GUESS, sized[0].size.total)))
+        guess = self._ladder.guess(min(_FIRST_GUESS, sized[0].size.total))
         held = self._hold([guess if sized[0].status == Status.NONE else sized[0].size])
         sized = self._size(self._under(held), truth)
         for round_number in range(_ROUNDS):
@@ -147,7 +148,7 @@ class Solver:
 
         def solution(goal: str, rung: int, status: Status, reached: Estimate) -> Solved:
             size = self._ladder.size(rung)
-            return Solved(goal, status, target, size.total, size, truth.name, reached)
+            return Solved(goal, status, target, size.amount, size, truth.name, reached)
 
         if found.lasting is None:
             solutions = [solution("size", sizer.top, Status.NONE, sizer.power(sizer.top))]
@@ -167,7 +168,6 @@ class Solver:
             settings |= borrowing.study_keys()
             settings["questions"] = [{"claim": each.claim, "threshold": each.threshold} for each in questions]
         if solution and solution.status != Status.NONE and solution.size not in self._plan.outline.sizes:
-            entry = {key: value for key, value in vars(solution.size).items() if value is not None}
-            sizes = [*as_list(settings["design"]["sizes"]), entry if self._plan.outline.two_arms else entry["treated"]]
+            sizes = [*as_list(settings["design"]["sizes"]), solution.size.entry(two_arms=self._plan.outline.two_arms)]
             settings["design"] = settings["design"] | {"sizes": sizes}
         return settings

@@ -28,7 +28,10 @@ _SOLUTIONS = ("goal", "status", "claim", "truth", "target", "value", "reached", 
 
 
 def size_columns(plan: Plan, size: Size) -> dict[str, Any]:
+    """Return the columns that identify a size. An estimate has no patients, so theirs are blank and it has `se`."""
     columns: dict[str, Any] = {"n_control": size.control, "n_treated": size.treated}
+    if size.se is not None:
+        columns = {"n_control": np.nan, "n_treated": np.nan, "se": size.se}
     if plan.outline.follow_up.end_events or any(each.events for each in plan.outline.sizes):
         columns["end_events"] = size.events or plan.outline.follow_up.end_events
     return columns
@@ -71,8 +74,8 @@ def characteristics(plan: Plan, calculator: Calculator, work: Work, results: Seq
                     row |= {name: measures[name].value, f"{name}_mcse": measures[name].mcse}
                 rows.append(row | _effort(measures, cell.trials) | {"question": claim + 1})
     table = pd.DataFrame(rows)
-    # The events that end a trial go last, so that the first columns are the same for every model.
-    return table[sorted(table.columns, key=lambda name: name == "end_events")]
+    # A standard error and the events that end a trial go last, so that the first columns are the same for every model.
+    return table[sorted(table.columns, key=lambda name: name in ("se", "end_events"))]
 
 
 def influence(plan: Plan, calculator: Calculator, work: Work, results: Sequence[Result]) -> pd.DataFrame:

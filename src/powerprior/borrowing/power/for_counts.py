@@ -44,6 +44,17 @@ def count_prior(a0: A0Model, prior: Array, statistics: Array, seed: int) -> Coun
     reached = a0.powers(np.eye(len(priors))) - a0.powers(np.zeros((1, len(priors))))
     moved = np.tensordot(reached, statistics, 1)
     amounts = np.maximum(moved[..., 0].max(axis=1, initial=0), np.minimum(moved[..., 1].max(axis=1, initial=0), 1))
+    powers, log_weights = power_nodes(a0, amounts, seed)
+    least = prior + np.tensordot(a0.powers(np.zeros((1, len(priors))))[0], statistics, 1)
+    steepness = np.tensordot([each.alpha for each in priors], moved > 0, 1)
+    return CountPrior(powers, log_weights, prior + np.tensordot(powers, statistics, 1), least, steepness)
+
+
+def power_nodes(a0: A0Model, amounts: Array, seed: int) -> tuple[Array, Array]:
+    """Return a rule for the prior on a0: each set's power at each node, and the nodes' log weights.
+
+    `amounts` says for each free a0 how many times its sets outweigh the initial prior."""
+    priors = [a0.priors[index] for index in a0.free]
     free: Array
     log_weights: Array
     if not priors:
@@ -54,11 +65,7 @@ def count_prior(a0: A0Model, prior: Array, statistics: Array, seed: int) -> Coun
         log_weights = reduce(np.add.outer, (weights for _, weights in rules)).ravel()
     else:
         free, log_weights = _sobol(priors, float(amounts.sum()), seed)
-    powers = a0.powers(free)
-    least = prior + np.tensordot(a0.powers(np.zeros((1, len(priors))))[0], statistics, 1)
-    steepness = np.tensordot([each.alpha for each in priors], moved > 0, 1)
-    natural = prior + np.tensordot(powers, statistics, 1)
-    return CountPrior(powers, log_weights - log_sum_exp(log_weights), natural, least, steepness)
+    return a0.powers(free), log_weights - log_sum_exp(log_weights)
 
 
 def _gauss(prior: A0Prior, amount: float, free: int) -> tuple[Array, Array]:

@@ -10,12 +10,15 @@ from powerprior import models
 from powerprior.base.arrays import Array
 from powerprior.base.seeds import derive
 from powerprior.borrowing.interface import Borrowing, Computing, HistoricalFits
+from powerprior.borrowing.normals import NormalPrior
 from powerprior.borrowing.power.analyser import PowerAnalyser, pooled_method
 from powerprior.borrowing.power.for_counts import MOST_GAUSSIAN, CountPrior, count_prior
+from powerprior.borrowing.power.for_normals import normal_prior
 from powerprior.borrowing.power.integrated import IntegratedPrior, exact_log_c, integrated_prior, pooled_log_c
 from powerprior.decisions.claims import Question
 from powerprior.engines.problem import Problem
 from powerprior.inference.a0 import A0Model, A0Prior
+from powerprior.models.conjugate.shared.known_variance import KnownVariance
 
 if TYPE_CHECKING:
     from powerprior.methods.pooled.records import Fit
@@ -78,8 +81,14 @@ class PowerPrior(Borrowing):
         return PowerAnalyser(self.a0, problem, questions, computing)
 
     def for_counts(self, initial: Array, history: Array, seed: int) -> list[CountPrior]:
-        versions = 2 if len(self.a0.free) > MOST_GAUSSIAN else 1
-        return [count_prior(self.a0, initial, history, derive(seed, "a0", version)) for version in range(versions)]
+        return [count_prior(self.a0, initial, history, each) for each in self._seeds_of_versions(seed)]
+
+    def for_normals(self, family: KnownVariance, seed: int) -> list[NormalPrior]:
+        return [normal_prior(self.a0, family, each) for each in self._seeds_of_versions(seed)]
+
+    def _seeds_of_versions(self, seed: int) -> list[int]:
+        """Return one seed for a rule over a0 that is not random, and two for one that is."""
+        return [derive(seed, "a0", version) for version in range(2 if len(self.a0.free) > MOST_GAUSSIAN else 1)]
 
     @property
     def clearance(self) -> float:

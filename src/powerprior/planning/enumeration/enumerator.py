@@ -57,6 +57,7 @@ def family_of(model: str) -> Family | None:
 class Enumerator:
     """The `Calculator` of one or two arms of counts."""
 
+    method = "enumeration"
     exact = True
     tuning = Tuning(
         ways=ALL_WAYS,
@@ -68,6 +69,7 @@ class Enumerator:
         bisections=6,
         growth=1.3,
         fewest_patients=1,
+        saw_tooth=True,
     )
 
     def __init__(self, setting: Setting, progress: Progress = SILENT) -> None:

@@ -51,6 +51,7 @@ def _run(simulator: TrialSimulator, care: Care, piece: TrialPiece) -> TrialBatch
 class Simulator:
     """The `Calculator` of the models whose outcomes cannot be enumerated."""
 
+    method = "simulation"
     exact = False
     tuning = Tuning(
         ways=(Way.STATED, Way.NONE),

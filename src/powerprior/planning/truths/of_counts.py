@@ -1,6 +1,6 @@
 """A truth about counts as values of the two arms' parameters: one pair, or many that stand for a distribution."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import cache
 
 import numpy as np
@@ -12,7 +12,7 @@ from powerprior.decisions.contrasts import CONTRASTS, treated_given
 from powerprior.errors import InputError
 from powerprior.planning.enumeration.families import Family
 from powerprior.planning.enumeration.quantities import named
-from powerprior.planning.truths.stated import CUT_IT_OFF, MOST_IMPOSSIBLE, place, spelt
+from powerprior.planning.truths.stated import CUT_IT_OFF, MOST_IMPOSSIBLE, place, with_estimates
 from powerprior.study.design import Rest, Truth
 from powerprior.study.distributions import Distribution
 
@@ -55,21 +55,8 @@ class CountTruths:
         return float(self.family.value(self.family.mode(statistics)))
 
     def complete(self, truth: Truth) -> Truth:
-        values = spelt(truth, truth.values, self.names)
-        about_treated = [name for name in values if name != "control"]
-        if len(about_treated) > 1:
-            raise InputError(
-                f"{place(truth)}: `{about_treated[0]}` and `{about_treated[1]}` both set the treated arm. Keep one."
-            )
-        for name, arm in self.arms.items():
-            if name in values or (arm == TREATED and about_treated) or truth.rest is Rest.PRIOR:
-                continue
-            if not self.history[arm].any():
-                others = " or a contrast such as `difference`" if name == "treated" else ""
-                raise InputError(f"{place(truth)}: the history says nothing of `{name}`, so state it{others}.")
-            if truth.rest is Rest.ESTIMATES:
-                values[name] = self.estimate(arm)
-        completed = replace(truth, values=values)
+        estimates = {name: self.estimate(arm) if self.history[arm].any() else None for name, arm in self.arms.items()}
+        completed = with_estimates(truth, self.names, estimates)
         self.points(completed)
         return completed
 
@@ -79,7 +66,8 @@ class CountTruths:
         return self._known[truth.key]
 
     def _points(self, truth: Truth) -> Points:
-        levels = np.full((1, 3), 0.5) if truth.is_point else _levels(self.seed)
+        """The levels are for the control arm, the treated arm and the component of the prior."""
+        levels = np.full((1, 3), 0.5) if truth.is_point else sobol_levels(self.seed, 3, _POINTS)
         source = self.prior if truth.rest is Rest.PRIOR else self.posterior
         order = np.argsort(source.natural.sum(axis=(1, 2)), kind="stable")
         cumulative = np.cumsum(normalise(source.log_weights[order]))
@@ -97,7 +85,7 @@ class CountTruths:
         if name in CONTRASTS:
             treated = treated_given(name, control, treated)
         possible = self._possible(control, truth, "control") & self._possible(treated, truth, list(self.arms)[-1])
-        kept = np.arange(len(possible)) if possible.all() else _drawn_again(possible, self.seed)
+        kept = np.arange(len(possible)) if possible.all() else drawn_again(possible, self.seed)
         return Points(control[kept], treated[kept])
 
     def _possible(self, values: Array, truth: Truth, name: str) -> np.ndarray:
@@ -115,7 +103,7 @@ class CountTruths:
         return quantity.from_working(quantity.working(*map(self.family.finite_link, (points.control, points.treated))))
 
 
-def _drawn_again(possible: np.ndarray, seed: int) -> np.ndarray:
+def drawn_again(possible: np.ndarray, seed: int) -> np.ndarray:
     """Return the position of each point, or for an impossible one that of a random other in the same set."""
     rng, positions = np.random.default_rng(seed), np.arange(len(possible)).reshape(SCRAMBLES, -1)
     for own, usable in zip(positions, possible.reshape(SCRAMBLES, -1), strict=True):
@@ -124,9 +112,9 @@ def _drawn_again(possible: np.ndarray, seed: int) -> np.ndarray:
 
 
 @cache
-def _levels(seed: int) -> Array:
-    """Return scrambled Sobol' points in the unit cube, with columns for the control arm, the treated arm and a0."""
+def sobol_levels(seed: int, dimensions: int, points: int) -> Array:
+    """Return `SCRAMBLES` independent sets of so many Sobol' points in the unit cube, one below another."""
     from scipy.stats import qmc
 
     rng = np.random.default_rng(seed)
-    return np.vstack([qmc.Sobol(3, rng=rng).random(_POINTS) for _ in range(SCRAMBLES)]).clip(1e-12, 1 - 1e-12)
+    return np.vstack([qmc.Sobol(dimensions, rng=rng).random(points) for _ in range(SCRAMBLES)]).clip(1e-12, 1 - 1e-12)

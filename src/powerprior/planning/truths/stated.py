@@ -1,9 +1,10 @@
 """The rules that every truth follows, whatever its model: how its names are spelt, and what values it may have."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
 from powerprior.errors import InputError, suggest
-from powerprior.study.design import Truth
+from powerprior.study.design import Rest, Truth
 from powerprior.study.distributions import Distribution
 
 MOST_IMPOSSIBLE = 0.01
@@ -35,3 +36,23 @@ def spelt(truth: Truth, values: Mapping[str, float | Distribution], names: Seque
             raise InputError(f"{place(truth)}: '{name}' is stated twice.")
         found[name] = value
     return found
+
+
+def with_estimates(truth: Truth, names: Sequence[str], estimates: Mapping[str, float | None]) -> Truth:
+    """Complete a truth about one or two arms from the history. Raises InputError if it sets an arm twice or not at all.
+
+    `estimates` has each arm's historical value under its name, the control first, or None if the history lacks it."""
+    values = spelt(truth, truth.values, names)
+    about_treated = [name for name in values if name != "control"]
+    if len(about_treated) > 1:
+        what = "the treated arm" if "control" in names else "the same thing"
+        raise InputError(f"{place(truth)}: `{about_treated[0]}` and `{about_treated[1]}` both set {what}. Keep one.")
+    for name, estimate in estimates.items():
+        if name in values or (name != "control" and about_treated) or truth.rest is Rest.PRIOR:
+            continue
+        if estimate is None:
+            others = " or a contrast such as `difference`" if name == "treated" else ""
+            raise InputError(f"{place(truth)}: the history says nothing of `{name}`, so state it{others}.")
+        if truth.rest is Rest.ESTIMATES:
+            values[name] = estimate
+    return replace(truth, values=values)

@@ -81,11 +81,14 @@ def _against_size(designed: Designed, number: int) -> Captioned:
     names = list(dict.fromkeys(table.truth))
     plotted = names[: len(_COLOURS)]
     totals = table.n_control + table.n_treated
-    by_events = totals.nunique() == 1 and "end_events" in table
-    table = table.assign(x=table.end_events if by_events else totals).sort_values("x", kind="stable")
+    if totals.nunique() <= 1 and "end_events" in table:
+        xlabel, x = "Events", table.end_events
+    else:
+        xlabel, x = ("Standard error", table.se) if "se" in table else ("Patients in all", totals)
+    table = table.assign(x=x).sort_values("x", kind="stable")
     figure, axes = _panel(
         f"Success of {words.claim(designed, number)}",
-        "Events" if by_events else "Patients in all",
+        xlabel,
         "Chance of success",
         -(-len(plotted) // 2),
     )
@@ -94,7 +97,7 @@ def _against_size(designed: Designed, number: int) -> Captioned:
         axes.plot(stated.x, stated.success, "o-", color=colour, markersize=3.5, label=_label(truth))
         axes.plot(none.x, none.success, "o--", color=colour, markersize=3.5, markerfacecolor="white", linewidth=1)
     axes.set_ylim(0, 1.02)
-    axes.locator_params("x", integer=True)
+    axes.locator_params("x", integer=x.dtype.kind == "i" or xlabel == "Events")
     _legend(figure, 2)
     left_out = f" The first {len(plotted)} truths are shown." if len(names) > len(plotted) else ""
     caption = "The chance of success against size. Solid lines borrow as stated, and dashed ones do not borrow."

@@ -76,6 +76,7 @@ def _report(designed: Designed, frozen: str, folder: Path) -> str:
         controls_borrowed=designed.drift_scale.axis is Axis.CONTROL and designed.drift_scale.borrows_control,
         unit=designed.plan.setting.problem.unit,
         exact=designed.exact,
+        method=designed.provenance["method"],
         effort=words.effort(designed),
         methods=methods(designed),
         frozen=frozen,

@@ -12,6 +12,13 @@ from powerprior.study.a0 import a0_of
 from powerprior.study.design import as_list
 from powerprior.trials.patients import FollowUp
 
+_EXACT = {
+    "enumeration": "The operating characteristics were computed by analysing every possible outcome, apart from those "
+    "whose total probability is negligible, and weighting each by its probability.",
+    "quadrature": "The operating characteristics were computed by quadrature over the normal distribution of what the "
+    "trial may observe.",
+}
+
 
 def methods(designed: Designed) -> list[str]:
     return [" ".join(_analysis(designed)), " ".join(_calculation(designed))]
@@ -39,6 +46,10 @@ def _analysis(designed: Designed) -> list[str]:
     ]
     if "arms" in settings and (arms := setting.encoded.arms):
         sentences.insert(1, f"It compares {arms.column} = {arms.treated} with the control, {arms.control}.")
+    if "sigma" in settings:
+        sentences.insert(1, f"The outcome's standard deviation is taken as known, at {settings['sigma']:g}.")
+    if settings.get("scale") == "ratio":
+        sentences.insert(1, "The estimates are ratios, and the parameter effect is the log of the ratio.")
     if separate := settings.get("separate"):
         names = as_list(separate)
         sentences.append(f"Each historical set has its own {numbers.listed(names)}, and only the rest is borrowed.")
@@ -61,10 +72,7 @@ def _rules(questions: Sequence[Question]) -> list[str]:
 def _calculation(designed: Designed) -> list[str]:
     outline, design = designed.plan.outline, designed.plan.study.settings["design"]
     if designed.exact:
-        sentences = [
-            "The operating characteristics were computed by analysing every possible outcome, apart from those "
-            "whose total probability is negligible, and weighting each by its probability."
-        ]
+        sentences = [_EXACT[designed.provenance["method"]]]
         if not all(truth.is_point for truth in outline.truths):
             sentences.append("Truths that are distributions were averaged over by quasi-Monte Carlo.")
     else:
@@ -83,7 +91,10 @@ def _calculation(designed: Designed) -> list[str]:
             sentences.append("Each trial's posterior has a closed form at each value of a0.")
         else:
             sentences.append("Each trial's posterior was found by importance sampling, with Stan as the last resort.")
-    sentences += _follow_up(outline.follow_up, any(size.events for size in outline.sizes), design)
+    if outline.sizes[0].se is None:
+        sentences += _follow_up(outline.follow_up, any(size.events for size in outline.sizes), design)
+    elif outline.sizes[0].events:
+        sentences.append("The log hazard ratio's standard error was taken as 2 / sqrt(events), as with equal arms.")
     versions = designed.provenance["versions"]
     return [
         *sentences,

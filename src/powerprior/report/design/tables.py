@@ -17,6 +17,9 @@ _WIDEST = 100
 
 
 def _sizes(designed: Designed, rows: pd.DataFrame) -> dict[str, list[str]]:
+    if "se" in rows:
+        events = {"Events": [f"{count:,.0f}" for count in rows.end_events]} if "end_events" in rows else {}
+        return events | {"Standard error": [f"{error:.4g}" for error in rows.se]}
     columns = (
         {"Control": "n_control", "Treated": "n_treated"}
         if designed.plan.outline.two_arms

@@ -5,6 +5,7 @@ from typing import Any
 import pandas as pd
 
 from powerprior import models
+from powerprior.engines.problem import INFORMATION
 from powerprior.planning.drift import BOUNDARY
 from powerprior.planning.records import Axis, DriftScale
 from powerprior.planning.run import Designed
@@ -26,6 +27,8 @@ def chance(value: float, mcse: float = 0.0) -> str:
 
 def size_text(designed: Designed, size: Size) -> str:
     """Describe a size in words. A target of events is given as "at most" if some trials never reach it."""
+    if size.se is not None:
+        return f"{size.events:,} event{'s' * (size.events != 1)}" if size.events else f"a standard error of {size.se:g}"
     if not designed.plan.outline.two_arms:
         return f"{size.treated:,} patient{'s' * (size.treated != 1)}"
     follow_up, text = designed.plan.outline.follow_up, f"{size.control:,} controls and {size.treated:,} treated"
@@ -47,7 +50,9 @@ def rows_of(designed: Designed, name: str, size: Size | None = None, **equal: An
     """Return the rows of the named table that are of this size, and have the given values in the given columns."""
     table = designed.tables[name]
     wanted: dict[str, Any] = dict(equal)
-    if size is not None:
+    if size is not None and size.se is not None:
+        wanted["se"] = size.se
+    elif size is not None:
         wanted |= {"n_control": size.control, "n_treated": size.treated}
         events = size.events or designed.plan.outline.follow_up.end_events
         if "end_events" in table:
@@ -161,6 +166,7 @@ def influence(designed: Designed) -> list[str]:
     borrowed = rows_of(designed, "characteristics", size, borrowing="stated").patients
     amount = " to ".join(dict.fromkeys(numbers.count(value) for value in (borrowed.min(), borrowed.max())))
     history = f"{numbers.count(problem.sizes[:-1].sum())} historical {numbers.units(problem.unit)}"
+    history += ", where an estimate with the standard error se has 1 / se\u00b2" if problem.unit == INFORMATION else ""
     return [*sentences, f"Under the stated truths the trial borrows, on average, {amount} of {history}."]
 
 
@@ -183,7 +189,8 @@ def _solution(designed: Designed, solution: Solved) -> str:
         return f"No size up to {size} {verb} a power of {target} under '{solution.truth}'; that one has {reached}."
     reached += "" if designed.exact else " in fresh trials"
     if solution.goal == "size":
-        return f"A power of {target} under '{solution.truth}' takes {size}, which give {reached}."
+        verb = "gives" if solution.size.se and not solution.size.events else "give"
+        return f"A power of {target} under '{solution.truth}' takes {size}, which {verb} {reached}."
     goal = f"the worst type I error to {target}"
     if solution.status == Status.NONE:
         last = "without borrowing" if solution.goal == "borrowing" else f"at {solution.value:g}"
@@ -222,14 +229,17 @@ def notes(designed: Designed) -> list[str]:
                     "boundary."
                 )
     if designed.tables["characteristics"][["bias", "width"]].abs().max(axis=None) == float("inf"):
+        example = "" if designed.provenance["method"] == "quadrature" else ", such as no events among the controls,"
         found.append(
-            "An infinite bias or width means that some outcome, such as no events among the controls, leaves a ratio "
+            f"An infinite bias or width means that some outcome{example} leaves a ratio "
             "without a posterior mean or an upper limit. The chance of success and the coverage are not affected."
         )
     return found
 
 
 def effort(designed: Designed) -> str:
+    if designed.provenance["method"] == "quadrature":
+        return "The chances were found by quadrature, and no trial was simulated."
     if designed.exact:
         return "Every outcome was analysed, and no trial was simulated."
     stated = rows_of(designed, "characteristics", question=1)
