@@ -17,7 +17,7 @@ Item = TypeVar("Item")
 Result = TypeVar("Result")
 
 _MOST_BY_DEFAULT = 8
-# Python refuses a larger pool there.
+# On Windows, Python refuses a pool of more processes than this.
 _MOST_ON_WINDOWS = 61
 _work: list[Callable[[Any], Any]] = []
 """In a worker process, this holds the function to apply. It is sent once, and not with each item."""

@@ -12,7 +12,7 @@ from powerprior.errors import PowerPriorError
 _STEPS = 200
 _HALVINGS = 40
 _DIFFERENCE = 1e-5
-# In white coordinates, so one step may widen the approximation tenfold at most.
+# Curvatures are relative to the last approximation's, so with this floor one step widens it tenfold at most.
 _LEAST_CURVATURE = 1e-2
 
 

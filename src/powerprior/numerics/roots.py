@@ -7,7 +7,7 @@ from scipy import special
 
 from powerprior.base.arrays import Array
 
-# In normal scores, which are about SDs.
+# A quantile is found once its level is met to within this many normal scores, which are about SDs.
 TOLERANCE = 1e-5
 _MOST_STEPS = 150
 _TINY = 1e-300

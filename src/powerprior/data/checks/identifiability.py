@@ -6,7 +6,7 @@ import numpy as np
 
 _DEPENDENT = 1e-11
 _NEWTON_STEPS = 30
-# Multiplications per Newton step. Larger designs are searched on a subset of rows.
+# A Newton step may take this many multiplications. Larger designs are searched on a subset of rows.
 _NEWTON_WORK = 100_000_000
 
 

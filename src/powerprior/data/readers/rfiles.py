@@ -168,7 +168,7 @@ def _column(vector: RObject, values: np.ndarray) -> Any:
     if "factor" in classes:
         codes, distinct = pd.factorize(np.array([*_texts(vector, "levels"), ""], dtype=object))
         return pd.Categorical.from_codes(codes[np.nan_to_num(values, nan=0).astype(int) - 1], distinct)
-    # What haven brings from SPSS as missing by the user's definition, among numbers and among texts.
+    # haven keeps the values that an SPSS user defined as missing in attributes, for numbers and for texts.
     series = pd.Series(values, dtype=values.dtype)
     missing = series.isin(_attribute(vector, "na_values"))
     if bounds := _attribute(vector, "na_range"):

@@ -23,9 +23,9 @@ _SETTLED = 0.05
 _NUDGE = 0.01
 # A mode whose density is lower by this much has no mass, however much wider it may be.
 _DEPTH = 30.0
-# The same for a shoulder, which is about as wide as its mode.
+# A shoulder is about as wide as its mode, so it has no mass once its log density is lower by this much.
 _SHOULDER_DEPTH = 15.0
-# Shares of the way from a climb's start to its end.
+# Landmarks are placed at these shares of the way from a climb's start to its end.
 _ON_THE_WAY = np.linspace(0, 1, 9)
 
 

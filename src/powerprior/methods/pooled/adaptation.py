@@ -102,7 +102,7 @@ def _expectation_maximisation(
     products = lifted.astype(np.float32)[first] * lifted.astype(np.float32)[second]
     means = lifted[1:, rng.permutation(systematic(weights * 8 * count, rng))[:count]].T
     if count <= _MOST_TIED:
-        # Along the direction of the greatest skewness, in which a wedge or a funnel opens.
+        # A few components start along the direction of the greatest skewness, in which a wedge or a funnel opens.
         skewness = lifted[1:] @ (weights * (lifted[1:] ** 2).sum(axis=0))
         means = np.outer(np.linspace(-1, 1, count), skewness / (np.linalg.norm(skewness) + 1e-300))
     mass = np.ones(count)

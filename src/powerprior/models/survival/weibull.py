@@ -47,7 +47,7 @@ class Weibull(EventTimes):
         expected = self.risk * np.exp(z)
         value = self.log_base + events * point[-1] + self.events @ z - expected.sum()
         gradient, hessian = self._columns @ (self.events - expected), -(self._columns * expected) @ self._columns.T
-        # From the shape to its log.
+        # The chain rule turns derivatives in the shape into those in its log.
         gradient[-1] *= natural[-1]
         hessian[-1] *= natural[-1]
         hessian[:, -1] *= natural[-1]

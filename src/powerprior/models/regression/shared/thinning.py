@@ -35,7 +35,7 @@ def thinned(averages: Averages, arms: Mapping[str, Array], draws: Array) -> Arra
     features = np.column_stack([np.ones(len(draws)), (both - middle) / np.where(high > low, high - low, 1)])
     by_distance = np.argsort(np.abs(features[:, 1:]).max(axis=1))
     inner, outer = np.split(by_distance, [round(len(draws) * (1 - _OUTERMOST))])
-    # Evenly over the ranks, and more densely towards the edge, where a fit goes wrong first.
+    # The pilot draws cover all distances from the middle, most densely at the edge, where a fit goes wrong first.
     pilot = inner[np.unique((np.sqrt(np.linspace(0, 1, needed)) * (len(inner) - 1)).astype(int))[::-1]]
     missed = averages(arms, draws[pilot]) - rough[pilot]
     values = rough + features @ np.linalg.lstsq(features[pilot[1::2]], missed[1::2], rcond=1e-6)[0]

@@ -25,7 +25,7 @@ class Baseline(ABC):
         """Return the patients' mean survival, as draws by times. `eta` and `shares` are draws by rows."""
         curves, log_cumulative = np.empty((len(eta), len(times))), self.log_cumulative(draws, stratum, times)
         top = eta.max(axis=1, keepdims=True)
-        # Relative to the largest risk, so that a huge risk and a tiny baseline give their product.
+        # Risks are taken relative to the largest, so that a huge risk and a tiny baseline give their product.
         risks, cumulative = np.exp(eta - top), np.exp(np.minimum(log_cumulative + top, LARGEST_LOG))
         wide = np.flatnonzero(top[:, 0] - eta.min(axis=1) > LARGEST_LOG / 2)
         for index in range(len(times)):
