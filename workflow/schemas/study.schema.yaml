@@ -51,6 +51,9 @@ properties:
   shared_a0:
     description: Whether all historical sets have one and the same a0 (true or false).
     type: boolean
+  map: {$ref: "borrowing.schema.yaml#/$defs/map"}
+  robust: {$ref: "borrowing.schema.yaml#/$defs/robust"}
+  alternatives: {$ref: "borrowing.schema.yaml#/$defs/alternatives"}
   questions:
     description: A list of claims such as "treatment < 0", each with an optional threshold.
     type: array

@@ -14,8 +14,8 @@ from powerprior.base.progress import SILENT, Progress
 from powerprior.borrowing.interface import Computing
 from powerprior.errors import InputError
 from powerprior.methods.interface import Solution
-from powerprior.study.a0 import borrowing_of
-from powerprior.study.build import build, naming, require_few_free
+from powerprior.study.borrowing import borrowing_of
+from powerprior.study.build import Built, build, naming, require_few_free
 from powerprior.study.file import Study, plain
 from powerprior.study.outcome import read_claims
 from powerprior.study.planned import require_planned_history
@@ -36,7 +36,7 @@ def run_study(
     built = build(study)
     computing = Computing(int(settings.get("seed", 1)), settings, engine, cache, cores, progress)
     with naming(study.source):
-        borrowing = borrowing_of(settings, built.problem)
+        borrowing = borrowing_of(settings, built)
         questions = read_claims(settings.get("questions", []), settings, built.problem)
         problem = replace(built.problem, findings=study.notes + built.problem.findings + borrowing.findings())
         analyser = borrowing.analyser(problem, questions, computing)
@@ -68,7 +68,7 @@ def with_a0(record: Record, a0: Any, shared_a0: bool | None = None) -> Record:
         settings["shared_a0"] = shared_a0
     validate(settings, "study", "the new prior")
     require_few_free(settings, record.problem)
-    borrowing = borrowing_of(settings, record.problem)
+    borrowing = borrowing_of(settings, Built(record.problem, None))
     others = tuple(finding for finding in record.problem.findings if finding not in record.borrowing.findings())
     problem = replace(record.problem, findings=others + borrowing.findings())
     computing = Computing(record.provenance["seed"], settings | {"method": record.method})

@@ -10,7 +10,7 @@ import numpy as np
 from powerprior import models
 from powerprior.errors import InputError
 from powerprior.planning.records import Setting
-from powerprior.study.a0 import borrowing_of
+from powerprior.study.borrowing import borrowing_of
 from powerprior.study.build import build, naming
 from powerprior.study.design import Outline
 from powerprior.study.design_keys import read_outline
@@ -46,7 +46,7 @@ def make_plan(study: Study, engine: str = "auto") -> Plan:
     problem, encoded = built.problem, built.encoded
     assert encoded is not None
     with naming(study.source):
-        borrowing = borrowing_of(settings, problem)
+        borrowing = borrowing_of(frozen, built)
         questions = read_claims(settings["questions"], settings, problem)
     frozen |= borrowing.study_keys()
     frozen["questions"] = [{"claim": question.claim, "threshold": question.threshold} for question in questions]

@@ -5,19 +5,12 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from powerprior.base.arrays import Array
-from powerprior.borrowing.interface import Borrowing
-from powerprior.borrowing.power.prior import PowerPrior
 from powerprior.engines.problem import INFORMATION, Problem
 from powerprior.errors import InputError
 from powerprior.inference.a0 import A0Model, A0Prior
 from powerprior.models.priors import parse_distribution
 
 LARGEST = 100.0
-
-
-def borrowing_of(settings: Mapping[str, Any], problem: Problem) -> Borrowing:
-    """Return the way of borrowing that a study states."""
-    return PowerPrior(a0_of(settings, problem))
 
 
 def a0_of(settings: Mapping[str, Any], problem: Problem) -> A0Model:

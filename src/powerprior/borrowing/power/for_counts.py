@@ -1,6 +1,6 @@
 """The normalised power prior of counts as a finite mixture over a0, which serves every outcome of the new trial."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache, reduce
 from itertools import pairwise
 
@@ -36,6 +36,19 @@ class CountPrior:
     """Each arm's two natural parameters when every free a0 is 0, with shape (2, 2)."""
     steepness: Array
     """The prior's chance that a natural parameter is within x of `least` goes as x to this power, with shape (2, 2)."""
+
+    def with_component(self, natural: Array, weight: float) -> "CountPrior":
+        """Return the mixture of this prior with one that borrows nothing, which has this weight."""
+        # A component at or below the smallest shape decides alone whether a moment exists.
+        steepness = np.where(natural <= self.least, 0, self.steepness)
+        return replace(
+            self,
+            powers=np.pad(self.powers, ((0, 1), (0, 0))),
+            log_weights=np.append(self.log_weights + np.log1p(-weight), np.log(weight)),
+            natural=np.concatenate([self.natural, natural[None]]),
+            least=np.minimum(self.least, natural),
+            steepness=steepness,
+        )
 
 
 def count_prior(a0: A0Model, prior: Array, statistics: Array, seed: int) -> CountPrior:

@@ -1,0 +1,69 @@
+"""The robust prior as a way of borrowing: (1 - w) times the prior from history, plus w times a vague prior."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from powerprior import models
+from powerprior.base.arrays import Array
+from powerprior.borrowing.interface import Analyser, Borrowing, Computing, HistoricalFits
+from powerprior.borrowing.power.for_counts import CountPrior
+from powerprior.borrowing.power.integrated import IntegratedPrior
+from powerprior.decisions.claims import Question
+from powerprior.engines.problem import Problem
+
+if TYPE_CHECKING:
+    from powerprior.methods.pooled.records import Fit
+
+
+@dataclass(frozen=True)
+class Robust(Borrowing):
+    informative: Borrowing
+    vague_weight: float
+    vague_priors: Mapping[str, Any]
+    """The priors of the vague part that differ from the initial ones, as the study key `vague` states them."""
+    vague: Problem = field(compare=False, repr=False)
+    """The study's problem with the vague part as its initial prior. It is only ever analysed without borrowing."""
+
+    @property
+    def strength(self) -> float:
+        return self.informative.strength
+
+    def with_strength(self, strength: float) -> "Robust":
+        return replace(self, informative=self.informative.with_strength(strength))
+
+    def lending_sets(self) -> list[int]:
+        return self.informative.lending_sets()
+
+    def fixed_weights(self) -> None:
+        return None
+
+    def study_keys(self) -> dict[str, Any]:
+        robust = {"vague_weight": self.vague_weight, "vague": dict(self.vague_priors)}
+        return self.informative.study_keys() | {"robust": robust}
+
+    def findings(self) -> tuple[str, ...]:
+        return self.informative.findings()
+
+    def analyser(self, problem: Problem, questions: tuple[Question, ...], computing: Computing) -> Analyser:
+        raise NotImplementedError
+
+    def for_counts(self, initial: Array, history: Array, seed: int) -> list[CountPrior]:
+        family = models.closed_form(self.vague)
+        assert family is not None
+        # A single arm is carried as a treated arm beside an empty control arm.
+        natural = np.vstack([initial[0], family.prior.reshape(-1, 2)])[-2:]
+        priors = self.informative.for_counts(initial, history, seed)
+        return [each.with_component(natural, self.vague_weight) for each in priors]
+
+    @property
+    def clearance(self) -> float:
+        return self.informative.clearance
+
+    def fit_history(self, problem: Problem, computing: Computing) -> HistoricalFits:
+        return self.informative.fit_history(problem, computing)
+
+    def integrated(self, problem: Problem, fits: tuple["Fit", ...], seed: int) -> IntegratedPrior:
+        return self.informative.integrated(problem, fits, seed)
