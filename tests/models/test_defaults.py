@@ -120,7 +120,7 @@ def test_units_and_origins_change_no_effect(model):
         for change in (lambda data: data, rescaled)
     )
     slopes = [list(first.parameters).index(name) for name in ("age", "arm")]
-    found = [estimate(each.prior, each.sets[-1].own) for each in map(models.regression, (first, second))]
+    found = [estimate(each.prior, each.sets[-1].own) for each in map(models.densities, (first, second))]
     assert found[1].point[slopes] == pytest.approx(found[0].point[slopes] * [12, 1], rel=1e-3)
     assert found[1].error[slopes] == pytest.approx(found[0].error[slopes] * [12, 1], rel=1e-3)
 

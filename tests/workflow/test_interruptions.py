@@ -172,7 +172,7 @@ def test_a_supplement_of_the_first_release_verifies(undisturbed):
         ("src/powerprior/methods/pooled/bridge.py", "X = 1", {"pooled"}, {"whole_grid", "joint", "make_figure_1"}),
         ("src/powerprior/methods/gam/smooth.py", "X = 1", {"whole_grid", "joint"}, {"prepare", "pooled"}),
         ("src/powerprior/methods/gam/fits.py", "# a comment", set(), {"whole_grid", "fit_batch", "joint"}),
-        ("src/powerprior/models/cure.py", "X = 1", set(), {"prepare", "whole_grid"}),
+        ("src/powerprior/models/survival/cure.py", "X = 1", set(), {"prepare", "whole_grid"}),
         ("stan/include/power.stan", "// changed", {"prepare", "compile", "whole_grid"}, set()),
         (
             "small.yaml",
