@@ -63,6 +63,15 @@ class HistoricalFits:
     failures: tuple[str, ...] = ()
 
 
+@dataclass(frozen=True)
+class VaguePart:
+    """The part of a robust prior that ignores the history."""
+
+    weight: float
+    problem: Problem
+    """The study's problem with that part as its initial prior."""
+
+
 class Borrowing(ABC):
     """A way in which the history becomes a prior for the new trial. It is a value, and compares by its contents."""
 
@@ -70,6 +79,11 @@ class Borrowing(ABC):
     @abstractmethod
     def strength(self) -> float:
         """The most weight that a historical patient can get. At 0 nothing is borrowed."""
+
+    @property
+    def vague_part(self) -> VaguePart | None:
+        """What `integrated` and `fit_history` leave out of the prior, if anything."""
+        return None
 
     @abstractmethod
     def with_strength(self, strength: float) -> "Borrowing":

@@ -63,6 +63,12 @@ class Marginal(ABC):
     def take(self, rows: np.ndarray) -> Self:
         return replace(self, **{field.name: getattr(self, field.name).take(rows) for field in fields(self)})
 
+    def followed_by(self, other: Self) -> Self:
+        """Return the marginal that has this one's rows and then the other's."""
+        pairs = {field.name: (getattr(self, field.name), getattr(other, field.name)) for field in fields(self)}
+        joined = {n: a.followed_by(b) if isinstance(a, Marginal) else np.append(a, b) for n, (a, b) in pairs.items()}
+        return replace(self, **joined)
+
 
 class Positive(Marginal):
     def link(self, x: Array) -> Array:

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
+from powerprior.planning.drift import CurveKind, DriftPoint, drift_trials
 from powerprior.planning.holding import Limit
 from powerprior.planning.interface import Calculator, Cell, Estimate
 from powerprior.planning.plan import Plan
@@ -20,12 +21,14 @@ class Calibrated:
     If no threshold holds it, `threshold` and `type_1_error` are None and `success` is empty.
     """
 
-    way: Way
+    way: str
     size: Size
     threshold: float | None
     type_1_error: Estimate | None
     success: dict[str, Estimate]
     """The chance of success under each stated truth."""
+    power: tuple[tuple[DriftPoint, Estimate], ...] = ()
+    """The power along the curves of drift."""
 
 
 def calibrate(plan: Plan, calculator: Calculator, work: Work, solution: Solved) -> list[Calibrated]:
@@ -34,7 +37,7 @@ def calibrate(plan: Plan, calculator: Calculator, work: Work, solution: Solved) 
     limit = Limit(plan, calculator, [work.paths[claim].curve(size) for size in solution.held_at], work.truths)
     found: list[Calibrated] = []
     for way in work.ways:
-        if way is Way.STATED and solution.goal == "threshold" and solution.status != Status.NONE:
+        if way == Way.STATED and solution.goal == "threshold" and solution.status != Status.NONE:
             found += _under(limit, way, solution.value)
         elif (held := limit.threshold(way)).found:
             found += _under(limit, way, held.value)
@@ -43,7 +46,7 @@ def calibrate(plan: Plan, calculator: Calculator, work: Work, solution: Solved) 
     return found
 
 
-def _under(limit: Limit, way: Way, threshold: float) -> Sequence[Calibrated]:
+def _under(limit: Limit, way: str, threshold: float) -> Sequence[Calibrated]:
     """Measure the worst type I error and the chances of success at each size, under this threshold."""
     plan, calculator, claim = limit.plan, limit.calculator, limit.plan.outline.goals.question
     questions = list(plan.setting.questions)
@@ -56,5 +59,9 @@ def _under(limit: Limit, way: Way, threshold: float) -> Sequence[Calibrated]:
         chances = zip(limit.truths, calculator.probabilities(cells, claim), strict=True)
         success = {truth.name: each.success(questions[claim].rule) for truth, each in chances}
         worst = Search(calculator, plan.outline, curve, way, questions[claim].rule).worst()
-        found.append(Calibrated(way, curve.size, threshold, worst.peak.error, success))
+        points = [each for value in curve.values for each in curve.path.points(value) if each.kind is CurveKind.POWER]
+        cells = [Cell(curve.size, each.truth, drift_trials(plan.outline), (way,)) for each in points]
+        power = [each.success(questions[claim].rule) for each in calculator.probabilities(cells, claim)]
+        along = tuple(zip(points, power, strict=True))
+        found.append(Calibrated(way, curve.size, threshold, worst.peak.error, success, along))
     return found

@@ -10,7 +10,8 @@ TABLES = ("characteristics", "drift", "worst", "influence", "truths", "solutions
 MARKER = "characteristics.csv"
 PLAN = "plan.yaml"
 NAMES = (*(f"{table}.csv" for table in TABLES), PLAN, "provenance.json", "report.html")
-OPTIONAL = ("successes.csv", "calibrated.csv", "figures/design_*", "historical_data_*.parquet")
+_SOMETIMES = ("successes.csv", "calibrated.csv", "calibrated_drift.csv")
+OPTIONAL = (*_SOMETIMES, "figures/design_*", "historical_data_*.parquet")
 PIECE = 250
 """The number of trials in one call of the simulator. Cores and jobs take whole pieces, so no result depends on them."""
 
@@ -19,7 +20,7 @@ def check_destination(folder: Path) -> None:
     """Raise InputError if writing a design to this folder would overwrite anything but an earlier design."""
     if folder.exists() and not folder.is_dir():
         raise InputError(f"{folder} is a file. Name a folder for the results.")
-    taken = [name for name in (*NAMES, "successes.csv", "calibrated.csv") if (folder / name).exists()]
+    taken = [name for name in (*NAMES, *_SOMETIMES) if (folder / name).exists()]
     marker = folder / MARKER
     if taken and not (marker.is_file() and marker.read_bytes().startswith(b"truth,n_control,n_treated,")):
         raise InputError(f"{folder} has a {taken[0]} that is not from a design. Name another folder.")

@@ -10,6 +10,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from powerprior.base.arrays import Array
 from powerprior.decisions.rule import Rule
 from powerprior.planning.drift import DriftCurve
 from powerprior.planning.interface import SEARCH, Calculator, Cell, Estimate, Frequent, Probabilities
@@ -21,6 +22,8 @@ from powerprior.study.design import Truth
 LEAST_THRESHOLD = 0.5
 _THRESHOLDS = np.append(np.arange(50_000, 99_900) / 1e5, np.arange(999_000, 1_000_000) / 1e6)
 """A threshold is found to five decimals, or to six near 1, where the outcomes' probabilities crowd together."""
+_BEYOND = np.round(1 - np.outer(10.0 ** -np.arange(8, 12), np.arange(99, 9, -1)).ravel(), 12)
+"""No analysis is precise enough to apply these, which reach 1 - 1e-10. They only complete an exact comparison."""
 # An outcome is frequent if it has this share of the limit under a null truth, or this chance under a stated truth.
 _SHARE_OF_LIMIT, _FREQUENT = 0.2, 0.02
 _TRIALS_FOR_FREQUENT = 1000
@@ -53,7 +56,7 @@ class Limit:
     def _limit(self) -> float:
         return self.plan.outline.goals.type_1_error or 1.0
 
-    def threshold(self, way: Way = Way.STATED, least: float = LEAST_THRESHOLD) -> Held:
+    def threshold(self, way: str = Way.STATED, least: float = LEAST_THRESHOLD) -> Held:
         """Find the lowest threshold from `least` that holds the limit and keeps clear of frequent outcomes."""
         trials = min(self.plan.outline.trials, _TRIALS_FOR_FREQUENT)
         stated = [
@@ -63,6 +66,8 @@ class Limit:
         watched = self._suspects(self.calculator, way, self.plan.setting.questions[self._claim].rule, sharp=True)
         while True:
             held = self._lowest(self._sharp(watched), frequent, least)
+            if not held.found and way != Way.STATED and self.calculator.exact:
+                held = self._first(self._sharp(watched), _BEYOND)
             suspects = self._suspects(self.calculator, way, Rule(held.value), sharp=True) if held.found else []
             errors = [each.success(Rule(held.value)) for each in self._sharp(suspects)]
             failing = [cell for cell, error in zip(suspects, errors, strict=True) if _cautious(error) > self._limit]
@@ -82,7 +87,7 @@ class Limit:
             watched += [cell for cell in suspects if not self._tried(calculator, most, [cell]).found]
             most = self._lowered(held, watched)
 
-    def _suspects(self, calculator: Calculator, way: Way, rule: Rule, *, sharp: bool) -> list[Cell]:
+    def _suspects(self, calculator: Calculator, way: str, rule: Rule, *, sharp: bool) -> list[Cell]:
         """Return the cells among which the worst type I error of each curve lies."""
         searches = [Search(calculator, self.plan.outline, each, way, rule, SEARCH, sharp) for each in self.curves]
         return [cell for search in searches for cell in search.suspects()]
@@ -92,20 +97,24 @@ class Limit:
 
     def _lowest(self, watched: list[Probabilities], frequent: list[Frequent], least: float) -> Held:
         """Return the lowest threshold that holds the limit under the watched truths, clear of frequent outcomes."""
-
-        def at(threshold: float) -> Held:
-            errors = [each.success(Rule(threshold)) for each in watched]
-            return Held(float(threshold), _largest(errors), max(map(_cautious, errors)) <= self._limit)
-
-        first, last = int(np.searchsorted(_THRESHOLDS, least)), len(_THRESHOLDS) - 1
-        index = bisect_left(_THRESHOLDS, True, first, last, key=lambda threshold: at(threshold).found)
+        last = len(_THRESHOLDS) - 1
+        index = int(np.searchsorted(_THRESHOLDS, self._first(watched, _THRESHOLDS[_THRESHOLDS >= least]).value))
         outcomes = [*frequent, *(each.frequent(_SHARE_OF_LIMIT * self._limit) for each in watched)]
         pairs = sorted(pair for each in outcomes for pair in zip(each.probability, each.clearance, strict=True))
         for probability, clearance in pairs:
             if probability + clearance < _THRESHOLDS[last]:
                 while abs(Rule(_THRESHOLDS[index]).margin(probability)) < clearance and index < last:
                     index += 1
-        return at(_THRESHOLDS[index])
+        return self._at(watched, _THRESHOLDS[index])
+
+    def _first(self, watched: list[Probabilities], thresholds: Array) -> Held:
+        """Return the first of these rising thresholds that holds the limit, or else the last."""
+        index = bisect_left(thresholds, True, hi=len(thresholds) - 1, key=lambda each: self._at(watched, each).found)
+        return self._at(watched, thresholds[index])
+
+    def _at(self, watched: list[Probabilities], threshold: float) -> Held:
+        errors = [each.success(Rule(threshold)) for each in watched]
+        return Held(float(threshold), _largest(errors), max(map(_cautious, errors)) <= self._limit)
 
     def _under(self, largest: float) -> Calculator:
         return self.calculator.changed(self.plan.setting.borrowing.with_strength(largest), self.plan.setting.questions)

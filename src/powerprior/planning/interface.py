@@ -36,7 +36,7 @@ class Cell:
     size: Size
     truth: Truth
     trials: int
-    ways: tuple[Way, ...] = ALL_WAYS
+    ways: tuple[str, ...] = ALL_WAYS
     detailed: bool = False
     """Whether more than the chance of success is wanted."""
     stream: int = 0
@@ -44,7 +44,7 @@ class Cell:
 
 
 Measures = dict[str, Estimate]
-Result = Mapping[Way, Sequence[Measures]]
+Result = Mapping[str, Sequence[Measures]]
 """What was found in one cell. For each way of borrowing, it has each claim's measures by their names in the tables."""
 
 
@@ -98,8 +98,8 @@ class Drifter(Protocol):
 class Tuning:
     """How finely the searches work, which depends on what one evaluation costs."""
 
-    ways: tuple[Way, ...]
-    """The ways of borrowing that drift is examined for."""
+    ways: tuple[str, ...]
+    """The ways of borrowing that drift is examined for, beside the study's alternatives."""
     steps: int
     """The number of even steps that a curve of drift starts with, before any is halved."""
     widest_step: float
@@ -157,7 +157,7 @@ class Calculator(Protocol):
     def estimated(self, claim: int) -> str:
         """Name the claim's effect on the scale on which it is estimated, which the effective sample size is of."""
 
-    def prior(self, way: Way) -> PriorView:
+    def prior(self, way: str) -> PriorView:
         """Describe the claims under this way of borrowing, before any current data."""
 
     @property

@@ -10,7 +10,7 @@ import numpy as np
 from powerprior import models
 from powerprior.errors import InputError
 from powerprior.planning.records import Setting
-from powerprior.study.borrowing import borrowing_of
+from powerprior.study.borrowing import alternatives_of, borrowing_of
 from powerprior.study.build import build, naming
 from powerprior.study.design import Outline
 from powerprior.study.design_keys import read_outline
@@ -46,9 +46,11 @@ def make_plan(study: Study, engine: str = "auto") -> Plan:
     problem, encoded = built.problem, built.encoded
     assert encoded is not None
     with naming(study.source):
-        borrowing = borrowing_of(frozen, built)
+        borrowing, alternatives = borrowing_of(frozen, built), alternatives_of(frozen, built)
         questions = read_claims(settings["questions"], settings, problem)
     frozen |= borrowing.study_keys()
+    if alternatives:
+        frozen["alternatives"] = [{"name": name} | each.study_keys() for name, each in alternatives.items()]
     frozen["questions"] = [{"claim": question.claim, "threshold": question.threshold} for question in questions]
 
     follow_up = outline.follow_up
@@ -57,11 +59,14 @@ def make_plan(study: Study, engine: str = "auto") -> Plan:
         longest = max(float(np.max(each.y)) for each in encoded.historical)
         outline = replace(outline, follow_up=replace(follow_up, end_time=follow_up.accrual + longest))
     seed, engine = int(settings.get("seed", 1)), settings.get("engine", engine)
-    setting = Setting(problem, encoded, borrowing, questions, outline.follow_up, seed, engine, frozen, outline.drift)
+    setting = Setting(
+        problem, encoded, borrowing, questions, outline.follow_up, seed, engine, frozen, outline.drift, alternatives
+    )
     findings = (
         *study.notes,
         *first.problem.findings,
         *borrowing.findings(),
+        *(f"Under '{name}': {finding}" for name, each in alternatives.items() for finding in each.findings()),
         *ratio_findings(settings, problem, questions),
     )
     return Plan(replace(study, settings=frozen), outline, setting, findings, first.problem.notes)

@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 
 
 class Way(StrEnum):
-    """The names under which a design's tables give the ways of borrowing that it compares."""
+    """The ways of borrowing that every design compares. Any other `way` is the name of one of its alternatives."""
 
     STATED = "stated"
     NONE = "none"
@@ -54,10 +54,18 @@ class Setting:
     settings: Mapping[str, Any] = field(default_factory=dict)
     """The keys of the frozen study."""
     drift: Drift | None = None
+    alternatives: Mapping[str, Borrowing] = field(default_factory=dict)
 
-    def under(self, way: Way) -> Borrowing:
-        """Return the stated borrowing, or one of the two that it is compared with."""
-        return self.borrowing if way is Way.STATED else PowerPrior.fixed(float(way is Way.FULL), self.problem.sets)
+    @property
+    def ways(self) -> tuple[str, ...]:
+        """The names of all the ways of borrowing that the design compares."""
+        return (*Way, *self.alternatives)
+
+    def under(self, way: str) -> Borrowing:
+        """Return the stated borrowing, or one that it is compared with."""
+        if way in self.alternatives:
+            return self.alternatives[way]
+        return self.borrowing if way == Way.STATED else PowerPrior.fixed(float(way == Way.FULL), self.problem.sets)
 
     def computing(self, seed: int) -> Computing:
         """Return how a prior or a single trial is to be fitted. A design ignores the study's `method`."""
@@ -112,7 +120,7 @@ class TrialBatch:
 
     true: Array
     """The true value of each claim's quantity, with shape (trials, claims)."""
-    analyses: Mapping[Way, Analyses]
+    analyses: Mapping[str, Analyses]
     facts: Mapping[str, Array]
     """One number for each trial, such as `events` and `duration`. The tables give their means."""
 

@@ -122,7 +122,7 @@ def finish(study: Study, settled: Settled, results: Sequence[Result], progress: 
         points = [(*point, result) for point, result in zip(work.drifting, drifting, strict=True)]
         points += _at_the_peaks(settled, worsts) if calculator.exact else []
         solved_for = [each for each in worsts if each.curve.path.claim == plan.outline.goals.question]
-        stated_way = [each for each in solved_for if each.way is Way.STATED]
+        stated_way = [each for each in solved_for if each.way == Way.STATED]
         trials = None if calculator.exact else plan.outline.trials
         solutions = tuple(confirmed(each, stated_way, trials) for each in settled.solutions)
         made = {
@@ -135,7 +135,9 @@ def finish(study: Study, settled: Settled, results: Sequence[Result], progress: 
         }
         if solutions and solutions[0].held_at:
             progress.stage("calibrating the comparison")
-            made["calibrated"] = tables.calibrated(plan, work, calibrate(plan, calculator, work, solutions[0]))
+            calibrated = calibrate(plan, calculator, work, solutions[0])
+            made["calibrated"] = tables.calibrated(plan, work, calibrated)
+            made["calibrated_drift"] = tables.calibrated_drift(plan, calculator, calibrated)
         if isinstance(calculator, Enumerator):
             made["successes"] = _successes(plan, calculator, work)
     provenance = provenance_of(study) | {

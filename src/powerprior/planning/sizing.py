@@ -112,12 +112,12 @@ class Sizer:
         start = min(self._ladder.rung_within(tuning.fewest_patients), self.top)
         return search(self.power, outgrown, self._target, _climb(start, self.top, tuning.growth), tooth)
 
-    def measured(self, rung: int, stream: int = SEARCH, way: Way = Way.STATED, trials: int | None = None) -> Estimate:
+    def measured(self, rung: int, stream: int = SEARCH, way: str = Way.STATED, trials: int | None = None) -> Estimate:
         """Return the power from the design's own number of trials, unless `trials` says otherwise."""
         cell = Cell(self._ladder.size(rung), self._truth, trials or self._outline.trials, (way,), stream=stream)
         return self._calculator.evaluate([cell])[0][way][self._outline.goals.question]["success"]
 
-    def _pilot(self, rung: int, way: Way) -> Estimate:
+    def _pilot(self, rung: int, way: str) -> Estimate:
         trials = max(min(_PILOT_TRIALS, _PILOT_PATIENTS // max(self._ladder.size(rung).total, 1)), _FEWEST_PILOT_TRIALS)
         return self.measured(rung, way=way, trials=min(trials, self._outline.trials))
 

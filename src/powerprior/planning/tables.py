@@ -10,7 +10,7 @@ from powerprior.planning.calibration import Calibrated
 from powerprior.planning.drift import CurveKind, DriftPoint
 from powerprior.planning.interface import Calculator, Cell, Estimate, Measures, Result
 from powerprior.planning.plan import Plan
-from powerprior.planning.records import Axis, TrialEffort, Way
+from powerprior.planning.records import Axis, TrialEffort
 from powerprior.planning.solving import Solved
 from powerprior.planning.truths.stated import plain
 from powerprior.planning.work import Work
@@ -24,6 +24,7 @@ _COUNTS = ("trials", *_EFFORTS.values(), "unsettled")
 _POINT = ("question", "threshold", "drifts", "value")
 _DRIFT = ("claim", "borrowing", "kind", "truth", "control", "success", "mcse", *_COUNTS, *_POINT)
 _WORST = ("claim", "borrowing", "type_1_error", "mcse", "control", "range_from", "range_to", *_POINT, "truth")
+_CALIBRATED_DRIFT = ("borrowing", "truth", "threshold", "drifts", "value", "success", "mcse")
 _SOLUTIONS = ("goal", "status", "claim", "truth", "target", "value", "reached", "mcse")
 
 
@@ -64,7 +65,7 @@ def characteristics(plan: Plan, calculator: Calculator, work: Work, results: Seq
             for way in cell.ways:
                 measures = result[way][claim]
                 row = {"truth": cell.truth.name, **size_columns(plan, cell.size), "claim": question.claim}
-                row |= {"borrowing": way.value, **_success(measures)}
+                row |= {"borrowing": str(way), **_success(measures)}
                 row |= {name: measures[name].value for name in _ACCURACY}
                 row |= {f"{name}_mcse": measures[name].mcse for name in _ACCURACY}
                 row["a0"] = row["patients"] / plan.setting.problem.sizes[:-1].sum()
@@ -80,14 +81,14 @@ def characteristics(plan: Plan, calculator: Calculator, work: Work, results: Seq
 
 def influence(plan: Plan, calculator: Calculator, work: Work, results: Sequence[Result]) -> pd.DataFrame:
     """Tabulate what the history alone says of each claim, and how many patients it is worth."""
-    priors = {way: calculator.prior(way) for way in Way}
+    priors = {way: calculator.prior(way) for way in plan.setting.ways}
     rows = []
     for cell, result in zip(work.stated, results, strict=True):
         for claim, question in enumerate(plan.setting.questions):
             for way, prior in priors.items():
                 measures = result[way][claim]
                 row = {"truth": cell.truth.name, **size_columns(plan, cell.size), "claim": question.claim}
-                row |= {"borrowing": way.value, "prior_probability": prior.probability[claim]}
+                row |= {"borrowing": str(way), "prior_probability": prior.probability[claim]}
                 row |= {"prior_mcse": prior.probability_error[claim], "prior_sd": np.sqrt(prior.variance[claim])}
                 row |= {name: measures[name].value if name in measures else 0.0 for name in _INFLUENCE}
                 row["ess_mcse"] = measures["ess_mean"].mcse if "ess_mean" in measures else 0.0
@@ -104,7 +105,7 @@ def drift(plan: Plan, calculator: Calculator, points: Iterable[tuple[DriftPoint,
         for index, way in enumerate(cell.ways):
             measures = result[way][point.claim]
             row = size_columns(plan, cell.size) | _question(plan, point.claim) | place | _success(measures)
-            row |= {"borrowing": way.value, "kind": point.kind.value, "truth": point.source}
+            row |= {"borrowing": str(way), "kind": point.kind.value, "truth": point.source}
             curve = (point.kind is CurveKind.POWER, point.source) if scale.axis is Axis.CONTROL else ()
             key = (sizes.index(cell.size), point.claim, curve, point.value, index)
             if key not in rows or row["success"] > rows[key]["success"]:
@@ -124,7 +125,7 @@ def worst(plan: Plan, calculator: Calculator, worsts: Sequence[Worst]) -> pd.Dat
     for each in worsts:
         curve, peak = each.curve, each.peak
         examined = [value for value in curve.values if curve.path.nulls(value)]
-        row = size_columns(plan, curve.size) | _question(plan, curve.path.claim) | {"borrowing": each.way.value}
+        row = size_columns(plan, curve.size) | _question(plan, curve.path.claim) | {"borrowing": str(each.way)}
         row |= {"type_1_error": peak.error.value, "mcse": peak.error.mcse, "truth": each.source}
         row |= {"range_from": examined[0], "range_to": examined[-1]}
         rows.append(row | _place(calculator, peak.value, peak.cell.truth))
@@ -138,11 +139,23 @@ def calibrated(plan: Plan, work: Work, found: Sequence[Calibrated]) -> pd.DataFr
         error = each.type_1_error or unknown
         for truth in work.truths:
             success = each.success.get(truth.name, unknown)
-            row = {"borrowing": each.way.value, "truth": truth.name, "threshold": each.threshold or np.nan}
+            row = {"borrowing": str(each.way), "truth": truth.name, "threshold": each.threshold or np.nan}
             row |= {"type_1_error": error.value, "success": success.value, "mcse": success.mcse}
             row |= {"type_1_error_mcse": error.mcse, "claim": plan.setting.questions[plan.outline.goals.question].claim}
             rows.append(row | size_columns(plan, each.size))
     return pd.DataFrame(rows)
+
+
+def calibrated_drift(plan: Plan, calculator: Calculator, found: Sequence[Calibrated]) -> pd.DataFrame:
+    """Tabulate the power along the scale of drift, with each way of borrowing under its calibrated threshold."""
+    rows = [
+        {"borrowing": str(each.way), "truth": point.source, "threshold": each.threshold}
+        | {"drifts": calculator.drift.scale.label, "value": point.value, "success": power.value, "mcse": power.mcse}
+        | size_columns(plan, each.size)
+        for each in found
+        for point, power in each.power
+    ]
+    return pd.DataFrame(rows, columns=[*_CALIBRATED_DRIFT, *size_columns(plan, plan.outline.sizes[0])])
 
 
 def solutions(plan: Plan, found: Sequence[Solved]) -> pd.DataFrame:

@@ -11,7 +11,6 @@ from powerprior.errors import InputError
 from powerprior.planning.drift import DriftCurve, DriftPath, DriftPoint, drift_trials
 from powerprior.planning.interface import Calculator, Cell
 from powerprior.planning.plan import Plan
-from powerprior.planning.records import Way
 from powerprior.study.design import Size, Truth
 
 MOST_PATIENTS = 100_000
@@ -37,7 +36,7 @@ class Work:
     """There is one path for each claim, unless drift is off."""
     curves: list[DriftCurve]
     """There is one curve for each size and each claim that has a type I error."""
-    ways: tuple[Way, ...]
+    ways: tuple[str, ...]
     """The ways of borrowing that drift is examined for."""
     trials: int
     """The number of simulated trials at each point of a curve."""
@@ -59,10 +58,12 @@ def list_work(plan: Plan, calculator: Calculator) -> Work:
     outline = plan.outline
     truths = [calculator.complete(truth) for truth in outline.truths]
     holding = np.array([calculator.holding(truth) for truth in truths])
-    stated = [Cell(size, truth, outline.trials, detailed=True) for truth in truths for size in outline.sizes]
+    ways = plan.setting.ways
+    stated = [Cell(size, truth, outline.trials, ways, detailed=True) for truth in truths for size in outline.sizes]
     paths = [DriftPath(plan, calculator, claim, truths, each) for claim, each in enumerate(holding.T) if outline.drift]
     curves = [path.curve(size) for size in outline.sizes for path in paths if path.has_type_1_error]
-    return Work(truths, holding, stated, paths, curves, calculator.tuning.ways, drift_trials(outline))
+    drifting = (*calculator.tuning.ways, *plan.setting.alternatives)
+    return Work(truths, holding, stated, paths, curves, drifting, drift_trials(outline))
 
 
 def check_simulation(plan: Plan) -> None:

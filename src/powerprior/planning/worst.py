@@ -11,7 +11,6 @@ from dataclasses import dataclass, replace
 from powerprior.decisions.rule import Rule
 from powerprior.planning.drift import BOUNDARY, DriftCurve, drift_trials
 from powerprior.planning.interface import FRESH, Calculator, Cell, Estimate
-from powerprior.planning.records import Way
 from powerprior.study.design import Outline
 
 # A point stays in the race while it is within so many errors of the highest.
@@ -40,7 +39,7 @@ class Worst:
     """The largest type I error on one curve, under one way of borrowing."""
 
     curve: DriftCurve
-    way: Way
+    way: str
     peak: ErrorPeak
     source: str
     """The name of the stated truth that gives it, or `BOUNDARY`."""
@@ -55,7 +54,7 @@ class Search:
     calculator: Calculator
     outline: Outline
     curve: DriftCurve
-    way: Way
+    way: str
     rule: Rule
     stream: int = 0
     sharp: bool = False

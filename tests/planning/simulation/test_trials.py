@@ -16,6 +16,7 @@ from powerprior.base import store
 from powerprior.borrowing.power.prior import PowerPrior
 from powerprior.inference.a0 import A0Model, A0Prior
 from powerprior.planning.records import TrialEffort, Way
+from powerprior.planning.simulation.calculator import Simulator
 from powerprior.planning.simulation.engine import TrialSimulator
 from powerprior.planning.simulation.importance import Sampling
 from powerprior.planning.simulation.preparation import Preparation, prepare
@@ -125,7 +126,7 @@ def test_stan_takes_over_when_the_weights_fail(monkeypatch):
     planned, ways = design_of("logistic"), (Way.STATED, Way.NONE)
     truth = planned.simulator.complete(Truth("small effect", {"arm": -0.2}))
     usual = planned.run(1, ways, truth)
-    monkeypatch.setattr(Sampling, "verdict", lambda *_: None)
+    monkeypatch.setattr(Sampling, "sound", lambda *_: None)
     for way, by_stan in planned.run(1, ways, truth).analyses.items():
         ours = usual.analyses[way]
         assert by_stan.effort[0] == TrialEffort.STAN
@@ -142,7 +143,7 @@ def test_no_number_depends_on_batches_ways_workers_or_a_stored_preparation(model
     whole = planned.run(6, ALL_WAYS)
     store.save(tmp_path / "prepared.npz", planned.simulator.preparation)
     stored = TrialSimulator(planned.plan.setting, store.load(tmp_path / "prepared.npz", Preparation))
-    for other in (stored, pickle.loads(pickle.dumps(stored)), stored.with_borrowing(planned.plan.setting.borrowing)):
+    for other in (stored, pickle.loads(pickle.dumps(stored))):
         for way in ALL_WAYS:
             part = other.run(planned.size, planned.truth, range(4, 6), [way])
             assert np.array_equal(part.true, whole.true[4:])
@@ -154,7 +155,10 @@ def test_no_number_depends_on_batches_ways_workers_or_a_stored_preparation(model
 
 def test_another_prior_on_a0_needs_no_new_preparation():
     planned, a0 = design_of("logistic"), PowerPrior(A0Model((A0Prior(2, 2, 0.3),), 1))
-    changed = planned.simulator.with_borrowing(a0).run(planned.size, planned.truth, range(8), [Way.STATED])
+    calculator = Simulator(planned.plan.setting, planned.simulator.preparation).changed(
+        a0, planned.plan.setting.questions
+    )
+    changed = calculator.simulator.run(planned.size, planned.truth, range(8), [Way.STATED])
     setting = replace(planned.plan.setting, borrowing=a0)
     afresh = TrialSimulator(setting, prepare(setting)).run(planned.size, planned.truth, range(8), [Way.STATED])
     assert changed.analyses[Way.STATED].a0 == pytest.approx(afresh.analyses[Way.STATED].a0, abs=0.01)

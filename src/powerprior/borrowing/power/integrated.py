@@ -72,7 +72,7 @@ class IntegratedPrior:
 
     @classmethod
     def fixed(cls, powers: Array) -> "IntegratedPrior":
-        """Return the prior with these fixed powers. With one node, c is a constant factor and is left out."""
+        """Return the prior with these fixed powers, without the factor 1 / c, which only a mixture would need."""
         return cls(np.asarray(powers, float)[None], np.zeros(1), np.zeros(1), np.zeros((1, BLOCKS)))
 
     @property
@@ -86,8 +86,8 @@ class IntegratedPrior:
     def at(self, log_lik: Array) -> PriorAtDraws:
         """Evaluate g at the historical log-likelihoods, which have shape (draws, sets)."""
         if self.is_fixed:
-            draws = len(log_lik)
-            return PriorAtDraws(log_lik @ self.powers[0], self.powers.repeat(draws, 0), np.zeros((draws, BLOCKS)))
+            draws, log_g = len(log_lik), log_lik @ self.powers[0] - self.log_c[0]
+            return PriorAtDraws(log_g, self.powers.repeat(draws, 0), self.influence.repeat(draws, 0))
         features = np.column_stack([np.ones(len(self.powers)), self.powers, self.influence]).astype(np.float32)
         slopes = np.vstack([self.powers.T, self.log_weights])
         extended = np.column_stack([log_lik, np.ones(len(log_lik))])

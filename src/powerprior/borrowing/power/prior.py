@@ -103,8 +103,11 @@ class PowerPrior(Borrowing):
         return HistoricalFits(surface.draw, fits, failures)
 
     def integrated(self, problem: Problem, fits: tuple["Fit", ...], seed: int) -> IntegratedPrior:
-        if (weights := self.fixed_weights()) is not None:
+        family, weights = models.closed_form(problem), self.fixed_weights()
+        if weights is not None and not (family or (fits and weights.any())):
             return IntegratedPrior.fixed(weights)
-        family = models.closed_form(problem)
         log_c = functools.partial(exact_log_c, family) if family else pooled_log_c(fits)
+        if weights is not None:
+            constant = log_c(weights[None])
+            return IntegratedPrior(weights[None], np.zeros(1), constant.values, -constant.influence)
         return integrated_prior(self.a0, problem.sizes[:-1], log_c, derive(seed, "nodes"))

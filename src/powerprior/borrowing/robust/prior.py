@@ -8,7 +8,7 @@ import numpy as np
 
 from powerprior import models
 from powerprior.base.arrays import Array
-from powerprior.borrowing.interface import Analyser, Borrowing, Computing, HistoricalFits
+from powerprior.borrowing.interface import Analyser, Borrowing, Computing, HistoricalFits, VaguePart
 from powerprior.borrowing.power.for_counts import CountPrior
 from powerprior.borrowing.power.integrated import IntegratedPrior
 from powerprior.decisions.claims import Question
@@ -30,6 +30,10 @@ class Robust(Borrowing):
     @property
     def strength(self) -> float:
         return self.informative.strength
+
+    @property
+    def vague_part(self) -> VaguePart:
+        return VaguePart(self.vague_weight, self.vague)
 
     def with_strength(self, strength: float) -> "Robust":
         return replace(self, informative=self.informative.with_strength(strength))

@@ -82,7 +82,7 @@ class Enumerator:
             self._initial = np.vstack([np.ones(2), self._initial])
             self._history = np.concatenate([0 * self._history, self._history], axis=1)
         self.claims: list[Claim] = [claim_of(question, family) for question in setting.questions]
-        versions = {way: setting.under(way).for_counts(self._initial, self._history, setting.seed) for way in Way}
+        versions = {w: setting.under(w).for_counts(self._initial, self._history, setting.seed) for w in setting.ways}
         self.priors = {way: each[0] for way, each in versions.items()}
         self.tables = ProbabilityTables(family, versions, self.claims)
         full, stated = self.priors[Way.FULL], self.priors[Way.STATED]
@@ -145,10 +145,10 @@ class Enumerator:
             self._progress.advance(len(group))
         return [results[index] for index in range(len(cells))]
 
-    def _together(self, cells: list[Cell], arms: Arms) -> list[dict[Way, list[Measures]]]:
+    def _together(self, cells: list[Cell], arms: Arms) -> list[dict[str, list[Measures]]]:
         ways, questions = cells[0].ways, self.setting.questions
         chances = [CountChances(self.family, arms, self.truths.points(cell.truth)) for cell in cells]
-        results: list[dict[Way, list[Measures]]] = [{way: [] for way in ways} for _ in cells]
+        results: list[dict[str, list[Measures]]] = [{way: [] for way in ways} for _ in cells]
         for way in ways:
             for probability, question in zip(self.tables.of(way, arms), questions, strict=True):
                 decided = Decided(probability, question.rule)
@@ -161,9 +161,9 @@ class Enumerator:
 
     def _describe(
         self,
-        outcomes: dict[Way, OutcomePosteriors],
+        outcomes: dict[str, OutcomePosteriors],
         chances: list[CountChances],
-        results: list[dict[Way, list[Measures]]],
+        results: list[dict[str, list[Measures]]],
         size: Size,
     ) -> None:
         """Add the accuracy, the borrowed patients and the effective sample size to each cell's `results`."""
@@ -171,6 +171,7 @@ class Enumerator:
         sizes = self.setting.problem.sizes[:-1]
         for way, each in outcomes.items():
             borrowed = each.mean_over_a0(self.priors[way].powers @ sizes)
+            is_constant = way in (Way.NONE, Way.FULL) or np.isnan(borrowed).all()
             for index, claim in enumerate(self.claims):
                 quantity = claim.quantity
                 described = Described(each, quantity, each.moments(quantity)[0], each.interval(quantity, importance))
@@ -178,8 +179,8 @@ class Enumerator:
                 for result, chance in zip(results, chances, strict=True):
                     measures = result[way][index]
                     measures |= described.measures(chance, np.random.default_rng(derive(self.setting.seed, "coverage")))
-                    measures["patients"] = chance.mean(borrowed) if way is Way.STATED else Estimate(borrowed[0, 0])
-                    if way is not Way.NONE:
+                    measures["patients"] = Estimate(borrowed[0, 0]) if is_constant else chance.mean(borrowed)
+                    if way != Way.NONE:
                         measures |= effective_size(chance, size.total, variance, unborrowed)
 
     def probabilities(self, cells: Sequence[Cell], claim: int, *, sharp: bool = False) -> list[Probabilities]:
@@ -215,7 +216,7 @@ class Enumerator:
         scaled = [as_estimated(each, self.truths.names, (), effect="difference") for each in self.setting.questions]
         return [named(question.parameter, self.family) for question in scaled]
 
-    def prior(self, way: Way) -> PriorView:
+    def prior(self, way: str) -> PriorView:
         empty = ArmCounts(0, range(1))
 
         first, second = self.tables.of(way, (empty, empty))[:, [0, -1], 0, 0].T

@@ -11,7 +11,6 @@ from powerprior.borrowing.power.for_counts import CountPrior
 from powerprior.planning.enumeration.families import Family
 from powerprior.planning.enumeration.outcomes import ArmCounts, Arms, OutcomePosteriors
 from powerprior.planning.enumeration.quantities import Claim
-from powerprior.planning.records import Way
 
 _COUNTS_AT_ONCE = 2500
 """An arm's counts times the nodes that resolve them must fit in memory, so a long arm is worked out in parts."""
@@ -20,16 +19,16 @@ _MOST_NUMBERS_KEPT = 5_000_000
 
 @dataclass(frozen=True)
 class _Table:
-    way: Way
+    way: str
     arms: Arms
     values: Array
 
-    def part(self, way: Way, arms: Arms) -> Array | None:
+    def part(self, way: str, arms: Arms) -> Array | None:
         """Return the values for these counts, if the table holds them all."""
         slices = []
         for own, wanted in zip(self.arms, arms, strict=True):
             start, stop = wanted.counts.start - own.counts.start, wanted.counts.stop - own.counts.start
-            if way is not self.way or own.size != wanted.size or start < 0 or stop > len(own.counts):
+            if way != self.way or own.size != wanted.size or start < 0 or stop > len(own.counts):
                 return None
             slices.append(slice(start, stop))
         return self.values[:, :, slices[0], slices[1]]
@@ -42,11 +41,11 @@ class ProbabilityTables:
     error.
     """
 
-    def __init__(self, family: Family, versions: Mapping[Way, Sequence[CountPrior]], claims: Sequence[Claim]) -> None:
+    def __init__(self, family: Family, versions: Mapping[str, Sequence[CountPrior]], claims: Sequence[Claim]) -> None:
         self._family, self._versions, self._claims = family, versions, claims
         self._kept: deque[_Table] = deque()
 
-    def of(self, way: Way, arms: Arms) -> Array:
+    def of(self, way: str, arms: Arms) -> Array:
         """Return the probabilities, with shape (claims, versions, control counts, treated counts)."""
         for table in self._kept:
             if (part := table.part(way, arms)) is not None:
@@ -57,7 +56,7 @@ class ProbabilityTables:
         self._kept.appendleft(_Table(way, arms, values))
         return values
 
-    def _block(self, way: Way, arms: Arms) -> Array:
+    def _block(self, way: str, arms: Arms) -> Array:
         by_version = [OutcomePosteriors(self._family, prior, *arms) for prior in self._versions[way]]
         return np.array([[outcomes.probability(claim) for outcomes in by_version] for claim in self._claims])
 

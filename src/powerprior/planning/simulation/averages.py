@@ -71,7 +71,7 @@ def _mean(values: Array) -> Estimate:
 
 def result_of(setting: Setting, cell: Cell, batch: TrialBatch) -> Result:
     """Average a cell's trials. One that not even Stan could analyse fails its claims, and has no estimates."""
-    result: dict[Way, list[Measures]] = {}
+    result: dict[str, list[Measures]] = {}
     lost = [(each.effort == TrialEffort.DOUBTFUL) & np.isnan(each.mean).any(axis=1) for each in batch.analyses.values()]
     kept = ~np.any(lost, axis=0)
     if kept.sum() < 2:
@@ -87,7 +87,7 @@ def result_of(setting: Setting, cell: Cell, batch: TrialBatch) -> Result:
                 measures |= _accuracy(analyses, claim, batch.true[:, claim], kept)
                 measures["patients"] = _mean(analyses.a0[kept] @ setting.problem.sizes[:-1])
                 measures |= {name: _mean(values) for name, values in batch.facts.items()}
-            if cell.detailed and way is not Way.NONE:
+            if cell.detailed and way != Way.NONE:
                 unborrowed = batch.analyses[Way.NONE].variance[kept, claim]
                 measures |= _effective_size(cell.size.total, analyses.variance[kept, claim], unborrowed)
             result[way].append(measures)

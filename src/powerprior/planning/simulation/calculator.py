@@ -72,10 +72,11 @@ class Simulator:
         """For each `_key`, the probabilities found so far and their errors, with shape (trials, claims, 2)."""
 
     def changed(self, borrowing: Borrowing, questions: tuple[Question, ...]) -> "Simulator":
-        other = Simulator(replace(self.setting, questions=questions), self.preparation, self._cores, self._progress)
+        setting, preparation = replace(self.setting, borrowing=borrowing, questions=questions), self.preparation
         if borrowing != self.setting.borrowing:
-            other.simulator = other.simulator.with_borrowing(borrowing)
-        return other
+            prior = borrowing.integrated(setting.problem, preparation.fits, setting.seed)
+            preparation = replace(preparation, priors=preparation.priors | {Way.STATED.value: prior})
+        return Simulator(setting, preparation, self._cores, self._progress)
 
     def run(self, work: Sequence[TrialPiece], care: Care = USUAL_CARE) -> Iterator[TrialBatch]:
         self._progress.extend(sum(len(piece.trials) for piece in work))
@@ -144,7 +145,7 @@ class Simulator:
     def estimated(self, claim: int) -> str:
         return self.simulator.estimated[claim].quantity
 
-    def prior(self, way: Way) -> PriorView:
+    def prior(self, way: str) -> PriorView:
         return self.simulator.prior(way)
 
     @property
@@ -152,7 +153,7 @@ class Simulator:
         return self.simulator.drift
 
 
-def _key(cell: Cell, way: Way, sharp: bool) -> object:
+def _key(cell: Cell, way: str, sharp: bool) -> object:
     return cell.size, cell.truth.key, cell.stream, way, sharp
 
 
@@ -161,12 +162,12 @@ def _kept(analyses: Analyses) -> Array:
 
 
 def _joined(batches: list[TrialBatch]) -> TrialBatch:
-    def analyses(way: Way) -> Analyses:
+    def analyses(way: str) -> Analyses:
         parts = [vars(batch.analyses[way]) for batch in batches]
         return Analyses(**{name: np.concatenate([part[name] for part in parts]) for name in parts[0]})
 
     return TrialBatch(
         np.concatenate([batch.true for batch in batches]),
-        {Way(way): analyses(way) for way in batches[0].analyses},
+        {way: analyses(way) for way in batches[0].analyses},
         {name: np.concatenate([batch.facts[name] for batch in batches]) for name in batches[0].facts},
     )

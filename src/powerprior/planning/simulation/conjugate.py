@@ -12,10 +12,12 @@ from powerprior.borrowing.power.integrated import IntegratedPrior
 from powerprior.data.sets import DataSet
 from powerprior.decisions.claims import Event
 from powerprior.decisions.expressions import Span
+from powerprior.engines.problem import Problem
+from powerprior.inference.conjugate import Conjugate
 from powerprior.numerics.blocks import standard_error
 from powerprior.numerics.distributions import Marginal
 from powerprior.numerics.roots import solve
-from powerprior.planning.records import Care, Way
+from powerprior.planning.records import Care
 from powerprior.planning.simulation.population import Population
 from powerprior.planning.simulation.proposal import stratified_error
 from powerprior.planning.simulation.verdict import INTERVAL, Verdict, Weighted, verdict_of
@@ -35,7 +37,7 @@ class ConjugateAnalyst:
     """What the analyses of all the trials share: the population, and the prior of each way of borrowing."""
 
     population: Population
-    priors: Mapping[Way, IntegratedPrior]
+    priors: Mapping[str, IntegratedPrior]
 
     def open(self, trial: DataSet) -> "ConjugateCase":
         return ConjugateCase(self, trial)
@@ -49,6 +51,22 @@ class _Nodes:
     """The power of each historical set and then of the current trial, with shape (nodes, sets + 1)."""
     weights: Array
     influence: Array
+    family: Conjugate
+    vague: Conjugate | None = None
+    """If a robust prior's vague part matters, it is the last node, and has this family."""
+
+    def marginals(self) -> list[Marginal]:
+        if self.vague is None:
+            return self.family.marginals(self.power)
+        pairs = zip(self.family.marginals(self.power[:-1]), self.vague.marginals(self.power[-1:]), strict=True)
+        return [informed.followed_by(vague) for informed, vague in pairs]
+
+    def draw(self, chosen: np.ndarray, rng: np.random.Generator) -> Array:
+        """Draw all the parameters and effects once at each of the chosen nodes."""
+        draws, is_last = self.family.draw(self.power[chosen], rng), chosen == len(self.power) - 1
+        if self.vague and is_last.any():
+            draws[is_last] = self.vague.draw(self.power[chosen[is_last]], rng)
+        return draws
 
 
 class ConjugateCase:
@@ -60,17 +78,15 @@ class ConjugateCase:
         self._problem = models.with_current(population.problem, trial, population.setting.encoded.arms)
         self._events = [question.event(self._problem.names) for question in self._questions]
         self._estimated = [question.event(self._problem.names) for question in population.estimated]
-        family = models.closed_form(self._problem)
-        assert family is not None
-        self._family = family
+        self._family = _family_of(self._problem)
 
     def claimed(self, parameters: Array) -> Array:
         return self._analyst.population.judged(self._trial)(parameters)
 
-    def verdict(self, way: Way, rng: np.random.Generator, care: Care) -> Verdict:
+    def verdict(self, way: str, rng: np.random.Generator, care: Care) -> Verdict:
         """Take a few nodes and draws at first, and more while a decision is in doubt."""
-        nodes = self._nodes(self._analyst.priors[way])
-        marginals = self._family.marginals(nodes.power)
+        nodes = self._nodes(way)
+        marginals = nodes.marginals()
         named = [isinstance(question.expression, str) for question in self._questions]
         for most_nodes, draws in _EFFORTS if care.deep else _EFFORTS[:-1]:
             verdict = self._blank(nodes) if all(named) else self._from_draws(nodes, draws, rng)
@@ -87,13 +103,22 @@ class ConjugateCase:
                 verdict.variance[claim] = _moments(marginals[estimated.parameter], nodes.weights)[1]
         return verdict
 
-    def _nodes(self, prior: IntegratedPrior) -> _Nodes:
-        power = np.column_stack([prior.powers, np.ones(len(prior.powers))])
-        if prior.is_fixed:
-            return _Nodes(power, np.ones(1), prior.influence)
-        weights = normalise(prior.log_weights + self._family.log_constant(power))
+    def _nodes(self, way: str) -> _Nodes:
+        setting, prior = self._analyst.population.setting, self._analyst.priors[way]
+        power, part = np.column_stack([prior.powers, np.ones(len(prior.powers))]), setting.under(way).vague_part
+        if prior.is_fixed and not part:
+            return _Nodes(power, np.ones(1), prior.influence, self._family)
+        log_weights, influence, vague = prior.log_weights + self._family.log_constant(power), prior.influence, None
+        if part:
+            vague = _family_of(models.with_current(part.problem, self._trial, setting.encoded.arms))
+            power, influence = np.vstack([power, np.eye(power.shape[1])[-1]]), np.pad(influence, ((0, 1), (0, 0)))
+            log_weights = np.append(log_weights, special.logit(part.weight) + vague.log_constant(power[-1:]))
+        weights = normalise(log_weights)
         kept = weights > _NEGLIGIBLE / len(weights)
-        return _Nodes(power[kept], weights[kept] / weights[kept].sum(), prior.influence[kept])
+        weights = weights[kept] / weights[kept].sum()
+        if vague and not kept[:-1].any():
+            return _Nodes(power[kept], weights, influence[kept], vague)
+        return _Nodes(power[kept], weights, influence[kept], self._family, vague if kept[-1] else None)
 
     def _blank(self, nodes: _Nodes) -> Verdict:
         probability, sampling, shared, mean, variance, lower, upper = np.zeros((7, len(self._events)))
@@ -101,10 +126,16 @@ class ConjugateCase:
 
     def _from_draws(self, nodes: _Nodes, size: int, rng: np.random.Generator) -> Verdict:
         chosen = np.searchsorted(np.cumsum(nodes.weights)[:-1], (np.arange(size) + rng.random(size)) / size)
-        draws = self._family.draw(nodes.power[chosen], rng).T
+        draws = nodes.draw(chosen, rng).T
         quantities = np.array([event.quantity(draws) for event in (*self._events, *self._estimated)])
         weighted = Weighted(np.full(size, 1 / size), quantities, nodes.power[chosen, :-1], nodes.influence[chosen])
         return verdict_of(weighted, self._questions)
+
+
+def _family_of(problem: Problem) -> Conjugate:
+    family = models.closed_form(problem)
+    assert family is not None
+    return family
 
 
 def _enter_probability(

@@ -9,7 +9,6 @@ import numpy as np
 
 from powerprior import models
 from powerprior.base.arrays import Array
-from powerprior.borrowing.interface import Borrowing
 from powerprior.data.sets import TREATED, DataSet
 from powerprior.decisions.claims import Question
 from powerprior.errors import InputError
@@ -55,7 +54,7 @@ class TrialSimulator:
         size: Size,
         truth: Truth,
         trials: Sequence[int],
-        ways: Sequence[Way],
+        ways: Sequence[str],
         stream: int = 0,
         care: Care = USUAL_CARE,
     ) -> TrialBatch:
@@ -65,7 +64,7 @@ class TrialSimulator:
         """
         draw = self._truths.sampler(truth)
         true, facts = np.empty((len(trials), len(self.setting.questions))), []
-        verdicts: dict[Way, list[Verdict]] = {way: [] for way in ways}
+        verdicts: dict[str, list[Verdict]] = {way: [] for way in ways}
         for row, number in enumerate(trials):
             parameters = draw(self._rng(stream, number, _TRUTH))
             trial = self._trial(size, truth, parameters, self._rng(stream, number, _PATIENTS))
@@ -121,8 +120,8 @@ class TrialSimulator:
         return frame.iloc[np.argsort(trial.trial.arrival[entered])].reset_index(drop=True)
 
     @np.errstate(all="ignore")
-    def prior(self, way: Way) -> PriorView:
-        draws, questions = self.preparation.prior_draws[way.value], self.setting.questions
+    def prior(self, way: str) -> PriorView:
+        draws, questions = self.preparation.prior_draws[str(way)], self.setting.questions
         # Draws are resampled from a pool, and one that is repeated adds less than a new one.
         distinct, counts = np.unique(draws, axis=0, return_counts=True)
         quantities, weights = self._population.claimed(questions)(distinct).T, counts / len(draws)
@@ -132,11 +131,6 @@ class TrialSimulator:
         squares = (quantities - (quantities @ weights)[:, None]) ** 2
         known = [row.max() < _LARGEST_SHARE * row.sum() and pareto_shape(row) < _HEAVY for row in squares * weights]
         return PriorView(probability, error, np.where(known, squares @ weights, np.nan))
-
-    def with_borrowing(self, borrowing: Borrowing) -> "TrialSimulator":
-        """Return the simulator of the same trials, analysed under a stronger or weaker version of the borrowing."""
-        prior = borrowing.integrated(self.setting.problem, self.preparation.fits, self.setting.seed)
-        return TrialSimulator(replace(self.setting, borrowing=borrowing), replace(self.preparation, prior=prior))
 
     @cached_property
     def _population(self) -> Population:
@@ -159,8 +153,7 @@ class TrialSimulator:
 
     @cached_property
     def _analyst(self) -> ConjugateAnalyst | SampledAnalyst:
-        priors = {way: self.setting.under(way).integrated(self.setting.problem, (), 0) for way in (Way.NONE, Way.FULL)}
-        priors[Way.STATED] = self.preparation.prior
+        priors = self.preparation.priors
         if models.is_conjugate(self.setting.problem.model):
             return ConjugateAnalyst(self._population, priors)
         return SampledAnalyst(self._population, self.preparation.estimates, priors)

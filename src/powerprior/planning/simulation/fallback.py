@@ -13,7 +13,7 @@ from powerprior.engines.chains import check_chains, harder, mean_error
 from powerprior.engines.choice import open_engine
 from powerprior.engines.problem import Problem
 from powerprior.errors import PowerPriorError
-from powerprior.planning.records import TrialEffort, Way
+from powerprior.planning.records import TrialEffort
 from powerprior.planning.simulation.population import Population
 from powerprior.planning.simulation.verdict import INTERVAL, Verdict
 
@@ -23,7 +23,7 @@ _ATTEMPTS = 2
 _R_HAT = 1.02
 
 
-def by_stan(population: Population, trial: DataSet, way: Way, rng: np.random.Generator) -> Verdict:
+def by_stan(population: Population, trial: DataSet, way: str, rng: np.random.Generator) -> Verdict:
     """Analyse one trial with Stan. If that fails too, the verdict is marked as doubtful."""
     setting, seed = population.setting, int(rng.integers(1, 2**31 - 100))
     borrowing = setting.under(way)

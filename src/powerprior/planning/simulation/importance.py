@@ -1,7 +1,7 @@
 """One trial's posterior by importance sampling: a few draws, more while a decision is in doubt, and a better proposal
 if the weights fail."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, fields, replace
 
 import numpy as np
@@ -91,12 +91,12 @@ class Sampling:
     rows: int
     """The number of rows of data that each draw is evaluated on, which sets its cost."""
 
-    def verdict(self, first: TrialProposal, rng: np.random.Generator) -> Verdict | None:
+    def sound(self, first: TrialProposal, rng: np.random.Generator) -> "Sound | None":
         """Sample from `first`, and refit it while the weights fail. Return None if no proposal gives sound weights."""
         draws = self._draw(first, _FIRST.draws, self.gradient, _STRETCH, rng)
         draws, verdict = self._settle(first, draws, _FIRST, rng)
         if verdict:
-            return verdict
+            return Sound(self, first, draws, verdict)
         proposal = first.blend(first.widened(_SCOUTING_WIDTH), 0.5)
         draws = self._draw(proposal, _SCOUTING_DRAWS, self.gradient, 1, rng)
         for each in _REFITS:
@@ -105,15 +105,23 @@ class Sampling:
             proposal = _refitted(first, draws.points, self._favouring_tails(draws), rng)
             draws, verdict = self._settle(proposal, self._draw(proposal, each.draws, self.gradient, 1, rng), each, rng)
             if verdict:
-                return replace(verdict, effort=TrialEffort.MORE)
+                return Sound(self, proposal, draws, replace(verdict, effort=TrialEffort.MORE))
         return None
+
+    def further_draws(self) -> Iterator[int]:
+        """Yield how many draws to add each time that a decision is still in doubt."""
+        yield from _DRAWS_IN_DOUBT
+        yield from (size for size in _DEEP_DRAWS if self.care.deep and size * self.rows <= _MOST_DEEP_WORK)
+
+    def extended(self, sound: "Sound", size: int, rng: np.random.Generator) -> "Sound":
+        more = self._draw(sound.proposal, size, self.gradient, _STRETCH, rng)
+        return replace(sound, draws=sound.draws.joined(more))
 
     def _settle(
         self, proposal: TrialProposal, draws: _Draws, limits: _Round, rng: np.random.Generator
     ) -> tuple[_Draws, Verdict | None]:
         """Add draws while a decision is in doubt. There is no verdict once the weights fail."""
-        deep = [size for size in _DEEP_DRAWS if self.care.deep and size * self.rows <= _MOST_DEEP_WORK]
-        further = iter((*_DRAWS_IN_DOUBT, *deep))
+        further = self.further_draws()
         while (weighted := draws.weighted()) and _sound(weighted.weights, limits):
             verdict = verdict_of(weighted, self.questions)
             claim = verdict.most_doubted(self.questions, self.care)
@@ -144,6 +152,35 @@ class Sampling:
         if not (possible := np.isfinite(log_weights)).all():
             log_weights[~possible], found.powers[~possible], found.influence[~possible] = -np.inf, 0, 0
         return _Draws(sample.points, log_weights, found.quantities, found.powers, found.influence)
+
+
+@dataclass(frozen=True)
+class Sound:
+    """An importance sample whose weights have passed their checks."""
+
+    sampling: Sampling
+    proposal: TrialProposal
+    draws: _Draws
+    verdict: Verdict
+
+
+def mixed_verdict(parts: Sequence[Sound], shares: Array, rng: np.random.Generator) -> Verdict:
+    """Return the verdict under a prior that mixes those of the parts in these shares.
+
+    The mean weight of a part's draws is its marginal likelihood, so the draws of all parts together are one sample.
+    """
+    first, further = parts[0].sampling, parts[0].sampling.further_draws()
+    while True:
+        samples = [part.draws for part in parts]
+        scaled = [d.log_weights + np.log(share / len(d.points)) for d, share in zip(samples, shares, strict=True)]
+        quantities, powers, influence = (
+            np.concatenate([getattr(each, name) for each in samples]) for name in ("quantities", "powers", "influence")
+        )
+        weighted = Weighted(normalise(np.concatenate(scaled)), quantities.T, powers, influence)
+        verdict = verdict_of(weighted, first.questions)
+        if verdict.most_doubted(first.questions, first.care) is None or (size := next(further, None)) is None:
+            return replace(verdict, effort=max(part.verdict.effort for part in parts))
+        parts = [part.sampling.extended(part, size, rng) for part in parts]
 
 
 def _sound(weights: Array, limits: _Round) -> bool:

@@ -11,9 +11,9 @@ from powerprior.base.arrays import Array
 from powerprior.borrowing.power.integrated import IntegratedPrior
 from powerprior.data.sets import DataSet
 from powerprior.engines.problem import Problem
-from powerprior.planning.records import Care, Way
+from powerprior.planning.records import Care
 from powerprior.planning.simulation import fallback
-from powerprior.planning.simulation.importance import Sampling
+from powerprior.planning.simulation.importance import Evaluated, Sampling, Sound, mixed_verdict
 from powerprior.planning.simulation.modes import Expansion, climb, propose
 from powerprior.planning.simulation.population import Population
 from powerprior.planning.simulation.target import Coordinates, TrialPosterior
@@ -37,12 +37,15 @@ class _Space:
 class SampledAnalyst:
     """What the analyses of all the trials share: the population, the priors, and the verdicts that are kept."""
 
-    def __init__(self, population: Population, estimates: Array, priors: Mapping[Way, IntegratedPrior]) -> None:
+    def __init__(self, population: Population, estimates: Array, priors: Mapping[str, IntegratedPrior]) -> None:
         self.population, self.priors = population, priors
         self.verdicts: dict[object, Verdict] = {}
         self.whole = self._space(population.problem, estimates)
         # Without borrowing, the historical sets' own parameters just follow their priors, and are left out.
         self.alone = self._space(population.without_separate, estimates) if population.has_separate else self.whole
+        parts = {way: population.setting.under(way).vague_part for way in priors}
+        self.vague = {way: (self._space(part.problem, estimates), part.weight) for way, part in parts.items() if part}
+        """For each robust way of borrowing, the space of its vague part and that part's weight."""
 
     def open(self, trial: DataSet) -> "SampledCase":
         return SampledCase(self, trial)
@@ -70,7 +73,7 @@ class SampledCase:
         statistics = (getattr(current.own, name) for name in (*current.own.KEYS, *current.own.SUMS))
         self._digest = hashlib.blake2b(b"".join(each.tobytes() for each in statistics), digest_size=16).digest()
 
-    def verdict(self, way: Way, rng: np.random.Generator, care: Care) -> Verdict:
+    def verdict(self, way: str, rng: np.random.Generator, care: Care) -> Verdict:
         """Analyse the trial under one way of borrowing.
 
         Data with few distinct rows recur, and one such outcome can carry much of the chance of success. So they
@@ -86,10 +89,10 @@ class SampledCase:
         return known[key]
 
     @np.errstate(all="ignore")
-    def _verdict(self, way: Way, care: Care) -> Verdict:
+    def _verdict(self, way: str, care: Care) -> Verdict:
         rng = np.random.default_rng([self._analyst.population.setting.seed, int.from_bytes(self._digest)])
         try:
-            verdict = self._by_importance(self._analyst.priors[way], rng, care)
+            verdict = self._by_importance(way, rng, care)
         except np.linalg.LinAlgError:
             verdict = None
         return verdict or fallback.by_stan(self._analyst.population, self._trial, way, rng)
@@ -105,21 +108,26 @@ class SampledCase:
         powers = np.ones(len(self._whole.historical))
         return climb(self._whole.expand, self._whole.expand(self._analyst.whole.start, powers), powers)
 
-    def _alone(self) -> tuple[TrialPosterior, Expansion]:
-        space = self._analyst.alone
-        if space is self._analyst.whole:
-            return replace(self._whole, historical=()), self._at_full_weight.without_history()
-        assert self._whole.current is not None
-        target = TrialPosterior(
-            space.coordinates, replace(space.coordinates.model.sets[-1], own=self._whole.current.own), ()
-        )
-        return target, target.expand(space.start, np.zeros(0))
-
-    def _by_importance(self, prior: IntegratedPrior, rng: np.random.Generator, care: Care) -> Verdict | None:
+    def _by_importance(self, way: str, rng: np.random.Generator, care: Care) -> Verdict | None:
+        analyst, prior = self._analyst, self._analyst.priors[way]
         if prior.powers.any():
-            return self._sample(self._analyst.whole, self._whole, self._at_full_weight, prior, rng, care)
-        verdict = self._sample(self._analyst.alone, *self._alone(), IntegratedPrior.fixed(np.zeros(0)), rng, care)
-        return verdict and replace(verdict, a0=prior.powers[0])
+            informed = self._sample(analyst.whole, self._whole, self._at_full_weight, prior, rng, care)
+        else:
+            informed = self._without_history(analyst.alone, rng, care)
+        if informed is None or way not in analyst.vague:
+            return informed.verdict if informed else None
+        space, weight = analyst.vague[way]
+        vague = self._without_history(space, rng, care)
+        return mixed_verdict([informed, vague], np.array([1 - weight, weight]), rng) if vague else None
+
+    def _without_history(self, space: _Space, rng: np.random.Generator, care: Care) -> Sound | None:
+        if space is self._analyst.whole:
+            target, start = replace(self._whole, historical=()), self._at_full_weight.without_history()
+        else:
+            current = replace(space.coordinates.model.sets[-1], own=self._current.own)
+            target = TrialPosterior(space.coordinates, current, ())
+            start = target.expand(space.start, np.zeros(0))
+        return self._sample(space, target, start, IntegratedPrior.fixed(np.zeros(0)), rng, care)
 
     def _sample(
         self,
@@ -129,14 +137,19 @@ class SampledCase:
         prior: IntegratedPrior,
         rng: np.random.Generator,
         care: Care,
-    ) -> Verdict | None:
+    ) -> Sound | None:
+        def evaluate(points: Array, rng: np.random.Generator) -> Evaluated:
+            found = target.evaluate(points, prior, self.claimed, rng)
+            sets = len(self._whole.historical)
+            return found if target.historical else replace(found, powers=np.zeros((len(points), sets)))
+
         if not start.is_finite:
             return None
         sampling = Sampling(
-            lambda points, rng: target.evaluate(points, prior, self.claimed, rng),
+            evaluate,
             self._analyst.population.setting.questions,
             space.gradient,
             care,
             sum(len(each.own.X) for each in (self._current, *target.historical)),
         )
-        return sampling.verdict(propose(target.expand, start, prior).leading(space.coordinates.proposed), rng)
+        return sampling.sound(propose(target.expand, start, prior).leading(space.coordinates.proposed), rng)

@@ -1,6 +1,7 @@
 """The figures of a design: success against size, and the curves of drift."""
 
 from collections.abc import Iterator
+from itertools import cycle
 
 import numpy as np
 import pandas as pd
@@ -12,11 +13,12 @@ from powerprior.planning.records import Axis
 from powerprior.planning.run import Designed
 from powerprior.report import style
 from powerprior.report.design import words
-from powerprior.report.design.words import WAYS, rows_of
+from powerprior.report.design.words import rows_of
 from powerprior.report.figures.parts import Captioned
 
 _COLOURS = (style.BLUE, style.VERMILION, style.GREEN, style.PURPLE, style.ORANGE, style.SKY)
 _LOOKS = {"stated": (style.BLUE, "-"), "none": (style.BLACK, "--"), "full": (style.ORANGE, ":")}
+_FURTHER_COLOURS = (style.GREEN, style.PURPLE, style.SKY, style.VERMILION)
 _MOST_CLAIMS, _MOST_POWER_CURVES, _LONGEST_LABEL = 6, 3, 22
 _LEGEND_ROW = 0.18
 """The height of a row of a legend, in inches."""
@@ -43,6 +45,33 @@ def figures(designed: Designed, number: int) -> Iterator[tuple[str, Captioned]]:
     for index, (truth, curve) in enumerate(curves[:_MOST_POWER_CURVES], 1):
         caption = f"The power as the control outcome drifts, with the treatment effect of '{truth}'."
         yield (f"design_drift_power_{number}_{index}", _drift(designed, curve, "Power", caption, worst[:0]))
+
+
+def calibrated_figures(designed: Designed, number: int) -> Iterator[tuple[str, Captioned]]:
+    """Draw the power against drift at the same worst type I error, if this question was solved for one."""
+    if "calibrated_drift" not in designed.tables or number != designed.plan.outline.goals.question + 1:
+        return
+    rows = rows_of(designed, "calibrated_drift", words.featured(designed))
+    for index, (truth, curve) in enumerate(list(rows.groupby("truth", sort=False))[:_MOST_POWER_CURVES], 1):
+        caption = (
+            f"The power of each way of borrowing, under the threshold that holds its worst type I error to "
+            f"{designed.plan.outline.goals.type_1_error:g}."
+        )
+        caption += f" The treatment effect is that of '{truth}'." if truth else ""
+        yield f"design_calibrated_{index}", _drift(designed, curve, "Power", caption, rows[:0])
+
+
+def _look(designed: Designed, way: str) -> tuple[str, str]:
+    """Return the colour and the dashes of a way of borrowing."""
+    if way in _LOOKS:
+        return _LOOKS[way]
+    round_number, position = divmod(list(designed.plan.setting.alternatives).index(way), len(_FURTHER_COLOURS))
+    return _FURTHER_COLOURS[position], ("-.", ":", "--")[round_number % 3]
+
+
+def _legend_shape(designed: Designed) -> tuple[int, int]:
+    """Return the rows and the columns of a legend of the ways of borrowing."""
+    return (-(-len(designed.plan.setting.ways) // 2), 2) if designed.plan.setting.alternatives else (1, 3)
 
 
 def _label(text: str) -> str:
@@ -108,16 +137,22 @@ def _by_truth(designed: Designed, number: int) -> Captioned:
     table = rows_of(designed, "characteristics", question=number)
     names = list(dict.fromkeys(table.truth))[: 2 * len(_COLOURS)]
     labels = [_label(name) for name in names]
+    ways, (legend_rows, columns) = designed.plan.setting.ways, _legend_shape(designed)
     figure, axes = _panel(
-        f"Success of {words.claim(designed, number)}", "Chance of success", "", left=0.3 + 0.075 * max(map(len, labels))
+        f"Success of {words.claim(designed, number)}",
+        "Chance of success",
+        "",
+        legend_rows,
+        0.3 + 0.075 * max(map(len, labels)),
     )
-    for (way, (colour, _)), marker, shift in zip(_LOOKS.items(), "osD", (-0.18, 0, 0.18), strict=True):
+    for way, marker, shift in zip(ways, cycle("osD^vPX"), np.linspace(-0.06, 0.06, len(ways)) * min(len(ways), 6)):
+        colour, label = _look(designed, way)[0], _label(words.title(way))
         rows = table[(table.borrowing == way) & table.truth.isin(names)].drop_duplicates("truth")
-        axes.plot(rows.success, np.arange(len(rows)) + shift, marker, color=colour, markersize=4, label=WAYS[way])
+        axes.plot(rows.success, np.arange(len(rows)) + shift, marker, color=colour, markersize=4, label=label)
     axes.set(xlim=(-0.02, 1.02), ylim=(len(names) - 0.5, -0.5))
     axes.set_yticks(range(len(names)), labels)
     axes.grid(axis="x", color="#e6e6e6")
-    _legend(figure, 3)
+    _legend(figure, columns)
     size = words.size_text(designed, words.featured(designed))
     return Captioned(figure, f"The chance of success under each truth, with {size}.")
 
@@ -125,11 +160,12 @@ def _by_truth(designed: Designed, number: int) -> Captioned:
 def _drift(designed: Designed, rows: pd.DataFrame, ylabel: str, caption: str, worst: pd.DataFrame) -> Captioned:
     scale, size = designed.drift_scale, words.size_text(designed, words.featured(designed))
     xlabel = f"True {scale.label}"
-    figure, axes = _panel(f"{ylabel} with {size}", xlabel, ylabel)
+    legend_rows, columns = _legend_shape(designed)
+    figure, axes = _panel(f"{ylabel} with {size}", xlabel, ylabel, legend_rows)
     for way, curve in rows.sort_values("value", kind="stable").groupby("borrowing", sort=False):
-        colour, dashes = _LOOKS[str(way)]
-        order = list(_LOOKS).index(str(way))
-        axes.plot(curve.value, curve.success, color=colour, linestyle=dashes, label=WAYS[str(way)], zorder=5 - order)
+        (colour, dashes), label = _look(designed, str(way)), _label(words.title(str(way)))
+        order = designed.plan.setting.ways.index(str(way))
+        axes.plot(curve.value, curve.success, color=colour, linestyle=dashes, label=label, zorder=5 - order / 10)
         if not designed.exact:
             low, high = curve.success - 2 * curve.mcse, curve.success + 2 * curve.mcse
             axes.fill_between(curve.value, low, high, color=colour, alpha=0.15, linewidth=0)
@@ -142,5 +178,5 @@ def _drift(designed: Designed, rows: pd.DataFrame, ylabel: str, caption: str, wo
         axes.axvline(scale.historical, color=style.GREY, linewidth=0.8)
         caption += " The vertical line is the historical value."
     axes.set_ylim(0, None if ylabel == "Type I error" else 1.02)
-    _legend(figure, 3)
+    _legend(figure, columns)
     return Captioned(figure, caption + ("" if designed.exact else " Bands are two Monte Carlo errors."))

@@ -1,6 +1,7 @@
 """The files of a design."""
 
 import json
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -11,9 +12,10 @@ from powerprior.planning.frozen import frame_files, frozen_text, planned
 from powerprior.planning.records import Axis
 from powerprior.planning.run import Designed
 from powerprior.report import style
-from powerprior.report.design import tables, words
-from powerprior.report.design.figures import figures
+from powerprior.report.design import comparison, tables, words
+from powerprior.report.design.figures import calibrated_figures, figures
 from powerprior.report.design.methods import methods
+from powerprior.report.figures.parts import Captioned
 from powerprior.report.folder import written_whole
 from powerprior.report.html import render
 from powerprior.report.text import write_csv
@@ -44,11 +46,14 @@ def _write_frame(frame: Any, path: Path) -> None:
     frame.astype(dict.fromkeys(mixed, "string")).rename(columns=str).to_parquet(path, index=False)
 
 
+def _exported(drawn: Iterator[tuple[str, Captioned]], folder: Path) -> list[style.ExportedFigure]:
+    with style.styled():
+        return [style.export(each.figure, folder, name, each.caption) for name, each in drawn]
+
+
 def _report(designed: Designed, frozen: str, folder: Path) -> str:
     def section(number: int) -> dict[str, Any]:
-        with style.styled():
-            drawn = figures(designed, number)
-            pictures = [style.export(each.figure, folder, name, each.caption) for name, each in drawn]
+        pictures = _exported(figures(designed, number), folder)
         makers = (tables.success, tables.calibrated, tables.worst, tables.drift, tables.accuracy, tables.influence)
         return {maker.__name__: maker(designed, number) for maker in makers} | {
             "claim": words.claim(designed, number),
@@ -56,6 +61,7 @@ def _report(designed: Designed, frozen: str, folder: Path) -> str:
             "ess_of": words.rows_of(designed, "influence", question=number).ess_of.iloc[0],
             "sizes": pictures[:1],
             "curves": pictures[1:],
+            "calibrated_curves": _exported(calibrated_figures(designed, number), folder),
         }
 
     truths = designed.tables["truths"]
@@ -66,7 +72,7 @@ def _report(designed: Designed, frozen: str, folder: Path) -> str:
         findings=designed.plan.findings,
         design_findings=designed.findings,
         headline=words.headline(designed),
-        sentences=[*words.solved(designed), " ".join(words.influence(designed))],
+        sentences=[*words.solved(designed), *comparison.bought(designed), " ".join(words.influence(designed))],
         notes=words.notes(designed),
         truths=tables.truths(designed),
         estimated=(truths.source == "historical estimate").any(),

@@ -4,11 +4,13 @@ import math
 from collections.abc import Sequence
 
 from powerprior import models
+from powerprior.borrowing.interface import Borrowing
+from powerprior.borrowing.power.prior import PowerPrior
+from powerprior.borrowing.robust.prior import Robust
 from powerprior.decisions.claims import Question
 from powerprior.planning.drift import drift_trials
 from powerprior.planning.run import Designed
 from powerprior.report import numbers
-from powerprior.study.a0 import a0_of
 from powerprior.study.design import as_list
 from powerprior.trials.patients import FollowUp
 
@@ -26,22 +28,13 @@ def methods(designed: Designed) -> list[str]:
 
 def _analysis(designed: Designed) -> list[str]:
     settings, setting = designed.plan.study.settings, designed.plan.setting
-    problem, a0 = setting.problem, a0_of(settings, setting.problem)
-    formula = designed.provenance["study"].get("formula")
+    problem, formula = setting.problem, designed.provenance["study"].get("formula")
     model = models.load(problem.model).title + (f" ({formula})" if formula else "")
-    sets = "one historical data set" if a0.sets == 1 else f"{a0.sets} historical data sets"
-    priors = list(dict.fromkeys(str(p) if p.fixed is not None else f"distributed as {p} a priori" for p in a0.priors))
-    if len(a0.priors) == 1:
-        power = f"a power a0{', common to all sets,' if a0.sets > 1 else ''} that is {priors[0]}"
-    elif len(priors) == 1:
-        power = f"a power a0 for each set, each {priors[0]}"
-    else:
-        power = f"a power a0 for each set (in order: {'; '.join(map(str, a0.priors))})"
+    sets = "one historical data set" if problem.sets == 1 else f"{problem.sets} historical data sets"
     sentences = [
         f"The trial will be analysed with a Bayesian {model}, borrowing from {sets} "
         f"({numbers.count(problem.sizes[:-1].sum())} {numbers.units(problem.unit)}) "
-        "through the normalised power prior.",
-        f"The historical likelihood is raised to {power}.",
+        f"through {_borrowing(setting.borrowing)}",
         f"The initial priors are {'; '.join(problem.priors)}.",
     ]
     if "arms" in settings and (arms := setting.encoded.arms):
@@ -54,6 +47,26 @@ def _analysis(designed: Designed) -> list[str]:
         names = as_list(separate)
         sentences.append(f"Each historical set has its own {numbers.listed(names)}, and only the rest is borrowed.")
     return [*sentences, *_rules(setting.questions)]
+
+
+def _borrowing(borrowing: Borrowing) -> str:
+    """Name a way of borrowing, end that sentence, and go on to describe it."""
+    if isinstance(borrowing, Robust):
+        vague = "; ".join(borrowing.vague.priors)
+        return (
+            f"{_borrowing(borrowing.informative)} To make it robust, that prior is mixed with a vague one ({vague}), "
+            f"whose prior weight is {borrowing.vague_weight:g}."
+        )
+    assert isinstance(borrowing, PowerPrior)
+    a0 = borrowing.a0
+    priors = list(dict.fromkeys(str(p) if p.fixed is not None else f"distributed as {p} a priori" for p in a0.priors))
+    if len(a0.priors) == 1:
+        power = f"a power a0{', common to all sets,' if a0.sets > 1 else ''} that is {priors[0]}"
+    elif len(priors) == 1:
+        power = f"a power a0 for each set, each {priors[0]}"
+    else:
+        power = f"a power a0 for each set (in order: {'; '.join(map(str, a0.priors))})"
+    return f"the normalised power prior. The historical likelihood is raised to {power}."
 
 
 def _rules(questions: Sequence[Question]) -> list[str]:
@@ -99,6 +112,10 @@ def _calculation(designed: Designed) -> list[str]:
     return [
         *sentences,
         "The same outcomes were analysed without borrowing (a0 = 0) and with full pooling (a0 = 1).",
+        *(
+            f"The alternative '{name}' borrows through {_borrowing(each)}"
+            for name, each in designed.plan.setting.alternatives.items()
+        ),
         f"The software was powerprior {versions['powerprior']}, with seed {designed.plan.setting.seed}.",
     ]
 

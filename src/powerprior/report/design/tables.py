@@ -9,8 +9,8 @@ import pandas as pd
 from powerprior.planning.drift import CurveKind, round_step
 from powerprior.planning.run import Designed
 from powerprior.report import numbers
-from powerprior.report.design import words
-from powerprior.report.design.words import WAYS, chance, rows_of
+from powerprior.report.design import comparison, words
+from powerprior.report.design.words import chance, rows_of
 
 _DRIFT_ROWS = 12
 _WIDEST = 100
@@ -38,12 +38,15 @@ def _numbers(values: pd.Series) -> list[str]:
 
 
 def success(designed: Designed, number: int) -> pd.DataFrame:
-    by_way = {way: rows_of(designed, "characteristics", question=number, borrowing=way) for way in WAYS}
+    by_way = {
+        way: rows_of(designed, "characteristics", question=number, borrowing=way) for way in designed.plan.setting.ways
+    }
     stated = by_way["stated"]
     labels = [f"{row.truth} ({words.meaning(row.claim_true)})" for row in stated.itertuples()]
     table = {"Truth": [label.removesuffix(" (chance of success)") for label in labels]} | _sizes(designed, stated)
-    table |= {WAYS[way]: _chances(rows) for way, rows in by_way.items()}
-    table["Borrowed"] = [numbers.count(value) for value in stated.patients]
+    table |= {words.title(way): _chances(rows) for way, rows in by_way.items()}
+    if stated.patients.notna().all():
+        table["Borrowed"] = [numbers.count(value) for value in stated.patients]
     if "duration" in stated:
         table["Events"] = [numbers.count(value) for value in stated.events]
         table["Duration"] = [f"{value:.3g}" for value in stated.duration]
@@ -59,8 +62,12 @@ def calibrated(designed: Designed, number: int) -> pd.DataFrame:
     def where_held(texts: list[str], otherwise: str = "") -> list[str]:
         return [text if held else otherwise for text, held in zip(texts, rows.threshold.notna(), strict=True)]
 
-    table = {"Truth": list(rows.truth)} | _sizes(designed, rows) | {"Borrowing": [WAYS[way] for way in rows.borrowing]}
-    table["Threshold"] = where_held([f"{value:g}" for value in rows.threshold], "none holds")
+    table = (
+        {"Truth": list(rows.truth)}
+        | _sizes(designed, rows)
+        | {"Borrowing": [words.title(way) for way in rows.borrowing]}
+    )
+    table["Threshold"] = where_held([f"{value:.12g}" for value in rows.threshold], "none holds")
     table["Worst type I error"] = where_held(_chances(rows, "type_1_error", "type_1_error_mcse"))
     return pd.DataFrame(table | {"Success": where_held(_chances(rows))})
 
@@ -78,18 +85,18 @@ def accuracy(designed: Designed, number: int) -> pd.DataFrame:
 
         return [text(value, mcse) for value, mcse in zip(rows[name], rows[f"{name}_mcse"], strict=True)]
 
-    table = {"Truth": list(rows.truth), "Borrowing": [WAYS[way] for way in rows.borrowing]}
+    table = {"Truth": list(rows.truth), "Borrowing": [words.title(way) for way in rows.borrowing]}
     table |= {"Bias": column("bias"), "RMSE": column("rmse"), "Coverage": _chances(rows, "coverage", "coverage_mcse")}
     return pd.DataFrame(table | {"Width": column("width")})
 
 
 def worst(designed: Designed, number: int) -> pd.DataFrame:
-    by_way = {way: rows_of(designed, "worst", question=number, borrowing=way) for way in WAYS}
+    by_way = {way: rows_of(designed, "worst", question=number, borrowing=way) for way in designed.plan.setting.ways}
     stated = by_way.pop("stated")
-    table = _sizes(designed, stated) | {WAYS["stated"]: _chances(stated, "type_1_error")}
+    table = _sizes(designed, stated) | {words.title("stated"): _chances(stated, "type_1_error")}
     table["Reached at"] = [f"{value:.3g}" for value in stated.value]
     return pd.DataFrame(
-        table | {WAYS[way]: _chances(rows, "type_1_error") for way, rows in by_way.items() if len(rows)}
+        table | {words.title(way): _chances(rows, "type_1_error") for way, rows in by_way.items() if len(rows)}
     )
 
 
@@ -111,14 +118,14 @@ def drift(designed: Designed, number: int) -> pd.DataFrame:
         for way in ("stated", "none"):
             curve = rows[(rows.kind == kind.value) & (rows.borrowing == way)]
             if texts := dict(zip(curve.value, _chances(curve), strict=True)):
-                table[f"{title}, {WAYS[way].lower()}"] = [texts.get(value, "") for value in values]
+                table[f"{title}, {words.title(way).lower()}"] = [texts.get(value, "") for value in values]
     return pd.DataFrame(table)
 
 
 def influence(designed: Designed, number: int) -> pd.DataFrame:
     rows = rows_of(designed, "influence", words.featured(designed), question=number)
     rows = rows[rows.borrowing != "none"]
-    table = {"Truth": list(rows.truth), "Borrowing": [WAYS[way] for way in rows.borrowing]}
+    table = {"Truth": list(rows.truth), "Borrowing": [words.title(way) for way in rows.borrowing]}
     table["Prior probability"] = _chances(rows, "prior_probability", "prior_mcse")
     columns = {"Mean ESS": "ess_mean", "99th percentile": "ess_99", "Maximum": "ess_max"}
     return pd.DataFrame(table | {title: _numbers(rows[name]) for title, name in columns.items()})
@@ -147,7 +154,7 @@ def terminal_summary(designed: Designed) -> str:
     parts = paragraphs([f"FAILED DIAGNOSTIC: {failure}" for failure in designed.failures])
     parts += paragraphs([f"CHECK THE DATA: {finding}" for finding in designed.plan.findings])
     parts += paragraphs([f"CHECK THE DESIGN: {finding}" for finding in designed.findings])
-    parts += paragraphs([*words.solved(designed), *words.headline(designed)])
+    parts += paragraphs([*words.solved(designed), *words.headline(designed), *comparison.bought(designed)])
     for number in words.numbered(designed):
         tables = {
             f"Chance of success for {words.claim(designed, number)}": success(designed, number),

@@ -14,7 +14,13 @@ from powerprior.report import numbers
 from powerprior.study.a0 import a0_of
 from powerprior.study.design import Size
 
-WAYS = {"stated": "As stated", "none": "No borrowing", "full": "Full pooling"}
+_WAYS = {"stated": "As stated", "none": "No borrowing", "full": "Full pooling"}
+_HEADINGS = (*_WAYS.values(), "Truth", "Control", "Treated", "Patients", "Borrowed", "Events", "Duration", "Reached at")
+
+
+def title(way: str) -> str:
+    """Name a way of borrowing. An alternative is put in quotes if its name could pass for another heading."""
+    return _WAYS.get(way, f"'{way}'" if way in _HEADINGS else way)
 
 
 def chance(value: float, mcse: float = 0.0) -> str:
@@ -82,7 +88,7 @@ def claim(designed: Designed, number: int) -> str:
     return f"{question.claim} at {question.threshold:g}" if repeated else question.claim
 
 
-def _calibrated(designed: Designed, number: int, size: Size, **equal: Any) -> pd.DataFrame:
+def fairly_unborrowed(designed: Designed, number: int, size: Size, **equal: Any) -> pd.DataFrame:
     """Return the rows of no borrowing under its calibrated threshold, if the plan's rule holds the same limit."""
     holds = any(each.held_at and each.status != Status.NONE for each in designed.solutions)
     if not holds or number != designed.plan.outline.goals.question + 1:
@@ -100,9 +106,9 @@ def headline(designed: Designed) -> list[str]:
         solved_under = [each.truth for each in designed.solutions if each.truth]
         chosen = (stated.truth.isin(solved_under) if solved_under else stated.claim_true > 0.5).argmax()
         row, unborrowed, fair = stated.iloc[chosen], none.iloc[chosen], ""
-        if len(rows := _calibrated(designed, number, size, truth=row.truth)):
+        if len(rows := fairly_unborrowed(designed, number, size, truth=row.truth)):
             unborrowed, limit = rows.iloc[0], designed.plan.outline.goals.type_1_error
-            fair = f", where a threshold of {unborrowed.threshold:g} holds the type I error to the same {limit:g}"
+            fair = f", where a threshold of {unborrowed.threshold:.12g} holds the type I error to the same {limit:g}"
         text = (
             f"With {size_text(designed, size)}, the {meaning(row.claim_true)} for {claim(designed, number)} is "
             f"{chance(row.success, row.mcse)} under '{row.truth}', "
@@ -125,9 +131,9 @@ def _worst(designed: Designed, size: Size, number: int) -> list[str]:
     text = f"the type I error reaches {chance(row.type_1_error, row.mcse)} at {row.value:.3g}"
     text += "" if row.truth == BOUNDARY else f", under '{row.truth}'"
     against = f"against at most {chance(unborrowed.type_1_error, unborrowed.mcse)} without borrowing"
-    if len(fair := _calibrated(designed, number, size)):
+    if len(fair := fairly_unborrowed(designed, number, size)):
         error = chance(fair.type_1_error.iloc[0], fair.type_1_error_mcse.iloc[0])
-        against = f"against at most {error} without borrowing at a threshold of {fair.threshold.iloc[0]:g}"
+        against = f"against at most {error} without borrowing at a threshold of {fair.threshold.iloc[0]:.12g}"
     if scale.axis is Axis.ONE_ARM:
         return [f"Where the claim is false, {text}, {against}."]
     if scale.axis is Axis.EFFECT:
@@ -164,6 +170,8 @@ def influence(designed: Designed) -> list[str]:
             text += " So the prior alone would make the claim, and the trial can only overturn it."
         sentences.append(text)
     borrowed = rows_of(designed, "characteristics", size, borrowing="stated").patients
+    if borrowed.isna().any():
+        return sentences
     amount = " to ".join(dict.fromkeys(numbers.count(value) for value in (borrowed.min(), borrowed.max())))
     history = f"{numbers.count(problem.sizes[:-1].sum())} historical {numbers.units(problem.unit)}"
     history += ", where an estimate with the standard error se has 1 / se\u00b2" if problem.unit == INFORMATION else ""
