@@ -88,6 +88,12 @@ def analyse(
         with one for each historical set. The default is "beta(1, 1)".
     shared_a0
         Whether all historical sets have one and the same a0. By default each has its own.
+    map
+        A meta-analytic-predictive prior in place of a0, such as {"heterogeneity": "half_normal(1)"}.
+    robust
+        A vague part to mix with the prior from history, such as {"vague_weight": 0.2}.
+    alternatives
+        Further ways of borrowing to compare with, each with a name, such as [{"name": "half", "a0": 0.5}].
     questions
         The claims to decide, such as "difference < 0" or {"claim": "ratio < 0.8", "threshold": 0.95}. A claim is
         accepted if its posterior probability reaches its threshold, which is 0.975 by default.

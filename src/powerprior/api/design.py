@@ -167,6 +167,8 @@ def design(
         The name of a built-in model. A Stan program of your own cannot be used.
     formula, historical, arms, cuts, times, separate, sigma, scale, priors, a0, shared_a0, missing, na
         The historical data and the planned analysis, as in `analyse`.
+    map, robust, alternatives
+        Other ways of borrowing, as in `analyse`. Every alternative is evaluated on the same trials.
     method, tolerance, budget, engine, seed, title
         These are as in `analyse`, but the method cannot be "paper".
     cores

@@ -98,7 +98,7 @@ class Limit:
     def _lowest(self, watched: list[Probabilities], frequent: list[Frequent], least: float) -> Held:
         """Return the lowest threshold that holds the limit under the watched truths, clear of frequent outcomes."""
         last = len(_THRESHOLDS) - 1
-        index = int(np.searchsorted(_THRESHOLDS, self._first(watched, _THRESHOLDS[_THRESHOLDS >= least]).value))
+        index = int(np.searchsorted(_THRESHOLDS, self._first(watched, _THRESHOLDS[least <= _THRESHOLDS]).value))
         outcomes = [*frequent, *(each.frequent(_SHARE_OF_LIMIT * self._limit) for each in watched)]
         pairs = sorted(pair for each in outcomes for pair in zip(each.probability, each.clearance, strict=True))
         for probability, clearance in pairs:

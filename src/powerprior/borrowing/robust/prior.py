@@ -9,10 +9,12 @@ import numpy as np
 from powerprior import models
 from powerprior.base.arrays import Array
 from powerprior.borrowing.interface import Analyser, Borrowing, Computing, HistoricalFits, VaguePart
+from powerprior.borrowing.normals import NormalPrior
 from powerprior.borrowing.power.for_counts import CountPrior
 from powerprior.borrowing.power.integrated import IntegratedPrior
 from powerprior.decisions.claims import Question
 from powerprior.engines.problem import Problem
+from powerprior.models.conjugate.shared.known_variance import KnownVariance
 
 if TYPE_CHECKING:
     from powerprior.methods.pooled.records import Fit
@@ -61,6 +63,12 @@ class Robust(Borrowing):
         natural = np.vstack([initial[0], family.prior.reshape(-1, 2)])[-2:]
         priors = self.informative.for_counts(initial, history, seed)
         return [each.with_component(natural, self.vague_weight) for each in priors]
+
+    def for_normals(self, family: KnownVariance, seed: int) -> list[NormalPrior]:
+        vague = models.closed_form(self.vague)
+        assert isinstance(vague, KnownVariance)
+        priors = self.informative.for_normals(family, seed)
+        return [each.with_component(vague.prior_mean, vague.prior_sd**2, self.vague_weight) for each in priors]
 
     @property
     def clearance(self) -> float:

@@ -94,7 +94,7 @@ class Integrator:
         assert isinstance(family, KnownVariance)
         self.setting, self._family, self._progress = setting, family, progress
         self.claims = [claim_of(question, names) for question in setting.questions]
-        self._versions = {way: setting.under(way).for_normals(family, setting.seed) for way in Way}
+        self._versions = {way: setting.under(way).for_normals(family, setting.seed) for way in setting.ways}
         self.truths = MeanTruths(family, names, self._versions[Way.STATED][0], derive(setting.seed, "truths"))
         self.drift = MeanDrift(setting, self.truths, self.claims, self.precisions)
 
@@ -108,12 +108,12 @@ class Integrator:
         patients = np.array([size.control, size.treated])[-len(self._family.prior) :]
         return patients / self.setting.problem.data["sigma"] ** 2
 
-    def posteriors(self, way: Way, size: Size) -> list[MeanPosteriors]:
+    def posteriors(self, way: str, size: Size) -> list[MeanPosteriors]:
         """Return the posteriors under each version of the prior, which have a claim's probability after any trial."""
         return [MeanPosteriors(prior, self.precisions(size)) for prior in self._versions[way]]
 
     def probabilities(self, cells: Sequence[Cell], claim: int, *, sharp: bool = False) -> list[Probabilities]:
-        groups: dict[tuple[Way, Size], list[int]] = {}
+        groups: dict[tuple[str, Size], list[int]] = {}
         for index, cell in enumerate(cells):
             groups.setdefault((cell.ways[0], cell.size), []).append(index)
         found: dict[int, Probabilities] = {}
@@ -124,7 +124,7 @@ class Integrator:
         return [found[index] for index in range(len(cells))]
 
     def evaluate(self, cells: Sequence[Cell]) -> list[Result]:
-        results: list[dict[Way, list[Measures]]] = [{way: [] for way in cell.ways} for cell in cells]
+        results: list[dict[str, list[Measures]]] = [{way: [] for way in cell.ways} for cell in cells]
         single = [replace(cell, ways=(way,)) for cell in cells for way in cell.ways]
         targets = [measures for result in results for measures in result.values()]
         self._progress.extend(len(single) * len(self.claims))
@@ -172,7 +172,7 @@ class Integrator:
             return names[0]
         return as_estimated(self.setting.questions[claim], names, (), effect="difference").parameter
 
-    def prior(self, way: Way) -> PriorView:
+    def prior(self, way: str) -> PriorView:
         nothing = np.zeros((len(self._family.prior), 1))
         versions = [MeanPosteriors(prior, nothing[:, 0]) for prior in self._versions[way]]
         chances = np.array([[each.probability(claim, nothing)[0] for claim in self.claims] for each in versions])
