@@ -39,6 +39,7 @@ dependencies:
       - jsonschema==4.26.0
       - jsonschema-specifications==2025.9.1
       - kiwisolver==1.5.1
+      - lxml==6.2.1
       - markupsafe==3.0.4
       - matplotlib==3.11.2
       - narwhals==2.31.0
@@ -54,6 +55,7 @@ dependencies:
       - pyparsing==3.3.4
       - pyreadstat==1.3.8
       - python-dateutil==4.0.0
+      - python-docx==1.2.0
       - pyyaml==6.0.5
       - referencing==0.37.0
       - rpds-py==2026.9.1

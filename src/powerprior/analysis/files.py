@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+from powerprior.base.word_files import WORD_REPORT, check_unedited
 from powerprior.errors import InputError
 
 TABLES = (
@@ -31,7 +32,7 @@ DESCRIPTIONS = (
 """Each is an attribute of an analysis, and a CSV file if the record has that table."""
 FIGURES = ("forest", "survival", "a0", "sensitivity", "probability", "prior_check", "fit_check")
 SAVED = "analysis.npz"
-NAMES = (*(f"{table}.csv" for table in TABLES), "draws.nc", "provenance.json", "report.html", SAVED)
+NAMES = (*(f"{table}.csv" for table in TABLES), "draws.nc", "provenance.json", "report.html", WORD_REPORT, SAVED)
 """Every analysis writes these files."""
 OPTIONAL = (
     *(f"{table}.csv" for table in DESCRIPTIONS),
@@ -49,3 +50,4 @@ def check_destination(folder: Path) -> None:
     taken = [name for name in (*NAMES, *OPTIONAL) if (folder / name).exists()]
     if taken and not (folder / SAVED).exists():
         raise InputError(f"{folder} has a {taken[0]} that is not from an analysis. Name another folder.")
+    check_unedited(folder)

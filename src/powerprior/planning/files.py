@@ -4,12 +4,13 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from powerprior.base import store
+from powerprior.base.word_files import WORD_REPORT, check_unedited
 from powerprior.errors import InputError
 
 TABLES = ("characteristics", "drift", "worst", "influence", "truths", "solutions")
 MARKER = "characteristics.csv"
 PLAN = "plan.yaml"
-NAMES = (*(f"{table}.csv" for table in TABLES), PLAN, "provenance.json", "report.html")
+NAMES = (*(f"{table}.csv" for table in TABLES), PLAN, "provenance.json", "report.html", WORD_REPORT)
 _SOMETIMES = ("successes.csv", "calibrated.csv", "calibrated_drift.csv")
 OPTIONAL = (*_SOMETIMES, "figures/design_*", "historical_data_*.parquet")
 PIECE = 250
@@ -24,6 +25,7 @@ def check_destination(folder: Path) -> None:
     marker = folder / MARKER
     if taken and not (marker.is_file() and marker.read_bytes().startswith(b"truth,n_control,n_treated,")):
         raise InputError(f"{folder} has a {taken[0]} that is not from a design. Name another folder.")
+    check_unedited(folder)
 
 
 @dataclass(frozen=True)

@@ -12,6 +12,7 @@ from powerprior.analysis.record import Record
 from powerprior.analysis.saving import save_record
 from powerprior.base import store
 from powerprior.report import style
+from powerprior.report.documents import write_report
 from powerprior.report.figures import MAKERS
 from powerprior.report.folder import written_whole
 from powerprior.report.page import study_report
@@ -27,7 +28,7 @@ def write_outputs(record: Record, folder: Path) -> None:
                 write_csv(staged / f"{name}.csv", record.tables[name])
         _write_draws(record, staged / "draws.nc")
         store.write_text(staged / "provenance.json", json.dumps(record.provenance, indent=2) + "\n")
-        store.write_text(staged / "report.html", study_report(record, _write_figures(record, staged)))
+        write_report(staged, study_report(record, _write_figures(record, staged)))
         save_record(staged / SAVED, record)
 
 

@@ -15,6 +15,7 @@ from powerprior.report import style
 from powerprior.report.design import comparison, tables, words
 from powerprior.report.design.figures import calibrated_figures, figures
 from powerprior.report.design.methods import methods
+from powerprior.report.documents import write_report
 from powerprior.report.figures.parts import Captioned
 from powerprior.report.folder import written_whole
 from powerprior.report.html import render
@@ -32,7 +33,7 @@ def write_design(designed: Designed, folder: Path) -> None:
         frozen = frozen_text(plan, folder, response, planned(plan, designed.solutions, staged))
         store.write_text(staged / PLAN, frozen)
         store.write_text(staged / "provenance.json", json.dumps(designed.provenance, indent=2) + "\n")
-        store.write_text(staged / "report.html", _report(designed, frozen, staged))
+        write_report(staged, _report(designed, frozen, staged))
 
 
 def _write_frame(frame: Any, path: Path) -> None:

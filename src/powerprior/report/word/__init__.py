@@ -1,0 +1,1 @@
+"""A report as a Word document, made from its own HTML page."""
