@@ -81,6 +81,11 @@ class Borrowing(ABC):
         """The most weight that a historical patient can get. At 0 nothing is borrowed."""
 
     @property
+    def takes_treated_arms(self) -> bool:
+        """Whether a historical treated arm, if there is one, informs the new trial's."""
+        return True
+
+    @property
     def vague_part(self) -> VaguePart | None:
         """What `integrated` and `fit_history` leave out of the prior, if anything."""
         return None

@@ -15,6 +15,8 @@ from powerprior.errors import InputError, suggest
 _ARGUMENTS = {
     "normal": ("location", "SD"),
     "cauchy": ("location", "scale"),
+    "half_normal": ("scale",),
+    "half_cauchy": ("scale",),
     "student_t": ("df", "location", "scale"),
     "beta": ("shape1", "shape2"),
     "scaled_beta": ("shape1", "shape2", "upper"),

@@ -9,6 +9,7 @@ from powerprior.borrowing.robust.prior import Robust
 from powerprior.errors import InputError
 from powerprior.study.a0 import a0_of
 from powerprior.study.build import Built
+from powerprior.study.meta import meta_analytic_of
 from powerprior.study.vague import vague_part
 
 KEYS = ("a0", "shared_a0", "map", "robust")
@@ -18,7 +19,9 @@ _TAKEN_NAMES = ("stated", "none", "full")
 
 def borrowing_of(settings: Mapping[str, Any], built: Built) -> Borrowing:
     """Return the way of borrowing that a study states."""
-    borrowing: Borrowing = PowerPrior(a0_of(settings, built.problem))
+    problem = built.problem
+    borrowing: Borrowing
+    borrowing = meta_analytic_of(settings, problem) if "map" in settings else PowerPrior(a0_of(settings, problem))
     if "robust" in settings:
         borrowing = Robust(borrowing, settings["robust"]["vague_weight"], *vague_part(settings, built))
     return borrowing

@@ -146,7 +146,7 @@ def _require_few_sets(sets: int) -> None:
 def require_few_free(settings: Mapping[str, Any], problem: Problem) -> None:
     """Raise InputError if there are too many historical sets, or too many a0 to estimate."""
     _require_few_sets(problem.sets)
-    if problem.sets <= MOST_FREE_SAMPLED:
+    if problem.sets <= MOST_FREE_SAMPLED or "map" in settings:
         return
     exact = models.is_conjugate(problem.model) and settings.get("method", "auto") in ("auto", "exact")
     limit, free = MOST_FREE_EXACT if exact else MOST_FREE_SAMPLED, len(a0_of(settings, problem).free)

@@ -9,6 +9,7 @@ from scipy import special
 
 from powerprior.base.arrays import Array, log_sum_exp, normalise
 from powerprior.inference.a0 import A0Model, A0Prior
+from powerprior.numerics.tabulated import LogTable
 
 MOST_GAUSSIAN = 3
 """With more free a0 than this, a product of rules is too large and Sobol' points take its place."""
@@ -36,6 +37,9 @@ class CountPrior:
     """Each arm's two natural parameters when every free a0 is 0, with shape (2, 2)."""
     steepness: Array
     """The prior's chance that a natural parameter is within x of `least` goes as x to this power, with shape (2, 2)."""
+    densities: tuple[LogTable | None, LogTable | None] = (None, None)
+    """For each arm, the log density of its log odds or log rate in the first component, if that is not conjugate.
+    Its natural parameters there only say how heavy its tails are."""
 
     def with_component(self, natural: Array, weight: float) -> "CountPrior":
         """Return the mixture of this prior with one that borrows nothing, which has this weight."""

@@ -34,6 +34,10 @@ class Robust(Borrowing):
         return self.informative.strength
 
     @property
+    def takes_treated_arms(self) -> bool:
+        return self.informative.takes_treated_arms
+
+    @property
     def vague_part(self) -> VaguePart:
         return VaguePart(self.vague_weight, self.vague)
 

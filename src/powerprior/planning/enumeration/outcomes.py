@@ -16,8 +16,9 @@ from powerprior.base.arrays import Array, log_sum_exp, normalise
 from powerprior.borrowing.power.for_counts import CountPrior
 from powerprior.data.sets import CONTROL, TREATED
 from powerprior.errors import InputError
+from powerprior.numerics.panels import Panels
 from powerprior.planning.enumeration.families import Family
-from powerprior.planning.enumeration.panels import Panels, covering
+from powerprior.planning.enumeration.panels import covering, covering_any
 from powerprior.planning.enumeration.quantities import Claim, CountQuantity
 
 TAIL = 0.025
@@ -50,24 +51,38 @@ Arms = tuple[ArmCounts, ArmCounts]
 class _Marginal:
     """One arm's nodes and its matrix C or T, which is `rows` and has shape (counts, nodes)."""
 
-    def __init__(self, family: Family, natural: Array, log_weights: Array, arm: ArmCounts) -> None:
-        self.varies = bool(np.ptp(natural, axis=0).any())
+    def __init__(self, family: Family, prior: CountPrior, index: int, arm: ArmCounts) -> None:
+        natural, log_weights, density = prior.natural[:, index], prior.log_weights, prior.densities[index]
+        self.varies = bool(np.ptp(natural, axis=0).any()) if density is None else len(natural) > 1
         if not self.varies:
             natural, log_weights = natural[:1], np.zeros(1)
         self.statistics = family.statistics(arm.events, arm.size)
-        self.panels = covering(family, natural, self.statistics)
-        self._natural, self._logs = natural, family.logs(self.panels.nodes)
+        self._family, self._natural, self._log_weights, self._density = family, natural, log_weights, density
         self._log_scale = log_weights - family.log_normaliser(natural)
+        if density is None:
+            self.panels = covering(family, natural, self.statistics)
+        else:
+            others = covering(family, natural[1:], self.statistics).edges if self.varies else np.zeros(0)
+            edges = np.union1d(density.panels.edges, others)
+            self.panels = covering_any(
+                family, lambda u: log_sum_exp(self._log_terms(slice(None), u), 0), edges, self.statistics
+            )
+        nodes = self.panels.nodes
         self.parts = [slice(i, i + _COMPONENTS_AT_ONCE) for i in range(0, len(natural), _COMPONENTS_AT_ONCE)]
-        self._log_prior = log_sum_exp(np.array([log_sum_exp(self._log_terms(part), 0) for part in self.parts]), 0)
+        self._logs = family.logs(nodes)
+        self._log_prior = log_sum_exp(np.array([log_sum_exp(self._log_terms(p, nodes), 0) for p in self.parts]), 0)
         self.rows = _flushed(normalise(self.statistics @ self._logs + self._log_prior + np.log(self.panels.weights)))
 
-    def _log_terms(self, part: slice) -> Array:
-        return self._natural[part] @ self._logs + self._log_scale[part, None]
+    def _log_terms(self, part: slice, u: Array) -> Array:
+        """Return the log of each of these components' weight times its density, with shape (components, points)."""
+        terms = self._natural[part] @ self._family.logs(u) + self._log_scale[part, None]
+        if self._density is not None and not part.start:
+            terms[0] = self._log_weights[0] + self._density(u)
+        return terms
 
     def log_shares(self, part: slice) -> Array:
         """Return the log of each component's share of the prior at each node, with shape (components, nodes)."""
-        return self._log_terms(part) - self._log_prior
+        return self._log_terms(part, self.panels.nodes) - self._log_prior
 
 
 def _flushed(weights: Array) -> Array:
@@ -79,8 +94,8 @@ class OutcomePosteriors:
 
     def __init__(self, family: Family, prior: CountPrior, control: ArmCounts, treated: ArmCounts) -> None:
         self.family, self.arms, self._prior = family, (control, treated), prior
-        self._control = _Marginal(family, prior.natural[:, CONTROL], prior.log_weights, control)
-        self._treated = _Marginal(family, prior.natural[:, TREATED], prior.log_weights, treated)
+        self._control = _Marginal(family, prior, CONTROL, control)
+        self._treated = _Marginal(family, prior, TREATED, treated)
         if len(self._control.panels.nodes) * len(self._treated.panels.nodes) > MOST_PAIRS:
             raise InputError("design: the outcomes of this trial range too widely to enumerate. Narrow its truths.")
         coupled = self._control.varies and self._treated.varies
@@ -158,6 +173,10 @@ class OutcomePosteriors:
             shape = self._prior.least[arm, index] + (self._control, self._treated)[arm].statistics[:, index]
             infinite = shape <= order if self._prior.steepness[arm, index] <= 1 else shape < order
             lacking |= infinite[:, None] if arm == CONTROL else infinite
+        for arm, density in enumerate(self._prior.densities):
+            # Without exposure, nothing cuts off the upper tail of a predicted log rate, which is like its lower one.
+            if density is not None and np.isinf(self.family.most) and not self.arms[arm].size:
+                lacking |= self._prior.natural[0, arm, 0] <= order
         return lacking
 
     def interval(self, quantity: CountQuantity, importance: Array) -> Array:

@@ -5,21 +5,14 @@ its values at the nodes too. That keeps a probability right to about 1e-7 wherev
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
-from numpy.polynomial import legendre
 
 from powerprior.base.arrays import Array
+from powerprior.numerics.panels import BASIS, ORDER, WEIGHTS, Panels, shares_up_to
+from powerprior.numerics.tabulated import resolving
 from powerprior.planning.enumeration.families import Family
-
-ORDER = 10
-_X, _W = legendre.leggauss(ORDER)
-# Column m is the polynomial that is 1 at node m and 0 at the others, over that node's weight.
-_BASIS = np.linalg.inv(np.vander(_X, increasing=True)) / _W
-_POWERS = np.arange(1, ORDER + 1)
 
 # Edges are wanted where a density has fallen as far as a normal one has at these many SDs.
 _LEVELS = np.linspace(0, 7.2, 5)[1:]
@@ -27,49 +20,6 @@ _LEVELS = np.linspace(0, 7.2, 5)[1:]
 _FAR_LEVELS, _SMALL_SHAPE = np.array([10.0, 14.0, 20.0, 30.0]), 4.0
 _LANDMARKS = np.concatenate([-(3.0 ** np.arange(30)), [0], 3.0 ** np.arange(30)])
 _BISECTIONS, _LOG_DISTANCES = 14, (-16.0, 40.0)
-
-
-@dataclass(frozen=True)
-class Panels:
-    """Adjacent intervals of u, an arm's log odds or log rate, each with `ORDER` nodes of quadrature."""
-
-    edges: Array
-
-    @cached_property
-    def half_widths(self) -> Array:
-        return np.diff(self.edges) / 2
-
-    @cached_property
-    def centres(self) -> Array:
-        return self.edges[:-1] + self.half_widths
-
-    @cached_property
-    def nodes(self) -> Array:
-        return (self.centres[:, None] + self.half_widths[:, None] * _X).ravel()
-
-    @cached_property
-    def weights(self) -> Array:
-        return np.outer(self.half_widths, _W).ravel()
-
-    def __len__(self) -> int:
-        return len(self.edges) - 1
-
-    def holding(self, u: Array) -> np.ndarray:
-        """Return the position of the panel that holds each u, or of the nearest one."""
-        return np.clip(np.searchsorted(self.edges, u) - 1, 0, len(self) - 1)
-
-    def local(self, u: Array, panel: np.ndarray) -> Array:
-        """Return where each u lies within its panel, from -1 to 1."""
-        return np.clip((u - self.centres[panel]) / self.half_widths[panel], -1, 1)
-
-    def below(self, u: float) -> Array:
-        """Return the share of each node's weight that counts in an integral up to u."""
-        return _shares_up_to(self.local(np.array(u), np.arange(len(self)))).ravel()
-
-
-def _shares_up_to(local: Array) -> Array:
-    powers = np.vander(local.ravel(), ORDER + 1, increasing=True)[:, 1:]
-    return (((powers - (-1.0) ** _POWERS) / _POWERS) @ _BASIS).reshape(*local.shape, ORDER)
 
 
 def below_boundary(
@@ -87,9 +37,9 @@ def below_boundary(
     rows, columns = control.holding(pieces.centres), treated.holding(boundary[:, ORDER // 2])
 
     local = control.local(points, rows[:, None])
-    basis = (np.vander(local.ravel(), ORDER, increasing=True) @ _BASIS).reshape(-1, ORDER, ORDER)
-    across = basis * np.outer(pieces.half_widths / control.half_widths[rows], _W)[:, :, None]
-    up_to = _shares_up_to(treated.local(boundary, columns[:, None]))
+    basis = (np.vander(local.ravel(), ORDER, increasing=True) @ BASIS).reshape(-1, ORDER, ORDER)
+    across = basis * np.outer(pieces.half_widths / control.half_widths[rows], WEIGHTS)[:, :, None]
+    up_to = shares_up_to(treated.local(boundary, columns[:, None]))
 
     covered = across.sum(axis=1)[:, :, None] * (np.arange(len(treated)) < columns[:, None, None])
     whole = np.add.reduceat(covered, np.searchsorted(pieces.edges, control.edges[:-1]))
@@ -127,6 +77,13 @@ def covering(family: Family, priors: Array, statistics: Array) -> Panels:
             edges.append(end)
     landmarks = _LANDMARKS[(starts.min() < _LANDMARKS) & (ends.max() > _LANDMARKS)]
     return Panels(np.union1d([*edges, ends.max()], landmarks))
+
+
+def covering_any(family: Family, log_prior: Callable[[Array], Array], edges: Array, statistics: Array) -> Panels:
+    """Return panels that resolve the posterior after any outcome, under a prior that is smooth between these edges."""
+    typical = np.vstack([distinct(family, statistics + 0.5) - 0.5, statistics[[0, -1]]])
+    start = np.union1d(edges, _LANDMARKS[(edges[0] < _LANDMARKS) & (edges[-1] > _LANDMARKS)])
+    return resolving(lambda u: typical @ family.logs(u) + log_prior(u), start)
 
 
 def _marks(family: Family, natural: Array, levels: Array) -> Array:

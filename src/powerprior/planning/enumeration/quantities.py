@@ -15,8 +15,9 @@ from powerprior.decisions.claims import Question
 from powerprior.decisions.contrasts import CONTRASTS, TwoArms, from_additive
 from powerprior.decisions.expressions import evaluate
 from powerprior.errors import InputError
+from powerprior.numerics.panels import Panels
 from powerprior.planning.enumeration.families import Family
-from powerprior.planning.enumeration.panels import Panels, below_boundary
+from powerprior.planning.enumeration.panels import below_boundary
 
 _BISECTIONS = 50
 _REACH = 30.0

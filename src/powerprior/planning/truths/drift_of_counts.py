@@ -31,7 +31,8 @@ class CountDrift:
     def scale(self) -> DriftScale:
         truths, family = self.truths, self.truths.family
         has_controls, has_treated = (bool(arm.any()) for arm in truths.history)
-        borrowed = {"borrows_control": True, "borrows_effect": self._two_arms and has_treated}
+        borrows_effect = self._two_arms and has_treated and self.setting.borrowing.takes_treated_arms
+        borrowed = {"borrows_control": True, "borrows_effect": borrows_effect}
         axis = axis_of(self.setting, two_arms=self._two_arms, **borrowed)
         control = truths.estimate(CONTROL if has_controls else TREATED)
         centre = truths.estimate(TREATED) if axis is Axis.EFFECT and has_treated else control

@@ -33,6 +33,7 @@ class MeanDrift:
         truths, family = self.truths, self.truths.family
         estimates = [each for each in map(truths.estimate, range(truths.arms)) if each is not None]
         borrows_effect = truths.arms == 2 and truths.estimate(TREATED) is not None
+        borrows_effect &= self.setting.borrowing.takes_treated_arms
         axis = axis_of(self.setting, two_arms=truths.arms == 2, borrows_control=True, borrows_effect=borrows_effect)
         sigma = self.setting.problem.data.get("sigma")
         reach = _SDS * sigma if sigma else _ERRORS / math.sqrt(family.precisions[-1, 0])

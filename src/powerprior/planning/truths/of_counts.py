@@ -10,6 +10,7 @@ from powerprior.borrowing.power.for_counts import CountPrior
 from powerprior.data.sets import CONTROL, TREATED
 from powerprior.decisions.contrasts import CONTRASTS, treated_given
 from powerprior.errors import InputError
+from powerprior.numerics.tabulated import Density
 from powerprior.planning.enumeration.families import Family
 from powerprior.planning.enumeration.quantities import named
 from powerprior.planning.truths.stated import CUT_IT_OFF, MOST_IMPOSSIBLE, place, with_estimates
@@ -75,7 +76,11 @@ class CountTruths:
 
         def drawn(name: str | None, arm: int) -> Array:
             if name is None or name not in truth.values:
-                return self.family.quantile(source.natural[component, arm], levels[:, arm])
+                values = self.family.quantile(source.natural[component, arm], levels[:, arm])
+                if (table := source.densities[arm]) is not None:
+                    predicted = Density.of(table, table.panels.edges).quantile(levels[:, arm])
+                    values = np.where(component == 0, self.family.value(predicted), values)
+                return values
             value = truth.values[name]
             return value.quantile(levels[:, arm]) if isinstance(value, Distribution) else np.full(len(levels), value)
 

@@ -5,12 +5,13 @@ from collections.abc import Sequence
 
 from powerprior import models
 from powerprior.borrowing.interface import Borrowing
+from powerprior.borrowing.meta.prior import MetaAnalytic
 from powerprior.borrowing.power.prior import PowerPrior
 from powerprior.borrowing.robust.prior import Robust
 from powerprior.decisions.claims import Question
 from powerprior.planning.drift import drift_trials
 from powerprior.planning.run import Designed
-from powerprior.report import numbers
+from powerprior.report import meta_methods, numbers
 from powerprior.study.design import as_list
 from powerprior.trials.patients import FollowUp
 
@@ -31,11 +32,15 @@ def _analysis(designed: Designed) -> list[str]:
     problem, formula = setting.problem, designed.provenance["study"].get("formula")
     model = models.load(problem.model).title + (f" ({formula})" if formula else "")
     sets = "one historical data set" if problem.sets == 1 else f"{problem.sets} historical data sets"
+    history = f"{sets} ({numbers.count(problem.sizes[:-1].sum())} {numbers.units(problem.unit)})"
+    initial = f"The initial priors are {'; '.join(problem.priors)}."
+    informative = setting.borrowing.informative if isinstance(setting.borrowing, Robust) else setting.borrowing
+    if isinstance(informative, MetaAnalytic):
+        history, initial = meta_methods.amount(informative), meta_methods.initial_priors(informative)
     sentences = [
-        f"The trial will be analysed with a Bayesian {model}, borrowing from {sets} "
-        f"({numbers.count(problem.sizes[:-1].sum())} {numbers.units(problem.unit)}) "
+        f"The trial will be analysed with a Bayesian {model}, borrowing from {history} "
         f"through {_borrowing(setting.borrowing)}",
-        f"The initial priors are {'; '.join(problem.priors)}.",
+        initial,
     ]
     if "arms" in settings and (arms := setting.encoded.arms):
         sentences.insert(1, f"It compares {arms.column} = {arms.treated} with the control, {arms.control}.")
@@ -57,6 +62,8 @@ def _borrowing(borrowing: Borrowing) -> str:
             f"{_borrowing(borrowing.informative)} To make it robust, that prior is mixed with a vague one ({vague}), "
             f"whose prior weight is {borrowing.vague_weight:g}."
         )
+    if isinstance(borrowing, MetaAnalytic):
+        return meta_methods.described(borrowing)
     assert isinstance(borrowing, PowerPrior)
     a0 = borrowing.a0
     priors = list(dict.fromkeys(str(p) if p.fixed is not None else f"distributed as {p} a priori" for p in a0.priors))
@@ -111,7 +118,9 @@ def _calculation(designed: Designed) -> list[str]:
     versions = designed.provenance["versions"]
     return [
         *sentences,
-        "The same outcomes were analysed without borrowing (a0 = 0) and with full pooling (a0 = 1).",
+        "The same outcomes were analysed without borrowing and with full pooling."
+        if "map" in designed.plan.study.settings
+        else "The same outcomes were analysed without borrowing (a0 = 0) and with full pooling (a0 = 1).",
         *(
             f"The alternative '{name}' borrows through {_borrowing(each)}"
             for name, each in designed.plan.setting.alternatives.items()
