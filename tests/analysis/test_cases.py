@@ -79,7 +79,7 @@ def test_a_shift_of_the_controls_is_found_at_any_size(times, fewer):
     current = table("conflict_3001", "c")
     current["w"] *= times
     current.loc[0, "w"] -= fewer
-    analysis = case("conflict_3001", current={"file": current, "weights": "w"})
+    analysis = case("conflict_3001", current={"file": current, "weights": {"counts": "w"}})
     row = analysis.prior_check.iloc[0]
     assert row.group == "0 (control)" and analysis.prior_check.adjusted.min() < 0.001
     assert analysis.findings == () and FindingKind.CONFLICT in found(analysis)
@@ -87,7 +87,10 @@ def test_a_shift_of_the_controls_is_found_at_any_size(times, fewer):
 
 def test_a_table_of_frequencies_that_is_given_twice_is_still_found():
     counts = table("conflict_3001", "h")
-    sets = {"current": {"file": counts, "weights": "w"}, "historical": {"file": counts[::-1], "weights": "w"}}
+    sets = {
+        "current": {"file": counts, "weights": {"counts": "w"}},
+        "historical": {"file": counts[::-1], "weights": {"counts": "w"}},
+    }
     (finding,) = powerprior.analyse(model="linear", formula="y ~ site", a0=1, **sets).findings
     assert "the same values in every column" in finding
 

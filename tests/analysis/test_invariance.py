@@ -111,7 +111,7 @@ def other_units(keys):
 
 def rows_as_weights(keys):
     def counted(frame):
-        return {"file": frame.value_counts().rename("count").reset_index(), "weights": "count"}
+        return {"file": frame.value_counts().rename("count").reset_index(), "weights": {"counts": "count"}}
 
     return with_each_set(keys, counted)
 

@@ -47,9 +47,28 @@ $defs:
         type: string
         minLength: 1
       weights:
-        description: The name of the column of weights, or an expression of columns. To discount a whole set, use a0.
-        type: string
+        description: >-
+          The name of the column of weights, or an expression of columns, or a mapping with `balance` or `counts`.
+          To discount a whole set, use a0.
+        type: [string, object]
         minLength: 1
+        minProperties: 1
+        additionalProperties: false
+        properties:
+          balance:
+            description: The covariates in which the set is to resemble the trial, as in age + sex.
+            type: string
+            minLength: 1
+          total:
+            description: What the fitted weights add up to, which is kish, odds or a number above 0.
+            type: [string, number]
+            pattern: ^(kish|odds)$
+            exclusiveMinimum: 0
+            maximum: 1000000000
+          counts:
+            description: The name of the column that says how many patients each row stands for.
+            type: string
+            minLength: 1
       na: {$ref: "#/$defs/na"}
       columns:
         description: "The columns of a table of summaries, as in {events: r, trials: n}."

@@ -10,9 +10,10 @@ from powerprior.analysis.groups import ALL, Groups, is_term_of
 from powerprior.base.arrays import Array
 from powerprior.base.means import weighted_mean
 from powerprior.data.sets import Encoded
+from powerprior.data.weighting.worth import Worth
 
 ALL_HISTORICAL = "all historical"
-_FIGURES = ["patients", "rows", "events", "exposure", "mean", "sd", "weighted_size", "weighted_events"]
+_FIGURES = ["patients", "rows", "events", "exposure", "mean", "sd", "weighted_size", "weighted_events", "kish_size"]
 BY_ARM = ["set", "data", "current", "arm", *_FIGURES]
 _OF_AN_ESTIMATE = ["estimate", "lower", "upper", "se"]
 BASELINE = ["covariate", "level", "data", "current", "arm", "size", "mean", "sd", "standardised_difference"]
@@ -37,7 +38,7 @@ def by_arm(encoded: Encoded, kind: str, groups: Groups) -> pd.DataFrame:
             if data.unit == "patients" and not (data.summary and kind == "count"):
                 row["patients"] = size.sum()
             if weighted:
-                row["weighted_size"] = weights @ size
+                row["weighted_size"], row["kish_size"] = weights @ size, Worth.of(data, own).kish
             if kind in ("real", "positive"):
                 row["mean"], row["sd"] = _moments(y, weights, size, data.squares_within[own])
                 row["sd"] = row["sd"] if data.has_spread else np.nan

@@ -14,6 +14,7 @@ from powerprior.analysis.curves import survival_curves
 from powerprior.analysis.groups import groups_by_covariate, groups_of
 from powerprior.analysis.record import Record
 from powerprior.analysis.replicates import ObservedTrial, builtin_trial, program_trial, rows_by_arm
+from powerprior.analysis.weights import weight_tables
 from powerprior.base import seeds
 from powerprior.borrowing.interface import Borrowing
 from powerprior.engines.problem import Problem
@@ -22,7 +23,7 @@ from powerprior.study.programs import program_columns
 
 Tables = dict[str, pd.DataFrame]
 
-_OF_THE_DATA_ALONE = ("by_arm", "baseline_summary", "comparisons", "cuts")
+_OF_THE_DATA_ALONE = ("by_arm", "baseline_summary", "comparisons", "cuts", "weights", "balance", "overlap")
 _POSTERIOR_DRAWS = 1000
 
 
@@ -51,6 +52,7 @@ def describe(built: Built, record: Record, surface: Any) -> Tables:
             if kind == "estimate"
             else data_tables.by_arm(encoded, kind, groups),
             "comparisons": data_tables.comparisons(encoded, list(problem.parameters), groups),
+            **weight_tables(encoded),
         }
         trial = builtin_trial(problem, encoded.current, groups.codes[-1], rng)
         tables["cuts"] = pd.DataFrame({"time": built.frozen.get("cuts", [])}, dtype=float)

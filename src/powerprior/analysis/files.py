@@ -28,9 +28,12 @@ DESCRIPTIONS = (
     "prior_check",
     "fit_check",
     "deviations",
+    "weights",
+    "balance",
+    "overlap",
 )
 """Each is an attribute of an analysis, and a CSV file if the record has that table."""
-FIGURES = ("forest", "survival", "a0", "sensitivity", "probability", "prior_check", "fit_check")
+FIGURES = ("forest", "survival", "a0", "sensitivity", "probability", "prior_check", "fit_check", "balance", "overlap")
 SAVED = "analysis.npz"
 NAMES = (*(f"{table}.csv" for table in TABLES), "draws.nc", "provenance.json", "report.html", WORD_REPORT, SAVED)
 """Every analysis writes these files."""

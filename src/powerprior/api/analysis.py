@@ -116,6 +116,21 @@ class Analysis:
         return self._description("baseline_summary")
 
     @property
+    def weights(self) -> pd.DataFrame | None:
+        """The sum of each weighted set's weights, and Kish's effective size."""
+        return self._description("weights")
+
+    @property
+    def balance(self) -> pd.DataFrame | None:
+        """Each covariate's standardised difference from the current trial, before and after fitted weights."""
+        return self._description("balance")
+
+    @property
+    def overlap(self) -> pd.DataFrame | None:
+        """A histogram of the propensity scores behind fitted weights, in the trial and in each historical set."""
+        return self._description("overlap")
+
+    @property
     def comparisons(self) -> pd.DataFrame | None:
         """What each coefficient compares, with its reference level."""
         return self._description("comparisons")
@@ -202,7 +217,8 @@ class Analysis:
         Parameters
         ----------
         name
-            One of "forest", "survival", "a0", "sensitivity", "probability", "prior_check" and "fit_check".
+            One of "forest", "survival", "a0", "sensitivity", "probability", "prior_check", "fit_check", "balance"
+            and "overlap".
 
         Returns
         -------

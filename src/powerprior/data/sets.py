@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
+from powerprior.data.weighting.records import Balance
 from powerprior.errors import InputError
 
 if TYPE_CHECKING:
@@ -20,7 +21,7 @@ PLANNED = "the planned trial"
 
 Unit = Literal["patients", "rows"]
 
-_ROW_FIELDS = ("x", "y", "trials", "event", "offset", "weights", "strata", "arm")
+_ROW_FIELDS = ("x", "y", "trials", "event", "offset", "weights", "counts", "strata", "arm")
 
 
 def _unstated() -> np.ndarray:
@@ -65,6 +66,10 @@ class DataSet:
     """For survival, 1 if the time `y` ended in the event and 0 if it was censored."""
     weights: np.ndarray = field(default_factory=_unstated)
     """What each row's log-likelihood is multiplied by: above 0, and 1 unless the study says otherwise."""
+    counts: np.ndarray | None = field(default=None, kw_only=True)
+    """The factor of each weight that the study declares to be a number of patients, if it does."""
+    balance: Balance | None = field(default=None, kw_only=True)
+    """What fitting the weights showed, if they were fitted."""
     strata: np.ndarray = field(default_factory=_unstated)
     """Each row's position in `Encoded.strata`, or 0 if there are none."""
     arm: np.ndarray | None = None
@@ -149,7 +154,7 @@ class DataSet:
 def pool(sets: Sequence[DataSet]) -> DataSet:
     """Join the rows of all historical sets into one set, from which a planned trial's patients are drawn."""
     sets = [data.as_patients() for data in sets]
-    fields = {name: [getattr(data, name) for data in sets] for name in _ROW_FIELDS}
+    fields = {name: [getattr(data, name) for data in sets] for name in _ROW_FIELDS if name != "counts"}
     if any(values is not None for values in fields["trials"]):
         fields["trials"] = [data.sizes for data in sets]
     joined: dict[str, Any] = {
@@ -168,6 +173,8 @@ def pool(sets: Sequence[DataSet]) -> DataSet:
         source=PLANNED,
         label="planned trial",
         unit="patients" if all(data.unit == "patients" for data in sets) else "rows",
+        counts=None,
+        balance=None,
         summary=None,
         covariates=covariates,
         by_arm=np.concatenate(matrices, axis=1) if len(matrices) == len(sets) else None,

@@ -4,7 +4,7 @@ from powerprior import models
 from powerprior.analysis import scales
 from powerprior.analysis.groups import ALL
 from powerprior.analysis.record import Record
-from powerprior.report import numbers, words
+from powerprior.report import numbers, weights, words
 
 _ROUTES = {
     "exact": "The normalising constant and the posterior given a0 were computed in closed form",
@@ -51,7 +51,7 @@ def _data_and_model(record: Record) -> list[str]:
     sentences.append(f"The historical data were {history}.")
     if words.is_weighted(record):
         sentences.append("Each row's log-likelihood was multiplied by its weight, and these sizes count the weights.")
-    return sentences
+    return [*sentences, *weights.methods(record)]
 
 
 def _amount(size: float, unit: str) -> str:

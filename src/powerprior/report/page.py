@@ -7,7 +7,7 @@ import pandas as pd
 
 from powerprior.analysis import scales
 from powerprior.analysis.record import Record
-from powerprior.report import methods, predictive, tables, verdicts, words
+from powerprior.report import methods, predictive, tables, verdicts, weights, words
 from powerprior.report.findings import Place, Weight, findings_of, texts
 from powerprior.report.html import render
 
@@ -33,6 +33,8 @@ def study_report(record: Record, figures: Mapping[str, "ExportedFigure"]) -> str
         builtin=problem.builtin,
         by_arm=if_kept("by_arm", tables.by_arm),
         baseline=if_kept("baseline_summary", tables.baseline),
+        weights=if_kept("weights", weights.worth_table),
+        balance=if_kept("balance", weights.balance_table),
         left_out=predictive.why_left_out(record),
         is_survival=scales.outcome_kind(record) == "survival",
         survival=if_kept("survival_curves", tables.survival),

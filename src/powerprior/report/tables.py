@@ -50,10 +50,12 @@ def by_arm(record: Record, most_sets: int = MOST_SETS) -> pd.DataFrame:
         "events": "events",
         "exposure": "total follow-up" if kind == "survival" else "exposure",
         "weighted_size": f"weighted {size}",
+        "kish_size": "Kish's size",
         "weighted_events": "weighted events",
     }
     for column, heading in columns.items():
-        if table[column].notna().any():
+        # An analysis that an earlier release saved has no Kish's size.
+        if column in table and table[column].notna().any():
             cells[heading] = _each(table[column], numbers.count)
     if patients and kind in ("binomial", "survival"):
         # Of rows that stand for different numbers of patients, only the weighted share means anything.

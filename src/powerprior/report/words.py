@@ -13,7 +13,7 @@ from powerprior.analysis.worth import effective_size
 from powerprior.base.arrays import Array
 from powerprior.engines.problem import INFORMATION
 from powerprior.inference.summary import Summary
-from powerprior.report import numbers
+from powerprior.report import numbers, weights
 from powerprior.study.outcome import transformed_outcome
 
 # A difference of fewer Monte Carlo errors than this may have either sign.
@@ -196,7 +196,7 @@ def headline(record: Record) -> str:
             text += f" ({share})"
     text = f"The analysis {text}, beside the {numbers.count(problem.sizes[-1])} of the current trial."
     if is_weighted(record):
-        text += " These sizes count the rows' weights."
+        text += f" These sizes count the rows' weights. {weights.history_worth(record)}".rstrip()
     if (events := historical_events(record)) is not None and events.any() and amount <= available:
         borrowed = frames.borrowing(record)["a0"].to_numpy() @ events
         text += f" In events, that is {about}{numbers.count(borrowed)} of {numbers.count(events.sum())}."
@@ -252,9 +252,9 @@ def _weights(record: Record) -> list[str]:
         return [f"Each of the {problem.sets} historical sets has a weight of its own."]
     if problem.sets == 1:
         return [f"The weight a0 of {problem.sources[0]} is {_one_a0(record)}."]
-    weights = [f"{numbers.number(row.a0, 2)} for {row.data}" for row in frames.borrowing(record).itertuples()]
+    each = [f"{numbers.number(row.a0, 2)} for {row.data}" for row in frames.borrowing(record).itertuples()]
     measure = "posterior mean" if record.borrowed.a0.free else "fixed value"
-    return [f"The {measure} of the weight a0 is {numbers.listed(weights, _MOST_SETS_NAMED)}."]
+    return [f"The {measure} of the weight a0 is {numbers.listed(each, _MOST_SETS_NAMED)}."]
 
 
 def group(label: str) -> str:

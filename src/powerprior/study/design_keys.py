@@ -8,6 +8,7 @@ from powerprior.errors import InputError, suggest
 from powerprior.models.model import Model
 from powerprior.study.design import Drift, Goals, Outline, Rest, Size, Truth, as_list, has_two_arms
 from powerprior.study.distributions import parse_value
+from powerprior.study.entries import list_sources
 from powerprior.trials.patients import FollowUp
 
 TRIALS = 10_000
@@ -57,7 +58,8 @@ def _check_fit(settings: Mapping[str, Any], model: Model) -> None:
             raise InputError(f"design: {key}: this is for survival models, and the model is {name}.")
     if "exposure" in stated and model.response != "count":
         raise InputError(f"design: exposure: this is for models of event rates, and the model is {name}.")
-    if "covariates" in stated and not model.has_covariates:
+    is_balanced = any(source.balancing for source in list_sources(settings))
+    if "covariates" in stated and not (model.has_covariates or is_balanced):
         raise InputError(f"design: covariates: the model {name} has none.")
 
 

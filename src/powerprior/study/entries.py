@@ -11,6 +11,8 @@ from powerprior.data.tables.cells import fold
 from powerprior.data.tables.renaming import rename_levels
 from powerprior.data.tables.selection import Selection, columns_named, select_rows
 from powerprior.data.tables.table import EVERY_COLUMN, Table
+from powerprior.data.weighting.balance import balance_columns
+from powerprior.data.weighting.records import KISH, Balancing
 from powerprior.errors import InputError
 from powerprior.study.file import Study
 from powerprior.study.inputs import locate
@@ -45,10 +47,29 @@ class Source:
     @property
     def columns(self) -> list[str]:
         """The columns that the entry's own keys name."""
-        texts = [self.keys[key] for key in ("where", "by", "weights") if key in self.keys]
+        texts = [text for text in (self.keys.get("where"), self.keys.get("by"), self.weights) if text]
         for stated in self.keys.get("columns", {}).values():
             texts += stated.values() if isinstance(stated, Mapping) else [stated]
-        return [*(name for text in texts for name in columns_named(text)), *self.add, *map(str, self.levels)]
+        named = [name for text in texts for name in columns_named(text)]
+        balanced = balance_columns(self.balancing.formula) if self.balancing else []
+        return [*named, *balanced, *self.add, *map(str, self.levels)]
+
+    @property
+    def weights(self) -> str | None:
+        """The column or the expression that gives the rows' weights or their counts."""
+        stated = self.keys.get("weights")
+        return stated.get("counts") if isinstance(stated, Mapping) else stated
+
+    @property
+    def counted(self) -> bool:
+        return isinstance(stated := self.keys.get("weights"), Mapping) and "counts" in stated
+
+    @property
+    def balancing(self) -> Balancing | None:
+        stated = self.keys.get("weights")
+        if not isinstance(stated, Mapping) or "balance" not in stated:
+            return None
+        return Balancing(" ".join(stated["balance"].strip().removeprefix("~").split()), stated.get("total", KISH))
 
     @property
     def add(self) -> list[str]:
@@ -104,6 +125,11 @@ def _source(place: str, fallback: str, entry: Any) -> Source:
         raise InputError(f"{place}: give a file or counts, not both `file` and `{counts[0]}`.")
     if "file" not in keys and (options := sorted(set(keys) & _FILE_KEYS)):
         raise InputError(f"{place}: `{options[0]}` needs a `file`.")
+    if isinstance(weights := keys.get("weights"), Mapping):
+        if "total" in weights and "balance" not in weights:
+            raise InputError(f"{place}: weights: `total` is for weights that are fitted with `balance`.")
+        if "balance" in weights and not place.startswith("historical"):
+            raise InputError(f"{place}: weights: `balance` is for historical data, which it makes resemble the trial.")
     return Source(place, str(name or PureWindowsPath(keys.get("file", fallback)).name), keys, named=bool(name))
 
 
@@ -128,7 +154,17 @@ class Reader:
         if "where" in keys:
             table = select_rows(table, keys["where"])
         by = keys["by"].strip().strip("`") if "by" in keys else None
-        return Selection(table, source.label, source.absent, by, keys.get("weights"), source.named, source.add)
+        return Selection(
+            table,
+            source.label,
+            source.absent,
+            by,
+            source.weights,
+            source.named,
+            source.add,
+            source.counted,
+            source.balancing,
+        )
 
     def _used_anywhere(self) -> list[str]:
         return [*self.wanted, *(name for source in list_sources(self.study.settings) for name in source.columns)]

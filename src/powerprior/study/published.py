@@ -19,7 +19,7 @@ from powerprior.data.tables.cells import cell_text, fold
 from powerprior.data.tables.selection import Selection
 from powerprior.data.tables.table import Table
 from powerprior.errors import InputError, suggest
-from powerprior.study.entries import Reader, Source
+from powerprior.study.entries import Reader, Source, covariate_source
 from powerprior.study.file import Study
 
 
@@ -40,8 +40,12 @@ def encode_closed_form(
             continue
         selection, layout = reader.select(source), replace(_layout(source, model, arms), sigma=sigma)
         if _holds_summaries(source, selection, layout, formula, remarks):
+            if source.balancing:
+                raise InputError(f"{source.place}: weights: `balance` needs a file of patients, and a `formula`.")
             _require_arms(source, selection.table, layout, two_arms)
             sets[source.place] = read_summaries(selection, layout, arms, missing, remarks, current=source.is_current)
+            if source.counted:
+                sets[source.place] = [replace(data, counts=data.weights) for data in sets[source.place]]
         elif source.add:
             raise InputError(f"{source.place}: `add` is for a table of summaries, but this is a file of patients.")
         else:
@@ -50,7 +54,10 @@ def encode_closed_form(
     if formula is not None and patients:
         current = patients.pop("current", None)
         earlier = list(patients.values())
-        encoded = encode(formula, current, earlier, response=response, missing=missing, arms=arms, two_groups=True)
+        target = reader.select(expected) if (expected := covariate_source(study.settings)) else None
+        encoded = encode(
+            formula, current, earlier, response=response, missing=missing, arms=arms, two_groups=True, target=target
+        )
         sets["current"] = [encoded.current] if current else sets.get("current", [])
         for entry, place in enumerate(patients):
             sets[place] = [data for data in encoded.historical if data.entry == entry]

@@ -7,6 +7,7 @@ from powerprior.data.encoding.arms import ArmChoice
 from powerprior.data.encoding.encode import PlainSets, encode, plain_sets
 from powerprior.data.formula.terms import parse_formula
 from powerprior.data.sets import Encoded
+from powerprior.data.weighting.worth import with_remarks
 from powerprior.errors import InputError
 from powerprior.models.model import Model
 from powerprior.study.entries import Reader, Source, covariate_source
@@ -17,6 +18,10 @@ from powerprior.study.published import encode_closed_form
 
 def encode_sources(study: Study, sources: Sequence[Source], model: Model) -> Encoded:
     """Encode the sets in the study's order. For a design, `current` holds the pool of the trial's covariates."""
+    return with_remarks(_encode(study, sources, model), planned=not sources[-1].is_current)
+
+
+def _encode(study: Study, sources: Sequence[Source], model: Model) -> Encoded:
     formula, arms = study.settings.get("formula"), _arm_choice(study.settings)
     if formula is not None and parse_formula(formula).strata and not model.has_hazards:
         raise InputError(
@@ -26,8 +31,8 @@ def encode_sources(study: Study, sources: Sequence[Source], model: Model) -> Enc
     if model.response == "estimate":
         return encode_estimates(study, sources)
     if model.summaries:
-        if covariates:
-            raise InputError("design: covariates: this model takes no covariates.")
+        if covariates and not any(source.balancing for source in sources):
+            raise InputError("design: covariates: this model takes no covariates, except to fit balancing weights.")
         return encode_closed_form(
             study, sources, model.summaries, model.response, arms, two_arms=not model.for_two_arms
         )

@@ -22,6 +22,7 @@ from powerprior.data.tables.selection import Selection
 from powerprior.data.tables.stack import Part, Stack
 from powerprior.data.tables.stacking import Needs, stack_tables
 from powerprior.data.tables.table import Table
+from powerprior.data.weighting.balance import Rows, balanced
 from powerprior.errors import InputError
 
 
@@ -46,11 +47,13 @@ def encode(
     arms: ArmChoice | None = None,
     planned: bool = False,
     two_groups: bool = False,
+    target: Selection | None = None,
 ) -> Encoded:
     """Encode all data sets under one formula. The power prior shares coefficients, so each set gets the same encoding.
 
     It is learnt from `current`, or from the history without one. If the trial is only `planned`, `current` holds
-    covariates alone. With `two_groups` the arms are no term of the formula, and rows of further arms are left out."""
+    covariates alone. With `two_groups` the arms are no term of the formula, and rows of further arms are left out.
+    Balancing weights aim at `current`, or without one at `target`."""
     first = _selection(current) if current else None
     earlier = list(map(_selection, historical))
     has_outcomes = first is not None and not planned
@@ -73,19 +76,29 @@ def encode(
     remarks.findings += outcome.findings
     covariates = read_covariates(model, stack)
     whole = _whole(model, stack, covariates, outcome, settled)
-    sets = [_one_set(whole, part, model, response, two_groups, remarks) for part in stack.parts]
+    kept = [_one_set(whole, stack, part, model, response, two_groups, remarks) for part in stack.parts]
+    sets = [each.data for each in kept]
 
     # A planned trial's covariates have no outcomes to check.
     unchecked = len(sets) - len(observed.parts)
     sets[unchecked:] = audit.audit_observed(model, observed, sets[unchecked:], response, remarks)
     audit.audit_terms(model, stack, sets, covariates, response, arms.column if arms else None, remarks)
-    history = tuple(sets[1:] if first else sets)
+    kept = [Rows(_counted(data, earlier, first), each.positions) for data, each in zip(sets, kept, strict=True)]
+    trial = kept.pop(0) if first else None
+    barred = [*columns_of(model.outcomes), *([arms.column] if arms else ())]
+    history: list[DataSet] = []
+    for entry, selection in enumerate(earlier):
+        own = [each for each in kept if each.data.entry == entry]
+        if selection.balancing:
+            history += balanced(own, selection, first or target, trial, barred=barred, missing=missing, remarks=remarks)
+        else:
+            history += [each.data for each in own]
     frozen = {**covariates.frozen, **{part: evaluator.frozen(part.node) for part in model.outcomes}}
     return Encoded(
         columns=tuple(covariates.columns),
         response=model.response_text,
-        current=sets[0] if first else pool(history),
-        historical=history,
+        current=trial.data if trial else pool(history),
+        historical=tuple(history),
         findings=once(remarks.findings),
         notes=once(remarks.notes),
         arms=settled and replace(settled, columns=covariates.using(settled.column)),
@@ -173,14 +186,23 @@ def _whole(model: Formula, stack: Stack, covariates: Covariates, outcome: Respon
     )
 
 
-def _one_set(whole: DataSet, part: Part, model: Formula, response: Kind, two_groups: bool, remarks: Remarks) -> DataSet:
+def _counted(data: DataSet, earlier: Sequence[Selection], first: Selection | None) -> DataSet:
+    selection = first if first and data.entry < 0 else earlier[data.entry]
+    return replace(data, counts=data.weights) if selection.counted else data
+
+
+def _one_set(
+    whole: DataSet, stack: Stack, part: Part, model: Formula, response: Kind, two_groups: bool, remarks: Remarks
+) -> Rows:
     data = replace(whole.take(part.span), source=part.source, label=part.label, entry=part.entry)
+    positions = stack.rows[part.span]
     if two_groups and data.arm is not None and (data.arm == OTHER_ARM).any():
-        data = data.take(np.flatnonzero(data.arm != OTHER_ARM))
+        compared = np.flatnonzero(data.arm != OTHER_ARM)
+        data, positions = data.take(compared), positions[compared]
     if response == "survival" and (idle := data.y == 0).any():
         # Survival at time 0 is 1 whatever the parameters, and log(0) would break a likelihood's code.
         if idle.all():
             raise InputError(f"{part.source}: every time in {model.response_text} is 0.")
         remarks.findings.append(f"{part.source}: rows censored at time 0 add nothing; {idle.sum()} were left out.")
-        data = data.take(np.flatnonzero(~idle))
-    return data
+        data, positions = data.take(np.flatnonzero(~idle)), positions[~idle]
+    return Rows(data, positions)

@@ -17,6 +17,7 @@ from powerprior.data.tables.merge import level_order
 from powerprior.data.tables.missing import FILL_DOWN, tested_for_gaps, was_merged
 from powerprior.data.tables.stack import Stack
 from powerprior.data.tables.table import EVERY_COLUMN, Table
+from powerprior.data.weighting.records import Balancing
 from powerprior.errors import InputError
 
 
@@ -36,6 +37,10 @@ class Selection:
     """Whether the label is the user's own, and not the file's name."""
     add: Sequence[str] = ()
     """The columns over which rows of summaries are meant to be added up."""
+    counted: bool = False
+    """Whether the study declares `weights` to be numbers of patients."""
+    balancing: Balancing | None = None
+    """The weights that are to be fitted, which multiply any counts."""
 
     def group_label(self, level: str) -> str:
         if self.named:
@@ -79,12 +84,14 @@ def read_numbers(table: Table, text: str, key: str) -> Column:
     return Column(expression.text, values)
 
 
-def read_weights(table: Table, text: str) -> Column:
+def read_weights(table: Table, text: str, *, counted: bool = False) -> Column:
     weights = read_numbers(table, text, "weights")
     stack, what = Stack.of(table, {}), f"'{weights.name}' in `weights`"
     stack.require(~(weights.values < 0), what, weights.values, "a weight cannot be below 0")
     rule = f"the limit is {limits.WEIGHT:,}. Weights are not rescaled: a row counts as that many patients"
     stack.require(~(weights.values > limits.WEIGHT), what, weights.values, rule)
+    if counted:
+        stack.require(~(weights.values % 1 > 0), what, weights.values, "`counts` must be whole numbers")
     return weights
 
 

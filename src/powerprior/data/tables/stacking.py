@@ -87,7 +87,9 @@ def split_rows(
     """The usable rows of each data set in a table, and the weights of all its rows."""
     table = selection.table
     by = read_groups(table, selection.by) if selection.by is not None else None
-    weights = Column("", np.ones(table.size)) if selection.weights is None else read_weights(table, selection.weights)
+    weights = Column("", np.ones(table.size))
+    if selection.weights is not None:
+        weights = read_weights(table, selection.weights, counted=selection.counted)
     usable = complete_rows(table, [*required, weights, *([by] if by else [])], weights.values != 0, missing, remarks)
     if selection.weights is not None:
         remarks.notes.append(_describe_weights(table, weights, usable))
