@@ -176,6 +176,7 @@ def interval(value, lower, upper):
         (interval(2.05, 0.25, 3.85), RATIOS, "on the log scale.*leave out `scale: ratio`"),
         (interval(-0.11, -0.25, 0.85), {}, "lopsided about -0.11. Check the figures"),
         (estimate(-0.69, 0.13), RATIOS, "give the ratio itself and not its log"),
+        (estimate(90, 40), RATIOS, "says nothing of a ratio"),
         (estimate(1, 0), {}, "se: '0' does not fit"),
         ({"estimate": 1, "lower": 0}, {}, "give `estimate` with `se`, or"),
         ({"events": 1, "trials": 9}, {}, "give `estimate` with `se`, or"),

@@ -11,6 +11,7 @@ from scipy import optimize, special, stats
 import powerprior
 from powerprior import InputError
 from powerprior.api.arguments import study_from
+from powerprior.borrowing.normals import NormalPrior
 from powerprior.planning import jobs
 from powerprior.planning.interface import Cell
 from powerprior.planning.plan import make_plan
@@ -94,14 +95,15 @@ def test_an_estimate_under_a_random_a0(history, sd, effect):
 
 
 @pytest.mark.parametrize(
-    ("sets", "control"), [([(49, 200)], 90), ([(49, 10**6)], 70), ([(49, 200), (80, 60)], 100), ([(49, 90)] * 4, 90)]
+    ("sets", "control"),
+    [([(49, 200)], 90), ([(49, 10**6)], 70), ([(49, 200), (80, 60)], 100), ([(49, 90)] * 3, 90), ([(49, 90)] * 4, 90)],
 )
 def test_borrowed_controls_under_random_a0(sets, control):
     means, sizes = np.transpose(sets)
-    if len(sets) == 4:
-        # The sum of four uniform a0 has the Irwin-Hall distribution.
-        total = np.linspace(0, 4, 801)[1:-1]
-        powers, prior = np.outer(total / 4, np.ones(4)), stats.irwinhall.pdf(total, 4)
+    if len(sets) > 2:
+        # The sum of several uniform a0 has the Irwin-Hall distribution.
+        total = np.linspace(0, len(sets), 801)[1:-1]
+        powers, prior = np.outer(total / len(sets), np.ones(len(sets))), stats.irwinhall.pdf(total, len(sets))
     else:
         a0, each = over_a0(90)
         powers = np.column_stack([axis.ravel() for axis in np.meshgrid(*[a0] * len(sets))])
@@ -132,6 +134,14 @@ def test_a_history_of_both_arms_against_a_sum_over_a_grid():
     chance = np.average(special.ndtr((treated - control) / np.sqrt(one + other)), 1, prior * first * second)
     found = success({"control": 20, "treated": 40}, {"control": 49, "difference": 0}, **MEANS, historical=history)
     assert found == pytest.approx((chance >= 0.975).mean(), abs=0.001)
+
+
+def test_merging_the_components_of_two_arms_changes_little(monkeypatch):
+    history = [{"control": {"mean": 49 + k, "n": 100}, "treated": {"mean": 90 - k, "n": 50 + 3 * k}} for k in (0, 30)]
+    cell = ({"control": 20, "treated": 40}, {"control": 60, "difference": 30})
+    merged = success(*cell, **MEANS | {"priors": {}}, historical=history)
+    monkeypatch.setattr(NormalPrior, "merged", lambda prior: prior)
+    assert merged == pytest.approx(success(*cell, **MEANS | {"priors": {}}, historical=history), abs=1e-4)
 
 
 UNBORROWED = MEANS | {"historical": {"mean": 400, "n": 20}, "a0": 0}

@@ -40,7 +40,7 @@ _POOLED = re.compile(
 # Intervals from a profile likelihood or an exact test are that lopsided. From the second share on, it is refused.
 _DOUBTFUL, _LOPSIDED = 0.1, 0.25
 # Beyond these, squares and their inverses leave the range of floating-point numbers too easily.
-_SMALLEST_SE, _LARGEST = 1e-30, 1e30
+_SMALLEST_SE, _LARGEST, _LARGEST_SE_OF_A_LOG = 1e-30, 1e30, 10
 
 
 @dataclass(frozen=True)
@@ -66,6 +66,11 @@ class EstimateReader:
         if not _SMALLEST_SE <= error <= _LARGEST or abs(estimate) > _LARGEST:
             cause = "it must be above 0" if error <= 0 else f"{estimate:g} with that error is out of range"
             raise InputError(f"{place}: the standard error is {error:g}, but {cause}.")
+        if self.ratio and error > _LARGEST_SE_OF_A_LOG:
+            raise InputError(
+                f"{place}: the standard error of the log is {error:g}, which says nothing of a ratio. If that is the "
+                "error of the ratio itself, give `lower` and `upper` in its place."
+            )
         return estimate_set(estimate, error, source, label)
 
     @property
