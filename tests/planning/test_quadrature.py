@@ -180,6 +180,27 @@ def test_no_concurrent_controls_and_one_arm():
     assert success(40, {"mu": 70}, **keys | {"questions": "mu > 40"}) == pytest.approx(expected, abs=2e-5)
 
 
+@pytest.mark.parametrize("control", [49, 100, 900])
+def test_a_robust_prior_against_its_two_parts(control):
+    errors, scores = 88 / np.sqrt([20, 40]), np.linspace(-6, 6, 121)
+
+    def given(observed):
+        likelihood, mean, spread = updated(np.array([49, 0]), 88**2 / np.array([200, 1]), observed, errors[0])
+
+        def probability(treated):
+            other, after, variance = updated(np.array([60, 0]), np.array([100, 88]) ** 2, treated, errors[1])
+            chances = special.ndtr((after - mean) / np.sqrt(spread + variance))
+            return np.average(chances, weights=[0.8, 0.2] * likelihood * other)
+
+        return stats.norm.sf(optimize.brentq(lambda x: probability(x) - 0.975, -500, 1500), control, errors[1])
+
+    expected = np.average([given(control + errors[0] * z) for z in scores], weights=stats.norm.pdf(scores))
+    robust = {"vague_weight": 0.2, "vague": {"control": "normal(0, 88)", "treated": "normal(0, 88)"}}
+    keys = MEANS | {"priors": {"control": FLAT, "treated": "normal(60, 100)"}, "historical": {"mean": 49, "n": 200}}
+    found = success({"control": 20, "treated": 40}, {"control": control, "difference": 0}, **keys, a0=1, robust=robust)
+    assert found == pytest.approx(expected, abs=2e-5)
+
+
 def test_truths_that_are_distributions():
     truth = {"from": "posterior", "difference": "normal(50, 20)"}
     found = measures({"control": 20, "treated": 40}, truth, **MEANS, historical={"mean": 49, "n": 60}, a0=1)["success"]

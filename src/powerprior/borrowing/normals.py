@@ -6,9 +6,8 @@ import numpy as np
 
 from powerprior.base.arrays import Array
 
-# Components are merged within cells of this width, in the log of the variance and in SDs of the mean.
-_CELL = 0.12
-_MOST_UNMERGED = 400
+# Components are merged within cells of these widths in turn, until no more than so many are left.
+_CELLS, _FEW_ENOUGH = (0.02, 0.04, 0.08), 1000
 
 
 @dataclass(frozen=True)
@@ -35,12 +34,19 @@ class NormalPrior:
         """Replace components that are nearly alike by one with their mean and variance, if there are many.
 
         A rule over several a0 has thousands of nodes, but what they give differs only in a mean and a variance."""
-        if len(self.log_weights) <= _MOST_UNMERGED:
-            return self
-        levels = np.round(np.log(self.variances) / _CELL)
-        places = np.round((self.means - self.means[0]) / (_CELL * np.exp(levels * _CELL / 2)))
-        cells, cell = np.unique(np.hstack([levels, places]), axis=0, return_inverse=True)
-        log_weights = np.full(len(cells), -np.inf)
+        prior = self
+        for width in _CELLS:
+            prior = prior if len(prior.log_weights) <= _FEW_ENOUGH else prior._merged_within(width)
+        return prior
+
+    def _merged_within(self, width: float) -> "NormalPrior":
+        """A cell has this width in the log of the variance. The means' spread is made up for, so theirs is wider."""
+        levels = np.round(np.log(self.variances) / width)
+        places = np.round((self.means - self.means[0]) / (2 * width * np.exp(levels * width / 2)))
+        cell = np.zeros(len(levels), int)
+        for column in (*levels.T, *places.T):
+            cell = np.unique(cell + 1j * column, return_inverse=True)[1]
+        log_weights = np.full(cell.max() + 1, -np.inf)
         np.logaddexp.at(log_weights, cell, self.log_weights)
         shares = np.exp(self.log_weights - log_weights[cell])
 

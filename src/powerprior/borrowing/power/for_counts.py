@@ -67,17 +67,19 @@ def count_prior(a0: A0Model, prior: Array, statistics: Array, seed: int) -> Coun
     return CountPrior(powers, log_weights, prior + np.tensordot(powers, statistics, 1), least, steepness)
 
 
-def power_nodes(a0: A0Model, amounts: Array, seed: int) -> tuple[Array, Array]:
+def power_nodes(a0: A0Model, amounts: Array, seed: int, least_even: int = 1) -> tuple[Array, Array]:
     """Return a rule for the prior on a0: each set's power at each node, and the nodes' log weights.
 
-    `amounts` says for each free a0 how many times its sets outweigh the initial prior."""
+    `amounts` says for each free a0 how many times its sets outweigh the initial prior. A product of Gaussian rules
+    gives each a0 at least `least_even` even panels."""
     priors = [a0.priors[index] for index in a0.free]
     free: Array
     log_weights: Array
     if not priors:
         free, log_weights = np.zeros((1, 0)), np.zeros(1)
     elif len(priors) <= MOST_GAUSSIAN:
-        rules = [_gauss(each, max(amount, 1), len(priors)) for each, amount in zip(priors, amounts, strict=True)]
+        even = max(_EVEN_PANELS[len(priors)], least_even)
+        rules = [_gauss(each, max(amount, 1), len(priors), even) for each, amount in zip(priors, amounts, strict=True)]
         free = np.column_stack([axis.ravel() for axis in np.meshgrid(*(nodes for nodes, _ in rules), indexing="ij")])
         log_weights = reduce(np.add.outer, (weights for _, weights in rules)).ravel()
     else:
@@ -85,11 +87,11 @@ def power_nodes(a0: A0Model, amounts: Array, seed: int) -> tuple[Array, Array]:
     return a0.powers(free), log_weights - log_sum_exp(log_weights)
 
 
-def _gauss(prior: A0Prior, amount: float, free: int) -> tuple[Array, Array]:
+def _gauss(prior: A0Prior, amount: float, free: int, even: int) -> tuple[Array, Array]:
     """Return nodes of a0 and their log weights. The panels shrink towards 0, where a conflict puts the posterior."""
     first = min(_FIRST_PANEL[free] / (amount * prior.upper), 1 / _RATIO[free])
     graded = np.geomspace(first, 1, 1 + int(np.ceil(-np.log(first) / np.log(_RATIO[free]))))
-    edges = np.union1d(np.linspace(0, 1, _EVEN_PANELS[free] + 1), graded)
+    edges = np.union1d(np.linspace(0, 1, even + 1), graded)
     rules = [_panel(prior, start, end, _NODES[free]) for start, end in pairwise(edges)]
     nodes, log_weights = (np.concatenate(part) for part in zip(*rules, strict=True))
     return prior.upper * nodes, log_weights

@@ -6,6 +6,7 @@ density reweights the component, whose own posterior is normal with variance v /
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -43,9 +44,14 @@ class MeanPosteriors:
         """Tell whether the claim's probability is sure to move one way with the last arm's observed mean.
 
         A normal likelihood orders that arm's posteriors under any prior, unless it also reweights the other arm."""
-        prior = self.prior
-        alike = not (np.ptp(prior.means[:, -1]) or np.ptp(prior.variances[:, -1]))
-        return isinstance(claim.quantity, Linear) and len(claim.ends) == 1 and (alike or len(self.precisions) == 1)
+        reweights = len(self.precisions) == 2 and self._differs.all()
+        return isinstance(claim.quantity, Linear) and len(claim.ends) == 1 and not reweights
+
+    @cached_property
+    def _differs(self) -> np.ndarray:
+        """For each arm, whether its prior differs between the components by more than rounding."""
+        means, variances = self.prior.means, self.prior.variances
+        return np.maximum(np.ptp(means, axis=0) / np.sqrt(variances[0]), np.ptp(np.log(variances), axis=0)) > 1e-9
 
     @np.errstate(invalid="ignore", over="ignore")
     def moments(self, quantity: MeanQuantity, observed: Array) -> tuple[Array, Array]:
@@ -81,13 +87,17 @@ class MeanPosteriors:
         prior, averages = self.prior, np.empty(observed.shape[1])
         shrinkage = 1 / (1 + prior.variances * self.precisions)
         start = prior.log_weights + np.log(shrinkage).sum(axis=1) / 2
+        # An arm whose prior is the same in every component needs working out only once.
+        kept = [slice(None) if differs else slice(1) for differs in self._differs]
         step = max(1, _CELLS_AT_ONCE // len(start))
         for trials in (slice(first, first + step) for first in range(0, len(averages), step)):
             log_weights, arms = start, []
-            for arm, (precision, kept) in enumerate(zip(self.precisions, shrinkage.T, strict=True)):
-                gaps = observed[arm, trials, None] - prior.means[:, arm]
-                log_weights = log_weights - gaps**2 * (precision * kept / 2)
-                arms.append(Normal(prior.means[:, arm] + gaps * (1 - kept), prior.variances[:, arm] * kept))
+            for arm, rows in enumerate(kept):
+                mean, variance, share = (each[rows, arm] for each in (prior.means, prior.variances, shrinkage))
+                gaps = observed[arm, trials, None] - mean
+                if self._differs[arm]:
+                    log_weights = log_weights - gaps**2 * (self.precisions[arm] * share / 2)
+                arms.append(Normal(mean + gaps * (1 - share), variance * share))
             weights = normalise(log_weights)
-            averages[trials] = np.where(weights > 0, weights * given(arms, trials), 0).sum(axis=1)
+            averages[trials] = np.where(weights > 0, weights * given(arms, trials), 0).sum(axis=-1)
         return averages
