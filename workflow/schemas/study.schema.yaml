@@ -54,6 +54,7 @@ properties:
   map: {$ref: "borrowing.schema.yaml#/$defs/map"}
   robust: {$ref: "borrowing.schema.yaml#/$defs/robust"}
   alternatives: {$ref: "borrowing.schema.yaml#/$defs/alternatives"}
+  decision: {$ref: "decision.schema.yaml"}
   questions:
     description: A list of claims such as "treatment < 0", each with an optional threshold.
     type: array

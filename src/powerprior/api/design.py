@@ -13,7 +13,7 @@ from powerprior.api.arguments import study_from, whole_cores
 from powerprior.errors import printable
 from powerprior.planning.files import check_destination
 from powerprior.planning.run import Designed, run_design
-from powerprior.report.design.tables import terminal_summary
+from powerprior.report.design.terminal import terminal_summary
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -73,12 +73,27 @@ class Design:
 
         It is None unless `solve` has a `type_1_error`.
         """
-        return self._table("calibrated") if "calibrated" in self._designed.tables else None
+        return self._optional("calibrated")
 
     @property
     def successes(self) -> pd.DataFrame | None:
         """The outcomes that succeed, for one or two arms of counts. It is None for other models."""
-        return self._table("successes") if "successes" in self._designed.tables else None
+        return self._optional("successes")
+
+    @property
+    def decisions(self) -> pd.DataFrame | None:
+        """How trials end under the study's `decision`, with their mean size; None without that key."""
+        return self._optional("decisions")
+
+    @property
+    def looks(self) -> pd.DataFrame | None:
+        """The chance of stopping at each look, for success and for futility; None without a `decision`."""
+        return self._optional("looks")
+
+    @property
+    def boundaries(self) -> pd.DataFrame | None:
+        """For counts under a `decision`, the numbers of events that stop the trial at each look; otherwise None."""
+        return self._optional("boundaries")
 
     @property
     def findings(self) -> tuple[str, ...]:
@@ -115,6 +130,9 @@ class Design:
     def _table(self, name: str) -> pd.DataFrame:
         return self._designed.tables[name].copy()
 
+    def _optional(self, name: str) -> pd.DataFrame | None:
+        return self._table(name) if name in self._designed.tables else None
+
     def __repr__(self) -> str:
         return printable(terminal_summary(self._designed))
 
@@ -127,6 +145,7 @@ def design(
     historical: Any = None,
     design: Mapping[str, Any] | None = None,
     questions: Sequence[str | Mapping[str, Any]] | None = None,
+    decision: Mapping[str, Any] | None = None,
     arms: Mapping[str, Any] | None = None,
     cuts: Sequence[float] | None = None,
     times: float | Sequence[float] | None = None,
@@ -162,7 +181,10 @@ def design(
         The planned trial. It needs `sizes`, the numbers of patients to try, and `truths`, the parameters to assume.
         docs/design.md describes its other keys, such as `trials`, `drift` and `solve`.
     questions
-        The claims that make the trial a success, as in `analyse`. A design needs at least one.
+        The claims that make the trial a success, as in `analyse`. A design needs these or a `decision`.
+    decision
+        One rule for the whole trial: its `looks`, and what must hold for `success` and for `futility`, such as
+        {"looks": [0.5, 1], "success": [{"claim": "difference > 0", "threshold": [0.999, 0.975]}]}.
     model
         The name of a built-in model. A Stan program of your own cannot be used.
     formula, historical, arms, cuts, times, separate, sigma, scale, priors, a0, shared_a0, missing, na

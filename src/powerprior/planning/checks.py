@@ -20,9 +20,9 @@ _UNSETTLED_MULTIPLE, _UNSETTLED_ERROR = 2.0, 0.02
 _READ_AS_MISSING = {"", "NA", "N/A", "n/a", "#N/A", "<NA>", "NaN", "nan", "None", "NULL", "null"}
 
 
-def failures(plan: Plan, tables: Tables, solutions: Sequence[Solved], worsts: Sequence[Worst]) -> tuple[str, ...]:
+def failures(plan: Plan, tables: Tables, solutions: Sequence[Solved]) -> tuple[str, ...]:
     """Return the diagnostics that failed, each of which makes the command exit with status 3."""
-    found = [*_of_solutions(plan, solutions), *_of_searches(plan, worsts), *_of_trials(tables)]
+    found = [*_of_solutions(plan, solutions), *_of_trials(tables)]
     return tuple(dict.fromkeys(found))
 
 
@@ -53,9 +53,10 @@ def _of_solutions(plan: Plan, solutions: Sequence[Solved]) -> Iterator[str]:
             )
 
 
-def _of_searches(plan: Plan, worsts: Sequence[Worst]) -> Iterator[str]:
+def of_searches(plan: Plan, worsts: Sequence[Worst]) -> Iterator[str]:
+    """Yield a failure for each worst type I error that may have been missed."""
     for each in worsts:
-        claim = plan.setting.questions[each.curve.path.claim].claim
+        claim = plan.claim(each.curve.path.claim)
         size = each.curve.size
         amount = f"{size.total:,} patients" if size.se is None else f"a standard error of {size.se:.4g}"
         start = f"The worst type I error of {claim} with {amount} cannot be vouched for"
@@ -69,7 +70,7 @@ def _of_searches(plan: Plan, worsts: Sequence[Worst]) -> Iterator[str]:
 
 
 def _of_trials(tables: Tables) -> Iterator[str]:
-    parts = [tables[name] for name in ("characteristics", "drift")]
+    parts = [tables[name] for name in ("characteristics", "drift", "decisions") if name in tables]
     trials, doubtful, success, mcse, way = (
         np.concatenate([table[name].to_numpy()[table.trials > 0] for table in parts if len(table)])
         for name in ("trials", "doubtful", "success", "mcse", "borrowing")

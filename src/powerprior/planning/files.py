@@ -11,7 +11,8 @@ TABLES = ("characteristics", "drift", "worst", "influence", "truths", "solutions
 MARKER = "characteristics.csv"
 PLAN = "plan.yaml"
 NAMES = (*(f"{table}.csv" for table in TABLES), PLAN, "provenance.json", "report.html", WORD_REPORT)
-_SOMETIMES = ("successes.csv", "calibrated.csv", "calibrated_drift.csv")
+_OF_A_RULE = ("decisions", "looks", "decision_curve", "boundaries")
+_SOMETIMES = ("successes.csv", "calibrated.csv", "calibrated_drift.csv", *(f"{table}.csv" for table in _OF_A_RULE))
 OPTIONAL = (*_SOMETIMES, "figures/design_*", "historical_data_*.parquet")
 PIECE = 250
 """The number of trials in one call of the simulator. Cores and jobs take whole pieces, so no result depends on them."""

@@ -89,8 +89,9 @@ def planned(plan: Plan, solutions: Sequence[Solved], folder: Path) -> dict[str, 
     if outline.follow_up.end_time:
         record["end_time"] = outline.follow_up.end_time
     settings = frozen_settings(plan, folder)
+    questions = setting.questions if plan.has_questions else ()
     record |= {"tolerance": TOLERANCE, "historical": historical_items(settings["historical"], folder.resolve())}
-    record = plain(record | {"analysis": analysis_items(settings, setting.borrowing, setting.questions)})
+    record = plain(record | {"analysis": analysis_items(settings, setting.borrowing, questions)})
     return record | {"fingerprint": fingerprint(record)}
 
 

@@ -1,5 +1,6 @@
 """A design as jobs for the workflow: one settles it, many simulate a share of its trials, and one gathers them."""
 
+import functools
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -14,7 +15,6 @@ from powerprior.planning.run import Designed, Settled, finish, prepared, settle
 from powerprior.planning.simulation.calculator import Simulator, pieces
 from powerprior.planning.simulation.preparation import Preparation
 from powerprior.planning.solving import Solved
-from powerprior.planning.work import list_work
 from powerprior.study.build import naming
 from powerprior.study.file import Study
 
@@ -55,8 +55,8 @@ def _resume(study: Study, path: Path, engine: str, cores: int = 1) -> Settled:
     )
     if saved.preparation is None:
         return replace(prepared(plan), solutions=saved.solutions)
-    calculator = Simulator(plan.setting, saved.preparation, cores)
-    return Settled(plan, calculator, list_work(plan, calculator), saved.solutions, saved.failures)
+    simulator_of = functools.partial(Simulator, preparation=saved.preparation, cores=cores)
+    return replace(Settled.of(plan, simulator_of, saved.failures), solutions=saved.solutions)
 
 
 @threadpool_limits.wrap(limits=1)

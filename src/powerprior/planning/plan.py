@@ -8,10 +8,12 @@ from typing import Any
 import numpy as np
 
 from powerprior import models
+from powerprior.decisions.procedure import Procedure
 from powerprior.errors import InputError
 from powerprior.planning.records import Setting
 from powerprior.study.borrowing import alternatives_of, borrowing_of
 from powerprior.study.build import build, naming
+from powerprior.study.decision import procedure_of
 from powerprior.study.design import Outline
 from powerprior.study.design_keys import read_outline
 from powerprior.study.file import Study
@@ -29,6 +31,27 @@ class Plan:
     setting: Setting
     findings: tuple[str, ...]
     notes: tuple[str, ...]
+    procedure: Procedure | None = None
+    """The study's `decision`. If it has no `questions`, those of `setting` are the last look's claims of success."""
+    is_rule: bool = False
+    """Whether this is the plan of `as_rule`."""
+
+    @property
+    def has_questions(self) -> bool:
+        return bool(self.study.settings.get("questions"))
+
+    def as_rule(self) -> "Plan":
+        """Return the plan in which the whole decision rule stands for one claim, whose threshold is its `level`."""
+        assert self.procedure is not None
+        question = replace(self.procedure.success[0].question, threshold=self.procedure.level)
+        return replace(self, setting=replace(self.setting, questions=(question,)), is_rule=True)
+
+    def claim(self, position: int) -> str:
+        """Name a question in the tables and messages."""
+        return "decision" if self.is_rule else self.setting.questions[position].claim
+
+    def number(self, position: int) -> int:
+        return 0 if self.is_rule else position + 1
 
 
 def make_plan(study: Study, engine: str = "auto") -> Plan:
@@ -47,11 +70,17 @@ def make_plan(study: Study, engine: str = "auto") -> Plan:
     assert encoded is not None
     with naming(study.source):
         borrowing, alternatives = borrowing_of(frozen, built), alternatives_of(frozen, built)
-        questions = read_claims(settings["questions"], settings, problem)
+        questions = read_claims(settings.get("questions", []), settings, problem)
+        procedure = procedure_of(settings, problem)
     frozen |= borrowing.study_keys()
     if alternatives:
         frozen["alternatives"] = [{"name": name} | each.study_keys() for name, each in alternatives.items()]
-    frozen["questions"] = [{"claim": question.claim, "threshold": question.threshold} for question in questions]
+    if questions:
+        frozen["questions"] = [{"claim": question.claim, "threshold": question.threshold} for question in questions]
+    claims = questions
+    if procedure:
+        frozen["decision"] = procedure.study_key()
+        claims, questions = (*questions, *procedure.questions), questions or procedure.final_questions
 
     follow_up = outline.follow_up
     has_end = follow_up.end_time or follow_up.end_events or all(size.events for size in outline.sizes)
@@ -67,9 +96,9 @@ def make_plan(study: Study, engine: str = "auto") -> Plan:
         *first.problem.findings,
         *borrowing.findings(),
         *(f"Under '{name}': {finding}" for name, each in alternatives.items() for finding in each.findings()),
-        *ratio_findings(settings, problem, questions),
+        *ratio_findings(settings, problem, claims),
     )
-    return Plan(replace(study, settings=frozen), outline, setting, findings, first.problem.notes)
+    return Plan(replace(study, settings=frozen), outline, setting, findings, first.problem.notes, procedure)
 
 
 def _without_noise(priors: Any) -> Any:

@@ -55,6 +55,8 @@ class Setting:
     """The keys of the frozen study."""
     drift: Drift | None = None
     alternatives: Mapping[str, Borrowing] = field(default_factory=dict)
+    look: float = 1.0
+    """The share of its patients or events at which each simulated trial is analysed."""
 
     @property
     def ways(self) -> tuple[str, ...]:

@@ -1,5 +1,6 @@
 """A design, run from start to end: settle what is to be solved, evaluate the settled design, and tabulate it."""
 
+import functools
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -15,6 +16,7 @@ from powerprior.planning.drift import BOUNDARY, DriftPoint
 from powerprior.planning.enumeration.enumerator import Enumerator, family_of
 from powerprior.planning.enumeration.successes import successes
 from powerprior.planning.interface import Calculator, Cell, Result
+from powerprior.planning.looks.part import CalculatorOf, RulePart
 from powerprior.planning.plan import Plan, make_plan
 from powerprior.planning.records import DriftScale, Way
 from powerprior.planning.solving import Solved, Solver, confirmed
@@ -42,6 +44,18 @@ class Settled:
     work: Work
     solutions: tuple[Solved, ...]
     failures: tuple[str, ...]
+    rule: RulePart | None = None
+
+    @classmethod
+    def of(cls, plan: Plan, calculator_of: CalculatorOf, failures: tuple[str, ...] = ()) -> "Settled":
+        calculator = calculator_of(plan.setting)
+        rule = RulePart.of(plan, calculator_of) if plan.procedure else None
+        return cls(plan, calculator, list_work(plan, calculator), (), failures, rule)
+
+    @property
+    def solved_part(self) -> "Settled | RulePart":
+        """The part that the goals of `solve` are for."""
+        return self.rule if self.rule and self.plan.outline.goals.of_rule else self
 
 
 @dataclass(frozen=True)
@@ -79,7 +93,8 @@ def settle(study: Study, *, cores: int = 1, engine: str = "auto", progress: Prog
         settled = prepared(plan, cores, progress)
         if not (plan.outline.goals.power or plan.outline.goals.type_1_error):
             return settled
-        settings, solutions = Solver(plan, settled.calculator, settled.work, progress).solve()
+        part = settled.solved_part
+        settings, solutions = Solver(part.plan, part.calculator, part.work, progress).solve()
     solved = replace(make_plan(replace(study, settings=settings), engine), findings=plan.findings, notes=plan.notes)
     with naming(study.source):
         return replace(prepared(solved, cores, progress), solutions=tuple(solutions))
@@ -88,69 +103,91 @@ def settle(study: Study, *, cores: int = 1, engine: str = "auto", progress: Prog
 def prepared(plan: Plan, cores: int = 1, progress: Progress = SILENT) -> Settled:
     """Choose the calculator that fits the plan's model, and list its work."""
     if family_of(plan.setting.problem.model):
-        enumerator = Enumerator(plan.setting, progress)
-        work = list_work(plan, enumerator)
-        for cell in work.stated:
-            enumerator.check(cell.size, cell.truth)
-        return Settled(plan, enumerator, work, (), ())
+        settled = Settled.of(plan, functools.partial(Enumerator, progress=progress))
+        assert isinstance(settled.calculator, Enumerator)
+        for cell in settled.work.stated:
+            settled.calculator.check(cell.size, cell.truth)
+        return settled
     if models.load(plan.setting.problem.model).known_variance:
         from powerprior.planning.quadrature.integrator import Integrator
 
-        integrator = Integrator(plan.setting, progress)
-        return Settled(plan, integrator, list_work(plan, integrator), (), ())
+        return Settled.of(plan, functools.partial(Integrator, progress=progress))
     check_simulation(plan)
     from powerprior.planning.simulation.calculator import Simulator
     from powerprior.planning.simulation.preparation import prepare
 
     progress.stage("working out the prior")
     preparation = prepare(plan.setting)
-    simulated = Simulator(plan.setting, preparation, cores, progress)
-    return Settled(plan, simulated, list_work(plan, simulated), (), tuple(preparation.failures))
+    return Settled.of(plan, lambda setting: Simulator(setting, preparation, cores, progress), preparation.failures)
 
 
 def finish(study: Study, settled: Settled, results: Sequence[Result], progress: Progress = SILENT) -> Designed:
     """Search for the worst points, calibrate, and tabulate. `results` are those of `settled.work.cells`."""
     plan, calculator, work = settled.plan, settled.calculator, settled.work
-    stated, drifting = results[: len(work.stated)], results[len(work.stated) :]
-    progress.stage("searching for the worst type I error")
+    stated, solutions = results[: len(work.stated)], settled.solutions
     with naming(study.source):
-        worsts = [
-            Search(calculator, plan.outline, curve, way, plan.setting.questions[curve.path.claim].rule).worst()
-            for curve in work.curves
-            for way in work.ways
-        ]
-        points = [(*point, result) for point, result in zip(work.drifting, drifting, strict=True)]
-        points += _at_the_peaks(settled, worsts) if calculator.exact else []
-        solved_for = [each for each in worsts if each.curve.path.claim == plan.outline.goals.question]
-        stated_way = [each for each in solved_for if each.way == Way.STATED]
-        trials = None if calculator.exact else plan.outline.trials
-        solutions = tuple(confirmed(each, stated_way, trials) for each in settled.solutions)
-        made = {
+        parts: list[tuple[Settled | RulePart, Sequence[Result]]] = [(settled, results)]
+        made: dict[str, pd.DataFrame] = {}
+        doubts: list[str] = []
+        if rule := settled.rule:
+            progress.stage("following the trials through their looks")
+            parts.insert(0, (rule, rule.calculator.evaluate(rule.work.cells)))
+            made |= rule.tables(parts[0][1][: len(rule.work.stated)])
+        progress.stage("searching for the worst type I error")
+        drifts, worst_tables, solved = [], [], settled.solved_part
+        for part, found in parts:
+            worsts, points = _under_drift(part, found[len(part.work.stated) :])
+            drifts.append(tables.drift(part.plan, part.calculator, points))
+            worst_tables.append(tables.worst(part.plan, part.calculator, worsts))
+            doubts += checks.of_searches(part.plan, worsts)
+            if part is solved:
+                claim, trials = plan.outline.goals.question, None if calculator.exact else plan.outline.trials
+                own = [each for each in worsts if each.curve.path.claim == claim and each.way == Way.STATED]
+                solutions = tuple(confirmed(each, own, trials) for each in solutions)
+        made |= {
             "characteristics": tables.characteristics(plan, calculator, work, stated),
-            "drift": tables.drift(plan, calculator, points),
-            "worst": tables.worst(plan, calculator, worsts),
+            "drift": _stacked(drifts),
+            "worst": _stacked(worst_tables),
             "influence": tables.influence(plan, calculator, work, stated),
             "truths": tables.truths(plan, work),
-            "solutions": tables.solutions(plan, solutions),
+            "solutions": tables.solutions(solved.plan, solutions),
         }
         if solutions and solutions[0].held_at:
             progress.stage("calibrating the comparison")
-            calibrated = calibrate(plan, calculator, work, solutions[0])
-            made["calibrated"] = tables.calibrated(plan, work, calibrated)
-            made["calibrated_drift"] = tables.calibrated_drift(plan, calculator, calibrated)
-        if isinstance(calculator, Enumerator):
+            calibrated = calibrate(solved.plan, solved.calculator, solved.work, solutions[0])
+            made["calibrated"] = tables.calibrated(solved.plan, solved.work, calibrated)
+            made["calibrated_drift"] = tables.calibrated_drift(solved.plan, solved.calculator, calibrated)
+        if isinstance(calculator, Enumerator) and plan.has_questions:
             made["successes"] = _successes(plan, calculator, work)
     provenance = provenance_of(study) | {
         "design_format": FORMAT,
         "method": calculator.method,
         "seed": plan.setting.seed,
     }
-    failures = (*settled.failures, *checks.failures(plan, made, solutions, worsts))
+    failures = tuple(dict.fromkeys([*settled.failures, *doubts, *checks.failures(plan, made, solutions)]))
     scale, findings = calculator.drift.scale, checks.findings(plan, made)
     return Designed(plan, calculator.exact, scale, made, solutions, failures, findings, provenance)
 
 
-def _at_the_peaks(settled: Settled, worsts: Sequence[Worst]) -> list[tuple[DriftPoint, Cell, Result]]:
+def _under_drift(
+    part: Settled | RulePart, results: Sequence[Result]
+) -> tuple[list[Worst], list[tuple[DriftPoint, Cell, Result]]]:
+    """Return the worst type I errors and all the points of the curves, given the results of `part.work.drifting`."""
+    plan, calculator, work = part.plan, part.calculator, part.work
+    worsts = [
+        Search(calculator, plan.outline, curve, way, plan.setting.questions[curve.path.claim].rule).worst()
+        for curve in work.curves
+        for way in work.ways
+    ]
+    points = [(*point, result) for point, result in zip(work.drifting, results, strict=True)]
+    return worsts, points + (_at_the_peaks(part, worsts) if calculator.exact else [])
+
+
+def _stacked(parts: list[pd.DataFrame]) -> pd.DataFrame:
+    return pd.concat([each for each in parts if len(each)] or parts[:1], ignore_index=True)
+
+
+def _at_the_peaks(settled: Settled | RulePart, worsts: Sequence[Worst]) -> list[tuple[DriftPoint, Cell, Result]]:
     """Evaluate the peaks that lie between a curve's points, so that the curve passes through them."""
     new = [each for each in worsts if each.peak.value not in each.curve.values and each.source == BOUNDARY]
     points = [point for each in new for point in settled.work.points(each.curve, [each.peak.value])]

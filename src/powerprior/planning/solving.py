@@ -166,7 +166,10 @@ class Solver:
         if held and held.found:
             borrowing, questions = self._rule(held.value)
             settings |= borrowing.study_keys()
-            settings["questions"] = [{"claim": each.claim, "threshold": each.threshold} for each in questions]
+            if self._plan.procedure and self._plan.is_rule:
+                settings["decision"] = self._plan.procedure.with_level(questions[0].threshold).study_key()
+            else:
+                settings["questions"] = [{"claim": each.claim, "threshold": each.threshold} for each in questions]
         if solution and solution.status != Status.NONE and solution.size not in self._plan.outline.sizes:
             sizes = [*as_list(settings["design"]["sizes"]), solution.size.entry(two_arms=self._plan.outline.two_arms)]
             settings["design"] = settings["design"] | {"sizes": sizes}

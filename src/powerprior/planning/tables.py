@@ -44,11 +44,11 @@ def _success(measures: Measures) -> dict[str, float]:
 
 def _question(plan: Plan, claim: int) -> dict[str, Any]:
     """Return the columns that identify a question. Two may share a claim, so they hold its number and threshold."""
-    question = plan.setting.questions[claim]
-    return {"claim": question.claim, "question": claim + 1, "threshold": question.threshold}
+    threshold = plan.setting.questions[claim].threshold
+    return {"claim": plan.claim(claim), "question": plan.number(claim), "threshold": threshold}
 
 
-def _effort(measures: Measures, trials: int) -> dict[str, int]:
+def effort_columns(measures: Measures, trials: int) -> dict[str, int]:
     if "unsettled" not in measures:
         return dict.fromkeys(_COUNTS, 0)
     efforts = {name: int(measures[effort.name.lower()].value) for effort, name in _EFFORTS.items()}
@@ -73,7 +73,7 @@ def characteristics(plan: Plan, calculator: Calculator, work: Work, results: Seq
                 row["claim_true"] = holding[cell.truth.name][claim]
                 for name in [name for name in measures if name not in known]:
                     row |= {name: measures[name].value, f"{name}_mcse": measures[name].mcse}
-                rows.append(row | _effort(measures, cell.trials) | {"question": claim + 1})
+                rows.append(row | effort_columns(measures, cell.trials) | {"question": claim + 1})
     table = pd.DataFrame(rows)
     # A standard error and the events that end a trial go last, so that the first columns are the same for every model.
     return table[sorted(table.columns, key=lambda name: name in ("se", "end_events"))]
@@ -109,7 +109,7 @@ def drift(plan: Plan, calculator: Calculator, points: Iterable[tuple[DriftPoint,
             curve = (point.kind is CurveKind.POWER, point.source) if scale.axis is Axis.CONTROL else ()
             key = (sizes.index(cell.size), point.claim, curve, point.value, index)
             if key not in rows or row["success"] > rows[key]["success"]:
-                rows[key] = row | _effort(measures, cell.trials)
+                rows[key] = row | effort_columns(measures, cell.trials)
     return pd.DataFrame([rows[key] for key in sorted(rows)], columns=[*size_columns(plan, sizes[0]), *_DRIFT])
 
 
@@ -141,7 +141,7 @@ def calibrated(plan: Plan, work: Work, found: Sequence[Calibrated]) -> pd.DataFr
             success = each.success.get(truth.name, unknown)
             row = {"borrowing": str(each.way), "truth": truth.name, "threshold": each.threshold or np.nan}
             row |= {"type_1_error": error.value, "success": success.value, "mcse": success.mcse}
-            row |= {"type_1_error_mcse": error.mcse, "claim": plan.setting.questions[plan.outline.goals.question].claim}
+            row |= {"type_1_error_mcse": error.mcse, "claim": plan.claim(plan.outline.goals.question)}
             rows.append(row | size_columns(plan, each.size))
     return pd.DataFrame(rows)
 
@@ -159,7 +159,7 @@ def calibrated_drift(plan: Plan, calculator: Calculator, found: Sequence[Calibra
 
 
 def solutions(plan: Plan, found: Sequence[Solved]) -> pd.DataFrame:
-    claim = plan.setting.questions[plan.outline.goals.question].claim
+    claim = plan.claim(plan.outline.goals.question)
     rows = [
         {"goal": each.goal, "status": str(each.status), "claim": claim, "truth": each.truth, "target": each.target}
         | {"value": each.value, "reached": each.reached.value, "mcse": each.reached.mcse}

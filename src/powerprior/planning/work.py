@@ -60,7 +60,8 @@ def list_work(plan: Plan, calculator: Calculator) -> Work:
     holding = np.array([calculator.holding(truth) for truth in truths])
     ways = plan.setting.ways
     stated = [Cell(size, truth, outline.trials, ways, detailed=True) for truth in truths for size in outline.sizes]
-    paths = [DriftPath(plan, calculator, claim, truths, each) for claim, each in enumerate(holding.T) if outline.drift]
+    drifts = outline.drift and (plan.has_questions or plan.is_rule)
+    paths = [DriftPath(plan, calculator, claim, truths, each) for claim, each in enumerate(holding.T) if drifts]
     curves = [path.curve(size) for size in outline.sizes for path in paths if path.has_type_1_error]
     drifting = (*calculator.tuning.ways, *plan.setting.alternatives)
     return Work(truths, holding, stated, paths, curves, drifting, drift_trials(outline))
@@ -76,6 +77,7 @@ def check_simulation(plan: Plan) -> None:
     each_size = len(outline.truths) * outline.trials + 2 * points * len(plan.setting.questions) * drift_trials(outline)
     each_size += _SEARCH_STEPS * outline.trials * bool(goals.power)
     each_size += (_SEARCH_STEPS * drift_trials(outline) + outline.trials) * points * bool(goals.type_1_error)
+    each_size *= 1 + (len(plan.procedure.looks) if plan.procedure else 0)
     trials, simulated = each_size * len(outline.sizes), each_size * sum(size.total for size in outline.sizes)
     if trials > MOST_TRIALS or simulated > MOST_SIMULATED_PATIENTS:
         raise InputError(

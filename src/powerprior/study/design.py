@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from enum import StrEnum
 from typing import Any
 
@@ -31,6 +31,16 @@ class Size:
     @property
     def total(self) -> int:
         return self.control + self.treated
+
+    def share(self, share: float) -> "Size":
+        """Return the size at an interim look, rounded to whole patients and events, with at least one of each."""
+
+        def part(count: int) -> int:
+            return max(1, math.floor(share * count + 0.5)) if count else 0
+
+        if self.se is not None:
+            return Size.of_events(part(self.events)) if self.events else replace(self, se=self.se / math.sqrt(share))
+        return Size(part(self.control), part(self.treated), part(self.events or 0) or None)
 
     @property
     def amount(self) -> float:
@@ -99,6 +109,13 @@ class Goals:
     type_1_error: float | None = None
     by: str = "threshold"
     """What is changed to hold the type I error, which is `threshold` or `borrowing`."""
+    of_rule: bool = False
+    """Whether the goals are for the study's `decision` as a whole, and not for one of its questions."""
+
+    @property
+    def number(self) -> int:
+        """The goals' question as the tables number it: from 1, or 0 for the decision rule."""
+        return 0 if self.of_rule else self.question + 1
 
 
 @dataclass(frozen=True)

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 from powerprior.errors import InputError, suggest
@@ -40,14 +41,21 @@ def read_outline(settings: Mapping[str, Any], model: Model) -> Outline:
     drift = _drift(stated.get("drift", True))
     if drift and drift.of and not two_arms:
         raise InputError("design: drift: of: a trial of one arm has only its own outcome to move. Leave `of` out.")
-    goals = _goals(stated.get("solve", {}), names, len(settings["questions"]), drift)
+    goals = _goals(stated.get("solve", {}), names, len(settings.get("questions", ())), drift)
+    goals = replace(goals, of_rule="decision" in settings and "question" not in stated.get("solve", {}))
+    looks = len(settings.get("decision", {}).get("looks", [1]))
+    if looks > 1 and model.response == "survival" and not (follow_up.end_events or all(each.events for each in sizes)):
+        raise InputError(
+            "decision: looks: a survival trial's looks come at shares of its events, so the design must state how many "
+            "end it, as in `end: {events: 300}`."
+        )
     return Outline(sizes, truths, int(stated.get("trials", TRIALS)), follow_up, drift, goals, two_arms)
 
 
 def _check_fit(settings: Mapping[str, Any], model: Model) -> None:
     """Refuse a design that lacks what its model needs, or has a key that its model would ignore."""
     stated, name = settings["design"], settings["model"].strip().lower()
-    if not settings.get("questions"):
+    if not settings.get("questions") and "decision" not in settings:
         raise InputError("questions: a design needs a claim that makes the trial a success, such as `difference < 0`.")
     if model.has_covariates and "arms" not in settings:
         raise InputError(
@@ -139,7 +147,7 @@ def _goals(stated: Mapping[str, Any], truths: list[str], questions: int, drift: 
         raise InputError(f"{place}: state a `power` to reach, or a `type_1_error` to hold.")
     if "type_1_error" in stated and drift is None:
         raise InputError(f"{place}: `type_1_error` is held over the range of drift, so `drift` cannot be false.")
-    if stated.get("question", 1) > questions:
+    if stated.get("question", 0) > questions:
         raise InputError(f"{place}: question: there is no question {stated['question']}; the study has {questions}.")
     truth = str(stated["truth"]) if "truth" in stated else None
     if truth is not None and truth not in truths:

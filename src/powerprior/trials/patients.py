@@ -70,6 +70,14 @@ class Trial:
             end = exits[finite].max(initial=0.0 if finite.all() else self.accrual + longest)
         return float(end)
 
+    def first(self, controls: int, treated: int) -> "Trial":
+        """Return the trial of only the first patients to enter each arm."""
+        arm = np.full(len(self.rows), TREATED) if self.patients.arm is None else self.patients.arm
+        order = np.argsort(self.arrival)
+        kept = np.sort(np.append(order[arm[order] == CONTROL][:controls], order[arm[order] == TREATED][:treated]))
+        leaving = None if self.leaving is None else self.leaving[kept]
+        return Trial(self.patients.take(kept), self.rows[kept], self.arrival[kept], self.accrual, leaving)
+
     def entered(self, date: float) -> np.ndarray:
         """Tell who has entered by a date. The first patient always has, so that there is always a data set."""
         return self.entry <= max(date, self.entry.min())

@@ -120,7 +120,7 @@ class Enumerator:
                 "an arm under a distribution. Take a smaller size or a narrower truth."
             )
 
-    def _groups(self, cells: Sequence[Cell]) -> Iterator[tuple[list[int], Arms]]:
+    def groups(self, cells: Sequence[Cell], most: int = _MOST_COUNTS) -> Iterator[tuple[list[int], Arms]]:
         """Yield the positions of cells that can share one table of outcomes, with the counts that it must cover."""
         kinds: dict[object, list[int]] = {}
         for index, cell in enumerate(cells):
@@ -131,7 +131,7 @@ class Enumerator:
             size = cells[group[0]].size
             control, treated = self.arms(size, [cells[index].truth for index in group])
             counts = len(control.counts), len(treated.counts)
-            if len(group) > 1 and (counts[0] * counts[1] > _OUTCOMES_AT_ONCE or max(counts) > _MOST_COUNTS):
+            if len(group) > 1 and (counts[0] * counts[1] > _OUTCOMES_AT_ONCE or max(counts) > most):
                 pending += [group[: len(group) // 2], group[len(group) // 2 :]]
                 continue
             self.check(size, cells[group[0]].truth)
@@ -140,7 +140,7 @@ class Enumerator:
     def evaluate(self, cells: Sequence[Cell]) -> list[Result]:
         results: dict[int, Result] = {}
         self._progress.extend(len(cells))
-        for group, arms in self._groups(cells):
+        for group, arms in self.groups(cells):
             results |= zip(group, self._together([cells[index] for index in group], arms), strict=True)
             self._progress.advance(len(group))
         return [results[index] for index in range(len(cells))]
@@ -185,7 +185,7 @@ class Enumerator:
 
     def probabilities(self, cells: Sequence[Cell], claim: int, *, sharp: bool = False) -> list[Probabilities]:
         found: dict[int, Probabilities] = {}
-        for group, arms in self._groups(cells):
+        for group, arms in self.groups(cells):
             way = cells[group[0]].ways[0]
             probability = self.tables.of(way, arms)[claim]
             clearance = self.setting.under(way).clearance
@@ -198,12 +198,16 @@ class Enumerator:
         return self.truths.complete(truth)
 
     def holding(self, truth: Truth) -> Array:
+        return self.holds_at_points(truth).mean(axis=1)
+
+    def holds_at_points(self, truth: Truth) -> Array:
+        """Return 1 where a claim is true at a point of the truth, with shape (claims, points)."""
         points, names = self.truths.points(truth), self.truths.names
         control, treated, less = points.control, points.treated, 1 - ROUNDING
         nearby = (points, Points(less * control, treated), Points(control, less * treated))
         values = np.array([[self.truths.values(each, name) for each in nearby] for name in names])
         quantities = [(question, question.event(names).quantity(values)) for question in self.setting.questions]
-        return np.array([strictly_holds(question, each[0], each[1:]).mean() for question, each in quantities])
+        return np.array([strictly_holds(question, each[0], each[1:]) for question, each in quantities])
 
     def quantity(self, claim: int) -> str:
         return self.claims[claim].quantity.name

@@ -71,7 +71,11 @@ class _Marginal:
         self.parts = [slice(i, i + _COMPONENTS_AT_ONCE) for i in range(0, len(natural), _COMPONENTS_AT_ONCE)]
         self._logs = family.logs(nodes)
         self._log_prior = log_sum_exp(np.array([log_sum_exp(self._log_terms(p, nodes), 0) for p in self.parts]), 0)
-        self.rows = _flushed(normalise(self.statistics @ self._logs + self._log_prior + np.log(self.panels.weights)))
+        self.rows = _flushed(normalise(self.log_terms_of_evidence()))
+
+    def log_terms_of_evidence(self) -> Array:
+        """Return the log of `rows` before each is scaled to sum to 1."""
+        return self.statistics @ self._logs + self._log_prior + np.log(self.panels.weights)
 
     def _log_terms(self, part: slice, u: Array) -> Array:
         """Return the log of each of these components' weight times its density, with shape (components, points)."""
@@ -138,6 +142,14 @@ class OutcomePosteriors:
     def _expect(self, function: Array) -> Array:
         weighted = function * self._dependence if self._dependence.size > 1 else function
         return self._sandwich(weighted) / self._evidence
+
+    def prior_predictive(self) -> tuple[list[Array], Array]:
+        """Return the log chance of each arm's counts under the prior, and the factor by which pairs depart from
+        independence.
+        """
+        arms = zip((self._control, self._treated), self.arms, strict=True)
+        logs = [log_sum_exp(m.log_terms_of_evidence()) + self.family.log_base(arm.events, arm.size) for m, arm in arms]
+        return list(logs), self._evidence
 
     def mean_over_a0(self, values: Array) -> Array:
         """Return the posterior mean of a function of a0, given its value at each component of the prior."""

@@ -25,7 +25,7 @@ class TrialProbabilities:
 
     def success(self, rule: Rule) -> Estimate:
         """Return the share of successes. Its error counts the number of trials and the decisions that may be wrong."""
-        share = _share(rule.accepts(self.probability))
+        share = share_of(rule.accepts(self.probability))
         return Estimate(share.value, float(np.hypot(share.mcse, self._misjudged(rule))))
 
     def frequent(self, least: float) -> Frequent:
@@ -39,7 +39,7 @@ class TrialProbabilities:
 
     def hangs_on_the_unsettled(self, rule: Rule) -> bool:
         """Tell whether decisions in doubt add more to the error than the number of trials does."""
-        return self._misjudged(rule) > _share(rule.accepts(self.probability)).mcse
+        return self._misjudged(rule) > share_of(rule.accepts(self.probability)).mcse
 
     def _outcomes(self) -> tuple[Array, Array, Array]:
         """Return the share, the probability and the error of each group of identical trials."""
@@ -55,7 +55,7 @@ class TrialProbabilities:
         return float(np.sqrt(chance**2 @ (wrong * (1 - wrong)) + (chance @ wrong) ** 2))
 
 
-def _share(happened: np.ndarray) -> Estimate:
+def share_of(happened: np.ndarray) -> Estimate:
     """Return the share of trials in which something happened, with its binomial error.
 
     Half a trial is added on each side for the error alone, which must not be 0 because nothing happened.
@@ -64,9 +64,14 @@ def _share(happened: np.ndarray) -> Estimate:
     return Estimate(float(happened.mean()), float(np.sqrt(steadied * (1 - steadied) / len(happened))))
 
 
-def _mean(values: Array) -> Estimate:
+def mean_of(values: Array) -> Estimate:
     with np.errstate(invalid="ignore", over="ignore"):
         return Estimate(float(values.mean()), float(values.std(ddof=1) / np.sqrt(len(values))))
+
+
+def efforts_of(efforts: Array) -> Measures:
+    """Count the trials that took each `TrialEffort`."""
+    return {effort.name.lower(): Estimate(int((efforts == effort).sum())) for effort in TrialEffort}
 
 
 def result_of(setting: Setting, cell: Cell, batch: TrialBatch) -> Result:
@@ -77,7 +82,7 @@ def result_of(setting: Setting, cell: Cell, batch: TrialBatch) -> Result:
     if kept.sum() < 2:
         raise PowerPriorError(f"The trials under the truth '{cell.truth.name}' could not be analysed, even by Stan.")
     for way, analyses in batch.analyses.items():
-        counts = {effort.name.lower(): Estimate(int((analyses.effort == effort).sum())) for effort in TrialEffort}
+        counts = efforts_of(analyses.effort)
         result[way] = []
         for claim, question in enumerate(setting.questions):
             trials = TrialProbabilities(analyses.probability[:, claim], analyses.probability_error[:, claim])
@@ -85,8 +90,8 @@ def result_of(setting: Setting, cell: Cell, batch: TrialBatch) -> Result:
             measures["unsettled"] = Estimate(int(trials.unsettled(question.rule).sum()))
             if cell.detailed:
                 measures |= _accuracy(analyses, claim, batch.true[:, claim], kept)
-                measures["patients"] = _mean(analyses.a0[kept] @ setting.problem.sizes[:-1])
-                measures |= {name: _mean(values) for name, values in batch.facts.items()}
+                measures["patients"] = mean_of(analyses.a0[kept] @ setting.problem.sizes[:-1])
+                measures |= {name: mean_of(values) for name, values in batch.facts.items()}
             if cell.detailed and way != Way.NONE:
                 unborrowed = batch.analyses[Way.NONE].variance[kept, claim]
                 measures |= _effective_size(cell.size.total, analyses.variance[kept, claim], unborrowed)
@@ -98,12 +103,12 @@ def _accuracy(analyses: Analyses, claim: int, true: Array, kept: np.ndarray) -> 
     true, lower, upper = true[kept], analyses.lower[kept, claim], analyses.upper[kept, claim]
     with np.errstate(invalid="ignore", over="ignore"):
         error = analyses.mean[kept, claim] - true
-        square, width = _mean(error**2), _mean(upper - lower)
+        square, width = mean_of(error**2), mean_of(upper - lower)
     rmse = square.value**0.5
     return {
-        "bias": _mean(error),
+        "bias": mean_of(error),
         "rmse": Estimate(rmse, square.mcse / (2 * rmse) if rmse else 0.0),
-        "coverage": _share((lower <= true) & (true <= upper)),
+        "coverage": share_of((lower <= true) & (true <= upper)),
         "width": width,
     }
 
@@ -112,4 +117,4 @@ def _effective_size(patients: int, variance: Array, unborrowed: Array) -> Measur
     with np.errstate(all="ignore"):
         extra = patients * (unborrowed / variance - 1)
     high = float(np.quantile(extra, 0.99, method="inverted_cdf"))
-    return {"ess_mean": _mean(extra), "ess_99": Estimate(high), "ess_max": Estimate(float(extra.max()))}
+    return {"ess_mean": mean_of(extra), "ess_99": Estimate(high), "ess_max": Estimate(float(extra.max()))}

@@ -33,6 +33,26 @@ class TrialPiece:
     trials: Sequence[int]
 
 
+@dataclass(frozen=True)
+class Known:
+    """What is kept of the `Analyses` of a cell's first trials, so that a search need not analyse them again."""
+
+    probability: Array
+    error: Array
+    a0: Array
+    effort: Array
+
+    @classmethod
+    def of(cls, analyses: Analyses) -> "Known":
+        return cls(analyses.probability, analyses.probability_error, analyses.a0, analyses.effort)
+
+    def followed_by(self, other: "Known") -> "Known":
+        return Known(*map(np.concatenate, zip(vars(self).values(), vars(other).values(), strict=True)))
+
+    def first(self, trials: int) -> "Known":
+        return Known(*(values[:trials] for values in vars(self).values()))
+
+
 def pieces(cells: Sequence[Cell]) -> list[TrialPiece]:
     return [piece for cell in cells for piece in _cut(cell, range(cell.trials))]
 
@@ -68,8 +88,12 @@ class Simulator:
     def __init__(self, setting: Setting, preparation: Preparation, cores: int = 1, progress: Progress = SILENT) -> None:
         self.setting, self.preparation, self._cores, self._progress = setting, preparation, cores, progress
         self.simulator = TrialSimulator(setting, preparation)
-        self._known: dict[object, Array] = {}
-        """For each `_key`, the probabilities found so far and their errors, with shape (trials, claims, 2)."""
+        self._known: dict[object, Known] = {}
+
+    def at_look(self, share: float, questions: tuple[Question, ...]) -> "Simulator":
+        """Return the calculator of the same trials as they stand at this share of their patients or events."""
+        setting = replace(self.setting, look=share, questions=questions)
+        return Simulator(setting, self.preparation, self._cores, self._progress)
 
     def changed(self, borrowing: Borrowing, questions: tuple[Question, ...]) -> "Simulator":
         setting, preparation = replace(self.setting, borrowing=borrowing, questions=questions), self.preparation
@@ -93,27 +117,37 @@ class Simulator:
         """Average the `batches` that the cells' pieces gave, in order. One cell's estimates are held at a time."""
         results, remaining = [], iter(batches)
         for cell in cells:
-            batch = self._settled(cell, 0, _joined(list(islice(remaining, len(pieces([cell]))))))
-            self._known |= {_key(cell, way, sharp=False): _kept(batch.analyses[way]) for way in cell.ways}
-            results.append(result_of(self.setting, cell, batch))
+            results.append(result_of(self.setting, cell, self._whole(cell, islice(remaining, len(pieces([cell]))))))
         assert next(remaining, None) is None
         return results
 
+    def batch(self, cell: Cell) -> TrialBatch:
+        """Simulate and analyse all of a cell's trials."""
+        return self._whole(cell, self.run(pieces([cell])))
+
+    def _whole(self, cell: Cell, batches: Iterable[TrialBatch]) -> TrialBatch:
+        batch = self._settled(cell, 0, _joined(list(batches)))
+        self._known |= {_key(cell, way, sharp=False): Known.of(batch.analyses[way]) for way in cell.ways}
+        return batch
+
     def probabilities(self, cells: Sequence[Cell], claim: int, *, sharp: bool = False) -> list[Probabilities]:
+        return [TrialProbabilities(k.probability[:, claim], k.error[:, claim]) for k in self.known(cells, sharp=sharp)]
+
+    def known(self, cells: Sequence[Cell], *, sharp: bool = False) -> list[Known]:
+        """Return each cell's trials under its first way of borrowing, and analyse those that are not yet known."""
         keys = [_key(cell, cell.ways[0], sharp) for cell in cells]
-        nothing = np.zeros((0, len(self.setting.questions), 2))
         missing = {
             key: work
             for key, cell in zip(keys, cells, strict=True)
-            if (work := _cut(cell, range(len(self._known.get(key, nothing)), cell.trials)))
+            if (work := _cut(cell, range(len(self._known[key].effort) if key in self._known else 0, cell.trials)))
         }
         batches = iter(list(self.run([piece for work in missing.values() for piece in work], Care(sharp=sharp))))
         for key, work in missing.items():
             cell, batch = work[0].cell, _joined(list(islice(batches, len(work))))
             batch = batch if sharp else self._settled(cell, work[0].trials[0], batch)
-            self._known[key] = np.concatenate([self._known.get(key, nothing), _kept(batch.analyses[cell.ways[0]])])
-        known = [self._known[key][: cell.trials, claim] for key, cell in zip(keys, cells, strict=True)]
-        return [TrialProbabilities(*each.T) for each in known]
+            new = Known.of(batch.analyses[cell.ways[0]])
+            self._known[key] = self._known[key].followed_by(new) if key in self._known else new
+        return [self._known[key].first(cell.trials) for key, cell in zip(keys, cells, strict=True)]
 
     def _settled(self, cell: Cell, first: int, batch: TrialBatch) -> TrialBatch:
         """Analyse trials again with far more draws, where those in doubt add more to the error than chance does."""
@@ -155,10 +189,6 @@ class Simulator:
 
 def _key(cell: Cell, way: str, sharp: bool) -> object:
     return cell.size, cell.truth.key, cell.stream, way, sharp
-
-
-def _kept(analyses: Analyses) -> Array:
-    return np.stack([analyses.probability, analyses.probability_error], axis=2)
 
 
 def _joined(batches: list[TrialBatch]) -> TrialBatch:

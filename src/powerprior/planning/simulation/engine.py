@@ -168,8 +168,11 @@ class TrialSimulator:
     def _trial(self, size: Size, truth: Truth, parameters: Array, rng: np.random.Generator) -> "_Ended":
         patients, rows = self._population.pool.enrol(size.control, size.treated, rng)
         patients = replace(patients, y=self._population.outcomes(parameters, patients, rng))
-        plan = replace(self.setting.follow_up, end_events=size.events or self.setting.follow_up.end_events)
+        reached = replace(size, events=size.events or self.setting.follow_up.end_events).share(self.setting.look)
+        plan = replace(self.setting.follow_up, end_events=reached.events)
         trial = Trial.of(patients, rows, plan if self._population.response == "survival" else None, rng)
+        if trial.leaving is None and self.setting.look < 1:
+            trial = trial.first(reached.control, reached.treated)
         ended = _Ended(trial, trial.end(plan, self._longest), plan.end_events)
         if not np.isfinite(ended.data.y).all():
             raise InputError(

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from powerprior.planning.run import Designed
-from powerprior.report.design.words import chance, featured, rows_of, title
+from powerprior.report.design.words import chance, chances_of, featured, futility_aside, main_row, rows_of, title
 
 _NEGLIGIBLE = 0.005
 """A smaller difference in power counts as none."""
@@ -15,21 +15,20 @@ def bought(designed: Designed) -> list[str]:
     if "calibrated" not in designed.tables:
         return []
     goals, size = designed.plan.outline.goals, featured(designed)
-    stated = rows_of(designed, "characteristics", size, question=goals.question + 1, borrowing="stated")
-    solved_under = [each.truth for each in designed.solutions if each.truth]
-    powered = stated.truth[stated.truth.isin(solved_under) if solved_under else stated.claim_true > 0.5]
-    if powered.empty:
+    stated = chances_of(designed, goals.number, size, "stated")
+    main = stated.iloc[main_row(designed, stated)]
+    if main.claim_true <= 0.5:
         return []
-    rows = rows_of(designed, "calibrated", size, truth=powered.iloc[0]).set_index("borrowing").dropna(subset="success")
+    rows = rows_of(designed, "calibrated", size, truth=main.truth).set_index("borrowing").dropna(subset="success")
     if not {"stated", "none"} <= set(rows.index):
         return []
     ours, none, best = rows.loc["stated"], rows.loc["none"], rows.loc[rows.success.idxmax()]
     text = (
         f"With the worst type I error held to {goals.type_1_error:g} either way, the stated borrowing "
-        f"{_gain(ours, none)} under '{powered.iloc[0]}': the power is {chance(ours.success, ours.mcse)}, against "
-        f"{chance(none.success, none.mcse)} without borrowing."
+        f"{_gain(ours, none)} under '{main.truth}': the power is {chance(ours.success, ours.mcse)}, against "
+        f"{chance(none.success, none.mcse)} without borrowing{futility_aside(designed, goals.number)}."
     )
-    text += _under_drift(designed, powered.iloc[0])
+    text += _under_drift(designed, main.truth)
     if best.name != "none" and _differs(best, ours):
         text += f" Under that truth, '{title(str(best.name))}' has the most power, {chance(best.success, best.mcse)}."
     return [text]

@@ -24,12 +24,18 @@ _LEGEND_ROW = 0.18
 """The height of a row of a legend, in inches."""
 
 
-def figures(designed: Designed, number: int) -> Iterator[tuple[str, Captioned]]:
-    """Draw the figures of the question with this number, and yield each with the name of its file."""
+def success_figures(designed: Designed, number: int) -> Iterator[tuple[str, Captioned]]:
+    """Draw the chance of success of the question with this number, and yield it with the name of its file."""
     if number > _MOST_CLAIMS:
         return
     against = _against_size if len(designed.plan.outline.sizes) > 1 else _by_truth
     yield f"design_success_{number}", against(designed, number)
+
+
+def drift_figures(designed: Designed, number: int) -> Iterator[tuple[str, Captioned]]:
+    """Draw the curves of drift of a question, or of the decision rule if `number` is 0."""
+    if number > _MOST_CLAIMS:
+        return
     rows = rows_of(designed, "drift", words.featured(designed), question=number)
     if rows.empty:
         return
@@ -49,7 +55,7 @@ def figures(designed: Designed, number: int) -> Iterator[tuple[str, Captioned]]:
 
 def calibrated_figures(designed: Designed, number: int) -> Iterator[tuple[str, Captioned]]:
     """Draw the power against drift at the same worst type I error, if this question was solved for one."""
-    if "calibrated_drift" not in designed.tables or number != designed.plan.outline.goals.question + 1:
+    if "calibrated_drift" not in designed.tables or number != designed.plan.outline.goals.number:
         return
     rows = rows_of(designed, "calibrated_drift", words.featured(designed))
     for index, (truth, curve) in enumerate(list(rows.groupby("truth", sort=False))[:_MOST_POWER_CURVES], 1):
@@ -74,7 +80,7 @@ def _legend_shape(designed: Designed) -> tuple[int, int]:
     return (-(-len(designed.plan.setting.ways) // 2), 2) if designed.plan.setting.alternatives else (1, 3)
 
 
-def _label(text: str) -> str:
+def legend_label(text: str) -> str:
     """Shorten a name for a legend. One that starts with an underscore gets a space, or matplotlib would leave it
     out.
     """
@@ -82,7 +88,7 @@ def _label(text: str) -> str:
     return style.literal(f" {short}" if short.startswith("_") else short)
 
 
-def _panel(title: str, xlabel: str, ylabel: str, legend_rows: int = 1, left: float = 0.72) -> tuple[Figure, Axes]:
+def panel(title: str, xlabel: str, ylabel: str, legend_rows: int = 1, left: float = 0.72) -> tuple[Figure, Axes]:
     """Make a panel with room for a legend between the title and the plot."""
     height = 2.9 + _LEGEND_ROW * legend_rows
     figure, axes = style.panel(style.literal(title), style.literal(xlabel), ylabel, height=height, left=left)
@@ -92,7 +98,7 @@ def _panel(title: str, xlabel: str, ylabel: str, legend_rows: int = 1, left: flo
     return figure, axes
 
 
-def _legend(figure: Figure, columns: int) -> None:
+def legend(figure: Figure, columns: int) -> None:
     top = 1 - 0.2 / figure.get_figheight()
     figure.legend(
         loc="upper left",
@@ -115,7 +121,7 @@ def _against_size(designed: Designed, number: int) -> Captioned:
     else:
         xlabel, x = ("Standard error", table.se) if "se" in table else ("Patients in all", totals)
     table = table.assign(x=x).sort_values("x", kind="stable")
-    figure, axes = _panel(
+    figure, axes = panel(
         f"Success of {words.claim(designed, number)}",
         xlabel,
         "Chance of success",
@@ -123,11 +129,11 @@ def _against_size(designed: Designed, number: int) -> Captioned:
     )
     for truth, colour in zip(plotted, _COLOURS, strict=False):
         stated, none = (table[(table.truth == truth) & (table.borrowing == way)] for way in ("stated", "none"))
-        axes.plot(stated.x, stated.success, "o-", color=colour, markersize=3.5, label=_label(truth))
+        axes.plot(stated.x, stated.success, "o-", color=colour, markersize=3.5, label=legend_label(truth))
         axes.plot(none.x, none.success, "o--", color=colour, markersize=3.5, markerfacecolor="white", linewidth=1)
     axes.set_ylim(0, 1.02)
     axes.locator_params("x", integer=x.dtype.kind == "i" or xlabel == "Events")
-    _legend(figure, 2)
+    legend(figure, 2)
     left_out = f" The first {len(plotted)} truths are shown." if len(names) > len(plotted) else ""
     caption = "The chance of success against size. Solid lines borrow as stated, and dashed ones do not borrow."
     return Captioned(figure, caption + left_out)
@@ -136,9 +142,9 @@ def _against_size(designed: Designed, number: int) -> Captioned:
 def _by_truth(designed: Designed, number: int) -> Captioned:
     table = rows_of(designed, "characteristics", question=number)
     names = list(dict.fromkeys(table.truth))[: 2 * len(_COLOURS)]
-    labels = [_label(name) for name in names]
+    labels = [legend_label(name) for name in names]
     ways, (legend_rows, columns) = designed.plan.setting.ways, _legend_shape(designed)
-    figure, axes = _panel(
+    figure, axes = panel(
         f"Success of {words.claim(designed, number)}",
         "Chance of success",
         "",
@@ -146,13 +152,13 @@ def _by_truth(designed: Designed, number: int) -> Captioned:
         0.3 + 0.075 * max(map(len, labels)),
     )
     for way, marker, shift in zip(ways, cycle("osD^vPX"), np.linspace(-0.06, 0.06, len(ways)) * min(len(ways), 6)):
-        colour, label = _look(designed, way)[0], _label(words.title(way))
+        colour, label = _look(designed, way)[0], legend_label(words.title(way))
         rows = table[(table.borrowing == way) & table.truth.isin(names)].drop_duplicates("truth")
         axes.plot(rows.success, np.arange(len(rows)) + shift, marker, color=colour, markersize=4, label=label)
     axes.set(xlim=(-0.02, 1.02), ylim=(len(names) - 0.5, -0.5))
     axes.set_yticks(range(len(names)), labels)
     axes.grid(axis="x", color="#e6e6e6")
-    _legend(figure, columns)
+    legend(figure, columns)
     size = words.size_text(designed, words.featured(designed))
     return Captioned(figure, f"The chance of success under each truth, with {size}.")
 
@@ -161,9 +167,9 @@ def _drift(designed: Designed, rows: pd.DataFrame, ylabel: str, caption: str, wo
     scale, size = designed.drift_scale, words.size_text(designed, words.featured(designed))
     xlabel = f"True {scale.label}"
     legend_rows, columns = _legend_shape(designed)
-    figure, axes = _panel(f"{ylabel} with {size}", xlabel, ylabel, legend_rows)
+    figure, axes = panel(f"{ylabel} with {size}", xlabel, ylabel, legend_rows)
     for way, curve in rows.sort_values("value", kind="stable").groupby("borrowing", sort=False):
-        (colour, dashes), label = _look(designed, str(way)), _label(words.title(str(way)))
+        (colour, dashes), label = _look(designed, str(way)), legend_label(words.title(str(way)))
         order = designed.plan.setting.ways.index(str(way))
         axes.plot(curve.value, curve.success, color=colour, linestyle=dashes, label=label, zorder=5 - order / 10)
         if not designed.exact:
@@ -178,5 +184,5 @@ def _drift(designed: Designed, rows: pd.DataFrame, ylabel: str, caption: str, wo
         axes.axvline(scale.historical, color=style.GREY, linewidth=0.8)
         caption += " The vertical line is the historical value."
     axes.set_ylim(0, None if ylabel == "Type I error" else 1.02)
-    _legend(figure, columns)
+    legend(figure, columns)
     return Captioned(figure, caption + ("" if designed.exact else " Bands are two Monte Carlo errors."))

@@ -12,13 +12,15 @@ from powerprior.planning.frozen import frame_files, frozen_text, planned
 from powerprior.planning.records import Axis
 from powerprior.planning.run import Designed
 from powerprior.report import style
-from powerprior.report.design import comparison, tables, words
-from powerprior.report.design.figures import calibrated_figures, figures
+from powerprior.report.design import comparison, looks, tables, words
+from powerprior.report.design.figures import calibrated_figures, drift_figures, success_figures
+from powerprior.report.design.figures_of_looks import boundary_figures, curve_figures
 from powerprior.report.design.methods import methods
 from powerprior.report.documents import write_report
 from powerprior.report.figures.parts import Captioned
 from powerprior.report.folder import written_whole
 from powerprior.report.html import render
+from powerprior.report.procedure import rule_table
 from powerprior.report.text import write_csv
 
 
@@ -52,17 +54,39 @@ def _exported(drawn: Iterator[tuple[str, Captioned]], folder: Path) -> list[styl
         return [style.export(each.figure, folder, name, each.caption) for name, each in drawn]
 
 
+def _of_the_rule(designed: Designed, folder: Path) -> dict[str, Any] | None:
+    if not (procedure := designed.plan.procedure):
+        return None
+    makers = (looks.ends, looks.stops, looks.after_stopping, looks.boundaries)
+    return {maker.__name__: maker(designed) for maker in makers} | {
+        "thresholds": rule_table(procedure),
+        "has_looks": procedure.last > 0,
+        "spending": procedure.success[0].spending is not None,
+        "curve": _exported(curve_figures(designed), folder),
+        "boundary_figures": _exported(boundary_figures(designed), folder),
+    }
+
+
 def _report(designed: Designed, frozen: str, folder: Path) -> str:
-    def section(number: int) -> dict[str, Any]:
-        pictures = _exported(figures(designed, number), folder)
-        makers = (tables.success, tables.calibrated, tables.worst, tables.drift, tables.accuracy, tables.influence)
-        return {maker.__name__: maker(designed, number) for maker in makers} | {
+    def of_success(number: int) -> dict[str, Any]:
+        """Return what the decision rule has under the number 0, and each stated question under its own."""
+        found = {maker.__name__: maker(designed, number) for maker in (tables.calibrated, tables.worst, tables.drift)}
+        if number:
+            found["success"] = tables.success(designed, number)
+        return found | {
+            "number": number,
+            "claim": words.claim(designed, number),
+            "aside": words.futility_aside(designed, number),
+            "sizes": _exported(success_figures(designed, number), folder) if number else [],
+            "curves": _exported(drift_figures(designed, number), folder),
+            "calibrated_curves": _exported(calibrated_figures(designed, number), folder),
+        }
+
+    def of_estimates(number: int) -> dict[str, Any]:
+        return {maker.__name__: maker(designed, number) for maker in (tables.accuracy, tables.influence)} | {
             "claim": words.claim(designed, number),
             "quantity": words.rows_of(designed, "characteristics", question=number).quantity.iloc[0],
             "ess_of": words.rows_of(designed, "influence", question=number).ess_of.iloc[0],
-            "sizes": pictures[:1],
-            "curves": pictures[1:],
-            "calibrated_curves": _exported(calibrated_figures(designed, number), folder),
         }
 
     truths = designed.tables["truths"]
@@ -72,12 +96,14 @@ def _report(designed: Designed, frozen: str, folder: Path) -> str:
         failures=designed.failures,
         findings=designed.plan.findings,
         design_findings=designed.findings,
-        headline=words.headline(designed),
+        headline=[*looks.headline(designed), *words.headline(designed)],
         sentences=[*words.solved(designed), *comparison.bought(designed), " ".join(words.influence(designed))],
-        notes=words.notes(designed),
+        notes=[*looks.notes(designed), *words.notes(designed)],
         truths=tables.truths(designed),
         estimated=(truths.source == "historical estimate").any(),
-        sections=[section(number) for number in words.numbered(designed)],
+        rule=_of_the_rule(designed, folder),
+        sections=[of_success(number) for number in words.judged(designed)],
+        estimates=[of_estimates(number) for number in words.numbered(designed)],
         featured=words.size_text(designed, words.featured(designed)),
         scale=designed.drift_scale.label,
         controls_borrowed=designed.drift_scale.axis is Axis.CONTROL and designed.drift_scale.borrows_control,

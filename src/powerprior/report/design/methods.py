@@ -12,6 +12,8 @@ from powerprior.decisions.claims import Question
 from powerprior.planning.drift import drift_trials
 from powerprior.planning.run import Designed
 from powerprior.report import meta_methods, numbers
+from powerprior.report.design import looks
+from powerprior.report.procedure import rule_sentences
 from powerprior.study.design import as_list
 from powerprior.trials.patients import FollowUp
 
@@ -51,7 +53,9 @@ def _analysis(designed: Designed) -> list[str]:
     if separate := settings.get("separate"):
         names = as_list(separate)
         sentences.append(f"Each historical set has its own {numbers.listed(names)}, and only the rest is borrowed.")
-    return [*sentences, *_rules(setting.questions)]
+    if procedure := designed.plan.procedure:
+        sentences += rule_sentences(procedure, looks.unit(designed))
+    return [*sentences, *_rules(setting.questions if designed.plan.has_questions else ())]
 
 
 def _borrowing(borrowing: Borrowing) -> str:
@@ -83,7 +87,7 @@ def _rules(questions: Sequence[Question]) -> list[str]:
     ]
     if len(rules) > 1:
         rules.append(
-            "Each claim is judged alone, with no adjustment for the others. The design has no rule that joins them, so "
+            "Each claim is judged alone, with no adjustment for the others. So "
             "each chance of success is that of one claim, and not the chance that all of them or any of them succeed."
         )
     return rules
@@ -115,6 +119,15 @@ def _calculation(designed: Designed) -> list[str]:
         sentences += _follow_up(outline.follow_up, any(size.events for size in outline.sizes), design)
     elif outline.sizes[0].events:
         sentences.append("The log hazard ratio's standard error was taken as 2 / sqrt(events), as with equal arms.")
+    if designed.plan.procedure and designed.plan.procedure.last and not designed.exact:
+        sentences.append(
+            "Each trial was simulated once, and analysed as it stood at each look: "
+            + (
+                "on the date of that look's event, with those not yet enrolled left out and follow-up cut there."
+                if looks.unit(designed) == "events"
+                else "with the first patients of each arm, whose outcomes are taken as known at once."
+            )
+        )
     versions = designed.provenance["versions"]
     return [
         *sentences,

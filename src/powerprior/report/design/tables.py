@@ -1,22 +1,18 @@
 """A design's tables as they are read: on the page and in the terminal."""
 
-import shutil
-import textwrap
-
 import numpy as np
 import pandas as pd
 
 from powerprior.planning.drift import CurveKind, round_step
 from powerprior.planning.run import Designed
 from powerprior.report import numbers
-from powerprior.report.design import comparison, words
+from powerprior.report.design import words
 from powerprior.report.design.words import chance, rows_of
 
 _DRIFT_ROWS = 12
-_WIDEST = 100
 
 
-def _sizes(designed: Designed, rows: pd.DataFrame) -> dict[str, list[str]]:
+def size_cells(designed: Designed, rows: pd.DataFrame) -> dict[str, list[str]]:
     if "se" in rows:
         events = {"Events": [f"{count:,.0f}" for count in rows.end_events]} if "end_events" in rows else {}
         return events | {"Standard error": [f"{error:.4g}" for error in rows.se]}
@@ -29,7 +25,7 @@ def _sizes(designed: Designed, rows: pd.DataFrame) -> dict[str, list[str]]:
     return {title: ["" if pd.isna(n) else f"{n:,.0f}" for n in rows[name]] for title, name in columns.items()}
 
 
-def _chances(rows: pd.DataFrame, column: str = "success", error: str = "mcse") -> list[str]:
+def chance_cells(rows: pd.DataFrame, column: str = "success", error: str = "mcse") -> list[str]:
     return [chance(value, mcse) for value, mcse in zip(rows[column], rows[error], strict=True)]
 
 
@@ -43,8 +39,8 @@ def success(designed: Designed, number: int) -> pd.DataFrame:
     }
     stated = by_way["stated"]
     labels = [f"{row.truth} ({words.meaning(row.claim_true)})" for row in stated.itertuples()]
-    table = {"Truth": [label.removesuffix(" (chance of success)") for label in labels]} | _sizes(designed, stated)
-    table |= {words.title(way): _chances(rows) for way, rows in by_way.items()}
+    table = {"Truth": [label.removesuffix(" (chance of success)") for label in labels]} | size_cells(designed, stated)
+    table |= {words.title(way): chance_cells(rows) for way, rows in by_way.items()}
     if stated.patients.notna().all():
         table["Borrowed"] = [numbers.count(value) for value in stated.patients]
     if "duration" in stated:
@@ -55,7 +51,7 @@ def success(designed: Designed, number: int) -> pd.DataFrame:
 
 def calibrated(designed: Designed, number: int) -> pd.DataFrame:
     """Compare the ways of borrowing at the same type I error. The table is empty unless a limit was solved for."""
-    if "calibrated" not in designed.tables or number != designed.plan.outline.goals.question + 1:
+    if "calibrated" not in designed.tables or number != designed.plan.outline.goals.number:
         return pd.DataFrame()
     rows = designed.tables["calibrated"]
 
@@ -64,12 +60,12 @@ def calibrated(designed: Designed, number: int) -> pd.DataFrame:
 
     table = (
         {"Truth": list(rows.truth)}
-        | _sizes(designed, rows)
+        | size_cells(designed, rows)
         | {"Borrowing": [words.title(way) for way in rows.borrowing]}
     )
     table["Threshold"] = where_held([f"{value:.12g}" for value in rows.threshold], "none holds")
-    table["Worst type I error"] = where_held(_chances(rows, "type_1_error", "type_1_error_mcse"))
-    return pd.DataFrame(table | {"Success": where_held(_chances(rows))})
+    table["Worst type I error"] = where_held(chance_cells(rows, "type_1_error", "type_1_error_mcse"))
+    return pd.DataFrame(table | {"Success": where_held(chance_cells(rows))})
 
 
 def accuracy(designed: Designed, number: int) -> pd.DataFrame:
@@ -86,17 +82,21 @@ def accuracy(designed: Designed, number: int) -> pd.DataFrame:
         return [text(value, mcse) for value, mcse in zip(rows[name], rows[f"{name}_mcse"], strict=True)]
 
     table = {"Truth": list(rows.truth), "Borrowing": [words.title(way) for way in rows.borrowing]}
-    table |= {"Bias": column("bias"), "RMSE": column("rmse"), "Coverage": _chances(rows, "coverage", "coverage_mcse")}
+    table |= {
+        "Bias": column("bias"),
+        "RMSE": column("rmse"),
+        "Coverage": chance_cells(rows, "coverage", "coverage_mcse"),
+    }
     return pd.DataFrame(table | {"Width": column("width")})
 
 
 def worst(designed: Designed, number: int) -> pd.DataFrame:
     by_way = {way: rows_of(designed, "worst", question=number, borrowing=way) for way in designed.plan.setting.ways}
     stated = by_way.pop("stated")
-    table = _sizes(designed, stated) | {words.title("stated"): _chances(stated, "type_1_error")}
+    table = size_cells(designed, stated) | {words.title("stated"): chance_cells(stated, "type_1_error")}
     table["Reached at"] = [f"{value:.3g}" for value in stated.value]
     return pd.DataFrame(
-        table | {words.title(way): _chances(rows, "type_1_error") for way, rows in by_way.items() if len(rows)}
+        table | {words.title(way): chance_cells(rows, "type_1_error") for way, rows in by_way.items() if len(rows)}
     )
 
 
@@ -117,7 +117,7 @@ def drift(designed: Designed, number: int) -> pd.DataFrame:
     for kind, title in ((CurveKind.TYPE_1_ERROR, "Type I error"), (CurveKind.POWER, "Power")):
         for way in ("stated", "none"):
             curve = rows[(rows.kind == kind.value) & (rows.borrowing == way)]
-            if texts := dict(zip(curve.value, _chances(curve), strict=True)):
+            if texts := dict(zip(curve.value, chance_cells(curve), strict=True)):
                 table[f"{title}, {words.title(way).lower()}"] = [texts.get(value, "") for value in values]
     return pd.DataFrame(table)
 
@@ -126,7 +126,7 @@ def influence(designed: Designed, number: int) -> pd.DataFrame:
     rows = rows_of(designed, "influence", words.featured(designed), question=number)
     rows = rows[rows.borrowing != "none"]
     table = {"Truth": list(rows.truth), "Borrowing": [words.title(way) for way in rows.borrowing]}
-    table["Prior probability"] = _chances(rows, "prior_probability", "prior_mcse")
+    table["Prior probability"] = chance_cells(rows, "prior_probability", "prior_mcse")
     columns = {"Mean ESS": "ess_mean", "99th percentile": "ess_99", "Maximum": "ess_max"}
     return pd.DataFrame(table | {title: _numbers(rows[name]) for title, name in columns.items()})
 
@@ -143,24 +143,3 @@ def truths(designed: Designed) -> pd.DataFrame:
     groups = designed.tables["truths"].groupby("truth", sort=False)
     rows = [[name, "; ".join(text(row) for _, row in group.iterrows())] for name, group in groups]
     return pd.DataFrame(rows, columns=["Truth", "Parameters"])
-
-
-def terminal_summary(designed: Designed) -> str:
-    width = min(shutil.get_terminal_size().columns, _WIDEST)
-
-    def paragraphs(texts: list[str]) -> list[str]:
-        return [textwrap.fill(text, width) for text in texts]
-
-    parts = paragraphs([f"FAILED DIAGNOSTIC: {failure}" for failure in designed.failures])
-    parts += paragraphs([f"CHECK THE DATA: {finding}" for finding in designed.plan.findings])
-    parts += paragraphs([f"CHECK THE DESIGN: {finding}" for finding in designed.findings])
-    parts += paragraphs([*words.solved(designed), *words.headline(designed), *comparison.bought(designed)])
-    for number in words.numbered(designed):
-        tables = {
-            f"Chance of success for {words.claim(designed, number)}": success(designed, number),
-            f"Worst type I error, and the true {designed.drift_scale.label} that gives it": worst(designed, number),
-            "Each way of borrowing, held to the same type I error": calibrated(designed, number),
-        }
-        parts += [f"{heading}\n{table.to_string(index=False)}" for heading, table in tables.items() if len(table)]
-    last = words.effort(designed) + ("" if designed.exact else " Monte Carlo standard errors follow ±.")
-    return "\n\n".join([*parts, *paragraphs([" ".join(words.influence(designed)), *words.notes(designed), last])])

@@ -80,8 +80,43 @@ def numbered(designed: Designed) -> range:
     return range(1, len(designed.plan.setting.questions) + 1)
 
 
+def judged(designed: Designed) -> list[int]:
+    """Return the numbers of what has a chance of success of its own: 0 for a decision rule, and stated questions."""
+    return [*([0] if designed.plan.procedure else []), *(numbered(designed) if designed.plan.has_questions else [])]
+
+
+def chances_of(designed: Designed, number: int, size: Size | None, way: str) -> pd.DataFrame:
+    """Return the rows with the chances of success of a question, or of the decision rule if `number` is 0."""
+    if number == 0:
+        return rows_of(designed, "decisions", size, borrowing=way)
+    return rows_of(designed, "characteristics", size, question=number, borrowing=way)
+
+
+def main_row(designed: Designed, rows: pd.DataFrame) -> int:
+    """Return the position of the truth that a size was solved under, or else of the first with a true claim."""
+    solved_under = [each.truth for each in designed.solutions if each.truth]
+    return int((rows.truth.isin(solved_under) if solved_under else rows.claim_true > 0.5).argmax())
+
+
+def futility_aside(designed: Designed, number: int) -> str:
+    """Return the clause that a chance of success needs if it is a rule's, and ignores that rule's futility."""
+    rule = designed.plan.procedure
+    ignored = number == 0 and rule and rule.last and (rule.futility or rule.predictive) and not rule.binding
+    return ", with futility ignored" if ignored else ""
+
+
+def _strictness(designed: Designed, number: int, level: float) -> str:
+    """Name what was set to hold a type I error: a threshold, or what stands for one in a decision rule."""
+    rule = designed.plan.procedure
+    if number == 0 and rule and rule.success[0].spending:
+        return f"a spent error of {1 - level:.4g}"
+    return f"a {'last ' * bool(number == 0 and rule and rule.last)}threshold of {level:.12g}"
+
+
 def claim(designed: Designed, number: int) -> str:
     """Name a question by its claim, and by its threshold too if another question makes the same claim."""
+    if number == 0:
+        return "the decision rule"
     questions = designed.plan.setting.questions
     question = questions[number - 1]
     repeated = sum(each.claim == question.claim for each in questions) > 1
@@ -91,7 +126,7 @@ def claim(designed: Designed, number: int) -> str:
 def fairly_unborrowed(designed: Designed, number: int, size: Size, **equal: Any) -> pd.DataFrame:
     """Return the rows of no borrowing under its calibrated threshold, if the plan's rule holds the same limit."""
     holds = any(each.held_at and each.status != Status.NONE for each in designed.solutions)
-    if not holds or number != designed.plan.outline.goals.question + 1:
+    if not holds or number != designed.plan.outline.goals.number:
         return pd.DataFrame()
     return rows_of(designed, "calibrated", size, borrowing="none", **equal).dropna(subset="threshold")
 
@@ -99,12 +134,9 @@ def fairly_unborrowed(designed: Designed, number: int, size: Size, **equal: Any)
 def headline(designed: Designed) -> list[str]:
     """State each claim's main chance of success and its worst type I error, at the featured size."""
     size, sentences = featured(designed), []
-    for number in numbered(designed):
-        stated, none = (
-            rows_of(designed, "characteristics", size, question=number, borrowing=way) for way in ("stated", "none")
-        )
-        solved_under = [each.truth for each in designed.solutions if each.truth]
-        chosen = (stated.truth.isin(solved_under) if solved_under else stated.claim_true > 0.5).argmax()
+    for number in filter(None, judged(designed)):
+        stated, none = (chances_of(designed, number, size, way) for way in ("stated", "none"))
+        chosen = main_row(designed, stated)
         row, unborrowed, fair = stated.iloc[chosen], none.iloc[chosen], ""
         if len(rows := fairly_unborrowed(designed, number, size, truth=row.truth)):
             unborrowed, limit = rows.iloc[0], designed.plan.outline.goals.type_1_error
@@ -119,21 +151,26 @@ def headline(designed: Designed) -> list[str]:
                 f" On average such a trial has {numbers.count(row.events)} events and a duration of "
                 f"{row.duration:.3g} from the first entry, in the historical unit of time."
             )
-        sentences += [text, *_worst(designed, size, number)]
+        sentences += [text, *worst(designed, size, number)]
     return sentences
 
 
-def _worst(designed: Designed, size: Size, number: int) -> list[str]:
+def worst(designed: Designed, size: Size, number: int) -> list[str]:
+    """State the worst type I error of a question or of the decision rule, if drift was examined."""
     stated, none = (rows_of(designed, "worst", size, question=number, borrowing=way) for way in ("stated", "none"))
     if stated.empty:
         return []
     row, unborrowed, scale = stated.iloc[0], none.iloc[0], designed.drift_scale
-    text = f"the type I error reaches {chance(row.type_1_error, row.mcse)} at {row.value:.3g}"
+    over = " over all looks" if number == 0 and designed.plan.procedure and designed.plan.procedure.last else ""
+    text = f"the type I error{over} reaches {chance(row.type_1_error, row.mcse)} at {row.value:.3g}"
+    text += futility_aside(designed, number)
     text += "" if row.truth == BOUNDARY else f", under '{row.truth}'"
     against = f"against at most {chance(unborrowed.type_1_error, unborrowed.mcse)} without borrowing"
     if len(fair := fairly_unborrowed(designed, number, size)):
         error = chance(fair.type_1_error.iloc[0], fair.type_1_error_mcse.iloc[0])
-        against = f"against at most {error} without borrowing at a threshold of {fair.threshold.iloc[0]:.12g}"
+        against = (
+            f"against at most {error} without borrowing at {_strictness(designed, number, fair.threshold.iloc[0])}"
+        )
     if scale.axis is Axis.ONE_ARM:
         return [f"Where the claim is false, {text}, {against}."]
     if scale.axis is Axis.EFFECT:
@@ -175,7 +212,8 @@ def influence(designed: Designed) -> list[str]:
     amount = " to ".join(dict.fromkeys(numbers.count(value) for value in (borrowed.min(), borrowed.max())))
     history = f"{numbers.count(problem.sizes[:-1].sum())} historical {numbers.units(problem.unit)}"
     history += ", where an estimate with the standard error se has 1 / se\u00b2" if problem.unit == INFORMATION else ""
-    return [*sentences, f"Under the stated truths the trial borrows, on average, {amount} of {history}."]
+    trial = "a trial that runs to its end" if designed.plan.procedure else "the trial"
+    return [*sentences, f"Under the stated truths {trial} borrows, on average, {amount} of {history}."]
 
 
 def solved(designed: Designed) -> list[str]:
@@ -196,6 +234,7 @@ def _solution(designed: Designed, solution: Solved) -> str:
         verb = "keeps" if any(each.goal.endswith(" size") for each in designed.solutions) else "reaches"
         return f"No size up to {size} {verb} a power of {target} under '{solution.truth}'; that one has {reached}."
     reached += "" if designed.exact else " in fresh trials"
+    reached += futility_aside(designed, designed.plan.outline.goals.number)
     if solution.goal == "size":
         verb = "gives" if solution.size.se and not solution.size.events else "give"
         return f"A power of {target} under '{solution.truth}' takes {size}, which {verb} {reached}."
@@ -204,7 +243,9 @@ def _solution(designed: Designed, solution: Solved) -> str:
         last = "without borrowing" if solution.goal == "borrowing" else f"at {solution.value:g}"
         last_error = chance(solution.reached.value, solution.reached.mcse)
         return f"No {solution.goal} holds {goal}: {last} it is {last_error}. The plan keeps the stated one."
-    if solution.goal == "threshold":
+    if solution.goal == "threshold" and designed.plan.outline.goals.of_rule:
+        found = f"the rule's first claim gets {_strictness(designed, 0, solution.value)}"
+    elif solution.goal == "threshold":
         found = f"the threshold is set to {solution.value:g}"
     else:
         a0 = a0_of(designed.plan.study.settings, designed.plan.setting.problem)
@@ -230,7 +271,7 @@ def notes(designed: Designed) -> list[str]:
             f"The design states no `end`, so trials end at {end:.4g}: accrual plus the longest historical time."
         )
     if designed.plan.outline.drift:
-        for number in numbered(designed):
+        for number in judged(designed):
             if rows_of(designed, "worst", question=number).empty:
                 found.append(
                     f"There are no curves of drift for {claim(designed, number)}, since no treatment effect is on its "
@@ -250,11 +291,10 @@ def effort(designed: Designed) -> str:
         return "The chances were found by quadrature, and no trial was simulated."
     if designed.exact:
         return "Every outcome was analysed, and no trial was simulated."
-    stated = rows_of(designed, "characteristics", question=1)
+    parts = [rows_of(designed, "characteristics", question=1), designed.tables["drift"]]
+    parts += [designed.tables["decisions"]] if designed.plan.procedure else []
     columns = ["trials", "more_effort", "by_stan", "doubtful", "unsettled"]
-    total, more, stan, doubtful, unsettled = (
-        int(stated[name].sum() + designed.tables["drift"][name].sum()) for name in columns
-    )
+    total, more, stan, doubtful, unsettled = (int(sum(part[name].sum() for part in parts)) for name in columns)
     sentences = [f"The tables rest on {total:,} analyses of simulated trials, and none was dropped."]
     if not models.is_conjugate(designed.plan.setting.problem.model):
         sentences.append(

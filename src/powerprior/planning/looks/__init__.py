@@ -1,0 +1,1 @@
+"""Designs whose rule joins several claims, at one look or at several."""

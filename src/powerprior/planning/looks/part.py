@@ -1,0 +1,84 @@
+"""The part of a design that is about its decision rule, from its calculator to its own tables."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from itertools import pairwise
+
+import numpy as np
+import pandas as pd
+
+from powerprior.decisions.procedure import Procedure
+from powerprior.errors import InputError
+from powerprior.planning.drift import DriftPath
+from powerprior.planning.enumeration.enumerator import Enumerator
+from powerprior.planning.interface import Calculator, Result
+from powerprior.planning.looks import tables
+from powerprior.planning.looks.calculator import Looks, RuleCalculator, sizes_at
+from powerprior.planning.looks.of_counts import CountLooks
+from powerprior.planning.plan import Plan
+from powerprior.planning.records import Setting
+from powerprior.planning.work import Work, list_work
+from powerprior.study.design import Drift
+
+CalculatorOf = Callable[[Setting], Calculator]
+"""What makes the model's own calculator for the same trials under other questions."""
+
+
+@dataclass(frozen=True)
+class RulePart:
+    plan: Plan
+    """The plan in which the rule stands for one claim."""
+    calculator: RuleCalculator
+    work: Work
+    calculator_of: CalculatorOf
+
+    @classmethod
+    def of(cls, plan: Plan, calculator_of: CalculatorOf) -> "RulePart":
+        assert plan.procedure is not None
+        _require_distinct_looks(plan, plan.procedure)
+        looks = _looks(calculator_of(replace(plan.setting, questions=plan.procedure.questions)), plan.procedure)
+        as_rule = plan.as_rule()
+        calculator = RuleCalculator(calculator_of(as_rule.setting), looks, plan.procedure)
+        return cls(as_rule, calculator, list_work(as_rule, calculator), calculator_of)
+
+    def tables(self, results: Sequence[Result]) -> dict[str, pd.DataFrame]:
+        """Return the tables that only a rule has, from the results of the stated cells."""
+        plan, calculator, work = self.plan, self.calculator, self.work
+        made = {
+            "decisions": tables.decisions(plan, calculator, work, results),
+            "looks": tables.looks(plan, calculator, work, results),
+        }
+        if plan.outline.drift:
+            made["decision_curve"] = self._against_the_effect()
+        if isinstance(calculator.looks, CountLooks):
+            made["boundaries"] = tables.boundaries(plan, calculator.looks, work)
+        return made
+
+    def _against_the_effect(self) -> pd.DataFrame:
+        drift = Drift(of="effect" if self.plan.outline.two_arms else None)
+        setting, outline = replace(self.plan.setting, drift=drift), replace(self.plan.outline, drift=drift)
+        mover, holding = self.calculator_of(setting), np.asarray(self.work.holding[:, 0])
+        path = DriftPath(replace(self.plan, setting=setting, outline=outline), mover, 0, self.work.truths, holding)
+        return tables.against_the_effect(self.plan, self.calculator, self.work, path, mover.drift.scale.label)
+
+
+def _looks(calculator: Calculator, procedure: Procedure) -> Looks:
+    if isinstance(calculator, Enumerator):
+        return CountLooks(calculator, procedure)
+    from powerprior.planning.looks.simulated import SimulatedLooks
+    from powerprior.planning.simulation.calculator import Simulator
+
+    if not isinstance(calculator, Simulator):
+        raise InputError("decision: a design of this model cannot follow a decision rule. State `questions` instead.")
+    return SimulatedLooks(calculator, procedure)
+
+
+def _require_distinct_looks(plan: Plan, procedure: Procedure) -> None:
+    for size in plan.outline.sizes:
+        reached = sizes_at(procedure, replace(size, events=size.events or plan.outline.follow_up.end_events))
+        for look, (before, after) in enumerate(pairwise(reached), 1):
+            if before == after or (before.events and before.events == after.events):
+                raise InputError(
+                    f"decision: looks: with {size.total:,} patients, looks {look} and {look + 1} would see the same "
+                    "data. Take fewer looks, or a larger trial."
+                )
