@@ -47,6 +47,8 @@ class Posterior:
     """How each independent part moves each node's log weight, as nodes by parts.
 
     The parts are the blocks of c's draws, then the rule's sets of points, then the blocks of z's draws."""
+    log_evidence_error: float
+    """From the draws behind c and z, and from the rule over a0 if that is random."""
 
 
 def posterior_nodes(surface: Surface, model: A0Model, fineness: int, seed: int, *, normalised: bool = True) -> Nodes:
@@ -101,15 +103,18 @@ def joint_posterior(
     )
     if isinstance(surface, ClosedForm):
         summary = summary.with_moments(np.append(np.full(len(model.names), 2), surface.finite_moments(model)))
+    evidence_influence = weights @ np.hstack([c_influence, z_influence])
+    of_scrambles = np.zeros(1) if nodes.scramble is None else np.bincount(nodes.scramble[kept], weights)
     return Posterior(
         summary,
         np.column_stack([np.clip(mixture.probabilities, 0, 1), event_errors]),
         free,
         weights,
         float(log_sum_exp(log_weights)),
-        weights @ np.hstack([c_influence, z_influence]),
+        evidence_influence,
         normalised,
         influence,
+        float(standard_error(np.append(evidence_influence, of_scrambles - of_scrambles.mean()))),
     )
 
 

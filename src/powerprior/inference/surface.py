@@ -5,7 +5,7 @@ likelihood. An `influence` holds, along its last axis, the shares of independent
 estimate's error; closed forms have no blocks.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -67,6 +67,9 @@ class Surface(Protocol):
     def constants(self, a0: Array) -> Constants: ...
 
     def mix(self, a0: Array, weights: Array, events: Sequence[Event]) -> MixedPosterior: ...
+
+    def distribution(self, a0: Array, weights: Array) -> Callable[[int, Array], Array]:
+        """Return the posterior's distribution function, of a parameter's position and some values, as `mix` has it."""
 
     def along(self, a0: Array, events: Sequence[Event]) -> Sensitivity:
         """Summarise the posterior at each value of `a0`, which all historical sets share."""

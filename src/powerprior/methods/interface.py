@@ -41,6 +41,17 @@ class Task:
 
 
 @dataclass(frozen=True)
+class Mixable:
+    """What it takes to mix one analysis with another of the same current data under a different prior."""
+
+    log_evidence: float
+    """The log of the current data's marginal likelihood, with the likelihood's constants as the model has them."""
+    log_evidence_error: float
+    cdf: Callable[[int, Array], Array]
+    """Given a position in `problem.names` and some values, return the posterior probability below each value."""
+
+
+@dataclass(frozen=True)
 class Solution:
     fixed: Fixed
     borrowed: Borrowed
@@ -51,6 +62,8 @@ class Solution:
     versions: dict[str, str] = field(default_factory=dict)
     """The versions of the software that this method alone uses."""
     surface: Surface | None = None
+    mixable: Mixable | None = None
+    """It is not saved, and the paper's method has none."""
 
 
 class Method(Protocol):

@@ -11,7 +11,7 @@ from powerprior.inference.posterior import FINENESS, curve_points, joint_posteri
 from powerprior.inference.results import Borrowed, Fixed, SetTipping
 from powerprior.inference.surface import Surface, common, dense_near_zero
 from powerprior.inference.tipping import tipping_points
-from powerprior.methods.interface import Task
+from powerprior.methods.interface import Mixable, Task
 
 DRAWS = 4000
 _FEWEST_NODES = 200
@@ -41,7 +41,7 @@ def at_fixed_a0(surface: Surface, task: Task) -> Fixed:
     return Fixed(none, full, surface.along(a0, task.events), tuple(each.points for each in found))
 
 
-def under_prior(surface: Surface, task: Task, fineness: int = FINENESS) -> Borrowed:
+def under_prior(surface: Surface, task: Task, fineness: int = FINENESS) -> tuple[Borrowed, Mixable]:
     a0, problem = task.a0, task.problem
     posterior = joint_posterior(surface, a0, problem.names, task.events, seed=task.seed, fineness=fineness)
     size = max(problem.sizes[:-1].sum(), 0.1 / turning_scale(surface, problem.sets))
@@ -53,7 +53,12 @@ def under_prior(surface: Surface, task: Task, fineness: int = FINENESS) -> Borro
     if len(a0.free) > 1 and (nodes := 1 / (posterior.weights @ posterior.weights)) < _FEWEST_NODES:
         failures += (f"The integral over a0 rests on about {nodes:.0f} points, so its errors may be understated.",)
     tipping = _set_tipping(surface, task, posterior.summary.values[: len(a0.priors), 0])
-    return Borrowed(a0, posterior.summary, posterior.probabilities, curve, draws[None], failures, tipping)
+    # Only a mixture asks for the distribution function, so it is prepared on first use.
+    distribution = functools.cache(lambda: surface.distribution(a0.powers(posterior.free), posterior.weights))
+    return (
+        Borrowed(a0, posterior.summary, posterior.probabilities, curve, draws[None], failures, tipping),
+        Mixable(posterior.log_evidence, posterior.log_evidence_error, lambda index, at: distribution()(index, at)),
+    )
 
 
 def _set_tipping(surface: Surface, task: Task, held: Array) -> tuple[SetTipping, ...]:

@@ -22,14 +22,16 @@ class ExactMethod:
         assert task.family is not None
         task.progress.stage("integrating over a0")
         surface = ExactSurface(task.family, task.seed)
-        return Solution(at_fixed_a0(surface, task), under_prior(surface, task, self.fineness), surface=surface)
+        borrowed, mixable = under_prior(surface, task, self.fineness)
+        return Solution(at_fixed_a0(surface, task), borrowed, surface=surface, mixable=mixable)
 
     def revise(self, task: Task, earlier: Solution) -> Solution:
         assert task.family is not None
         if task.a0.end > earlier.fixed.sensitivity.a0[-1]:
             return self.solve(task)
         surface = ExactSurface(task.family, task.seed)
-        return Solution(earlier.fixed, under_prior(surface, task, self.fineness), surface=surface)
+        borrowed, mixable = under_prior(surface, task, self.fineness)
+        return Solution(earlier.fixed, borrowed, surface=surface, mixable=mixable)
 
     def harder(self, task: Task, solution: Solution) -> "ExactMethod | None":
         return ExactMethod(8 * FINENESS) if len(task.a0.free) > 1 and self.fineness == FINENESS else None

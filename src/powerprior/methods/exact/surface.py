@@ -1,6 +1,6 @@
 """The surface of a conjugate model."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -58,6 +58,11 @@ class ExactSurface:
         return MixedPosterior(
             values, weights @ chances, np.where(np.isfinite(given).all(axis=0), given, 0), block[:, None]
         )
+
+    def distribution(self, a0: Array, weights: Array) -> Callable[[int, Array], Array]:
+        heavy = weights > _NEGLIGIBLE / len(weights)
+        marginals = self.family.marginals(_powers(a0[heavy], 1))
+        return lambda index, values: marginals[index].cdf(values[:, None]) @ weights[heavy]
 
     def along(self, a0: Array, events: Sequence[Event]) -> Sensitivity:
         rows = []

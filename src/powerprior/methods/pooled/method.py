@@ -12,7 +12,7 @@ from powerprior.engines.problem import Problem
 from powerprior.errors import InputError
 from powerprior.inference.a0 import A0Model
 from powerprior.inference.results import Borrowed
-from powerprior.methods.interface import LEAST_TOLERANCE, Solution, Task
+from powerprior.methods.interface import LEAST_TOLERANCE, Mixable, Solution, Task
 from powerprior.methods.pooled.failures import pooled_failures
 from powerprior.methods.pooled.placement import BUDGET, TOLERANCE
 from powerprior.methods.pooled.records import MCMC, Fit, Pooled
@@ -50,15 +50,17 @@ class PooledMethod:
         task.progress.stage("summarising")
         pooled = _with_effects(pooled, task)
         surface = PooledSurface(pooled.fits)
-        borrowed = _checked(pooled, surface, task)
+        borrowed, mixable = _checked(pooled, surface, task)
         fixed = at_fixed_a0(surface, task)
-        return Solution(fixed, borrowed, _to_save(pooled), _prior_mass(pooled), engine.label, surface=surface)
+        saved, findings = _to_save(pooled), _prior_mass(pooled)
+        return Solution(fixed, borrowed, saved, findings, engine.label, surface=surface, mixable=mixable)
 
     def revise(self, task: Task, earlier: Solution) -> Solution:
         assert earlier.pooled is not None
         if task.a0.end > (end := earlier.fixed.sensitivity.a0[-1]):
             raise InputError(f"a0: the fits reach only to {end:g}. Run the study again with this prior.")
-        return replace(earlier, borrowed=_checked(earlier.pooled, PooledSurface(earlier.pooled.fits), task))
+        borrowed, mixable = _checked(earlier.pooled, PooledSurface(earlier.pooled.fits), task)
+        return replace(earlier, borrowed=borrowed, mixable=mixable)
 
     def fit_prior(
         self, problem: Problem, a0: A0Model, seed: int, batched: BatchedFactory | None
@@ -94,10 +96,10 @@ def _to_save(pooled: Pooled) -> Pooled:
     return replace(pooled, fits=tuple(fits))
 
 
-def _checked(pooled: Pooled, surface: PooledSurface, task: Task) -> Borrowed:
-    borrowed = under_prior(surface, task)
+def _checked(pooled: Pooled, surface: PooledSurface, task: Task) -> tuple[Borrowed, Mixable]:
+    borrowed, mixable = under_prior(surface, task)
     failures = pooled_failures(pooled, surface, [task.a0], task.problem)
-    return replace(borrowed, failures=failures + borrowed.failures)
+    return replace(borrowed, failures=failures + borrowed.failures), mixable
 
 
 def _prior_mass(pooled: Pooled) -> tuple[str, ...]:

@@ -1,6 +1,6 @@
 """The surface that two pools give: one of the power prior, one of the posterior."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import cached_property
 
@@ -140,6 +140,17 @@ class PooledSurface:
         scaled = np.ascontiguousarray((in_cells / scales[:, None]).T, pool.precision)
         given = np.vstack([each.values @ scaled for each in pool.weights(a0)]) * scales
         return MixedPosterior(values, chances, given, influence)
+
+    def distribution(self, a0: Array, weights: Array) -> Callable[[int, Array], Array]:
+        """Each draw lies at the middle of its own weight, as it does for the quantiles."""
+        marginal = self.marginal(a0, weights)
+
+        def cdf(index: int, values: Array) -> Array:
+            order = self._orders[index]
+            levels = np.cumsum(marginal[order]) - marginal[order] / 2
+            return np.interp(values, self.parameters[index, order], levels, left=0, right=1)
+
+        return cdf
 
     def along(self, a0: Array, events: Sequence[Event]) -> Sensitivity:
         rows = common(a0, self._width)
