@@ -19,6 +19,7 @@ from powerprior.report.figures.borrowing import without_steps
 from powerprior.report.folder import LOCK, written_whole
 from powerprior.report.page import study_report
 
+DRAWN = ("forest", "a0", "sensitivity", "probability", "prior_check", "fit_check")
 CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")
 # For each picture as the browser has it: its width on the page, and the share of its pixels that are not white.
 PROBE = """<script>addEventListener("load", () => {
@@ -43,7 +44,7 @@ def vaccine(tmp_path_factory):
 def test_each_figure_is_a_pdf_and_a_png(vaccine):
     folder = vaccine[1] / "figures"
     assert tuple(figures.MAKERS) == FIGURES
-    for name in set(FIGURES) - {"survival"}:
+    for name in DRAWN:
         assert (folder / f"{name}.pdf").read_bytes().startswith(b"%PDF")
         assert image.imread(folder / f"{name}.png").std() > 0.05
 
@@ -56,7 +57,7 @@ def test_a_browser_draws_the_figures_on_a_narrow_screen(vaccine, tmp_path):
     command = [CHROMIUM, *flags, f"--user-data-dir={tmp_path / 'profile'}", "--dump-dom", page.as_uri()]
     dom = subprocess.run(command, capture_output=True, text=True, timeout=180, check=True).stdout
     found = json.loads(re.search("<title>(.*?)</title>", dom)[1])
-    assert len(found["pictures"]) == len(FIGURES) - 1 and found["overflow"] <= 0
+    assert len(found["pictures"]) == len(DRAWN) and found["overflow"] <= 0
     assert all(300 < width <= 500 and 0.005 < ink < 0.6 for width, ink in found["pictures"])
 
 

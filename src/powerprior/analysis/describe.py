@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from powerprior import models
-from powerprior.analysis import checks, data_tables, support
+from powerprior.analysis import alternatives, checks, data_tables, support
 from powerprior.analysis.checks import LabelledDraws
 from powerprior.analysis.conflict import prior_check
 from powerprior.analysis.curves import survival_curves
@@ -78,7 +78,7 @@ def under_another_prior(record: Record, borrowing: Borrowing) -> Tables:
     sets = record.problem.sets
     same_sets = support.assessed_sets(borrowing, sets) == support.assessed_sets(record.borrowing, sets)
     kept = (*_OF_THE_DATA_ALONE, "undetermined") if same_sets else _OF_THE_DATA_ALONE
-    return {name: table for name, table in record.tables.items() if name in kept}
+    return {name: table for name, table in record.tables.items() if name in (*kept, *alternatives.KEPT)}
 
 
 def _posterior_draws(record: Record) -> LabelledDraws:

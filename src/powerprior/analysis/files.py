@@ -33,12 +33,25 @@ DESCRIPTIONS = (
     "overlap",
 )
 """Each is an attribute of an analysis, and a CSV file if the record has that table."""
-FIGURES = ("forest", "survival", "a0", "sensitivity", "probability", "prior_check", "fit_check", "balance", "overlap")
+FIGURES = (
+    "forest",
+    "survival",
+    "a0",
+    "sensitivity",
+    "probability",
+    "prior_check",
+    "fit_check",
+    "balance",
+    "overlap",
+    "vague_weight",
+    "alternatives",
+)
 SAVED = "analysis.npz"
 NAMES = (*(f"{table}.csv" for table in TABLES), "draws.nc", "provenance.json", "report.html", WORD_REPORT, SAVED)
 """Every analysis writes these files."""
 OPTIONAL = (
     *(f"{table}.csv" for table in DESCRIPTIONS),
+    "alternatives.csv",
     *(f"figures/{name}.{kind}" for name in FIGURES for kind in ("pdf", "png")),
 )
 

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from powerprior.analysis.record import Record
+from powerprior.analysis.robust import WEIGHT, amount_borrowed, robust_parts, tipping_weight, with_weight
 from powerprior.analysis.scales import Interval, Quantity, quoted
 from powerprior.analysis.worth import effective_size
 from powerprior.inference.summary import STATISTICS
@@ -14,19 +15,23 @@ from powerprior.inference.summary import STATISTICS
 ALL_SETS = "all sets"
 
 
-def _ordered(record: Record, values: np.ndarray) -> pd.DataFrame:
-    """Tabulate one row of statistics for each name of the summary, with the parameters before a0."""
-    frame = pd.DataFrame(values, columns=list(STATISTICS))
-    frame.insert(0, "parameter", record.borrowed.summary.names)
-    return frame.iloc[np.roll(np.arange(len(frame)), -len(record.borrowed.a0.priors))].reset_index(drop=True)
+def _ordered(record: Record, *, errors: bool) -> pd.DataFrame:
+    """Tabulate one row of statistics for each name of the summary, with the parameters first."""
+    posterior = record.borrowed.summary
+    if parts := robust_parts(record):
+        posterior = with_weight(posterior, parts.weighing)
+    frame = pd.DataFrame(posterior.errors if errors else posterior.values, columns=list(STATISTICS))
+    frame.insert(0, "parameter", posterior.names)
+    first, last = len(record.borrowed.summary.names) - len(record.problem.names), len(record.borrowed.summary.names)
+    return frame.iloc[np.r_[first:last, :first, last : len(frame)]].reset_index(drop=True)
 
 
 def errors(record: Record) -> pd.DataFrame:
-    return _ordered(record, record.borrowed.summary.errors)
+    return _ordered(record, errors=True)
 
 
 def summary(record: Record) -> pd.DataFrame:
-    return _ordered(record, record.borrowed.summary.values).assign(mcse=errors(record)["mean"])
+    return _ordered(record, errors=False).assign(mcse=errors(record)["mean"])
 
 
 def curve(record: Record) -> pd.DataFrame:
@@ -60,8 +65,8 @@ def borrowing(record: Record) -> pd.DataFrame:
     rows = []
     for h, (source, size) in enumerate(zip(problem.sources[:-1], problem.sizes[:-1], strict=True)):
         index = min(h, len(model.priors) - 1)
-        (mean, _, lower, _, upper), mcse = posterior.values[index], posterior.errors[index, 0]
-        rows.append((source, size, str(model.priors[index]), mean, *(size * np.array([mean, lower, upper, mcse]))))
+        amount = size * amount_borrowed(record, index)
+        rows.append((source, size, str(model.priors[index]), posterior.values[index, 0], *amount))
     columns = ["data", "size", "a0_prior", "a0", "patients", "lower", "upper", "mcse"]
     return pd.DataFrame(rows, columns=columns).assign(unit=problem.unit)
 
@@ -140,5 +145,8 @@ def tipping(record: Record) -> pd.DataFrame:
         for data, name, accepted, points in lines:
             for index, (a0, mcse) in enumerate(points if len(points) else [(np.nan, np.nan)]):
                 rows.append((question.claim, question.threshold, data, name, a0, mcse, accepted == (index % 2 == 0)))
+        if parts := robust_parts(record):
+            point, without = tipping_weight(record, parts, k), bool(question.rule.accepts(parts.chances[k, 0]))
+            rows.append((question.claim, question.threshold, ALL_SETS, WEIGHT, *point, without))
     columns = ["claim", "threshold", "data", "parameter", "tipping_point", "mcse", "accepted_below"]
     return pd.DataFrame(rows, columns=columns)

@@ -7,11 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from powerprior.data.sets import OTHER_ARM, Encoded
+from powerprior.data.sets import NAMED_LIKE_AN_ARM, OTHER_ARM, Encoded
 
 ALL = "all"
 _MOST_ARMS = 6
-_NAMED_LIKE_AN_ARM = re.compile(r"treat\w*|trt\w*|(act)?arm(cd)?|drug|group|[rt]x", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -48,7 +47,7 @@ def groups_by_covariate(frames: Sequence[pd.DataFrame], claimed: Sequence[str]) 
     """
     shared = [name for name in frames[-1].columns if all(name in frame for frame in frames)]
     asked = [name for parameter in claimed for name in shared if is_term_of(parameter, name)]
-    named = [name for name in shared if _NAMED_LIKE_AN_ARM.fullmatch(name)]
+    named = [name for name in shared if NAMED_LIKE_AN_ARM.fullmatch(name)]
     ends = np.cumsum([len(frame) for frame in frames])
     for name in dict.fromkeys([*(name for name in asked if name in named), *named, *asked]):
         codes, values = pd.factorize(pd.concat([frame[name] for frame in frames]), sort=True)

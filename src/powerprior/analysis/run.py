@@ -8,8 +8,10 @@ from threadpoolctl import threadpool_limits
 
 from powerprior import models
 from powerprior.analysis import deviations
+from powerprior.analysis.alternatives import Alternatives
 from powerprior.analysis.describe import describe, under_another_prior
 from powerprior.analysis.record import Record
+from powerprior.analysis.robust import robust_tables
 from powerprior.base.progress import SILENT, Progress
 from powerprior.borrowing.interface import Computing
 from powerprior.errors import InputError
@@ -41,6 +43,7 @@ def run_study(
         problem = replace(built.problem, findings=study.notes + built.problem.findings + borrowing.findings())
         analyser = borrowing.analyser(problem, questions, computing)
         analyser.check()
+        alternatives = Alternatives(settings, built, questions, computing)
     for finding in problem.findings:
         progress.say(f"CHECK THE DATA: {finding}")
     solution = analyser.solve()
@@ -52,8 +55,9 @@ def run_study(
     record = Record(
         settings, analyser.method, problem, questions, solution.pooled, solution.fixed, solution.borrowed, provenance
     )
+    tables = robust_tables(borrowing, solution) | alternatives.tables(solution)
     progress.stage("checking against the data")
-    tables = describe(built, record, solution.surface)
+    tables |= describe(built, record, solution.surface)
     if "planned" in settings:
         current = built.encoded.current if built.encoded else None
         tables["deviations"] = deviations.deviations(record, current, study.frames)
@@ -63,6 +67,11 @@ def run_study(
 @threadpool_limits.wrap(limits=1)
 def with_a0(record: Record, a0: Any, shared_a0: bool | None = None) -> Record:
     """Return the analysis under another prior on a0, without new fits or the data's rows."""
+    if "robust" in record.settings:
+        raise InputError(
+            "with_a0: an analysis keeps no fits of its robust prior's vague part, so it cannot be weighted anew. Run "
+            "the study with the new a0, or list that a0, with `robust`, under `alternatives`."
+        )
     settings = record.settings | {"a0": plain(a0)}
     if shared_a0 is not None:
         settings["shared_a0"] = shared_a0

@@ -91,9 +91,11 @@ def analyse(
     map
         A meta-analytic-predictive prior in place of a0, such as {"heterogeneity": "half_normal(1)"}.
     robust
-        A vague part to mix with the prior from history, such as {"vague_weight": 0.2}.
+        Mixes the prior from history with a vague one, which takes over in a conflict, as in {"vague_weight": 0.2}.
+        The key "vague" states that part's priors as `priors` does. By default it is worth about one patient.
     alternatives
-        Further ways of borrowing to compare with, each with a name, such as [{"name": "half", "a0": 0.5}].
+        Up to 8 further ways of borrowing to compare, as in [{"name": "half", "a0": 0.5}]. Each stands in for `a0`,
+        `shared_a0`, `map` and `robust` together.
     questions
         The claims to decide, such as "difference < 0" or {"claim": "ratio < 0.8", "threshold": 0.95}. A claim is
         accepted if its posterior probability reaches its threshold, which is 0.975 by default.

@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from powerprior.analysis import frames
+from powerprior.analysis.alternatives import alternatives
 from powerprior.analysis.files import FIGURES, check_destination
 from powerprior.analysis.record import Record
 from powerprior.analysis.run import with_a0
@@ -47,7 +48,7 @@ class Analysis:
 
     @property
     def summary(self) -> pd.DataFrame:
-        """The posterior of each parameter and of a0."""
+        """The posterior of each parameter and of a0, and the posterior weight of a robust prior's vague part."""
         return frames.summary(self._record)
 
     @property
@@ -102,8 +103,13 @@ class Analysis:
 
     @property
     def tipping(self) -> pd.DataFrame:
-        """Every value of a0 at which a decision changes, both for an a0 common to all sets and for each set's own."""
+        """Where each decision changes: with an a0 common to all sets, with each set's own, and with a vague weight."""
         return frames.tipping(self._record)
+
+    @property
+    def alternatives(self) -> pd.DataFrame | None:
+        """The posterior and the decisions under each way of borrowing, or None if the study has no `alternatives`."""
+        return alternatives(self._record)
 
     @property
     def by_arm(self) -> pd.DataFrame | None:
@@ -194,7 +200,8 @@ class Analysis:
         Raises
         ------
         InputError
-            If the prior has a mistake or reaches beyond the fitted range of a0, or if the method was "paper".
+            If the prior has a mistake or reaches beyond the fitted range of a0, if the method was "paper", or if
+            the study has `robust`.
 
         Warns
         -----
@@ -217,8 +224,8 @@ class Analysis:
         Parameters
         ----------
         name
-            One of "forest", "survival", "a0", "sensitivity", "probability", "prior_check", "fit_check", "balance"
-            and "overlap".
+            One of "forest", "survival", "a0", "sensitivity", "probability", "prior_check", "fit_check",
+            "balance", "overlap", "vague_weight" and "alternatives".
 
         Returns
         -------

@@ -1,5 +1,6 @@
 """Data sets as the models see them: numbers under one encoding. Importing this loads no reader."""
 
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any, Literal
@@ -15,6 +16,8 @@ if TYPE_CHECKING:
 CONTROL = 0
 TREATED = 1
 OTHER_ARM = -1
+NAMED_LIKE_AN_ARM = re.compile(r"treat\w*|trt\w*|(act)?arm(cd)?|drug|group|[rt]x", re.IGNORECASE)
+"""The names of columns that are taken for the treatment in a study without `arms`."""
 
 PLANNED = "the planned trial"
 """The `source` of a set that only stands in for a trial that has no data yet."""

@@ -7,6 +7,7 @@ import h5netcdf
 import numpy as np
 
 from powerprior.analysis import frames
+from powerprior.analysis.alternatives import alternatives
 from powerprior.analysis.files import DESCRIPTIONS, OPTIONAL, SAVED, TABLES
 from powerprior.analysis.record import Record
 from powerprior.analysis.saving import save_record
@@ -26,6 +27,8 @@ def write_outputs(record: Record, folder: Path) -> None:
         for name in DESCRIPTIONS:
             if name in record.tables:
                 write_csv(staged / f"{name}.csv", record.tables[name])
+        if (compared := alternatives(record)) is not None:
+            write_csv(staged / "alternatives.csv", compared)
         _write_draws(record, staged / "draws.nc")
         store.write_text(staged / "provenance.json", json.dumps(record.provenance, indent=2) + "\n")
         write_report(staged, study_report(record, _write_figures(record, staged)))

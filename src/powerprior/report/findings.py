@@ -15,9 +15,10 @@ from powerprior.analysis import frames, scales, support
 from powerprior.analysis.data_tables import imbalances
 from powerprior.analysis.groups import ALL
 from powerprior.analysis.record import Record
+from powerprior.analysis.robust import robust_parts
 from powerprior.decisions.rule import Rule
 from powerprior.methods.interface import LEAST_TOLERANCE
-from powerprior.report import numbers, predictive, words
+from powerprior.report import alternatives, numbers, predictive, robust, words
 from powerprior.study.outcome import ratio_findings
 
 
@@ -27,6 +28,9 @@ class FindingKind(Enum):
     DEPARTURE = "the analysis departs from its plan"
     DATA = "the data check has findings"
     A0_ABOVE_ONE = "a0 goes above 1"
+    TOO_VAGUE = "the robust prior's vague part is too wide to protect"
+    ALTERNATIVE = "the result under one of the `alternatives` is in doubt"
+    DISAGREEMENT = "a decision depends on the way of borrowing"
     IMBALANCE = "the history's patients differ from the current ones"
     PRIOR_ALONE = "some results rest on the initial prior alone"
     TRANSFORMED_RATIO = "a claim is about a ratio of transformed outcomes"
@@ -74,8 +78,11 @@ def texts(findings: list[Finding], *places: Place) -> tuple[str, ...]:
 
 def _of_the_data(record: Record) -> Iterator[Finding]:
     """Yield the findings that were made before any fit."""
-    of_a0 = record.borrowing.findings()
+    of_a0, parts = record.borrowing.findings(), robust_parts(record)
     for text in record.problem.findings:
+        if parts and text in parts.findings:
+            yield Finding(FindingKind.TOO_VAGUE, Weight.DOUBT, Place.TOP, text)
+            continue
         yield Finding(FindingKind.A0_ABOVE_ONE if text in of_a0 else FindingKind.DATA, Weight.DOUBT, Place.DATA, text)
 
 
@@ -159,6 +166,7 @@ def _conflict(record: Record) -> Iterator[Finding]:
         return
     text = predictive.conflict(record) or ""
     if record.borrowing.lending_sets():
+        text = " ".join([text, *robust.weight(record)])
         text = f"The current trial conflicts with what is borrowed. {text} {words.without_borrowing(record)}"
     yield Finding(FindingKind.CONFLICT, Weight.DOUBT, Place.DECISION, text)
 
@@ -176,6 +184,17 @@ def _through_borrowing(record: Record) -> Iterator[Finding]:
                 f"it, the probability is {numbers.probability(alone, mcse, row.threshold)}."
             )
             yield Finding(FindingKind.THROUGH_BORROWING, Weight.NOTICE, Place.DECISION, text)
+
+
+def _of_alternatives(record: Record) -> Iterator[Finding]:
+    """Report what is wrong with an alternative's analysis, and the decisions on which the alternatives differ."""
+    if (table := record.tables.get("alternative_doubts")) is not None:
+        for row in table.itertuples():
+            lead = "A check failed, so do not rely on" if row.failed else "Take care with"
+            text = f"{lead} the alternative '{row.borrowing}'. {row.text}"
+            yield Finding(FindingKind.ALTERNATIVE, Weight.DOUBT, Place.TOP, text)
+    for text in alternatives.disagreements(record):
+        yield Finding(FindingKind.DISAGREEMENT, Weight.NOTICE, Place.DECISION, text)
 
 
 def _close_calls(record: Record) -> Iterator[Finding]:
@@ -223,6 +242,7 @@ _SOURCES: tuple[Callable[[Record], Iterator[Finding]], ...] = (
     _imbalance,
     _conflict,
     _through_borrowing,
+    _of_alternatives,
     _close_calls,
     _misfit,
 )

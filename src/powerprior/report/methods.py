@@ -4,7 +4,7 @@ from powerprior import models
 from powerprior.analysis import scales
 from powerprior.analysis.groups import ALL
 from powerprior.analysis.record import Record
-from powerprior.report import numbers, weights, words
+from powerprior.report import alternatives, numbers, robust, weights, words
 
 _ROUTES = {
     "exact": "The normalising constant and the posterior given a0 were computed in closed form",
@@ -114,8 +114,9 @@ def _priors(record: Record) -> list[str]:
         if separate
         else "",
         f"The initial priors were{':' if '~' in initial else ''} {initial}.",
-        "A normal prior is given by its mean and standard deviation." if "normal(" in initial else "",
-        "A gamma prior is given by its shape and rate." if " gamma(" in initial else "",
+        vague := " ".join(robust.vague_part(record)),
+        "A normal prior is given by its mean and standard deviation." if "normal(" in initial + vague else "",
+        "A gamma prior is given by its shape and rate." if " gamma(" in initial + vague else "",
     ]
 
 
@@ -136,7 +137,9 @@ def _inference(record: Record) -> list[str]:
         "Effects are given as posterior medians with central 95% credible intervals.",
         "Outcomes under each arm were averaged over the covariates of the current trial." if averaged else "",
         *rules,
-        f"For sensitivity, the analysis was repeated at fixed values of a0 from 0 to {end:g}.",
+        f"For sensitivity, the analysis was repeated at fixed values of a0 from 0 to {end:g}"
+        + (", without the vague part." if "robust" in record.settings else "."),
+        alternatives.methods(record),
         "Conflict with the history was judged by a prior predictive probability."
         if "prior_check" in record.tables
         else "",

@@ -7,7 +7,7 @@ import pandas as pd
 
 from powerprior.analysis import scales
 from powerprior.analysis.record import Record
-from powerprior.report import methods, predictive, tables, verdicts, weights, words
+from powerprior.report import alternatives, methods, predictive, robust, tables, verdicts, weights, words
 from powerprior.report.findings import Place, Weight, findings_of, texts
 from powerprior.report.html import render
 
@@ -40,6 +40,13 @@ def study_report(record: Record, figures: Mapping[str, "ExportedFigure"]) -> str
         survival=if_kept("survival_curves", tables.survival),
         averaged=any(words.is_averaged(record, name) for name in problem.effects),
         borrowing=tables.borrowing(record),
+        vague_part=robust.vague_part(record),
+        vague_priors=robust.priors(record),
+        vague_weight=robust.weight(record),
+        vague_tipping=robust.tipping(record),
+        tipping_in_a0=words.tipping_in_a0(record),
+        alternatives=alternatives.table(record),
+        alternatives_are=alternatives.methods(record),
         set_tipping=tables.set_tipping(record),
         prior_check=predictive.prior_check(record),
         prior_table=if_kept("prior_check", lambda record: tables.check(record, "prior_check")),
@@ -66,7 +73,8 @@ def _opening(record: Record) -> dict[str, Any]:
     found = findings_of(record)
     return {
         "title": record.settings.get("title", "Normalised power prior analysis"),
-        "subtitle": f"Bayesian {methods.model_name(record)}, with borrowing through a normalised power prior",
+        "subtitle": f"Bayesian {methods.model_name(record)}, with borrowing through a normalised power prior"
+        + (" that a vague part makes robust" if "robust" in record.settings else ""),
         "formula": formula,
         "failures": record.borrowed.failures,
         "cautions": texts(found, Place.TOP),

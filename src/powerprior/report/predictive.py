@@ -7,7 +7,7 @@ from powerprior.analysis import checks, estimates, scales, support
 from powerprior.analysis.groups import ALL
 from powerprior.analysis.record import Record
 from powerprior.inference.a0 import A0Model
-from powerprior.report import numbers, words
+from powerprior.report import numbers, robust, words
 
 SURPRISING = 0.05
 """The customary level below which a predictive probability deserves a look. It is divided among several."""
@@ -86,7 +86,7 @@ def prior_check(record: Record) -> list[str]:
         sentences.append(f"The verdict takes the smallest of the first {features} probabilities, times {features}.")
     sentences.append(
         f"A value under {SURPRISING:g} is a sign of conflict, and a reason to look closely at the result without "
-        "borrowing. A larger value is no proof that the trials are alike."
+        "borrowing. A larger value is no proof that the trials are alike." + robust.left_out(record, "The check")
     )
     if _includes_small_a0(record.borrowed.a0):
         sentences.append(

@@ -11,6 +11,7 @@ from powerprior.analysis.curves import round_times
 from powerprior.analysis.data_tables import ALL_HISTORICAL
 from powerprior.analysis.groups import ALL
 from powerprior.analysis.record import Record
+from powerprior.analysis.robust import robust_parts
 from powerprior.inference.summary import Summary
 from powerprior.report import numbers, words
 
@@ -172,6 +173,7 @@ def borrowing(record: Record) -> pd.DataFrame:
         a0, amount = f"{row.a0:g}", numbers.count(row.patients)
         if index in model.free:
             a0 = words.mean_and_interval(record.borrowed.summary, model.names[index])
+        if index in model.free or robust_parts(record):
             amount += f" ({numbers.count(row.lower)}, {numbers.count(row.upper)})"
         rows.append((row.data, numbers.count(row.size), row.a0_prior, a0, amount))
     return pd.DataFrame(rows, columns=["data", unit, "prior on a0", "a0", f"{unit} borrowed"])

@@ -7,7 +7,7 @@ import pandas as pd
 from powerprior.analysis import scales
 from powerprior.analysis.record import Record
 from powerprior.errors import printable
-from powerprior.report import numbers, predictive, tables, verdicts, words
+from powerprior.report import alternatives, numbers, predictive, robust, tables, verdicts, words
 from powerprior.report.findings import Place, Weight, findings_of, texts
 
 _MOST_ROWS = 25
@@ -17,6 +17,7 @@ _LABELS = {Weight.DOUBT: "CAUTION", Weight.NOTICE: "NOTE"}
 def summary(record: Record) -> str:
     problem, found, names = record.problem, findings_of(record), scales.worth_showing(record)
     beside = [f"{_LABELS[each.weight]}: {each.text}" for each in found if each.place is Place.DECISION]
+    vague = robust.priors(record)
     blocks = [
         [f"{_LABELS[each.weight]}: {each.text}" for each in found if each.place is Place.TOP],
         [words.effect(record), *words.decisions(record), *beside, *words.tipping(record)],
@@ -24,11 +25,17 @@ def summary(record: Record) -> str:
         _table("The data:", tables.by_arm(record), "by_arm.csv", most=None) if "by_arm" in record.tables else [],
         _lines(problem.notes + texts(found, Place.NOTES)),
         _table("What was borrowed:", tables.borrowing(record), "borrowing.csv") if problem.sets > 1 else [],
+        _table("Each way of borrowing:", alternatives.table(record), "alternatives.csv"),
         _effects(record),
         _table("Posterior means and 95% intervals:", tables.estimates(record, names), "summary.csv"),
         words.moments(record, names),
-        _table("Each set's own tipping points:", tables.set_tipping(record), "tipping.csv"),
+        _table(
+            f"Each set's own tipping points{', with no vague part' if vague else ''}:",
+            tables.set_tipping(record),
+            "tipping.csv",
+        ),
         ["Initial priors:", *(f"  {line}" for line in _lines(problem.priors))],
+        ["In their place, the vague part has:", *(f"  {line}" for line in _lines(vague))] if vague else [],
         [f"CHECK THE DATA: {line}" for line in _lines(texts(found, Place.DATA))],
         list(texts(found, Place.FIT)),
         [f"FAILED: {failure}" for failure in record.borrowed.failures] or verdicts.diagnostics(record)[:1],

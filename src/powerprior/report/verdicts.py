@@ -42,12 +42,13 @@ def diagnostics(record: Record) -> list[str]:
         ]
     fits = record.pooled.fits
     chains = sum(fit.sampler == "mcmc" for fit in fits)
+    besides = " under the prior from history" if "robust" in record.settings else ""
     if chains:
         samplers = f"{chains} needed Stan's sampler, which is checked by R-hat, MCSE and divergences."
     else:
         samplers = "All are importance draws, and none needed Stan's sampler."
     return [
         f"{verdict(record)} {errors}",
-        f"There were {len(fits)} fits at fixed a0. {samplers} Neighbouring fits must overlap and agree, and the errors "
-        f"must meet the tolerance of {record.pooled.tolerance:g}. {curve}",
+        f"There were {len(fits)} fits at fixed a0{besides}. {samplers} Neighbouring fits must overlap and agree, "
+        f"and the errors must meet the tolerance of {record.pooled.tolerance:g}. {curve}",
     ]

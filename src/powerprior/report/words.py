@@ -8,12 +8,13 @@ import numpy as np
 from powerprior.analysis import frames, scales
 from powerprior.analysis.groups import ALL
 from powerprior.analysis.record import Record
+from powerprior.analysis.robust import robust_parts
 from powerprior.analysis.scales import Quantity
 from powerprior.analysis.worth import effective_size
 from powerprior.base.arrays import Array
 from powerprior.engines.problem import INFORMATION
 from powerprior.inference.summary import Summary
-from powerprior.report import numbers, weights
+from powerprior.report import numbers, robust, weights
 from powerprior.study.outcome import transformed_outcome
 
 # A difference of fewer Monte Carlo errors than this may have either sign.
@@ -141,7 +142,14 @@ def decisions(record: Record) -> list[str]:
 
 
 def tipping(record: Record) -> list[str]:
-    along = record.fixed.sensitivity
+    """Say for each claim where its decision changes: with a robust prior's vague weight, and with a fixed a0."""
+    if of_weight := robust.tipping(record):
+        return [f"{first} {second}" for first, second in zip(of_weight, tipping_in_a0(record), strict=True)]
+    return tipping_in_a0(record)
+
+
+def tipping_in_a0(record: Record) -> list[str]:
+    along, alone = record.fixed.sensitivity, ", with no vague part" if robust_parts(record) else ""
     fixed = "fixed a0" if record.problem.sets == 1 else "fixed common a0"
     sentences = []
     for k, question in enumerate(record.questions):
@@ -150,12 +158,12 @@ def tipping(record: Record) -> list[str]:
         if len(points):
             text = (
                 f"Without borrowing, {question.claim} is {'accepted' if accepted else 'not accepted'}; "
-                f"that changes at a {fixed} of {changes(points)}."
+                f"that changes at a {fixed} of {changes(points)}{alone}."
             )
         else:
             text = (
-                f"There is no tipping point: {question.claim} is accepted at {'every' if accepted else 'no'} {fixed} "
-                f"from 0 to {along.a0[-1]:g}."
+                f"There is no tipping point{alone and ' in a0'}: {question.claim} is accepted at "
+                f"{'every' if accepted else 'no'} {fixed} from 0 to {along.a0[-1]:g}{alone}."
             )
             if (np.abs(margin) < DOUBT * along.probability_mcse[:, k]).any():
                 text += " In places, though, its probability is within Monte Carlo error of the threshold."
@@ -176,7 +184,7 @@ def headline(record: Record) -> str:
     problem = record.problem
     amount, available = frames.borrowing(record)["patients"].sum(), problem.sizes[:-1].sum()
     share, total = numbers.percent(amount / available), numbers.count(available)
-    about = "about " if record.borrowed.a0.free else ""
+    about = "about " if record.borrowed.a0.free or robust_parts(record) else ""
     if problem.unit == "rows" and (problem.sizes[:-1] == 1).any():
         return "The analysis borrowed from the history. Its rows may be totals, so no amount is given."
     if problem.unit == INFORMATION:
@@ -198,7 +206,7 @@ def headline(record: Record) -> str:
     if is_weighted(record):
         text += f" These sizes count the rows' weights. {weights.history_worth(record)}".rstrip()
     if (events := historical_events(record)) is not None and events.any() and amount <= available:
-        borrowed = frames.borrowing(record)["a0"].to_numpy() @ events
+        borrowed = frames.borrowing(record)["patients"].to_numpy() / problem.sizes[:-1] @ events
         text += f" In events, that is {about}{numbers.count(borrowed)} of {numbers.count(events.sum())}."
     if record.settings.get("separate"):
         text += " This holds only for the parameters that are not `separate`."
@@ -226,7 +234,10 @@ def _one_a0(record: Record) -> str:
 
 
 def borrowed(record: Record) -> list[str]:
-    return [*_worth(record), *_weights(record)]
+    of_a0 = _weights(record)
+    if robust_parts(record):
+        of_a0 = [f"Within the prior from history, {text[0].lower()}{text[1:]}" for text in of_a0]
+    return [*robust.weight(record), *_worth(record), *of_a0]
 
 
 def _worth(record: Record) -> list[str]:

@@ -5,12 +5,11 @@ from typing import Any
 
 from powerprior.borrowing.interface import Borrowing
 from powerprior.borrowing.power.prior import PowerPrior
-from powerprior.borrowing.robust.prior import Robust
 from powerprior.errors import InputError
 from powerprior.study.a0 import a0_of
 from powerprior.study.build import Built
 from powerprior.study.meta import meta_analytic_of
-from powerprior.study.vague import vague_part
+from powerprior.study.vague import robust_of
 
 KEYS = ("a0", "shared_a0", "map", "robust")
 """The keys that together state one way of borrowing."""
@@ -23,7 +22,7 @@ def borrowing_of(settings: Mapping[str, Any], built: Built) -> Borrowing:
     borrowing: Borrowing
     borrowing = meta_analytic_of(settings, problem) if "map" in settings else PowerPrior(a0_of(settings, problem))
     if "robust" in settings:
-        borrowing = Robust(borrowing, settings["robust"]["vague_weight"], *vague_part(settings, built))
+        borrowing = robust_of(settings, built, borrowing)
     return borrowing
 
 

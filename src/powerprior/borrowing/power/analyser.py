@@ -1,11 +1,13 @@
 """The analysis of one trial under a power prior: which method does it, and how hard that method works."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from powerprior import models
+from powerprior.base.arrays import Array
 from powerprior.borrowing.interface import Computing
 from powerprior.borrowing.power.moments import with_known_moments
 from powerprior.decisions.claims import Question
@@ -32,24 +34,27 @@ class PowerAnalyser:
 
     def solve(self) -> Solution:
         """Solve the task, and again with more effort while a decision is in doubt and the method has more to give."""
+        for solution in self.attempts():
+            if not in_doubt(self._task.questions, solution.borrowed.probabilities):
+                break
+        return solution
+
+    def attempts(self) -> Iterator[Solution]:
+        """Yield a solution, and then ever more precise ones for as long as the method has sound ones to give."""
         problem, method, progress = self._task.problem, self._method, self._computing.progress
         task = replace(self._task, batched=models.batched(problem), effects=models.effects(problem), progress=progress)
         solution = method.solve(task)
-        while not solution.borrowed.failures and self._in_doubt(solution) and (harder := method.harder(task, solution)):
+        yield self._vetted(solution)
+        while not solution.borrowed.failures and (harder := method.harder(task, solution)):
             method = harder
             progress.stage("settling a close decision")
+            solution = method.solve(task)
             # More draws can run into the budget of fits. A sound answer is then worth more than a precise one.
-            if (finer := method.solve(task)).borrowed.failures:
-                break
-            solution = finer
-        return self._vetted(solution)
+            if not solution.borrowed.failures:
+                yield self._vetted(solution)
 
     def revise(self, earlier: Solution) -> Solution:
         return self._vetted(self._method.revise(self._task, earlier))
-
-    def _in_doubt(self, solution: Solution) -> bool:
-        pairs = zip(self._task.questions, solution.borrowed.probabilities, strict=True)
-        return any(question.rule.in_doubt(*estimate) for question, estimate in pairs)
 
     def _vetted(self, solution: Solution) -> Solution:
         """Add what no method checks for itself: moments that do not exist, and claims that have no value."""
@@ -65,6 +70,11 @@ class PowerAnalyser:
             if (share := np.isnan(event.quantity(draws)).mean())
         )
         return replace(solution, borrowed=replace(borrowed, failures=borrowed.failures + failures))
+
+
+def in_doubt(questions: tuple[Question, ...], probabilities: Array) -> bool:
+    """Tell whether Monte Carlo error could turn any decision, from a row of each claim's probability and error."""
+    return any(question.rule.in_doubt(*estimate) for question, estimate in zip(questions, probabilities, strict=True))
 
 
 def _method(name: str, computing: Computing) -> Method:

@@ -12,12 +12,15 @@ from powerprior.borrowing.interface import Analyser, Borrowing, Computing, Histo
 from powerprior.borrowing.normals import NormalPrior
 from powerprior.borrowing.power.for_counts import CountPrior
 from powerprior.borrowing.power.integrated import IntegratedPrior
+from powerprior.borrowing.robust.analyser import RobustAnalyser
 from powerprior.decisions.claims import Question
 from powerprior.engines.problem import Problem
 from powerprior.models.conjugate.shared.known_variance import KnownVariance
 
 if TYPE_CHECKING:
     from powerprior.methods.pooled.records import Fit
+
+_TOO_WIDE = 10.0
 
 
 @dataclass(frozen=True)
@@ -28,6 +31,8 @@ class Robust(Borrowing):
     """The priors of the vague part that differ from the initial ones, as the study key `vague` states them."""
     vague: Problem = field(compare=False, repr=False)
     """The study's problem with the vague part as its initial prior. It is only ever analysed without borrowing."""
+    excess: float = 1.0
+    """How many times more thinly the vague part is spread than priors that are worth one patient."""
 
     @property
     def strength(self) -> float:
@@ -55,10 +60,21 @@ class Robust(Borrowing):
         return self.informative.study_keys() | {"robust": robust}
 
     def findings(self) -> tuple[str, ...]:
-        return self.informative.findings()
+        return self.informative.findings() + self.own_findings()
+
+    def own_findings(self) -> tuple[str, ...]:
+        """Spreading a prior k times as thinly divides its marginal likelihood by k, as would a lower weight."""
+        if self.excess <= _TOO_WIDE:
+            return ()
+        like = self.vague_weight / (self.vague_weight + (1 - self.vague_weight) * self.excess)
+        return (
+            f"The vague part is so wide that it can hardly win, even if the history is wrong. It is spread about "
+            f"{float(f'{self.excess:.2g}'):,g} times as thinly as a prior that is worth one patient, so its weight of "
+            f"{self.vague_weight:g} protects about as much as one of {like:.1g} would. Narrow `vague`.",
+        )
 
     def analyser(self, problem: Problem, questions: tuple[Question, ...], computing: Computing) -> Analyser:
-        raise NotImplementedError
+        return RobustAnalyser(self.informative, self.vague, self.vague_weight, problem, questions, computing)
 
     def for_counts(self, initial: Array, history: Array, seed: int) -> list[CountPrior]:
         family = models.closed_form(self.vague)

@@ -34,7 +34,7 @@ def conjugate(data: StanData) -> BetaFamily:
     # An analysis of format 1 has the treated counts of the current trial alone.
     treated = np.atleast_2d(data["treated_counts"])
     counts[-len(treated) :, TREATED] = treated
-    return BetaFamily(np.tile(data["theta_prior"], (2, 1)), counts, np.zeros(len(counts)))
+    return BetaFamily(np.broadcast_to(data["theta_prior"], (2, 2)), counts, np.zeros(len(counts)))
 
 
 def simulate(draws: Array, rows: DataSet, data: StanData, rng: np.random.Generator) -> Array:

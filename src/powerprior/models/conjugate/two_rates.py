@@ -20,7 +20,7 @@ def build(encoded: Encoded, priors: Priors, options: Options) -> Parts:
 
 def conjugate(data: StanData) -> GammaFamily:
     statistics = np.stack([data["events"], data["exposure"]], axis=2)
-    return GammaFamily(np.tile(data["lambda_prior"], (2, 1)), statistics, data["log_base"])
+    return GammaFamily(np.broadcast_to(data["lambda_prior"], (2, 2)), statistics, data["log_base"])
 
 
 def simulate(draws: Array, rows: DataSet, data: StanData, rng: np.random.Generator) -> Array:

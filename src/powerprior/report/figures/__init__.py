@@ -6,7 +6,7 @@ A figure's function takes the record, and gives None if the analysis has nothing
 from collections.abc import Callable
 
 from powerprior.analysis.record import Record
-from powerprior.report.figures import borrowing, effects, predictions, weights
+from powerprior.report.figures import borrowing, effects, predictions, ways, weights
 from powerprior.report.figures.parts import Captioned
 
 MAKERS: dict[str, Callable[[Record], Captioned | None]] = {
@@ -19,4 +19,6 @@ MAKERS: dict[str, Callable[[Record], Captioned | None]] = {
     "fit_check": predictions.fit_check,
     "balance": weights.balance,
     "overlap": weights.overlap,
+    "vague_weight": ways.vague_weight,
+    "alternatives": ways.alternatives,
 }

@@ -6,7 +6,7 @@ from scipy import special
 from powerprior.analysis.record import Record
 from powerprior.base.arrays import Array
 from powerprior.inference.a0 import A0Prior
-from powerprior.report import style
+from powerprior.report import robust, style
 from powerprior.report.figures.parts import COLOURS, Captioned, add_legend, panel_with_legend
 
 # A density that is infinite at an end is cut at this multiple of its usual height, lest it flatten the rest.
@@ -56,7 +56,7 @@ def a0(record: Record) -> Captioned | None:
     return Captioned(
         figure,
         f"The posterior density {whose}, beside the prior. A posterior close to the prior means that the data say "
-        "little about a0, so that the choice of that prior matters.",
+        "little about a0, so that the choice of that prior matters." + robust.left_out(record, "This"),
     )
 
 
@@ -93,4 +93,5 @@ def _intervals(record: Record) -> Captioned:
     axes.plot(median, rows, "s", color=style.BLUE, markersize=4, clip_on=False)
     axes.set_yticks(rows, [style.literal(record.problem.sources[index], 20) for index in model.free], fontsize=8)
     axes.set(xlim=(0, max(model.priors[index].upper for index in model.free)), ylim=(len(rows) - 0.4, -0.6))
-    return Captioned(figure, "The posterior median of each set's a0, with its 95% credible interval.")
+    caption = "The posterior median of each set's a0, with its 95% credible interval."
+    return Captioned(figure, caption + robust.left_out(record, "This"))

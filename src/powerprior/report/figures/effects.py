@@ -12,7 +12,7 @@ from powerprior.analysis.record import Record
 from powerprior.analysis.scales import Interval, Quantity
 from powerprior.base.arrays import Array
 from powerprior.inference.summary import STATISTICS
-from powerprior.report import numbers, style, tables, words
+from powerprior.report import numbers, robust, style, tables, words
 from powerprior.report.figures.parts import (
     COLOURS,
     Captioned,
@@ -34,7 +34,7 @@ _NEAR_ZERO = 0.02
 _TITLE_LETTERS = 62
 
 
-class _Row(NamedTuple):
+class ForestRow(NamedTuple):
     label: str
     estimate: Interval | None = None
     """This is None if the row is a heading."""
@@ -45,7 +45,17 @@ class _Row(NamedTuple):
 def forest(record: Record) -> Captioned:
     main = scales.leading(record)
     rows, left_out = _forest_rows(record, main)
-    title = "Estimates with 95% credible intervals" if rows[0].estimate is None else words.title(record, main)
+    figure, remarks = draw_forest(record, main, rows, own_title=rows[0].estimate is not None)
+    caption = "Posterior medians and 95% credible intervals. No borrowing fixes a0 at 0, and full pooling at 1."
+    caption += remarks
+    if left_out:
+        caption += f" The plot leaves out {left_out} more coefficients, which effects.csv has."
+    return Captioned(figure, caption)
+
+
+def draw_forest(record: Record, main: Quantity, rows: list[ForestRow], *, own_title: bool) -> Captioned:
+    """Plot estimates on the scale of `main`, if need be under its title. The caption only explains the marks."""
+    title = words.title(record, main) if own_title else "Estimates with 95% credible intervals"
     xlabel = style.literal(main.scale or main.name, 30) + (" (log scale)" if main.is_ratio else "")
     height, right = 0.85 + _ROW_HEIGHT * len(rows), 0.15 + _DIGIT_WIDTH * max(len(row.text) for row in rows)
     figure, axes = style.panel(style.literal(title, _TITLE_LETTERS), xlabel, height=height, left=1.15, right=right)
@@ -68,16 +78,13 @@ def forest(record: Record) -> Captioned:
         axes.text(0.03, y, style.literal(row.label, 17), transform=beside, va="center", size=8)
         axes.text(0.99, y, row.text, transform=beside, va="center", ha="right", size=7.5)
         _draw_interval(axes, y, row.estimate, row.colour, (low, high))
-    caption = "Posterior medians and 95% credible intervals. No borrowing fixes a0 at 0, and full pooling at 1."
-    caption += _draw_marks(axes.axvline, main, marks)
+    caption = _draw_marks(axes.axvline, main, marks)
     if ends.min() < low or ends.max() > high:
         caption += " An arrow marks an interval that runs off the plot."
-    if left_out:
-        caption += f" The plot leaves out {left_out} more coefficients, which effects.csv has."
     return Captioned(figure, caption)
 
 
-def _forest_rows(record: Record, main: Quantity) -> tuple[list[_Row], int]:
+def _forest_rows(record: Record, main: Quantity) -> tuple[list[ForestRow], int]:
     """Return the plot's rows, and the number of coefficients that are left out.
 
     The effects of the arm come first, under each way of borrowing, and then the other coefficients on the same
@@ -94,16 +101,16 @@ def _forest_rows(record: Record, main: Quantity) -> tuple[list[_Row], int]:
     rows = []
     for each in firsts:
         if others or len(firsts) > 1:
-            rows.append(_Row(words.title(record, each)))
+            rows.append(ForestRow(words.title(record, each)))
         layers = tables.layers(record)
         estimates = [each.estimate(summary) for summary in layers.values()]
-        rows += map(_Row, layers, estimates, numbers.intervals(estimates), (style.BLUE, style.GREY, style.GREY))
+        rows += map(ForestRow, layers, estimates, numbers.intervals(estimates), (style.BLUE, style.GREY, style.GREY))
     if others:
-        rows.append(_Row("Other terms, with borrowing"))
+        rows.append(ForestRow("Other terms, with borrowing"))
     for name in others[:_MOST_OTHER_TERMS]:
         label = name.replace("[T.", ": ").removesuffix("]") if name.count("[T.") == 1 and ":" not in name else name
         estimate = scales.quantity(record, name).estimate(record.borrowed.summary)
-        rows.append(_Row(label, estimate, numbers.interval(*estimate)))
+        rows.append(ForestRow(label, estimate, numbers.interval(*estimate)))
     return rows, max(0, len(others) - _MOST_OTHER_TERMS)
 
 
@@ -161,6 +168,7 @@ def sensitivity(record: Record) -> Captioned:
     axes.fill_between(along.a0, *band, color=style.BLUE, alpha=0.2, linewidth=0, label="95% credible interval")
     add_legend(axes)
     caption = "The result at each fixed a0, from no borrowing at 0 to full pooling at 1."
+    caption += robust.left_out(record, "This")
     return Captioned(figure, caption + _draw_marks(axes.axhline, main, marks) + _a0_axis(axes, record))
 
 
@@ -183,6 +191,7 @@ def probability(record: Record) -> Captioned | None:
     axes.set_ylim(max(low, -0.01), min(high, 1 + 0.02 * (high - low)))
     add_legend(axes, columns=1)
     caption = "Each claim's probability at each fixed a0. A dotted line is its threshold, and a dot a tipping point."
+    caption += robust.left_out(record, "This")
     if along.probability_mcse.any():
         caption += " The band is two Monte Carlo errors."
     if len(record.questions) > len(questions):

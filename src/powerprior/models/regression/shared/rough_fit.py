@@ -1,13 +1,13 @@
 """A rough estimate from one data set, to which default priors are scaled."""
 
 from dataclasses import dataclass
+from typing import Protocol
 
 import numpy as np
 
 from powerprior.base.arrays import Array
 from powerprior.engines.batched import Derivatives
 from powerprior.models.regression.shared.joint_prior import JointPrior
-from powerprior.models.regression.shared.likelihood import Likelihood
 
 _STEPS = 80
 _HALVINGS = 40
@@ -19,11 +19,19 @@ _FLATTEST = 1e-13
 @dataclass(frozen=True)
 class RoughFit:
     point: Array
-    error: Array
+    covariance: Array
+
+    @property
+    def error(self) -> Array:
+        return np.sqrt(np.diag(self.covariance))
+
+
+class Differentiable(Protocol):
+    def derivatives(self, point: Array) -> Derivatives: ...
 
 
 @np.errstate(all="ignore")
-def estimate(prior: JointPrior, likelihood: Likelihood) -> RoughFit:
+def estimate(prior: JointPrior, likelihood: Differentiable) -> RoughFit:
     """Find the mode by Newton's method. If the start has no density, nothing is known and the errors are infinite."""
 
     def at(point: Array) -> Derivatives:
@@ -33,7 +41,7 @@ def estimate(prior: JointPrior, likelihood: Likelihood) -> RoughFit:
     point = prior.points_at(np.zeros((1, prior.dimension)))[0]
     here = at(point)
     if not _usable(here):
-        return RoughFit(point, np.full(len(point), np.inf))
+        return RoughFit(point, np.diag(np.full(len(point), np.inf)))
     for _ in range(_STEPS):
         step = _covariance(here.hessian) @ here.gradient
         if step @ here.gradient < _GAIN:
@@ -46,7 +54,7 @@ def estimate(prior: JointPrior, likelihood: Likelihood) -> RoughFit:
             step = step / 2
         else:
             break
-    return RoughFit(point, np.sqrt(np.diag(_covariance(here.hessian))))
+    return RoughFit(point, _covariance(here.hessian))
 
 
 def _usable(found: Derivatives) -> bool:
