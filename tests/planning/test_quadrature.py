@@ -188,7 +188,7 @@ def test_a_robust_prior_against_its_two_parts(control):
         likelihood, mean, spread = updated(np.array([49, 0]), 88**2 / np.array([200, 1]), observed, errors[0])
 
         def probability(treated):
-            other, after, variance = updated(np.array([60, 0]), np.array([100, 88]) ** 2, treated, errors[1])
+            other, after, variance = updated(np.array([60, 0]), 88**2 / np.array([4, 1]), treated, errors[1])
             chances = special.ndtr((after - mean) / np.sqrt(spread + variance))
             return np.average(chances, weights=[0.8, 0.2] * likelihood * other)
 
@@ -196,7 +196,7 @@ def test_a_robust_prior_against_its_two_parts(control):
 
     expected = np.average([given(control + errors[0] * z) for z in scores], weights=stats.norm.pdf(scores))
     robust = {"vague_weight": 0.2, "vague": {"control": "normal(0, 88)", "treated": "normal(0, 88)"}}
-    keys = MEANS | {"priors": {"control": FLAT, "treated": "normal(60, 100)"}, "historical": {"mean": 49, "n": 200}}
+    keys = MEANS | {"historical": {"control": {"mean": 49, "n": 200}, "treated": {"mean": 60, "n": 4}}}
     found = success({"control": 20, "treated": 40}, {"control": control, "difference": 0}, **keys, a0=1, robust=robust)
     assert found == pytest.approx(expected, abs=2e-5)
 
