@@ -11,6 +11,7 @@ properties:
   title:
     description: The heading of the report.
     type: string
+  labels: {$ref: labels.schema.yaml}
   model:
     description: The name of a built-in model, or the path of a Stan program.
     type: string

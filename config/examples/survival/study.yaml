@@ -14,5 +14,6 @@ historical:
     where: 'STUDYID != "ONC-201" & PARAMCD == "OS" & ITTFL == "Y"'
     by: STUDYID                     # one set, with an a0 of its own, for each study
 a0: beta(1, 1)
+labels: {endpoint: Overall survival, unit: months}   # the covariates' labels come from the file
 questions:
   - {claim: hazard_ratio < 1, threshold: 0.975}

@@ -23,7 +23,7 @@ from powerprior.study.programs import program_columns
 
 Tables = dict[str, pd.DataFrame]
 
-_OF_THE_DATA_ALONE = ("by_arm", "baseline_summary", "comparisons", "cuts", "weights", "balance", "overlap")
+_OF_THE_DATA_ALONE = ("by_arm", "baseline_summary", "comparisons", "labels", "cuts", "weights", "balance", "overlap")
 _POSTERIOR_DRAWS = 1000
 
 
@@ -59,6 +59,7 @@ def describe(built: Built, record: Record, surface: Any) -> Tables:
         if kind == "survival":
             effective = 1 / (1 / len(posterior.values) + largest_relative_error(record) ** 2)
             tables["survival_curves"] = survival_curves(problem, encoded, groups, posterior.values, effective)
+    tables["labels"] = built.labels.table()
     tables["baseline_summary"] = data_tables.baseline(frames, weights, problem.sources, groups)
     if built.sharing:
         tables["undetermined"] = support.undetermined(built.sharing, record.borrowing)

@@ -31,7 +31,7 @@ class Groups:
 def groups_of(encoded: Encoded, claimed: Sequence[str]) -> Groups:
     """Group by the study's `arms`, or else by the values of a covariate that looks like the treatment."""
     if arms := encoded.arms:
-        labels = (_with_role(arms.control, "control"), _with_role(arms.treated, "treated"), "other arms")
+        labels = (with_role(arms.control, "control"), with_role(arms.treated, "treated"), "other arms")
         codes = [np.zeros(len(data.y), int) if data.arm is None else data.arm for data in encoded.sets]
         return Groups(arms.column, labels, tuple(np.where(each == OTHER_ARM, 2, each) for each in codes))
     frames = [
@@ -63,5 +63,6 @@ def is_term_of(coefficient: str, variable: str) -> bool:
     return bool(re.fullmatch(rf"({name}|[\w.]+\({name}\b[^:]*\))(\[[^\]]*\])?", coefficient))
 
 
-def _with_role(label: str, role: str) -> str:
+def with_role(label: str, role: str) -> str:
+    """Name an arm with its role, as in `Placebo (control)`."""
     return label if label.casefold() == role else f"{label} ({role})"

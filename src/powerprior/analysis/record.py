@@ -8,6 +8,7 @@ from powerprior.borrowing.power.prior import PowerPrior
 from powerprior.decisions.claims import Question
 from powerprior.engines.problem import Problem
 from powerprior.inference.results import Borrowed, Fixed
+from powerprior.study.labels import Labels
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -33,6 +34,10 @@ class Record:
     provenance: dict[str, Any]
     tables: dict[str, "pd.DataFrame"] = field(default_factory=dict)
     """The tables that describe and check the data, by name."""
+
+    @property
+    def labels(self) -> Labels:
+        return Labels.from_table(self.tables["labels"]) if "labels" in self.tables else Labels()
 
     @property
     def borrowing(self) -> Borrowing:

@@ -46,6 +46,7 @@ def analyse(
     engine: Literal["auto", "cmdstan", "embedded"] | None = None,
     seed: int | None = None,
     title: str | None = None,
+    labels: Mapping[str, Any] | None = None,
     cores: int = 1,
 ) -> Analysis:
     """Analyse a finished trial, borrowing from historical data.
@@ -117,6 +118,9 @@ def analyse(
         The seed of the random numbers. The default is 1.
     title
         The heading of the report.
+    labels
+        What the report calls the `endpoint`, its `unit`, the `arms` and the `covariates`, as in {"unit": "months",
+        "covariates": {"AGE": "Age"}}. By default they are the labels that the data files store.
     cores
         The number of processes to use. No result depends on it.
 

@@ -166,6 +166,7 @@ def design(
     engine: Literal["auto", "cmdstan", "embedded"] | None = None,
     seed: int | None = None,
     title: str | None = None,
+    labels: Mapping[str, Any] | None = None,
     cores: int = 1,
 ) -> Design:
     """Work out the power, the type I error and the accuracy of a planned trial that borrows from historical data.
@@ -191,7 +192,7 @@ def design(
         The historical data and the planned analysis, as in `analyse`.
     map, robust, alternatives
         Other ways of borrowing, as in `analyse`. Every alternative is evaluated on the same trials.
-    method, tolerance, budget, engine, seed, title
+    method, tolerance, budget, engine, seed, title, labels
         These are as in `analyse`, but the method cannot be "paper".
     cores
         The number of processes to use. No result depends on it.

@@ -226,6 +226,8 @@ class Encoded:
     """What each design column of a factor compares, such as 'Drug against Placebo'."""
     frozen_formula: str | None = None
     """The formula with all that was learnt from the data spelt out. Its columns have the same names."""
+    descriptions: Mapping[str, str] = field(default_factory=dict)
+    """Every column of the files of patients, with the label that they store for it or an empty text."""
 
     @property
     def sets(self) -> tuple[DataSet, ...]:

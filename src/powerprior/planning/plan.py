@@ -17,6 +17,7 @@ from powerprior.study.decision import procedure_of
 from powerprior.study.design import Outline
 from powerprior.study.design_keys import read_outline
 from powerprior.study.file import Study
+from powerprior.study.labels import NO_ARMS, Labels
 from powerprior.study.outcome import ratio_findings, read_claims
 from powerprior.study.programs import model_name, require_builtin
 
@@ -31,6 +32,7 @@ class Plan:
     setting: Setting
     findings: tuple[str, ...]
     notes: tuple[str, ...]
+    labels: Labels
     procedure: Procedure | None = None
     """The study's `decision`. If it has no `questions`, those of `setting` are the last look's claims of success."""
     is_rule: bool = False
@@ -59,6 +61,8 @@ def make_plan(study: Study, engine: str = "auto") -> Plan:
     settings = study.settings
     with naming(study.source):
         outline = _outline(settings)
+        if settings.get("labels", {}).get("arms") and not outline.two_arms:
+            raise InputError(NO_ARMS)
     first = build(study)
     assert first.encoded is not None
     frozen = {key: value for key, value in settings.items() if key != "planned"} | first.frozen
@@ -98,7 +102,9 @@ def make_plan(study: Study, engine: str = "auto") -> Plan:
         *(f"Under '{name}': {finding}" for name, each in alternatives.items() for finding in each.findings()),
         *ratio_findings(settings, problem, claims),
     )
-    return Plan(replace(study, settings=frozen), outline, setting, findings, first.problem.notes, procedure)
+    return Plan(
+        replace(study, settings=frozen), outline, setting, findings, first.problem.notes, first.labels, procedure
+    )
 
 
 def _without_noise(priors: Any) -> Any:

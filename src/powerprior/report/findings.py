@@ -18,7 +18,7 @@ from powerprior.analysis.record import Record
 from powerprior.analysis.robust import robust_parts
 from powerprior.decisions.rule import Rule
 from powerprior.methods.interface import LEAST_TOLERANCE
-from powerprior.report import alternatives, numbers, predictive, robust, words
+from powerprior.report import alternatives, naming, numbers, predictive, robust, words
 from powerprior.study.outcome import ratio_findings
 
 
@@ -147,7 +147,8 @@ def _imbalance(record: Record) -> Iterator[Finding]:
     if not len(table):
         return
     named = [
-        f"{row.covariate}{row.level and ' = ' + row.level} in {row.data} ({_size(row.standardised_difference)})"
+        f"{naming.feature(record.labels, row.covariate, row.level)} in {row.data} "
+        f"({_size(row.standardised_difference)})"
         for row in table.itertuples()
     ]
     text = (

@@ -4,7 +4,7 @@ from powerprior import models
 from powerprior.analysis import scales
 from powerprior.analysis.groups import ALL
 from powerprior.analysis.record import Record
-from powerprior.report import alternatives, numbers, robust, weights, words
+from powerprior.report import alternatives, naming, numbers, robust, weights, words
 
 _ROUTES = {
     "exact": "The normalising constant and the posterior given a0 were computed in closed form",
@@ -32,10 +32,11 @@ def _data_and_model(record: Record) -> list[str]:
     sentences = [
         f"The analysis used a Bayesian {model_name(record)}" + (f", with the formula {formula}." if formula else ".")
     ]
+    sentences += naming.key(record.labels, formula, scales.outcome_kind(record))
     if "cuts" in record.tables:
         cuts = numbers.listed([f"{cut:.4g}" for cut in record.tables["cuts"]["time"]], most=30)
         sentences.append(f"The baseline hazard was constant between cuts at the times {cuts}.")
-    if "arms" in record.settings:
+    if "arms" in record.settings or record.labels.arms:
         control, treated = words.arm_names(record)
         sentences.append(f"The treated arm ({treated}) was compared with the control arm ({control}).")
     if "sigma" in record.settings:
@@ -76,16 +77,17 @@ def _contents(record: Record, index: int) -> str:
         return f"an estimate of {estimate:.4g} (standard error{' of its log' * ('ratio' in problem.names)} {error:.3g})"
     sizes = own[problem.unit] if problem.unit == "exposure" else own["weighted_size"].fillna(own[problem.unit])
     if len(own) > 1 and sizes.notna().all():
-        parts = [f"{numbers.count(size)} {_in_arm(arm)}" for arm, size in zip(own["arm"], sizes, strict=True)]
+        parts = [f"{numbers.count(size)} {_in_arm(record, arm)}" for arm, size in zip(own["arm"], sizes, strict=True)]
         text += f" ({numbers.listed(parts)})"
     elif len(own) == 1 and own["arm"].iloc[0] != ALL:
-        text += f" (all {_in_arm(own['arm'].iloc[0])})"
+        text += f" (all {_in_arm(record, own['arm'].iloc[0])})"
     if own["events"].notna().all():
         text += f" and {_counted(own['weighted_events'].fillna(own['events']).sum(), 'event')}"
     return text
 
 
-def _in_arm(label: str) -> str:
+def _in_arm(record: Record, arm: str) -> str:
+    label = naming.group(record.labels, arm)
     if words.role(label) in ("control", "treated"):
         return f"in the {words.role(label)} arm"
     return f"with {label}" if " = " in label else f"in {label}"

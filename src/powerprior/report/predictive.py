@@ -7,7 +7,7 @@ from powerprior.analysis import checks, estimates, scales, support
 from powerprior.analysis.groups import ALL
 from powerprior.analysis.record import Record
 from powerprior.inference.a0 import A0Model
-from powerprior.report import numbers, robust, words
+from powerprior.report import naming, numbers, robust, words
 
 SURPRISING = 0.05
 """The customary level below which a predictive probability deserves a look. It is divided among several."""
@@ -50,7 +50,8 @@ def conflict(record: Record) -> str | None:
     elif row["statistic"] == estimates.PULL:
         subject = f"The part of the current data that bears on {row['group']} is"
     else:
-        subject = f"The outcome in {words.group(row['group'])} is" if is_of_an_arm else "The current data are"
+        group = words.group(naming.group(record.labels, row["group"]))
+        subject = f"The outcome in {group} is" if is_of_an_arm else "The current data are"
     return (
         f"{subject} {'surprising' if in_conflict(record) else 'not surprising'} under the power prior: "
         f"the {'approximate ' if row['route'] == checks.APPROXIMATE else ''}prior predictive probability is "
@@ -154,7 +155,10 @@ def fit_check(record: Record) -> list[str]:
     table, poor = record.tables["fit_check"], misfits(record)
     verdict = "The model reproduces each feature of the current data that was checked."
     if len(poor):
-        features = [f"the {row.statistic} ({row.group})".removesuffix(f" ({ALL})") for row in poor.itertuples()]
+        features = [
+            f"the {row.statistic} ({naming.group(record.labels, row.group)})".removesuffix(f" ({ALL})")
+            for row in poor.itertuples()
+        ]
         verdict = f"The model does not reproduce {numbers.listed(features, 4)} in the current data."
     sample = (
         "A random sample of the current trial's rows"

@@ -13,7 +13,7 @@ from powerprior.analysis.groups import ALL
 from powerprior.analysis.record import Record
 from powerprior.analysis.robust import robust_parts
 from powerprior.inference.summary import Summary
-from powerprior.report import numbers, words
+from powerprior.report import naming, numbers, words
 
 # With more historical sets than these, a table shows them together.
 MOST_SETS = 20
@@ -41,7 +41,7 @@ def by_arm(record: Record, most_sets: int = MOST_SETS) -> pd.DataFrame:
         table = pd.concat([table[table["current"]], _together(table[~table["current"]], record.problem.sets)])
     cells: dict[str, Sequence[str]] = {"data": _names(table)}
     if (table["arm"] != ALL).any():
-        cells["arm"] = table["arm"].tolist()
+        cells["arm"] = [naming.group(record.labels, arm) for arm in table["arm"]]
     patients = table["patients"].notna().all() and record.problem.unit != "rows"
     size = "patients" if patients else "rows"
     if kind == "binomial" and not patients:
@@ -49,7 +49,7 @@ def by_arm(record: Record, most_sets: int = MOST_SETS) -> pd.DataFrame:
     columns = {
         size: size,
         "events": "events",
-        "exposure": "total follow-up" if kind == "survival" else "exposure",
+        "exposure": naming.with_unit(record.labels, "total follow-up" if kind == "survival" else "exposure"),
         "weighted_size": f"weighted {size}",
         "kish_size": "Kish's size",
         "weighted_events": "weighted events",
@@ -65,6 +65,8 @@ def by_arm(record: Record, most_sets: int = MOST_SETS) -> pd.DataFrame:
         cells[heading] = [f"{count} ({share})" for count, share in zip(cells[heading], shares, strict=True)]
     if table["mean"].notna().any():
         heading = "mean (SD)" if "sigma" not in record.settings or table["sd"].notna().any() else "mean"
+        if record.labels.unit and naming.is_in_the_unit(record):
+            heading += f", {record.labels.unit}"
         cells[heading] = [_mean_and_sd(row.mean, row.sd) for row in table.itertuples()]
     return pd.DataFrame(cells)
 
@@ -110,7 +112,7 @@ def _mean_and_sd(mean: float, sd: float) -> str:
 
 def baseline(record: Record) -> pd.DataFrame:
     """Describe the covariates in each current arm and historical set. Of zeros and ones, only the ones are given."""
-    table = record.tables["baseline_summary"]
+    table, labels = record.tables["baseline_summary"], record.labels
     history = table[~table["current"]]
     together = (history["data"] == ALL_HISTORICAL).any()
     by_arms = (table["arm"] != ALL).any()
@@ -121,9 +123,10 @@ def baseline(record: Record) -> pd.DataFrame:
         current, earlier = own[own["current"]], own[~own["current"]]
         if record.problem.sets > _MOST_SETS_AS_COLUMNS and together:
             earlier = earlier.tail(1)
-        cells = [("covariate", f"{name} = {level}" if level else f"{name}, mean (SD)")]
+        cells = [("covariate", naming.feature(labels, name, level) + ("" if level else ", mean (SD)"))]
         for row in current.iloc[int(by_arms) :].itertuples():
-            cells.append(("current" if row.arm == ALL else f"current, {row.arm}", _cell(row.mean, row.sd, level)))
+            heading = "current" if row.arm == ALL else f"current, {naming.group(labels, row.arm)}"
+            cells.append((heading, _cell(row.mean, row.sd, level)))
         cells += [(row.data, _cell(row.mean, row.sd, level)) for row in earlier.itertuples()]
         if len(earlier):
             apart = earlier["standardised_difference"].iloc[-1]
@@ -197,7 +200,7 @@ def survival(record: Record) -> pd.DataFrame:
     wanted = round_times(table["time"].max(), _MOST_TIMES)[1:]
     rows = [
         (
-            row.arm,
+            naming.group(record.labels, row.arm),
             f"{row.time:,g}",
             numbers.count(row.at_risk),
             "" if math.isnan(row.kaplan_meier) else f"{row.kaplan_meier:.2f}",
@@ -205,7 +208,10 @@ def survival(record: Record) -> pd.DataFrame:
         )
         for row in table[table["time"].isin(wanted)].itertuples()
     ]
-    return pd.DataFrame(rows, columns=["arm", "time", "at risk", "Kaplan-Meier", "model, with borrowing"])
+    return pd.DataFrame(
+        rows,
+        columns=["arm", naming.with_unit(record.labels, "time"), "at risk", "Kaplan-Meier", "model, with borrowing"],
+    )
 
 
 def log_c(record: Record) -> pd.DataFrame:
@@ -226,7 +232,9 @@ def check(record: Record, name: str) -> pd.DataFrame:
             median, lower, upper = numbers.alike(row.median, row.lower, row.upper)
             observed = numbers.alike(row.observed, row.lower, row.upper)[0]
         chance = numbers.probability(row.probability, row.mcse)
-        rows.append((row.group, row.statistic, observed, f"{median} ({lower}, {upper})", chance))
+        rows.append(
+            (naming.group(record.labels, row.group), row.statistic, observed, f"{median} ({lower}, {upper})", chance)
+        )
     return pd.DataFrame(rows, columns=["group", "feature", "observed", "predicted (95%)", "probability"])
 
 

@@ -7,7 +7,7 @@ import pandas as pd
 from powerprior.analysis.record import Record
 from powerprior.analysis.weights import COUNTS, FITTED, STATED
 from powerprior.data.weighting.records import KISH, ODDS
-from powerprior.report import numbers
+from powerprior.report import naming, numbers
 
 _KINDS = {FITTED: "fitted", STATED: "given", COUNTS: "counts of patients"}
 _TOTALS = {KISH: "scaled to add up to Kish's effective size", ODDS: "not rescaled"}
@@ -28,14 +28,10 @@ def balance_table(record: Record) -> pd.DataFrame:
         form = numbers.percent if row.level else numbers.number
         means = map(form, (row.current_mean, row.mean, row.weighted_mean))
         apart = [f"{value:z.2f}" if math.isfinite(value) else "undefined" for value in (row.before, row.after)]
-        rows.append((row.data, feature(row.covariate, row.level), *means, *apart))
+        rows.append((row.data, naming.feature(record.labels, row.covariate, row.level), *means, *apart))
     columns = ["data", "covariate", "current trial", "history", "weighted", "std. difference before", "after"]
     table = pd.DataFrame(rows, columns=columns)
     return table if table["data"].nunique() > 1 else table.drop(columns="data")
-
-
-def feature(covariate: str, level: str) -> str:
-    return f"{covariate} = {level}" if level else covariate
 
 
 def history_worth(record: Record) -> str:

@@ -14,7 +14,7 @@ from powerprior.analysis.worth import effective_size
 from powerprior.base.arrays import Array
 from powerprior.engines.problem import INFORMATION
 from powerprior.inference.summary import Summary
-from powerprior.report import numbers, robust, weights
+from powerprior.report import naming, numbers, robust, weights
 from powerprior.study.outcome import transformed_outcome
 
 # A difference of fewer Monte Carlo errors than this may have either sign.
@@ -29,19 +29,20 @@ def sentence(text: str) -> str:
 
 
 def arm_names(record: Record) -> tuple[str, str]:
-    """Return the names of the control arm and the treated arm, as the data have them."""
+    """Return the names of the control arm and the treated arm: their labels, or else as the data have them."""
     arms = record.settings.get("arms") or {}
     control, treated = str(arms.get("control", "control")), str(arms.get("treated", "treated"))
     if control.isdecimal():
-        return f"{arms['column']} = {control}", f"{arms['column']} = {treated}"
-    return control, treated
+        column = naming.term(record.labels, arms["column"])
+        control, treated = f"{column} = {control}", f"{column} = {treated}"
+    return record.labels.arms.get("control", control), record.labels.arms.get("treated", treated)
 
 
 def comparison(record: Record, each: Quantity) -> str:
     """Say what a quantity compares, or for which arm it holds. The text is empty if that is not known."""
     table, name = record.tables.get("comparisons"), each.name
     if table is not None and name in table["parameter"].tolist():
-        return table.set_index("parameter").at[name, "comparison"]
+        return naming.comparison(record, name, table.set_index("parameter").at[name, "comparison"])
     if not scales.is_of_arms(record, name):
         return ""
     control, treated = arm_names(record)
@@ -58,14 +59,14 @@ def is_averaged(record: Record, name: str) -> bool:
 
 def title(record: Record, each: Quantity) -> str:
     """Name a quantity for a reader, as in `Odds ratio for treatment (1 against 0)`."""
-    compared, scale = comparison(record, each), sentence(each.scale)
+    compared, scale = comparison(record, each), sentence(naming.scale(record, each))
     if not each.alias and (outcome := transformed_outcome(record.settings, record.problem)):
         scale += f" {'in' if each.null == 0 else 'of'} {outcome.text}"
     if not each.scale:
         text = each.name
     elif each.name in record.problem.scales and not scales.is_of_arms(record, each.name):
         term = each.name.partition("[T.")[0] if _is_level(each.name, compared) else each.name
-        text = f"{scale} for {term}"
+        text = f"{scale} for {naming.term(record.labels, term)}"
     elif compared or each.scale == each.name:
         text = scale
     else:
@@ -81,7 +82,10 @@ def effect(record: Record) -> str:
     each = scales.leading(record)
     median, lower, upper = numbers.alike(*each.estimate(record.borrowed.summary))
     averaged = ", averaged over the current trial's covariates" if is_averaged(record, each.name) else ""
-    return f"{title(record, each)}{averaged}: {median}, with a 95% credible interval from {lower} to {upper}."
+    subject = title(record, each)
+    if endpoint := record.labels.endpoint:
+        subject = f"{endpoint}, {subject[0].lower() + subject[1:] if each.scale else subject}"
+    return f"{subject}{averaged}: {median}, with a 95% credible interval from {lower} to {upper}."
 
 
 def effect_in_context(record: Record) -> str:
@@ -101,7 +105,7 @@ def without_borrowing(record: Record) -> str:
         )
     ]
     is_named = scales.is_of_arms(record, each.name) or scales.is_estimate(record)
-    subject = f"the {each.scale}" if each.scale and is_named else "the estimate above"
+    subject = f"the {naming.scale(record, each)}" if each.scale and is_named else "the estimate above"
     estimate = f"{subject} is {numbers.interval(*each.estimate(record.fixed.unborrowed))}"
     return f"Without borrowing, {numbers.listed([estimate, *chances])}."
 

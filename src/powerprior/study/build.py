@@ -16,6 +16,7 @@ from powerprior.models.priors import Priors
 from powerprior.study.a0 import a0_of
 from powerprior.study.entries import list_sources
 from powerprior.study.file import Study
+from powerprior.study.labels import Labels, read_labels
 from powerprior.study.notes import describe_design
 from powerprior.study.programs import builtin_program, model_name, require_builtin
 from powerprior.study.sharing import Sharing
@@ -56,6 +57,7 @@ class Built:
     """The study keys `priors` and `cuts`, with all that was chosen from the data spelt out in full precision."""
     sharing: Sharing | None = None
     """What the data determine and share, or None for a user's program."""
+    labels: Labels = field(default_factory=Labels)
 
 
 def build_problem(study: Study) -> Problem:
@@ -71,13 +73,16 @@ def build(study: Study) -> Built:
             from powerprior.study.custom import custom_problem
 
             _options(settings, ())
-            built = Built(custom_problem(study, sources), None)
+            problem, labels = custom_problem(study, sources)
+            built = Built(problem, None, labels=labels)
         else:
             require_builtin(name)
             if "constants" in settings:
                 raise InputError("constants: only a Stan program of your own takes constants.")
             _options(settings, models.load(name).options)
-            built = build_encoded(settings, name, encode_sources(study, sources, models.load(name)))
+            encoded = encode_sources(study, sources, models.load(name))
+            labels = read_labels(settings, encoded.descriptions, encoded.arms, models.load(name).response)
+            built = replace(build_encoded(settings, name, encoded), labels=labels)
         require_few_free(settings, built.problem)
         return built
 

@@ -13,13 +13,14 @@ from powerprior.study.contract import check_contract
 from powerprior.study.entries import Source
 from powerprior.study.file import Study
 from powerprior.study.inputs import locate
+from powerprior.study.labels import Labels, read_labels
 from powerprior.study.programs import read_program
 from powerprior.study.sources import plain_sources
 
 _SUPPLIED = ("S", "power", "N", "set")
 
 
-def custom_problem(study: Study, sources: list[Source]) -> Problem:
+def custom_problem(study: Study, sources: list[Source]) -> tuple[Problem, Labels]:
     name = study.settings["model"]
     for key in ("formula", "priors"):
         if key in study.settings:
@@ -51,9 +52,10 @@ def custom_problem(study: Study, sources: list[Source]) -> Problem:
     problem = Problem(CUSTOM, program, data, {}, sizes.astype(float), sets.labels, unit="rows")
     parameters = check_contract(problem, name)
     priors = (f"as written in {name}",)
-    return replace(
+    problem = replace(
         problem, parameters={each: each for each in parameters}, priors=priors, findings=sets.findings, notes=sets.notes
     )
+    return problem, read_labels(study.settings, sets.descriptions)
 
 
 def _data_block(program: str) -> dict[str, bool]:

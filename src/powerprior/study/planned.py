@@ -21,7 +21,19 @@ from powerprior.study.inputs import locate
 TOLERANCE = {"under": 0.05, "over": 0.1}
 """The shares by which a trial may fall short of a planned size or number of events, and overrun it."""
 # These keys change no result, or only its Monte Carlo error, or are checked in another way.
-_FREE = ("format", "title", "current", "historical", "planned", "design", "engine", "tolerance", "budget", "seed")
+_FREE = (
+    "format",
+    "title",
+    "labels",
+    "current",
+    "historical",
+    "planned",
+    "design",
+    "engine",
+    "tolerance",
+    "budget",
+    "seed",
+)
 _DEFAULTS = {"method": "auto", "missing": "error", "shared_a0": False, "scale": "difference"}
 _NUMBER = re.compile(r"(?<![\w.])(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?(?![\w.])")
 _ADVICE = "Restore the planned data. To analyse other data knowingly, as a sensitivity analysis, delete `planned`."

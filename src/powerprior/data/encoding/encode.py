@@ -1,6 +1,6 @@
 """One formula and several tables to design matrices whose columns mean the same in every data set."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -17,6 +17,7 @@ from powerprior.data.formula.unparse import spell_formula, spell_name
 from powerprior.data.remarks import Remarks, once
 from powerprior.data.sets import OTHER_ARM, Arms, DataSet, Encoded, Unit, pool
 from powerprior.data.tables.cells import fold
+from powerprior.data.tables.descriptions import describe_columns
 from powerprior.data.tables.missing import Missing, only_compared, tested_for_gaps
 from powerprior.data.tables.selection import Selection
 from powerprior.data.tables.stack import Part, Stack
@@ -35,6 +36,7 @@ class PlainSets:
     findings: tuple[str, ...]
     notes: tuple[str, ...]
     unit: Unit
+    descriptions: Mapping[str, str]
 
 
 def encode(
@@ -105,6 +107,7 @@ def encode(
         strata=(covariates.strata.levels or ()) if covariates.strata else (),
         comparisons=covariates.comparisons(),
         frozen_formula=spell_formula(model, frozen),
+        descriptions=describe_columns([each.table for each in (first, *earlier) if each], model.names),
     )
 
 
@@ -124,7 +127,9 @@ def plain_sets(
     # Only the program knows whether a row is a patient, and it may well model a subject's repeated rows.
     units = audit.audit_rows(stack, remarks, counts=True, repeats_allowed=True)
     unit: Unit = "rows" if "rows" in units else "patients"
-    return PlainSets(frames, tuple(part.label for part in parts), once(remarks.findings), once(remarks.notes), unit)
+    descriptions = describe_columns([_selection(each).table for each in (current, *historical)], names)
+    labels = tuple(part.label for part in parts)
+    return PlainSets(frames, labels, once(remarks.findings), once(remarks.notes), unit, descriptions)
 
 
 def _selection(table: Table | Selection) -> Selection:

@@ -40,7 +40,8 @@ def read(text: str, source: str) -> Typed:
     if head.get("records") not in (None, len(rows), str(len(rows))):
         raise InputError(f"{source} states {head['records']} `records`, but has {len(rows):,} rows. Is it cut short?")
     frame = pd.DataFrame({at: _series(column, [row[at] for row in rows]) for at, column in enumerate(columns)})
-    return Typed(source, frame.set_axis([column["name"] for column in columns], axis="columns"))
+    frame = frame.set_axis([column["name"] for column in columns], axis="columns")
+    return Typed(source, frame, descriptions={str(column["name"]): column.get("label") for column in columns})
 
 
 def _documents(text: str, source: str) -> Iterator[Any]:

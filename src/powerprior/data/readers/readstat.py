@@ -58,7 +58,8 @@ def read(raw: bytes, source: str, encoding: str | None) -> Typed:
         if raw.startswith(_TRANSPORT):
             _require_whole_rows(raw, len(frame) * sum(meta.variable_storage_width.values()), source)
         labels = {name: numeric_labels(codes) for name, codes in meta.variable_value_labels.items()}
-        return Typed(source, _restore_short_numbers(pd.DataFrame(frame), meta, found.program), labels)
+        frame = _restore_short_numbers(pd.DataFrame(frame), meta, found.program)
+        return Typed(source, frame, labels, meta.column_names_to_labels)
 
     try:
         try:

@@ -156,7 +156,8 @@ def _convert(frame: RObject, source: str) -> Typed:
     plain = [(name, vector, values) for name, vector in flat if (values := _values(vector)) is not None]
     columns = pd.DataFrame({position: _column(vector, values) for position, (_, vector, values) in enumerate(plain)})
     labels = {name: _labels(vector) for name, vector, _ in plain}
-    return Typed(source, columns.set_axis([name for name, _, _ in plain], axis="columns"), labels)
+    descriptions = {name: text for name, vector, _ in plain for text in _attribute(vector, "label")[:1]}
+    return Typed(source, columns.set_axis([name for name, _, _ in plain], axis="columns"), labels, descriptions)
 
 
 def _column(vector: RObject, values: np.ndarray) -> Any:

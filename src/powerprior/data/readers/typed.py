@@ -16,6 +16,8 @@ class Typed:
     frame: pd.DataFrame
     labels: Mapping[str, Mapping[float, str]] = field(default_factory=dict)
     """The value labels of numeric codes, by column."""
+    descriptions: Mapping[str, object] = field(default_factory=dict)
+    """The variable labels, by column. One that is no text is ignored."""
 
 
 def numeric_labels(labels: Mapping[Any, str]) -> dict[float, str]:

@@ -41,6 +41,8 @@ class Table:
     """A key that is equal for any two tables that were read from the same content."""
     findings: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()
+    descriptions: Mapping[str, str] = field(default_factory=dict)
+    """The variable labels that the file stores, by folded column name."""
 
     @property
     def typed(self) -> bool:

@@ -165,7 +165,9 @@ def _by_truth(designed: Designed, number: int) -> Captioned:
 
 def _drift(designed: Designed, rows: pd.DataFrame, ylabel: str, caption: str, worst: pd.DataFrame) -> Captioned:
     scale, size = designed.drift_scale, words.size_text(designed, words.featured(designed))
+    endpoint = designed.plan.labels.endpoint
     xlabel = f"True {scale.label}"
+    caption += f" Endpoint: {endpoint.rstrip('.')}." if endpoint else ""
     legend_rows, columns = _legend_shape(designed)
     figure, axes = panel(f"{ylabel} with {size}", xlabel, ylabel, legend_rows)
     for way, curve in rows.sort_values("value", kind="stable").groupby("borrowing", sort=False):

@@ -11,10 +11,11 @@ from powerprior.borrowing.robust.prior import Robust
 from powerprior.decisions.claims import Question
 from powerprior.planning.drift import drift_trials
 from powerprior.planning.run import Designed
-from powerprior.report import meta_methods, numbers
+from powerprior.report import meta_methods, naming, numbers
 from powerprior.report.design import looks
 from powerprior.report.procedure import rule_sentences
 from powerprior.study.design import as_list
+from powerprior.study.labels import ROLES
 from powerprior.trials.patients import FollowUp
 
 _EXACT = {
@@ -44,7 +45,12 @@ def _analysis(designed: Designed) -> list[str]:
         f"through {_borrowing(setting.borrowing)}",
         initial,
     ]
-    if "arms" in settings and (arms := setting.encoded.arms):
+    labels = designed.plan.labels
+    sentences[1:1] = naming.key(labels, formula, models.load(problem.model).response)
+    if labels.arms:
+        control, treated = (labels.arms.get(role) or labels.values.get(role, role) for role in ROLES)
+        sentences.insert(1, f"The treated arm ({treated}) is compared with the control arm ({control}).")
+    elif "arms" in settings and (arms := setting.encoded.arms):
         sentences.insert(1, f"It compares {arms.column} = {arms.treated} with the control, {arms.control}.")
     if "sigma" in settings:
         sentences.insert(1, f"The outcome's standard deviation is taken as known, at {settings['sigma']:g}.")

@@ -3,11 +3,13 @@
 import numpy as np
 import pandas as pd
 
+from powerprior.analysis.groups import with_role
 from powerprior.planning.drift import CurveKind, round_step
 from powerprior.planning.run import Designed
-from powerprior.report import numbers
+from powerprior.report import naming, numbers
 from powerprior.report.design import words
 from powerprior.report.design.words import chance, rows_of
+from powerprior.study.labels import ROLES
 
 _DRIFT_ROWS = 12
 
@@ -16,11 +18,10 @@ def size_cells(designed: Designed, rows: pd.DataFrame) -> dict[str, list[str]]:
     if "se" in rows:
         events = {"Events": [f"{count:,.0f}" for count in rows.end_events]} if "end_events" in rows else {}
         return events | {"Standard error": [f"{error:.4g}" for error in rows.se]}
-    columns = (
-        {"Control": "n_control", "Treated": "n_treated"}
-        if designed.plan.outline.two_arms
-        else {"Patients": "n_treated"}
-    )
+    arms = designed.plan.labels.arms
+    columns = {with_role(arms[role], role) if role in arms else role.title(): f"n_{role}" for role in ROLES}
+    if not designed.plan.outline.two_arms:
+        columns = {"Patients": "n_treated"}
     columns |= {"To events": "end_events"} if "end_events" in rows else {}
     return {title: ["" if pd.isna(n) else f"{n:,.0f}" for n in rows[name]] for title, name in columns.items()}
 
@@ -45,7 +46,7 @@ def success(designed: Designed, number: int) -> pd.DataFrame:
         table["Borrowed"] = [numbers.count(value) for value in stated.patients]
     if "duration" in stated:
         table["Events"] = [numbers.count(value) for value in stated.events]
-        table["Duration"] = [f"{value:.3g}" for value in stated.duration]
+        table[naming.with_unit(designed.plan.labels, "Duration")] = [f"{value:.3g}" for value in stated.duration]
     return pd.DataFrame(table)
 
 

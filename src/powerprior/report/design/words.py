@@ -146,10 +146,13 @@ def headline(designed: Designed) -> list[str]:
             f"{chance(row.success, row.mcse)} under '{row.truth}', "
             f"against {chance(unborrowed.success, unborrowed.mcse)} without borrowing{fair}."
         )
+        if endpoint := designed.plan.labels.endpoint:
+            text = f"{endpoint}: w{text[1:]}"
         if "duration" in stated:
+            unit = designed.plan.labels.unit or "the historical unit of time"
             text += (
                 f" On average such a trial has {numbers.count(row.events)} events and a duration of "
-                f"{row.duration:.3g} from the first entry, in the historical unit of time."
+                f"{row.duration:.3g} from the first entry, in {unit}."
             )
         sentences += [text, *worst(designed, size, number)]
     return sentences

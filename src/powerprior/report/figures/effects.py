@@ -12,7 +12,7 @@ from powerprior.analysis.record import Record
 from powerprior.analysis.scales import Interval, Quantity
 from powerprior.base.arrays import Array
 from powerprior.inference.summary import STATISTICS
-from powerprior.report import numbers, robust, style, tables, words
+from powerprior.report import naming, numbers, robust, style, tables, words
 from powerprior.report.figures.parts import (
     COLOURS,
     Captioned,
@@ -56,7 +56,7 @@ def forest(record: Record) -> Captioned:
 def draw_forest(record: Record, main: Quantity, rows: list[ForestRow], *, own_title: bool) -> Captioned:
     """Plot estimates on the scale of `main`, if need be under its title. The caption only explains the marks."""
     title = words.title(record, main) if own_title else "Estimates with 95% credible intervals"
-    xlabel = style.literal(main.scale or main.name, 30) + (" (log scale)" if main.is_ratio else "")
+    xlabel = style.literal(naming.scale(record, main) or main.name, 30) + (" (log scale)" if main.is_ratio else "")
     height, right = 0.85 + _ROW_HEIGHT * len(rows), 0.15 + _DIGIT_WIDTH * max(len(row.text) for row in rows)
     figure, axes = style.panel(style.literal(title, _TITLE_LETTERS), xlabel, height=height, left=1.15, right=right)
     marks = _marks(record, main)
@@ -108,7 +108,9 @@ def _forest_rows(record: Record, main: Quantity) -> tuple[list[ForestRow], int]:
     if others:
         rows.append(ForestRow("Other terms, with borrowing"))
     for name in others[:_MOST_OTHER_TERMS]:
-        label = name.replace("[T.", ": ").removesuffix("]") if name.count("[T.") == 1 and ":" not in name else name
+        label = naming.term(record.labels, name)
+        if name.count("[T.") == 1 and ":" not in name:
+            label = label.replace("[T.", ": ").removesuffix("]")
         estimate = scales.quantity(record, name).estimate(record.borrowed.summary)
         rows.append(ForestRow(label, estimate, numbers.interval(*estimate)))
     return rows, max(0, len(others) - _MOST_OTHER_TERMS)
@@ -155,7 +157,7 @@ def sensitivity(record: Record) -> Captioned:
     main, along = scales.leading(record), record.fixed.sensitivity
     values = main.quote(along.values[:, record.problem.names.index(main.name)])
     median, lower, upper = (values[:, STATISTICS.index(name)] for name in Interval._fields)
-    ylabel = style.literal(main.scale or main.name, 28) + (" (log scale)" if main.is_ratio else "")
+    ylabel = style.literal(naming.scale(record, main) or main.name, 28) + (" (log scale)" if main.is_ratio else "")
     figure, axes = panel_with_legend(style.literal(words.title(record, main), _TITLE_LETTERS), "a0", ylabel, lines=1)
     marks = _marks(record, main)
     low, high = _view(main, main.estimate(record.borrowed.summary), np.column_stack([median, lower, upper]), marks)

@@ -5,7 +5,7 @@ import numpy as np
 from powerprior.analysis.curves import round_times
 from powerprior.analysis.groups import ALL
 from powerprior.analysis.record import Record
-from powerprior.report import numbers, predictive, style
+from powerprior.report import naming, numbers, predictive, style
 from powerprior.report.figures.parts import COLOURS, Captioned, add_legend, few_ticks, limits, panel_with_legend
 
 _MOST_FEATURES = 16
@@ -15,11 +15,16 @@ _LINE = 0.16
 def survival(record: Record) -> Captioned | None:
     if (table := record.tables.get("survival_curves")) is None:
         return None
-    arms = table.groupby("arm", sort=False)
+    arms, labels = table.groupby("arm", sort=False), record.labels
     legend, at_risk = 0.17 * ((arms.ngroups + 1) // 2), _LINE * (arms.ngroups + 1)
     height = 3.0 + legend + at_risk
     figure, axes = style.panel(
-        "Survival in the current trial", "time", "survival", height=height, top=0.3 + legend, bottom=0.42 + at_risk
+        style.literal(f"{labels.endpoint or 'Survival'} in the current trial", 62),
+        style.literal(naming.with_unit(labels, "time"), 50),
+        "survival",
+        height=height,
+        top=0.3 + legend,
+        bottom=0.42 + at_risk,
     )
     end = table["time"].max()
     ticks = round_times(end, 7)
@@ -28,7 +33,11 @@ def survival(record: Record) -> Captioned | None:
     for k, ((arm, own), colour) in enumerate(zip(arms, COLOURS, strict=False)):
         axes.fill_between(own["time"], own["lower"], own["upper"], color=colour, alpha=0.16, linewidth=0)
         axes.plot(
-            own["time"], own["mean"], color=colour, linestyle=style.DASHES[k % 3], label=style.literal(str(arm), 26)
+            own["time"],
+            own["mean"],
+            color=colour,
+            linestyle=style.DASHES[k % 3],
+            label=style.literal(naming.group(labels, str(arm)), 26),
         )
         axes.plot(own["time"], own["kaplan_meier"], color=colour, linewidth=0.8, drawstyle="steps-post")
         below = -(0.42 + _LINE * (k + 1.5)) / plot_height
@@ -41,8 +50,8 @@ def survival(record: Record) -> Captioned | None:
     return Captioned(
         figure,
         "The model's survival with borrowing (thick lines, with 95% credible bands), over the Kaplan-Meier estimates "
-        f"from the current trial alone (thin steps). The curves are averaged over the covariates of {averaged}. "
-        "Time is in the unit of the data.",
+        f"from the current trial alone (thin steps). The curves are averaged over the covariates of {averaged}."
+        + ("" if labels.unit else " Time is in the unit of the data."),
     )
 
 
@@ -50,7 +59,9 @@ def prior_check(record: Record) -> Captioned | None:
     if (bins := record.tables.get("prior_predictive")) is None:
         return None
     row = predictive.leading_check(record)
-    subject = "the current trial" if row["group"] == ALL else style.literal(row["group"], 30)
+    subject = (
+        "the current trial" if row["group"] == ALL else style.literal(naming.group(record.labels, row["group"]), 30)
+    )
     title = f"The power prior's prediction for {subject}"
     figure, axes = panel_with_legend(title, row["statistic"], "share of simulated trials", lines=1)
     edges = [*bins["from"], bins["to"].iloc[-1]]
@@ -77,7 +88,8 @@ def fit_check(record: Record) -> Captioned | None:
     statistic = table["statistic"].iloc[0]
     table = table[table["statistic"] == statistic].head(_MOST_FEATURES)
     rows = np.arange(len(table))
-    labels = [style.literal("current trial" if label == ALL else label, 32) for label in table["group"]]
+    groups = ["current trial" if group == ALL else naming.group(record.labels, group) for group in table["group"]]
+    labels = [style.literal(group, 36) for group in groups]
     left = 0.2 + 0.056 * max(map(len, labels))
     figure, axes = style.panel(
         "The fit against the current data", statistic, height=1.2 + 0.22 * len(rows), left=left, top=0.5

@@ -4,9 +4,8 @@ import numpy as np
 
 from powerprior.analysis.record import Record
 from powerprior.data.weighting.worth import BALANCED
-from powerprior.report import style
+from powerprior.report import naming, style
 from powerprior.report.figures.parts import Captioned, add_legend, few_ticks, limits, panel_with_legend
-from powerprior.report.weights import feature
 
 _MOST_ROWS = 30
 
@@ -15,7 +14,7 @@ def balance(record: Record) -> Captioned | None:
     if (whole := record.tables.get("balance")) is None:
         return None
     table = whole.loc[whole["after"].abs().fillna(0).nlargest(_MOST_ROWS).index.sort_values()]
-    labels = [style.literal(feature(row.covariate, row.level), 26) for row in table.itertuples()]
+    labels = [style.literal(naming.feature(record.labels, row.covariate, row.level), 26) for row in table.itertuples()]
     if whole["data"].nunique() > 1:
         labels = [f"{style.literal(data, 14)}: {label}" for data, label in zip(table["data"], labels, strict=True)]
     rows, left = np.arange(len(table)), 0.25 + 0.06 * max(map(len, labels))
