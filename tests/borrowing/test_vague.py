@@ -12,10 +12,12 @@ from support import EXAMPLES
 import powerprior
 from powerprior import models
 from powerprior.api.arguments import study_from
+from powerprior.planning.frozen import frozen_text, planned
 from powerprior.planning.plan import make_plan
 from powerprior.study.borrowing import borrowing_of
 from powerprior.study.build import build
 
+pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 ROBUST = {"vague_weight": 0.2}
 CURRENT, HISTORY = oracle.frame(80, 1, 0), oracle.frame(600, 2, 0.2)
 CONTROLS = HISTORY[HISTORY.arm == 0]
@@ -92,7 +94,7 @@ def test_each_regression_centres_what_controls_inform_on_their_estimate(model):
     assert "arm" not in found.vague_priors
     assert len(found.vague_priors) == len(built.problem.parameters) - 1
     vague, grid = models.densities(found.vague), np.zeros((1, len(built.problem.parameters)))
-    # The prior's own centre fits the history about as well as its best parameters do, and far better than one SD away.
+    # The history's own estimate is within a third of a standard error of the prior's centre.
     centre = vague.prior.points_at(grid)[0]
     slope = vague.sets[0].derivatives(centre)
     informed = np.flatnonzero(np.diag(slope.hessian))
@@ -123,11 +125,20 @@ def test_a_key_for_several_parameters_serves_only_the_informed_ones():
     assert found.vague.data["prior_scale"].tolist() == [1, 1, 2.5]
 
 
-def test_the_plan_spells_out_the_vague_part():
+def test_the_plan_spells_out_the_vague_part_and_is_checked(tmp_path):
     keys = {"model": "poisson", "historical": [{"control": {"events": 40, "exposure": 81}}], "robust": ROBUST}
     design = {"sizes": [{"control": 20, "treated": 20}], "truths": [{"name": "a", "control": 0.5, "treated": 0.3}]}
     plan = make_plan(study_from(None, keys | {"design": design, "questions": ["ratio < 1"]}, "test"))
     assert plan.study.settings["robust"] == {"vague_weight": 0.2, "vague": {"lambda": "gamma(1, 2)"}}
+    (tmp_path / "plan.yaml").write_text(frozen_text(plan, tmp_path, "count", planned(plan, (), tmp_path)))
+
+    def departures(**changes):
+        arm = {"events": 8, "exposure": 20}
+        analysis = powerprior.analyse(tmp_path / "plan.yaml", current={"control": arm, "treated": arm}, **changes)
+        return analysis.deviations["item"].tolist()
+
+    assert departures(alternatives=[{"name": "half", "a0": 0.5}]) == []
+    assert departures(robust=plan.study.settings["robust"] | {"vague_weight": 0.3}) == ["robust"]
 
 
 @pytest.mark.parametrize(

@@ -69,7 +69,7 @@ def with_a0(record: Record, a0: Any, shared_a0: bool | None = None) -> Record:
     """Return the analysis under another prior on a0, without new fits or the data's rows."""
     if "robust" in record.settings:
         raise InputError(
-            "with_a0: an analysis keeps no fits of its robust prior's vague part, so it cannot be weighted anew. Run "
+            "a0: an analysis keeps no fits of its robust prior's vague part, so it cannot be weighted anew. Run "
             "the study with the new a0, or list that a0, with `robust`, under `alternatives`."
         )
     settings = record.settings | {"a0": plain(a0)}

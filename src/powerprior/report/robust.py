@@ -59,7 +59,7 @@ def vague_part(record: Record) -> list[str]:
         return []
     share, lines = parts.weighing.prior_weight, parts.priors
     listed = "; ".join(lines) if len(lines) <= _MOST_PRIORS_NAMED else "the priors that the appendix lists"
-    default = "" if record.settings["robust"].get("vague") else ", which is the default and worth about one patient"
+    default = "" if record.settings["robust"].get("vague") else ", which is the default and worth one patient or event"
     return [
         f"The prior was made robust: it gave a weight of {1 - share:g} to the prior from history, and of {share:g} to "
         f"a vague part{default}.",

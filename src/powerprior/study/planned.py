@@ -29,6 +29,7 @@ _FREE = (
     "historical",
     "planned",
     "design",
+    "alternatives",
     "engine",
     "tolerance",
     "budget",

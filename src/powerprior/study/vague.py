@@ -21,6 +21,7 @@ from powerprior.engines.problem import Problem
 from powerprior.errors import InputError, suggest
 from powerprior.models.priors import PriorPlace, parse_distribution
 from powerprior.study.build import Built, build_encoded
+from powerprior.study.decision import procedure_of
 from powerprior.study.one_patient import ARMS, informed_arms, one_patient
 from powerprior.study.outcome import read_claims
 
@@ -94,6 +95,8 @@ def _effects(settings: Mapping[str, Any], built: Built) -> set[str]:
     if arms:
         return {columns[index] for index in arms.columns}
     questions = read_claims(settings.get("questions", []), settings, built.problem)
+    if procedure := procedure_of(settings, built.problem):
+        questions += tuple(criterion.question for criterion in procedure.success)
     claimed = {name for question in questions for name in question.parameters} - {"Intercept"}
 
     def is_of_arm(term: str) -> bool:

@@ -8,6 +8,7 @@ prior from history, the posterior is the mixture of the two posteriors, in which
 Every array here that has an entry for each part holds the history's first.
 """
 
+import functools
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
@@ -166,8 +167,9 @@ def _quantile(cdf: Callable[[float], float], level: float, low: float, high: flo
 
     unit = max(min(abs(low), abs(high), _HUGE), 1 / _HUGE) if low * high >= 0 else min(-low, high, _HUGE)
     with np.errstate(over="ignore"):
-        start, end = np.arcsinh(np.clip(np.array([low, high]) / unit, -_HUGE, _HUGE))
+        start, end = np.arcsinh(np.clip(np.array([low, high]) / unit, -_HUGE, _HUGE)).tolist()
 
+    @functools.cache
     def excess(point: float) -> float:
         return cdf(unit * np.sinh(point)) - level
 
@@ -175,7 +177,7 @@ def _quantile(cdf: Callable[[float], float], level: float, low: float, high: flo
         return low
     if excess(end) <= 0:
         return high
-    return float(unit * np.sinh(brentq(excess, start, end, xtol=1e-10)))
+    return float(unit * np.sinh(brentq(excess, start, end, xtol=1e-8)))
 
 
 def _slopes(draws: Array) -> Array:

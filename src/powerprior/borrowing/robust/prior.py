@@ -69,7 +69,7 @@ class Robust(Borrowing):
         like = self.vague_weight / (self.vague_weight + (1 - self.vague_weight) * self.excess)
         return (
             f"The vague part is so wide that it can hardly win, even if the history is wrong. It is spread about "
-            f"{float(f'{self.excess:.2g}'):,g} times as thinly as a prior that is worth one patient, so its weight of "
+            f"{float(f'{self.excess:.2g}'):,g} times as thinly as one of the usual width, so its weight of "
             f"{self.vague_weight:g} protects about as much as one of {like:.1g} would. Narrow `vague`.",
         )
 
