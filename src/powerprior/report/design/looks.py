@@ -32,9 +32,12 @@ def headline(designed: Designed) -> list[str]:
     row, unborrowed = (each.iloc[words.main_row(designed, stated)] for each in (stated, none))
     text = (
         f"With {'up to ' * bool(rule.last)}{words.size_text(designed, size).replace('at most ', '')}, the decision "
-        f"rule ends in success with a chance of {chance(row.success, row.mcse)} under '{row.truth}', against "
-        f"{chance(unborrowed.success, unborrowed.mcse)} without borrowing under the same thresholds."
+        f"rule ends in success with a chance of {chance(row.success, row.mcse)} under '{row.truth}'"
     )
+    # Thresholds that were raised for the sake of borrowing would be unfair to a trial without it.
+    if words.fairly_unborrowed(designed, 0, size).empty:
+        text += f", against {chance(unborrowed.success, unborrowed.mcse)} without borrowing under the same thresholds"
+    text += "."
     if rule.futility or rule.predictive:
         text += f" The chance of {'futility' if rule.last else 'a no-go'} is {chance(row.futility, row.futility_mcse)}."
     if rule.last:
