@@ -4,7 +4,6 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
 
-import numpy as np
 import pandas as pd
 
 from powerprior.decisions.procedure import Procedure
@@ -16,10 +15,11 @@ from powerprior.planning.looks import tables
 from powerprior.planning.looks.calculator import Looks, RuleCalculator, sizes_at
 from powerprior.planning.looks.of_counts import CountLooks
 from powerprior.planning.plan import Plan
-from powerprior.planning.records import Setting
+from powerprior.planning.records import DriftScale, Setting
 from powerprior.planning.work import Work, list_work
 from powerprior.study.design import Drift
 
+_ROOM = 0.35
 CalculatorOf = Callable[[Setting], Calculator]
 """What makes the model's own calculator for the same trials under other questions."""
 
@@ -56,10 +56,24 @@ class RulePart:
 
     def _against_the_effect(self) -> pd.DataFrame:
         drift = Drift(of="effect" if self.plan.outline.two_arms else None)
-        setting, outline = replace(self.plan.setting, drift=drift), replace(self.plan.outline, drift=drift)
-        mover, holding = self.calculator_of(setting), np.asarray(self.work.holding[:, 0])
-        path = DriftPath(replace(self.plan, setting=setting, outline=outline), mover, 0, self.work.truths, holding)
+        setting = replace(self.plan.setting, drift=drift)
+        mover = self.calculator_of(setting)
+
+        def path_over(drift: Drift) -> DriftPath:
+            plan = replace(self.plan, setting=setting, outline=replace(self.plan.outline, drift=drift))
+            return DriftPath(plan, mover, 0, self.work.truths, self.work.holding[:, 0])
+
+        stated = [mover.drift.position(truth) for truth in self.work.truths]
+        path = path_over(replace(drift, range=_with_room(path_over(drift).values, stated, mover.drift.scale)))
         return tables.against_the_effect(self.plan, self.calculator, self.work, path, mover.drift.scale.label)
+
+
+def _with_room(values: list[float], stated: list[float], scale: DriftScale) -> tuple[float, float]:
+    """Widen a range until a curve can level off beyond the stated truths, but at most half way to the scale's ends."""
+    low, high = values[0], values[-1]
+    room = _ROOM * (high - low)
+    ends = max(min(stated) - room, (low + scale.least) / 2), min(max(stated) + room, (high + scale.most) / 2)
+    return min(low, ends[0]), max(high, ends[1])
 
 
 def _looks(calculator: Calculator, procedure: Procedure) -> Looks:

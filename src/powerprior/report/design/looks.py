@@ -104,7 +104,7 @@ def after_stopping(designed: Designed) -> pd.DataFrame:
     rows = rows_of(designed, "decisions", words.featured(designed))
     table = {"Truth": list(rows.truth), "Borrowing": [words.title(way) for way in rows.borrowing]}
     table[f"Bias of {rows.quantity.iloc[0]}"] = [
-        numbers.number(value) + (f" (±{mcse:.2g})" if mcse else "")
+        numbers.number(value) + (f" (±{mcse:.2g})" if mcse > 0.01 * abs(value) else "")
         for value, mcse in zip(rows.bias, rows.bias_mcse, strict=True)
     ]
     if not all(truth.is_point for truth in designed.plan.outline.truths):
