@@ -28,10 +28,9 @@ def bought(designed: Designed) -> list[str]:
         f"{_gain(ours, none)} under '{main.truth}': the power is {chance(ours.success, ours.mcse)}, against "
         f"{chance(none.success, none.mcse)} without borrowing{futility_aside(designed, goals.number)}."
     )
-    text += _under_drift(designed, main.truth)
     if best.name != "none" and _differs(best, ours):
-        text += f" Under that truth, '{title(str(best.name))}' has the most power, {chance(best.success, best.mcse)}."
-    return [text]
+        text += f" Of those compared, '{title(str(best.name))}' has the most, {chance(best.success, best.mcse)}."
+    return [text + _under_drift(designed, main.truth)]
 
 
 def _differs(one: pd.Series, other: pd.Series) -> bool:
@@ -56,6 +55,6 @@ def _under_drift(designed: Designed, truth: str) -> str:
     if one.success > other.success or not _differs(one, other):
         return ""
     return (
-        f" If the true {one.drifts} is {one.value:.3g}, it loses power, with {chance(one.success, one.mcse)} against "
-        f"{chance(other.success, other.mcse)}."
+        f" If the true {one.drifts} is {one.value:.3g}, the stated borrowing loses power, with "
+        f"{chance(one.success, one.mcse)} against {chance(other.success, other.mcse)}."
     )
