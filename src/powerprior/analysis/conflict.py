@@ -1,4 +1,4 @@
-"""The check of the current data against the power prior: which features are judged, and from which draws.
+"""The check of the current data against the prior from history: which features are judged, and from which draws.
 
 The features are few, so that none is diluted by the others:
 
@@ -25,7 +25,7 @@ from powerprior.analysis.groups import Groups
 from powerprior.analysis.record import Record
 from powerprior.analysis.replicates import ObservedTrial, rows_by_arm
 from powerprior.base.arrays import Array, log_sum_exp
-from powerprior.data.sets import DataSet
+from powerprior.data.sets import CONTROL, DataSet
 from powerprior.models.regression.shared.likelihood import design_of
 from powerprior.models.regression.shared.model import RegressionModel
 from powerprior.study.sharing import Sharing
@@ -55,6 +55,8 @@ def prior_check(
     """
     earlier = {code for index in range(record.problem.sets) for code in groups.present(index)}
     shared = [code for code in groups.present(-1) if code in earlier]
+    if (meta := record.meta_analytic) and meta.two_arms:
+        shared = [code for code in shared if code == CONTROL]
     if not shared:
         return {}
     simulated = trial is not None and trial.whole
@@ -112,8 +114,16 @@ def _replicates(trial: ObservedTrial, record: Record) -> int:
 
 
 def _prior_draws(record: Record, surface: Any, count: int, rng: np.random.Generator) -> LabelledDraws:
-    """Draw from the normalised power prior: a0 from its prior, then the parameters given a0 and the history."""
+    """Draw from the prior: a0 from its prior, then the parameters given a0 and the history.
+
+    A MAP prior predicts only the first parameter. A variance is then the current trial's own, since its vague prior
+    would hide any conflict.
+    """
     model, parameters = record.borrowed.a0, len(record.problem.parameters)
+    if meta := record.meta_analytic:
+        values = surface.draw(np.zeros((count, record.problem.sets)), rng)[:, :parameters]
+        values[:, 0] = meta.draw(count, rng)
+        return LabelledDraws(values)
     if record.pooled is None:
         powers = np.column_stack([model.draw(count, rng), np.zeros(count)])
         return LabelledDraws(surface.family.draw(powers, rng)[:, :parameters])

@@ -12,6 +12,7 @@ from powerprior.analysis.checks import LabelledDraws
 from powerprior.analysis.conflict import prior_check
 from powerprior.analysis.curves import survival_curves
 from powerprior.analysis.groups import groups_by_covariate, groups_of
+from powerprior.analysis.meta import meta_tables
 from powerprior.analysis.record import Record
 from powerprior.analysis.replicates import ObservedTrial, builtin_trial, program_trial, rows_by_arm
 from powerprior.analysis.weights import weight_tables
@@ -61,6 +62,8 @@ def describe(built: Built, record: Record, surface: Any) -> Tables:
             tables["survival_curves"] = survival_curves(problem, encoded, groups, posterior.values, effective)
     tables["labels"] = built.labels.table()
     tables["baseline_summary"] = data_tables.baseline(frames, weights, problem.sources, groups)
+    if record.meta_analytic:
+        tables |= meta_tables(record.meta_analytic)
     if built.sharing:
         tables["undetermined"] = support.undetermined(built.sharing, record.borrowing)
     # A vague prior gives draws that overflow. They count as the extreme values that they are.

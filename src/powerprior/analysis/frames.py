@@ -37,6 +37,8 @@ def summary(record: Record) -> pd.DataFrame:
 def curve(record: Record) -> pd.DataFrame:
     traced, names = record.borrowed.curve, record.borrowed.a0.names
     columns = {"a0": traced.a0, "log_c": traced.log_c, "log_c_se": traced.log_c_se}
+    if record.meta_analytic:
+        return pd.DataFrame(columns | {"a0_density": np.nan})
     if len(names) == 1:
         return pd.DataFrame(columns | {"a0_density": traced.density[0]})
     marginals = {name.replace("a0", "a0_density"): row for name, row in zip(names, traced.density, strict=True)}
@@ -44,6 +46,8 @@ def curve(record: Record) -> pd.DataFrame:
 
 
 def density(record: Record) -> pd.DataFrame:
+    if record.meta_analytic:
+        return pd.DataFrame(columns=["parameter", "a0", "density", "mcse"])
     traced = record.borrowed.curve
     parts = [
         pd.DataFrame({"parameter": name, "a0": traced.a0, "density": values, "mcse": mcse})
@@ -56,14 +60,19 @@ def sensitivity(record: Record) -> pd.DataFrame:
     along, names = record.fixed.sensitivity, list(record.problem.names)
     keys = {"a0": np.repeat(along.a0, len(names)), "parameter": names * len(along.a0)}
     values = dict(zip(STATISTICS, along.values.reshape(-1, len(STATISTICS)).T, strict=True))
-    return pd.DataFrame({**keys, **values, "mcse": along.mcse.ravel()})
+    return _along_a0(record, pd.DataFrame({**keys, **values, "mcse": along.mcse.ravel()}))
+
+
+def _along_a0(record: Record, table: pd.DataFrame) -> pd.DataFrame:
+    """A MAP prior has no a0, so such a table keeps only its columns."""
+    return table[:0] if record.meta_analytic else table
 
 
 def borrowing(record: Record) -> pd.DataFrame:
     """Tabulate what each historical set lent, which is its a0 times its size. `patients` is in the `unit` of `size`."""
     posterior, model, problem = record.borrowed.summary, record.borrowed.a0, record.problem
-    rows = []
-    for h, (source, size) in enumerate(zip(problem.sources[:-1], problem.sizes[:-1], strict=True)):
+    rows, sets = [], zip(problem.sources[:-1], problem.sizes[:-1], strict=True)
+    for h, (source, size) in enumerate(sets if model.priors else ()):
         index = min(h, len(model.priors) - 1)
         amount = size * amount_borrowed(record, index)
         rows.append((source, size, str(model.priors[index]), posterior.values[index, 0], *amount))
@@ -115,7 +124,7 @@ def probabilities(record: Record) -> pd.DataFrame:
         for k, question in enumerate(record.questions)
         for row in zip(along.a0, along.probabilities[:, k], along.probability_mcse[:, k], strict=True)
     ]
-    return pd.DataFrame(rows, columns=["claim", "a0", "probability", "mcse"])
+    return _along_a0(record, pd.DataFrame(rows, columns=["claim", "a0", "probability", "mcse"]))
 
 
 def effects(record: Record) -> pd.DataFrame:
@@ -142,7 +151,7 @@ def tipping(record: Record) -> pd.DataFrame:
             for own in record.borrowed.set_tipping
             if own.question == k
         ]
-        for data, name, accepted, points in lines:
+        for data, name, accepted, points in lines if record.borrowed.a0.priors else ():
             for index, (a0, mcse) in enumerate(points if len(points) else [(np.nan, np.nan)]):
                 rows.append((question.claim, question.threshold, data, name, a0, mcse, accepted == (index % 2 == 0)))
         if parts := robust_parts(record):

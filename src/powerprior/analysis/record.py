@@ -4,11 +4,13 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 from powerprior.borrowing.interface import Borrowing
+from powerprior.borrowing.meta.prior import MetaAnalytic
 from powerprior.borrowing.power.prior import PowerPrior
 from powerprior.decisions.claims import Question
 from powerprior.engines.problem import Problem
 from powerprior.inference.results import Borrowed, Fixed
 from powerprior.study.labels import Labels
+from powerprior.study.meta import meta_analytic_of
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -40,5 +42,11 @@ class Record:
         return Labels.from_table(self.tables["labels"]) if "labels" in self.tables else Labels()
 
     @property
+    def meta_analytic(self) -> MetaAnalytic | None:
+        """The study's MAP prior, if it has one. `borrowed` then has no a0, and `fixed` only the values 0 and 1."""
+        return meta_analytic_of(self.settings, self.problem) if "map" in self.settings else None
+
+    @property
     def borrowing(self) -> Borrowing:
-        return PowerPrior(self.borrowed.a0)
+        """The prior from history, without any vague part."""
+        return self.meta_analytic or PowerPrior(self.borrowed.a0)

@@ -67,6 +67,11 @@ def run_study(
 @threadpool_limits.wrap(limits=1)
 def with_a0(record: Record, a0: Any, shared_a0: bool | None = None) -> Record:
     """Return the analysis under another prior on a0, without new fits or the data's rows."""
+    if record.meta_analytic:
+        raise InputError(
+            "with_a0: this analysis has a MAP prior, which has no a0 to change. Run the study with `a0` in place of "
+            "`map`, or list that a0 under `alternatives`."
+        )
     if "robust" in record.settings:
         raise InputError(
             "a0: an analysis keeps no fits of its robust prior's vague part, so it cannot be weighted anew. Run "

@@ -17,6 +17,9 @@ def undetermined(sharing: Sharing, borrowing: Borrowing) -> pd.DataFrame:
     rows = []
     if sharing.current.rank < sharing.width:
         together = sharing.with_current(sharing.lent_by(assessed_sets(borrowing, sharing.problem.sets)))
+        # Where the current trial has controls, a history that lends only controls determines nothing more.
+        if not borrowing.takes_treated_arms and sharing.current.holds(sharing.needs(sharing.problem.names[0])):
+            together = sharing.current
         for name in sharing.problem.names:
             needed = sharing.needs(name)
             if not sharing.current.holds(needed):

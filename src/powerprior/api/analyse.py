@@ -90,7 +90,8 @@ def analyse(
     shared_a0
         Whether all historical sets have one and the same a0. By default each has its own.
     map
-        A meta-analytic-predictive prior in place of a0, such as {"heterogeneity": "half_normal(1)"}.
+        A meta-analytic-predictive prior in place of a0, such as {"heterogeneity": "half_normal(1)", "mean":
+        "normal(0, 2)"}. Both are on the scale of the log odds, the log rate or the mean.
     robust
         Mixes the prior from history with a vague one, which takes over in a conflict, as in {"vague_weight": 0.2}.
         The key "vague" states that part's priors as `priors` does. By default it is worth about one patient.

@@ -112,6 +112,16 @@ class Analysis:
         return alternatives(self._record)
 
     @property
+    def map_prior(self) -> pd.DataFrame | None:
+        """A MAP prior's heterogeneity, mean, and prediction for a new study with its ELIR, from the history alone."""
+        return self._description("map_prior")
+
+    @property
+    def map_studies(self) -> pd.DataFrame | None:
+        """Each historical study behind a MAP prior, with its own estimate and that shrunken towards the others."""
+        return self._description("map_studies")
+
+    @property
     def by_arm(self) -> pd.DataFrame | None:
         """The size and the outcomes of each data set and arm."""
         return self._description("by_arm")
@@ -148,7 +158,7 @@ class Analysis:
 
     @property
     def prior_check(self) -> pd.DataFrame | None:
-        """How surprising the current data are under the power prior."""
+        """How surprising the current data are under the prior from history."""
         return self._description("prior_check")
 
     @property
@@ -201,7 +211,7 @@ class Analysis:
         ------
         InputError
             If the prior has a mistake or reaches beyond the fitted range of a0, if the method was "paper", or if
-            the study has `robust`.
+            the study has `map` or `robust`.
 
         Warns
         -----
@@ -225,7 +235,7 @@ class Analysis:
         ----------
         name
             One of "forest", "survival", "a0", "sensitivity", "probability", "prior_check", "fit_check",
-            "balance", "overlap", "vague_weight" and "alternatives".
+            "balance", "overlap", "map_studies", "vague_weight" and "alternatives".
 
         Returns
         -------

@@ -101,3 +101,12 @@ class Event:
 
     def holds(self, values: Array) -> np.ndarray:
         return self.question.admits(self.quantity(values))
+
+    def without_value(self, values: Array) -> list[str]:
+        """Return the sentence of a failed check if the quantity has no value in some of these posterior draws."""
+        share = np.isnan(self.quantity(values)).mean()
+        text = (
+            f"'{self.question.quantity}' has no value in {share:.1%} of the posterior, where the claim "
+            f"'{self.question.claim}' was counted as false."
+        )
+        return [text] if share else []

@@ -30,7 +30,7 @@ class A0Prior:
 
 @dataclass(frozen=True)
 class A0Model:
-    """One prior for each historical set, or a single prior whose value all `sets` share."""
+    """One prior for each historical set, or a single prior whose value all `sets` share. A MAP prior's has none."""
 
     priors: tuple[A0Prior, ...]
     sets: int

@@ -28,6 +28,7 @@ class FindingKind(Enum):
     DEPARTURE = "the analysis departs from its plan"
     DATA = "the data check has findings"
     A0_ABOVE_ONE = "a0 goes above 1"
+    MAP_PRIOR = "the MAP prior does not suit all of the history"
     TOO_VAGUE = "the robust prior's vague part is too wide to protect"
     ALTERNATIVE = "the result under one of the `alternatives` is in doubt"
     DISAGREEMENT = "a decision depends on the way of borrowing"
@@ -78,12 +79,13 @@ def texts(findings: list[Finding], *places: Place) -> tuple[str, ...]:
 
 def _of_the_data(record: Record) -> Iterator[Finding]:
     """Yield the findings that were made before any fit."""
-    of_a0, parts = record.borrowing.findings(), robust_parts(record)
+    of_prior, parts = record.borrowing.findings(), robust_parts(record)
+    own = FindingKind.MAP_PRIOR if record.meta_analytic else FindingKind.A0_ABOVE_ONE
     for text in record.problem.findings:
         if parts and text in parts.findings:
             yield Finding(FindingKind.TOO_VAGUE, Weight.DOUBT, Place.TOP, text)
             continue
-        yield Finding(FindingKind.A0_ABOVE_ONE if text in of_a0 else FindingKind.DATA, Weight.DOUBT, Place.DATA, text)
+        yield Finding(own if text in of_prior else FindingKind.DATA, Weight.DOUBT, Place.DATA, text)
 
 
 def _prior_alone(record: Record) -> Iterator[Finding]:

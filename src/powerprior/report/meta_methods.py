@@ -1,6 +1,5 @@
 """The sentences that state a MAP prior in the methods of an analysis or a design."""
 
-from powerprior.borrowing.meta.likelihoods import UnknownVariance
 from powerprior.borrowing.meta.prior import MetaAnalytic
 from powerprior.report import numbers
 
@@ -13,22 +12,27 @@ def amount(prior: MetaAnalytic) -> str:
     return f"{sets} ({numbers.count(sum(sizes))} {numbers.units(prior.problem.unit)})"
 
 
-def described(prior: MetaAnalytic) -> str:
+def described(prior: MetaAnalytic, *, past: bool = False) -> str:
     """Name the prior, end that sentence, and go on to describe it."""
+    varies, has, is_, are = ("varied", "had", "was", "were") if past else ("varies", "has", "is", "are")
     varying = f"control arm's {prior.scale}" if prior.two_arms else prior.scale
     text = (
-        f"a meta-analytic-predictive (MAP) prior. The {varying} varies between studies, the new trial among them, by "
-        f"a normal distribution. Its mean has the prior {prior.mean.text()}, and its standard deviation, the "
-        f"heterogeneity, has the prior {prior.heterogeneity}."
+        f"a meta-analytic-predictive (MAP) prior. The {varying} {varies} between studies, the new trial among them, by "
+        f"a normal distribution. Its mean {has} the prior {prior.mean.text()}, and its standard deviation, the "
+        f"heterogeneity, {has} the prior {prior.heterogeneity}."
     )
-    if isinstance(prior.arm.likelihoods[0], UnknownVariance):
-        text += " Each study has its own variance, under the initial prior, so the variance is not borrowed."
-    return text + (" Historical treated arms are left out." if prior.arm.treated_sets else "")
+    if prior.has_unknown_variance:
+        text += f" Each study {has} its own variance, under the initial prior, so the variance {is_} not borrowed."
+    return text + (f" Historical treated arms {are} left out." if prior.arm.treated_sets else "")
 
 
 def initial_priors(prior: MetaAnalytic) -> str:
     """State the initial priors, and where the MAP prior stands in for them."""
+    return f"The initial priors are {'; '.join(prior.problem.priors)}. {in_their_place(prior)}"
+
+
+def in_their_place(prior: MetaAnalytic, *, past: bool = False) -> str:
     return (
-        f"The initial priors are {'; '.join(prior.problem.priors)}. For {prior.problem.names[0]} the MAP prior takes "
-        "their place, except in the comparisons without borrowing and with full pooling."
+        f"For {prior.problem.names[0]} the MAP prior {'took' if past else 'takes'} their place, except in the "
+        "comparisons without borrowing and with full pooling."
     )

@@ -4,7 +4,7 @@ from powerprior import models
 from powerprior.analysis import scales
 from powerprior.analysis.groups import ALL
 from powerprior.analysis.record import Record
-from powerprior.report import alternatives, naming, numbers, robust, weights, words
+from powerprior.report import alternatives, meta_methods, naming, numbers, robust, weights, words
 
 _ROUTES = {
     "exact": "The normalising constant and the posterior given a0 were computed in closed form",
@@ -13,6 +13,7 @@ _ROUTES = {
     "paper": "The normalising constant was estimated by bridge sampling on a grid of a0 and smoothed by a generalised "
     "additive model, and the posterior was sampled by Hamiltonian Monte Carlo",
 }
+_MAP_ROUTE = "The MAP prior and the posterior were computed by quadrature, with no approximation by a fitted mixture."
 _MOST_SETS_NAMED = 5
 _MOST_PRIORS_NAMED = 15
 
@@ -93,9 +94,11 @@ def _in_arm(record: Record, arm: str) -> str:
     return f"with {label}" if " = " in label else f"in {label}"
 
 
-def _priors(record: Record) -> list[str]:
-    a0, separate = record.borrowed.a0, record.settings.get("separate")
-    separate = [separate] if isinstance(separate, str) else separate
+def _borrowing(record: Record) -> str:
+    """Name the prior from history, end that sentence, and go on to describe it."""
+    if record.meta_analytic:
+        return meta_methods.described(record.meta_analytic, past=True)
+    a0 = record.borrowed.a0
     stated = [f"was {prior}" if prior.fixed is not None else f"had a {prior} prior" for prior in a0.priors]
     if a0.sets == 1:
         powers = f"The historical likelihood was raised to a power a0, which {stated[0]}."
@@ -106,18 +109,24 @@ def _priors(record: Record) -> list[str]:
     else:
         each = "; ".join(f"that of {name} {text}" for name, text in zip(record.problem.sources, stated, strict=False))
         powers = f"Each historical likelihood was raised to a power a0 of its own: {each}."
+    return f"a normalised power prior (Carvalho and Ibrahim, arXiv:2004.14912). {powers}"
+
+
+def _priors(record: Record) -> list[str]:
+    separate, meta = record.settings.get("separate"), record.meta_analytic
+    separate = [separate] if isinstance(separate, str) else separate
     initial = "; ".join(prior.removesuffix(", by default") for prior in record.problem.priors)
     if len(record.problem.priors) > _MOST_PRIORS_NAMED:
         initial = "those that the appendix lists"
     return [
-        "Information was borrowed through a normalised power prior (Carvalho and Ibrahim, arXiv:2004.14912).",
-        powers,
+        f"Information was borrowed through {_borrowing(record)}",
         f"Each historical set had its own {numbers.listed(separate)}, so only the other parameters were borrowed."
         if separate
         else "",
         f"The initial priors were{':' if '~' in initial else ''} {initial}.",
+        meta_methods.in_their_place(meta, past=True) if meta else "",
         vague := " ".join(robust.vague_part(record)),
-        "A normal prior is given by its mean and standard deviation." if "normal(" in initial + vague else "",
+        "A normal prior is given by its mean and standard deviation." if meta or "normal(" in initial + vague else "",
         "A gamma prior is given by its shape and rate." if " gamma(" in initial + vague else "",
     ]
 
@@ -133,19 +142,22 @@ def _inference(record: Record) -> list[str]:
     else:
         integral = f", and a0 was integrated out by {'quadrature' if free == 1 else 'quasi-Monte Carlo'}"
     end = record.fixed.sensitivity.a0[-1]
+    repeated = f"at fixed values of a0 from 0 to {end:g}" + ", without the vague part" * ("robust" in record.settings)
+    route = f"{_ROUTES[record.method]}{integral}."
+    if record.meta_analytic:
+        repeated, route = "without borrowing and with full pooling", _MAP_ROUTE
     averaged = any(words.is_averaged(record, name) for name in record.problem.effects)
     engine = f" with the engine {provenance['engine']}" if provenance.get("engine") else ""
     return [
         "Effects are given as posterior medians with central 95% credible intervals.",
         "Outcomes under each arm were averaged over the covariates of the current trial." if averaged else "",
         *rules,
-        f"For sensitivity, the analysis was repeated at fixed values of a0 from 0 to {end:g}"
-        + (", without the vague part." if "robust" in record.settings else "."),
+        f"For sensitivity, the analysis was repeated {repeated}.",
         alternatives.methods(record),
         "Conflict with the history was judged by a prior predictive probability."
         if "prior_check" in record.tables
         else "",
-        f"{_ROUTES[record.method]}{integral}.",
+        route,
         f"The software was powerprior {provenance['versions']['powerprior']}{engine}.",
         f"The seed for random numbers was {provenance['seed']}.",
     ]

@@ -7,7 +7,18 @@ import pandas as pd
 
 from powerprior.analysis import scales
 from powerprior.analysis.record import Record
-from powerprior.report import alternatives, methods, predictive, robust, tables, verdicts, weights, words
+from powerprior.report import (
+    alternatives,
+    meta,
+    meta_methods,
+    methods,
+    predictive,
+    robust,
+    tables,
+    verdicts,
+    weights,
+    words,
+)
 from powerprior.report.findings import Place, Weight, findings_of, texts
 from powerprior.report.html import render
 
@@ -40,6 +51,9 @@ def study_report(record: Record, figures: Mapping[str, "ExportedFigure"]) -> str
         survival=if_kept("survival_curves", tables.survival),
         averaged=any(words.is_averaged(record, name) for name in problem.effects),
         borrowing=tables.borrowing(record),
+        map_prior=if_kept("map_prior", meta.prior_table),
+        map_studies=if_kept("map_studies", meta.studies_table),
+        map_replaces=meta_methods.in_their_place(record.meta_analytic) if record.meta_analytic else "",
         vague_part=robust.vague_part(record),
         vague_priors=robust.priors(record),
         vague_weight=robust.weight(record),
@@ -55,7 +69,7 @@ def study_report(record: Record, figures: Mapping[str, "ExportedFigure"]) -> str
         methods=methods.paragraphs(record),
         estimates=tables.estimates(record, problem.names),
         moments=words.moments(record, problem.names),
-        log_c=tables.log_c(record),
+        log_c=None if record.meta_analytic else tables.log_c(record),
         several=problem.sets > 1,
         priors=problem.priors,
         diagnostics=verdicts.diagnostics(record),
@@ -71,9 +85,10 @@ def notebook_display(record: Record) -> str:
 def _opening(record: Record) -> dict[str, Any]:
     formula = record.settings.get("formula")
     found = findings_of(record)
+    prior = "meta-analytic-predictive prior" if record.meta_analytic else "normalised power prior"
     return {
-        "title": record.settings.get("title", "Normalised power prior analysis"),
-        "subtitle": f"Bayesian {methods.model_name(record)}, with borrowing through a normalised power prior"
+        "title": record.settings.get("title", f"{words.sentence(prior)} analysis"),
+        "subtitle": f"Bayesian {methods.model_name(record)}, with borrowing through a {prior}"
         + (" that a vague part makes robust" if "robust" in record.settings else ""),
         "formula": formula,
         "failures": record.borrowed.failures,

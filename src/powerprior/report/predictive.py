@@ -53,7 +53,7 @@ def conflict(record: Record) -> str | None:
         group = words.group(naming.group(record.labels, row["group"]))
         subject = f"The outcome in {group} is" if is_of_an_arm else "The current data are"
     return (
-        f"{subject} {'surprising' if in_conflict(record) else 'not surprising'} under the power prior: "
+        f"{subject} {'surprising' if in_conflict(record) else 'not surprising'} under the {words.prior_name(record)}: "
         f"the {'approximate ' if row['route'] == checks.APPROXIMATE else ''}prior predictive probability is "
         f"{numbers.probability(*conflict_probability(record), SURPRISING)}"
         f"{f', allowing for {features} comparisons' if features > 1 else ''}."
@@ -72,14 +72,14 @@ def prior_check(record: Record) -> list[str]:
     simulated = table[table["route"] == checks.SIMULATED]
     if len(simulated):
         sentences.append(
-            f"The current trial was simulated {simulated['replicates'].max():,} times from the power prior, which has "
-            "seen the history and not the current outcomes. A probability is twice the share of those trials that lie "
-            "as far out as the real one, on its side."
+            f"The current trial was simulated {simulated['replicates'].max():,} times from the "
+            f"{words.prior_name(record)}, which has seen the history and not the current outcomes. A probability is "
+            "twice the share of those trials that lie as far out as the real one, on its side."
         )
     if len(simulated) < len(table):
         sentences.append(
-            "The current trial's own estimates were set among those that the power prior predicts, each a draw from "
-            "the prior plus the error of an estimate. This is an approximation for large trials."
+            f"The current trial's own estimates were set among those that the {words.prior_name(record)} predicts, "
+            "each a draw from the prior plus the error of an estimate. This is an approximation for large trials."
         )
     if (table["statistic"] == estimates.PULL).any():
         sentences.append("A pull is about how far the history would move a result, in its SDs without borrowing.")
@@ -89,6 +89,8 @@ def prior_check(record: Record) -> list[str]:
         f"A value under {SURPRISING:g} is a sign of conflict, and a reason to look closely at the result without "
         "borrowing. A larger value is no proof that the trials are alike." + robust.left_out(record, "The check")
     )
+    if (prior := record.meta_analytic) and prior.has_unknown_variance:
+        sentences.append("The variance is not borrowed, so the check takes it from the current trial.")
     if _includes_small_a0(record.borrowed.a0):
         sentences.append(
             "The prior includes small values of a0, so it is less easily surprised than full pooling would be."
@@ -118,7 +120,7 @@ def _why_no_prior_check(record: Record) -> str:
         return "The paper's method keeps no draws from the power prior, so it has no such check. The others have."
     if _shares_no_arm(record):
         return _no_shared_arm(record)
-    return "The power prior gives no usable prediction of the current data, so this check was not made."
+    return f"The {words.prior_name(record)} gives no usable prediction of the current data, so this check was not made."
 
 
 def _shares_no_arm(record: Record) -> bool:

@@ -7,7 +7,7 @@ import pandas as pd
 from powerprior.analysis import scales
 from powerprior.analysis.record import Record
 from powerprior.errors import printable
-from powerprior.report import alternatives, numbers, predictive, robust, tables, verdicts, words
+from powerprior.report import alternatives, meta, meta_methods, numbers, predictive, robust, tables, verdicts, words
 from powerprior.report.findings import Place, Weight, findings_of, texts
 
 _MOST_ROWS = 25
@@ -24,7 +24,7 @@ def summary(record: Record) -> str:
         [words.headline(record), *words.borrowed(record), *predictive.no_conflict(record)],
         _table("The data:", tables.by_arm(record), "by_arm.csv", most=None) if "by_arm" in record.tables else [],
         _lines(problem.notes + texts(found, Place.NOTES)),
-        _table("What was borrowed:", tables.borrowing(record), "borrowing.csv") if problem.sets > 1 else [],
+        _history(record),
         _table("Each way of borrowing:", alternatives.table(record), "alternatives.csv"),
         _effects(record),
         _table("Posterior means and 95% intervals:", tables.estimates(record, names), "summary.csv"),
@@ -35,12 +35,21 @@ def summary(record: Record) -> str:
             "tipping.csv",
         ),
         ["Initial priors:", *(f"  {line}" for line in _lines(problem.priors))],
+        [meta_methods.in_their_place(record.meta_analytic)] if record.meta_analytic else [],
         ["In their place, the vague part has:", *(f"  {line}" for line in _lines(vague))] if vague else [],
         [f"CHECK THE DATA: {line}" for line in _lines(texts(found, Place.DATA))],
         list(texts(found, Place.FIT)),
         [f"FAILED: {failure}" for failure in record.borrowed.failures] or verdicts.diagnostics(record)[:1],
     ]
     return printable("\n\n".join("\n".join(block) for block in blocks if block))
+
+
+def _history(record: Record) -> list[str]:
+    if record.problem.sets == 1:
+        return []
+    if record.meta_analytic:
+        return _table("The studies behind the MAP prior:", meta.studies_table(record), "map_studies.csv")
+    return _table("What was borrowed:", tables.borrowing(record), "borrowing.csv")
 
 
 def _effects(record: Record) -> list[str]:

@@ -27,6 +27,11 @@ def diagnostics(record: Record) -> list[str]:
     """Describe the checks of the computation in paragraphs, of which the terminal prints only the first."""
     largest = numbers.percent(largest_relative_error(record))
     errors = f"The largest Monte Carlo error of a mean is {largest} of its posterior SD."
+    if record.meta_analytic:
+        drawn = " Claims that are no interval of one quantity were simulated." * bool(
+            record.borrowed.probabilities[:, 1].any()
+        )
+        return [f"{verdict(record)} The MAP prior and the posterior are by quadrature.{drawn}"]
     if record.method == "exact":
         known = f"{verdict(record)} c(a0) and the posterior given a0 are known in closed form."
         if len(record.borrowed.a0.free) > 1:

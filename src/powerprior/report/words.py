@@ -14,7 +14,7 @@ from powerprior.analysis.worth import effective_size
 from powerprior.base.arrays import Array
 from powerprior.engines.problem import INFORMATION
 from powerprior.inference.summary import Summary
-from powerprior.report import naming, numbers, robust, weights
+from powerprior.report import meta, naming, numbers, robust, weights
 from powerprior.study.outcome import transformed_outcome
 
 # A difference of fewer Monte Carlo errors than this may have either sign.
@@ -26,6 +26,10 @@ _UNITS = {"patients": "historical patients", "rows": "historical rows", "exposur
 def sentence(text: str) -> str:
     """Give text a capital first letter, and leave the rest as it is."""
     return text[:1].upper() + text[1:]
+
+
+def prior_name(record: Record) -> str:
+    return "MAP prior" if record.meta_analytic else "power prior"
 
 
 def arm_names(record: Record) -> tuple[str, str]:
@@ -123,8 +127,9 @@ def moments(record: Record, names: Sequence[str]) -> list[str]:
     summary = record.borrowed.summary
     no_mean = [name for name in names if not math.isfinite(summary.get(name)[0])]
     no_sd = [name for name in names if not math.isfinite(summary.get(name, "sd")[0]) and name not in no_mean]
+    barely = ", or one that only its farthest values decide" if record.meta_analytic else ""
     return [
-        f"The posterior of {numbers.listed(lacking)} has tails so heavy that it has no finite {moment}. "
+        f"The posterior of {numbers.listed(lacking)} has tails so heavy that it has no finite {moment}{barely}. "
         "Medians, intervals and probabilities are not affected."
         for lacking, moment in ((no_mean, "mean or SD"), (no_sd, "SD"))
         if lacking
@@ -153,6 +158,9 @@ def tipping(record: Record) -> list[str]:
 
 
 def tipping_in_a0(record: Record) -> list[str]:
+    """Say where a fixed a0 changes each decision. A MAP prior is only set between no borrowing and full pooling."""
+    if record.meta_analytic:
+        return meta.without_borrowing(record)
     along, alone = record.fixed.sensitivity, ", with no vague part" if robust_parts(record) else ""
     fixed = "fixed a0" if record.problem.sets == 1 else "fixed common a0"
     sentences = []
@@ -185,6 +193,8 @@ def changes(points: Array) -> str:
 
 def headline(record: Record) -> str:
     """Say how much of the history was borrowed. Rows may be totals of any size, so no share of rows is given."""
+    if record.meta_analytic:
+        return meta.headline(record)
     problem = record.problem
     amount, available = frames.borrowing(record)["patients"].sum(), problem.sizes[:-1].sum()
     share, total = numbers.percent(amount / available), numbers.count(available)
@@ -238,6 +248,8 @@ def _one_a0(record: Record) -> str:
 
 
 def borrowed(record: Record) -> list[str]:
+    if record.meta_analytic:
+        return [*meta.described(record), *robust.weight(record), *_worth(record)]
     of_a0 = _weights(record)
     if robust_parts(record):
         of_a0 = [f"Within the prior from history, {text[0].lower()}{text[1:]}" for text in of_a0]

@@ -94,6 +94,7 @@ class A0Prior:
 @dataclass(frozen=True)
 class A0Model:
     priors: tuple[A0Prior, ...]
+    """Empty under a MAP prior, whose own results lie among the tables."""
     sets: int
     reach: float
 

@@ -40,7 +40,12 @@ def _of_problem(saved: layout.Analysis) -> Iterator[_Expected]:
     a0 = saved.borrowed.a0
     yield _Expected("sizes", saved.problem.sizes, (a0.sets + 1,))
     yield _Expected("sources", saved.problem.sources, (a0.sets + 1,))
-    yield _Expected("the priors on a0", a0.priors, (a0.sets if len(a0.priors) > 1 else 1,))
+    if "map" in saved.settings:
+        yield _Expected("the priors on a0", a0.priors, (0,))
+        yield _Expected("the MAP prior", saved.tables["map_prior"]["median"], (3,))
+        yield _Expected("the MAP prior's studies", saved.tables["map_studies"]["shrunken"], (None,))
+    else:
+        yield _Expected("the priors on a0", a0.priors, (a0.sets if len(a0.priors) > 1 else 1,))
     for name, table in saved.tables.items():
         lengths = [len(column) for column in table.values()]
         yield from (_Expected(f"the table {name}", column, (lengths[0],)) for column in table.values())
@@ -73,7 +78,7 @@ def _of_borrowed(saved: layout.Analysis) -> Iterator[_Expected]:
     yield from _of_summary("the summary", borrowed.summary, priors + _names(saved))
     yield _Expected("the probabilities", borrowed.probabilities, (len(saved.questions), 2))
     yield _Expected("the draws", borrowed.draws, (None, None, priors + _names(saved)))
-    points = max(curve.a0.size, 2)
+    points = max(curve.a0.size, 2) if priors else 0
     yield from (_Expected("the curve", values, (points,)) for values in (curve.a0, curve.log_c, curve.log_c_se))
     yield from (_Expected("the density of a0", each, (priors, points)) for each in (curve.density, curve.density_se))
 

@@ -113,7 +113,8 @@ def build_encoded(settings: Mapping[str, Any], name: str, encoded: Encoded) -> B
         arms=parts.arms,
     )
     sharing = Sharing(with_outcomes, problem, settings.get("separate"))
-    design = tuple(describe_design(sharing, planned="design" in settings or with_outcomes is not encoded))
+    planned = "design" in settings or with_outcomes is not encoded
+    design = tuple(describe_design(sharing, planned=planned, controls_only="map" in settings))
     problem = replace(problem, notes=encoded.notes + design + parts.notes)
     return Built(problem, encoded, {"priors": priors.frozen, **parts.frozen}, sharing)
 

@@ -10,13 +10,17 @@ from powerprior.models.regression.shared.effects import time_label
 from powerprior.study.sharing import Sharing
 
 
-def describe_design(sharing: Sharing, *, planned: bool) -> Iterator[str]:
-    """Yield the notes. A `planned` trial has no arms yet, so only its history is described."""
+def describe_design(sharing: Sharing, *, planned: bool, controls_only: bool) -> Iterator[str]:
+    """Yield the notes. A `planned` trial has no arms yet, so only its history is described.
+
+    With `controls_only`, historical treated arms are left out, which a finding says.
+    """
     if sharing.encoded.arms is None:
         return
     if not planned:
-        yield from _of_the_current_arms(sharing)
-    yield _of_the_historical_arms(sharing)
+        yield from _of_the_current_arms(sharing, controls_only=controls_only)
+    if not controls_only or all(_lacks(data, TREATED) for data in sharing.encoded.historical):
+        yield _of_the_historical_arms(sharing)
     yield from _of_late_times(sharing)
 
 
@@ -24,7 +28,7 @@ def _lacks(data: DataSet, arm: int) -> bool:
     return data.arm is not None and not (data.arm == arm).any()
 
 
-def _of_the_current_arms(sharing: Sharing) -> Iterator[str]:
+def _of_the_current_arms(sharing: Sharing, *, controls_only: bool) -> Iterator[str]:
     """Note an arm that the current trial lacks. If the history cannot stand in for it, a finding says so."""
     current = sharing.encoded.current
     for arm, missing, consequence in (
@@ -33,6 +37,7 @@ def _of_the_current_arms(sharing: Sharing) -> Iterator[str]:
     ):
         if _lacks(current, arm):
             stands_in = sharing.with_current(sharing.history).holds(sharing.contrast)
+            stands_in = stands_in and not (controls_only and arm == TREATED)
             ending = f"{consequence} rests on the history, as far as that is borrowed." if stands_in else "."
             yield f"The current trial has no {missing}{ending}"
 

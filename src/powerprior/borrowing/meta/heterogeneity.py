@@ -14,6 +14,7 @@ FAMILIES = ("half_normal", "half_cauchy")
 _STEP_IN_SCALES = 0.55
 """In a half-normal's tail, a conflict leaves tau an SD of half the scale, which nodes this far apart resolve."""
 _LEFT_OUT = 1e-8
+_BARELY_FINITE = 0.25
 _MOST_NODES = 5000
 
 
@@ -60,8 +61,12 @@ class Heterogeneity:
 
     @property
     def tail_rate(self) -> float:
-        """Far out, the prediction's log density falls by this much for each unit of u."""
-        return 0.0 if self.is_heavy else 1 / self.scale
+        """The prediction's mean of exp(k u) counts as finite if k is smaller in size than this.
+
+        Under a half-normal, its log density falls by 1 / scale for each unit of u far out. Just below that rate, such
+        a mean is decided by log odds in the hundreds, and means nothing.
+        """
+        return 0.0 if self.is_heavy else max(1 / self.scale - _BARELY_FINITE, 0)
 
     def log_density(self, tau: Array) -> Array:
         squares = (tau / self.scale) ** 2

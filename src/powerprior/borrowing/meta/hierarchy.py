@@ -161,8 +161,11 @@ class Hierarchy:
         """Tell which moments of the predicted risk, rate or mean exist."""
         if isinstance(self.studies[0], Poisson):
             return orders < self.heterogeneity.tail_rate
-        is_light = isinstance(self.studies[0], Binomial) or not self.heterogeneity.is_heavy
-        return (orders <= len(self.studies)) | is_light
+        return self.tau_has_moments(orders) | isinstance(self.studies[0], Binomial)
+
+    def tau_has_moments(self, orders: np.ndarray) -> np.ndarray:
+        """Tell which moments of tau exist. A half-Cauchy gains one for each study that bounds its own u."""
+        return (orders <= sum(study.is_bounded for study in self.studies)) | (not self.heterogeneity.is_heavy)
 
     def mean(self) -> Density:
         """Return the posterior of the studies' mean."""

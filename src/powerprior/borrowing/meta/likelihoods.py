@@ -14,6 +14,7 @@ from powerprior.numerics.distributions import log_unit
 
 _LARGEST_LOG = 200.0
 _NEWTON_STEPS = 60
+_TAIL = 0.025
 # With this many events and failures, or with a heterogeneity below this, an integrand is near a normal density.
 _MANY_EVENTS, _SMALL_HETEROGENEITY = 8, 0.6
 _MANY_OBSERVATIONS = 50
@@ -42,6 +43,10 @@ class Likelihood(ABC):
     @abstractmethod
     def blurred(self, mean: Array, tau: Array) -> Array:
         """Return the log-likelihood when u is normal(mean, tau), with shape (taus, means)."""
+
+    @abstractmethod
+    def alone(self) -> tuple[float, float, float]:
+        """Return the study's own risk, rate or mean with a 95% confidence interval, which for counts is exact."""
 
     @abstractmethod
     def unit_information(self, u: Array) -> Array:
@@ -107,6 +112,11 @@ class Binomial(_ByQuadrature):
     def is_bounded(self) -> bool:
         return min(self.events, self.failures) > 0
 
+    def alone(self) -> tuple[float, float, float]:
+        lower = special.betaincinv(self.events, self.failures + 1, _TAIL) if self.events else 0.0
+        upper = special.betaincinv(self.events + 1, self.failures, 1 - _TAIL) if self.failures else 1.0
+        return self.events / self.size, lower, upper
+
     def unit_information(self, u: Array) -> Array:
         return special.expit(u) * special.expit(-u)
 
@@ -159,6 +169,11 @@ class Poisson(_ByQuadrature):
     def is_bounded(self) -> bool:
         return self.events > 0
 
+    def alone(self) -> tuple[float, float, float]:
+        lower = special.gammaincinv(self.events, _TAIL) if self.events else 0.0
+        upper = special.gammaincinv(self.events + 1, 1 - _TAIL)
+        return self.events / self.exposure, lower / self.exposure, upper / self.exposure
+
     def unit_information(self, u: Array) -> Array:
         return self.value(u)
 
@@ -203,6 +218,10 @@ class KnownError(Likelihood):
     def rough(self) -> tuple[float, float]:
         return self.mean, self.precision**-0.5
 
+    def alone(self) -> tuple[float, float, float]:
+        margin = special.ndtri(1 - _TAIL) * self.rough[1]
+        return self.mean, self.mean - margin, self.mean + margin
+
     def unit_information(self, u: Array) -> Array:
         return np.full(u.shape, 1 / self.unit_variance)
 
@@ -236,6 +255,12 @@ class UnknownVariance(_ByQuadrature):
     def rate_at(self, u: Array) -> Array:
         """Return the rate of the precision's gamma posterior, given u."""
         return self.rate + self.count * (u - self.mean) ** 2 / 2
+
+    def alone(self) -> tuple[float, float, float]:
+        """The likelihood is a Student's t, in which the precision's prior has a small part."""
+        df = max(2 * self.shape - 1, 1)
+        margin = special.stdtrit(df, 1 - _TAIL) * np.sqrt(2 * self.rate / (df * self.count))
+        return self.mean, self.mean - margin, self.mean + margin
 
     def unit_information(self, u: Array) -> Array:
         return np.full(u.shape, self.shape / self.rate)

@@ -8,10 +8,11 @@ import numpy as np
 
 from powerprior.base.arrays import Array
 from powerprior.borrowing.interface import Analyser, Borrowing, Computing
+from powerprior.borrowing.meta.analyser import MetaAnalyser
 from powerprior.borrowing.meta.arm import BorrowedArm
 from powerprior.borrowing.meta.heterogeneity import Heterogeneity
 from powerprior.borrowing.meta.hierarchy import Hierarchy
-from powerprior.borrowing.meta.likelihoods import Binomial, Poisson
+from powerprior.borrowing.meta.likelihoods import Binomial, Poisson, UnknownVariance
 from powerprior.borrowing.normals import NormalPrior
 from powerprior.borrowing.power.for_counts import CountPrior
 from powerprior.data.sets import CONTROL, TREATED
@@ -55,6 +56,10 @@ class MetaAnalytic(Borrowing):
         return isinstance(self.arm.likelihoods[0], Binomial | Poisson)
 
     @property
+    def has_unknown_variance(self) -> bool:
+        return isinstance(self.arm.likelihoods[0], UnknownVariance)
+
+    @property
     def two_arms(self) -> bool:
         return "control" in self.problem.names
 
@@ -94,7 +99,8 @@ class MetaAnalytic(Borrowing):
         if treated := [self.problem.sources[index] for index in self.arm.treated_sets]:
             named = ", ".join(treated) if len(treated) <= _SHOWN_SETS else f"{len(treated)} historical sets"
             found.append(
-                f"A MAP prior borrows the control arm alone, so it leaves out the treated patients of {named}."
+                f"A MAP prior borrows the control arm alone, so it leaves out the treated patients of {named}. "
+                "Only the comparison with full pooling counts them."
             )
         studies = [self.arm.likelihoods[index] for index in self.lending_sets()]
         (centre, sd), (estimates, errors) = self.mean.arguments, np.transpose([study.rough for study in studies])
@@ -106,8 +112,12 @@ class MetaAnalytic(Borrowing):
             )
         return tuple(found)
 
+    def draw(self, count: int, rng: np.random.Generator) -> Array:
+        """Draw a new study's risk, rate or mean."""
+        return self.arm.likelihoods[0].value(self.hierarchy.predictive.quantile(rng.random(count)))
+
     def analyser(self, problem: Problem, questions: tuple[Question, ...], computing: Computing) -> Analyser:
-        raise InputError("map: a MAP prior serves designs only. Borrow with `a0`.")
+        return MetaAnalyser(self, problem, questions, computing)
 
     def for_counts(self, initial: Array, history: Array, seed: int) -> list[CountPrior]:
         """Both tails of the prediction are as heavy as those of a conjugate prior whose shapes are `tail_rate`."""

@@ -4,8 +4,6 @@ from collections.abc import Iterator
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
-import numpy as np
-
 from powerprior import models
 from powerprior.base.arrays import Array
 from powerprior.borrowing.interface import Computing
@@ -63,12 +61,7 @@ class PowerAnalyser:
             solution = with_known_moments(solution, task)
         borrowed = solution.borrowed
         draws = borrowed.draws[:, :, -len(task.problem.names) :].transpose(2, 0, 1)
-        failures = tuple(
-            f"'{event.question.quantity}' has no value in {share:.1%} of the posterior, where the claim "
-            f"'{event.question.claim}' was counted as false."
-            for event in task.events
-            if (share := np.isnan(event.quantity(draws)).mean())
-        )
+        failures = tuple(text for event in task.events for text in event.without_value(draws))
         return replace(solution, borrowed=replace(borrowed, failures=borrowed.failures + failures))
 
 

@@ -6,13 +6,14 @@ A figure's function takes the record, and gives None if the analysis has nothing
 from collections.abc import Callable
 
 from powerprior.analysis.record import Record
-from powerprior.report.figures import borrowing, effects, predictions, ways, weights
+from powerprior.report.figures import borrowing, effects, meta, predictions, ways, weights
 from powerprior.report.figures.parts import Captioned
 
 MAKERS: dict[str, Callable[[Record], Captioned | None]] = {
     "forest": effects.forest,
     "survival": predictions.survival,
     "a0": borrowing.a0,
+    "map_studies": meta.studies,
     "sensitivity": effects.sensitivity,
     "probability": effects.probability,
     "prior_check": predictions.prior_check,

@@ -25,7 +25,7 @@ from powerprior.report.figures.parts import (
 
 _MOST_ARM_TERMS = 4
 _MOST_OTHER_TERMS = 10
-_ROW_HEIGHT, _DIGIT_WIDTH = 0.22, 0.054
+_ROW_HEIGHT, DIGIT_WIDTH = 0.22, 0.054
 # An interval is cut off this many of the main one's widths beyond the medians, lest a vague one squeeze the rest.
 _REACH = 2.5
 _LARGEST_RATIO = 1e8
@@ -46,7 +46,9 @@ def forest(record: Record) -> Captioned:
     main = scales.leading(record)
     rows, left_out = _forest_rows(record, main)
     figure, remarks = draw_forest(record, main, rows, own_title=rows[0].estimate is not None)
-    caption = "Posterior medians and 95% credible intervals. No borrowing fixes a0 at 0, and full pooling at 1."
+    caption = "Posterior medians and 95% credible intervals."
+    if not record.meta_analytic:
+        caption += " No borrowing fixes a0 at 0, and full pooling at 1."
     caption += remarks
     if left_out:
         caption += f" The plot leaves out {left_out} more coefficients, which effects.csv has."
@@ -57,7 +59,7 @@ def draw_forest(record: Record, main: Quantity, rows: list[ForestRow], *, own_ti
     """Plot estimates on the scale of `main`, if need be under its title. The caption only explains the marks."""
     title = words.title(record, main) if own_title else "Estimates with 95% credible intervals"
     xlabel = style.literal(naming.scale(record, main) or main.name, 30) + (" (log scale)" if main.is_ratio else "")
-    height, right = 0.85 + _ROW_HEIGHT * len(rows), 0.15 + _DIGIT_WIDTH * max(len(row.text) for row in rows)
+    height, right = 0.85 + _ROW_HEIGHT * len(rows), 0.15 + DIGIT_WIDTH * max(len(row.text) for row in rows)
     figure, axes = style.panel(style.literal(title, _TITLE_LETTERS), xlabel, height=height, left=1.15, right=right)
     marks = _marks(record, main)
     ends = np.array([row.estimate for row in rows if row.estimate])
@@ -77,7 +79,7 @@ def draw_forest(record: Record, main: Quantity, rows: list[ForestRow], *, own_ti
             continue
         axes.text(0.03, y, style.literal(row.label, 17), transform=beside, va="center", size=8)
         axes.text(0.99, y, row.text, transform=beside, va="center", ha="right", size=7.5)
-        _draw_interval(axes, y, row.estimate, row.colour, (low, high))
+        draw_interval(axes, y, row.estimate, row.colour, (low, high))
     caption = _draw_marks(axes.axvline, main, marks)
     if ends.min() < low or ends.max() > high:
         caption += " An arrow marks an interval that runs off the plot."
@@ -116,7 +118,7 @@ def _forest_rows(record: Record, main: Quantity) -> tuple[list[ForestRow], int]:
     return rows, max(0, len(others) - _MOST_OTHER_TERMS)
 
 
-def _draw_interval(axes: Axes, y: int, estimate: Interval, colour: str, view: tuple[float, float]) -> None:
+def draw_interval(axes: Axes, y: float, estimate: Interval, colour: str, view: tuple[float, float]) -> None:
     axes.plot(np.clip(estimate[1:], *view), [y, y], color=colour, linewidth=1.6, solid_capstyle="butt")
     axes.plot([estimate.median], [y], "s", color=colour, markersize=4.5)
     for beyond, end, arrow in ((estimate.lower < view[0], view[0], "<"), (estimate.upper > view[1], view[1], ">")):
@@ -153,7 +155,9 @@ def _view(each: Quantity, main: Interval, others: Array, marks: list[float]) -> 
     return limits([*(np.exp(near) if each.is_ratio else near), *lines], ratio=each.is_ratio)
 
 
-def sensitivity(record: Record) -> Captioned:
+def sensitivity(record: Record) -> Captioned | None:
+    if record.meta_analytic:
+        return None
     main, along = scales.leading(record), record.fixed.sensitivity
     values = main.quote(along.values[:, record.problem.names.index(main.name)])
     median, lower, upper = (values[:, STATISTICS.index(name)] for name in Interval._fields)
@@ -176,7 +180,7 @@ def sensitivity(record: Record) -> Captioned:
 
 def probability(record: Record) -> Captioned | None:
     questions, along = record.questions[: len(COLOURS)], record.fixed.sensitivity
-    if not questions:
+    if not questions or record.meta_analytic:
         return None
     figure, axes = panel_with_legend("Posterior probability of the claim", "a0", "probability", lines=len(questions))
     for k, (question, colour) in enumerate(zip(questions, COLOURS, strict=False)):

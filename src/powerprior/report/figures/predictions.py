@@ -5,7 +5,7 @@ import numpy as np
 from powerprior.analysis.curves import round_times
 from powerprior.analysis.groups import ALL
 from powerprior.analysis.record import Record
-from powerprior.report import naming, numbers, predictive, style
+from powerprior.report import naming, numbers, predictive, style, words
 from powerprior.report.figures.parts import COLOURS, Captioned, add_legend, few_ticks, limits, panel_with_legend
 
 _MOST_FEATURES = 16
@@ -62,7 +62,7 @@ def prior_check(record: Record) -> Captioned | None:
     subject = (
         "the current trial" if row["group"] == ALL else style.literal(naming.group(record.labels, row["group"]), 30)
     )
-    title = f"The power prior's prediction for {subject}"
+    title = f"The {words.prior_name(record)}'s prediction for {subject}"
     figure, axes = panel_with_legend(title, row["statistic"], "share of simulated trials", lines=1)
     edges = [*bins["from"], bins["to"].iloc[-1]]
     axes.stairs(bins["share"], edges, fill=True, color=style.BLUE, alpha=0.45, label="predicted")
