@@ -36,7 +36,7 @@ def summary(record: Record) -> str:
         ),
         ["Initial priors:", *(f"  {line}" for line in _lines(problem.priors))],
         [meta_methods.in_their_place(record.meta_analytic)] if record.meta_analytic else [],
-        ["In their place, the vague part has:", *(f"  {line}" for line in _lines(vague))] if vague else [],
+        ["The vague part's priors:", *(f"  {line}" for line in _lines(vague))] if vague else [],
         [f"CHECK THE DATA: {line}" for line in _lines(texts(found, Place.DATA))],
         list(texts(found, Place.FIT)),
         [f"FAILED: {failure}" for failure in record.borrowed.failures] or verdicts.diagnostics(record)[:1],
