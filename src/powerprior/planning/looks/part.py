@@ -14,7 +14,9 @@ from powerprior.planning.interface import Calculator, Result
 from powerprior.planning.looks import tables
 from powerprior.planning.looks.calculator import Looks, RuleCalculator, sizes_at
 from powerprior.planning.looks.of_counts import CountLooks
+from powerprior.planning.looks.of_means import MeanLooks
 from powerprior.planning.plan import Plan
+from powerprior.planning.quadrature.integrator import Integrator
 from powerprior.planning.records import DriftScale, Setting
 from powerprior.planning.work import Work, list_work
 from powerprior.study.design import Drift
@@ -79,11 +81,12 @@ def _with_room(values: list[float], stated: list[float], scale: DriftScale) -> t
 def _looks(calculator: Calculator, procedure: Procedure) -> Looks:
     if isinstance(calculator, Enumerator):
         return CountLooks(calculator, procedure)
+    if isinstance(calculator, Integrator):
+        return MeanLooks(calculator, procedure)
     from powerprior.planning.looks.simulated import SimulatedLooks
     from powerprior.planning.simulation.calculator import Simulator
 
-    if not isinstance(calculator, Simulator):
-        raise InputError("decision: a design of this model cannot follow a decision rule. State `questions` instead.")
+    assert isinstance(calculator, Simulator)
     return SimulatedLooks(calculator, procedure)
 
 

@@ -156,12 +156,16 @@ class Integrator:
         return self.truths.complete(truth)
 
     def holding(self, truth: Truth) -> Array:
+        return self.holds_at_points(truth).mean(axis=1)
+
+    def holds_at_points(self, truth: Truth) -> Array:
+        """Return 1 where a claim is true and otherwise 0, as claims by the truth's points."""
         means, names = self.truths.points(truth).means, self.truths.names
         # The first of these is the truth itself, and each of the others has one arm moved by a hair.
         nearby = means[:, None] * (1 - ROUNDING * np.eye(len(means), len(means) + 1, 1))[:, :, None]
         values = named_values(nearby, logged=self._family.logged)
         quantities = [(question, question.event(names).quantity(values)) for question in self.setting.questions]
-        return np.array([strictly_holds(question, each[0], each[1:]).mean() for question, each in quantities])
+        return np.array([strictly_holds(question, each[0], each[1:]) for question, each in quantities])
 
     def quantity(self, claim: int) -> str:
         return self.claims[claim].quantity.name

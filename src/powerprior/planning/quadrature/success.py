@@ -33,7 +33,7 @@ def _clenshaw_curtis(count: int) -> tuple[Array, Array]:
     return (1 + nodes) / 2, np.linalg.solve(chebyshev.chebvander(nodes, count - 1).T, integrals)
 
 
-(_NODES, _WEIGHTS), (_, _COARSE_WEIGHTS) = _clenshaw_curtis(17), _clenshaw_curtis(9)
+(NODES, WEIGHTS), (_, COARSE_WEIGHTS) = _clenshaw_curtis(17), _clenshaw_curtis(9)
 
 
 @dataclass(frozen=True)
@@ -57,11 +57,11 @@ class SuccessRegion:
         panel = (np.floor((control[:, None] - REACH) / width) + np.arange(count)).ravel()
         chances = np.zeros(len(last))
         for halvings in range(_MOST_HALVINGS + 1):
-            at = (panel[:, None] + _NODES) * width
-            values = self._given_control(at.ravel(), np.repeat(last[truth], len(_NODES))).reshape(at.shape)
+            at = (panel[:, None] + NODES) * width
+            values = self._given_control(at.ravel(), np.repeat(last[truth], len(NODES))).reshape(at.shape)
             values *= width * np.exp(-((at - control[truth, None]) ** 2) / 2) / np.sqrt(2 * np.pi)
-            fine = values @ _WEIGHTS
-            done = (abs(fine - values[:, ::2] @ _COARSE_WEIGHTS) < _PANEL_ERROR) | (halvings == _MOST_HALVINGS)
+            fine = values @ WEIGHTS
+            done = (abs(fine - values[:, ::2] @ COARSE_WEIGHTS) < _PANEL_ERROR) | (halvings == _MOST_HALVINGS)
             chances += np.bincount(truth[done], fine[done], len(last))
             if done.all():
                 break
