@@ -73,6 +73,9 @@ properties:
           type: number
           exclusiveMinimum: 0
           exclusiveMaximum: 1
+  hidden_bias:
+    description: Whether to look for the tipping point in a hidden bias of the historical controls, as true or false.
+    type: boolean
   method:
     description: How c(a0) is found; auto takes the closed form if there is one, and else pooled.
     enum: [auto, exact, pooled, paper]

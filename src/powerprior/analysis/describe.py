@@ -11,6 +11,7 @@ from powerprior.analysis import alternatives, checks, data_tables, support
 from powerprior.analysis.checks import LabelledDraws
 from powerprior.analysis.conflict import prior_check
 from powerprior.analysis.curves import survival_curves
+from powerprior.analysis.external import controls_of, external_survival
 from powerprior.analysis.groups import groups_by_covariate, groups_of
 from powerprior.analysis.meta import meta_tables
 from powerprior.analysis.record import Record
@@ -60,6 +61,8 @@ def describe(built: Built, record: Record, surface: Any) -> Tables:
         if kind == "survival":
             effective = 1 / (1 / len(posterior.values) + largest_relative_error(record) ** 2)
             tables["survival_curves"] = survival_curves(problem, encoded, groups, posterior.values, effective)
+            if (controls := controls_of(encoded, groups, record.borrowing.lending_sets())).are_external:
+                tables["external_survival"] = external_survival(encoded, controls)
     tables["labels"] = built.labels.table()
     tables["baseline_summary"] = data_tables.baseline(frames, weights, problem.sources, groups)
     if record.meta_analytic:

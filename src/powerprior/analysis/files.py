@@ -33,6 +33,9 @@ DESCRIPTIONS = (
     "weights",
     "balance",
     "overlap",
+    "external_survival",
+    "hidden_bias",
+    "bias_curve",
 )
 """Each is an attribute of an analysis, and a CSV file if the record has that table."""
 FIGURES = (
@@ -48,6 +51,7 @@ FIGURES = (
     "overlap",
     "vague_weight",
     "alternatives",
+    "hidden_bias",
 )
 SAVED = "analysis.npz"
 NAMES = (*(f"{table}.csv" for table in TABLES), "draws.nc", "provenance.json", "report.html", WORD_REPORT, SAVED)

@@ -9,6 +9,7 @@ from threadpoolctl import threadpool_limits
 from powerprior import models
 from powerprior.analysis import deviations
 from powerprior.analysis.alternatives import Alternatives
+from powerprior.analysis.bias.tables import hidden_bias
 from powerprior.analysis.describe import describe, under_another_prior
 from powerprior.analysis.record import Record
 from powerprior.analysis.robust import robust_tables
@@ -58,6 +59,7 @@ def run_study(
     tables = robust_tables(borrowing, solution) | alternatives.tables(solution)
     progress.stage("checking against the data")
     tables |= describe(built, record, solution.surface)
+    tables |= hidden_bias(built, record, borrowing, computing)
     if "planned" in settings:
         current = built.encoded.current if built.encoded else None
         tables["deviations"] = deviations.deviations(record, current, study.frames)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from powerprior import models
-from powerprior.analysis import scales
+from powerprior.analysis import scales, support
 from powerprior.analysis.record import Record
 from powerprior.decisions.claims import Question
 from powerprior.decisions.expressions import Operation
@@ -32,7 +32,8 @@ def effective_size(record: Record, question: Question | None = None) -> Effectiv
     effect = models.load(problem.model).estimated_effect if problem.builtin else "difference"
     coefficients = [name for name in problem.names if not scales.is_of_arms(record, name)]
     estimated = as_estimated(question, problem.names, coefficients, effect=effect)
-    if len(estimated.parameters) > 1:
+    # No larger trial would determine what this one cannot, such as an effect against controls that it lacks.
+    if len(estimated.parameters) > 1 or estimated.parameter in support.left_to_the_prior(record, borrowing=False):
         return EffectiveSize(estimated.quantity, np.nan, np.nan)
     name, logged = estimated.parameter, isinstance(estimated.expression, Operation)
     if logged and (coefficient := scales.sole_arm_term(record)):

@@ -40,6 +40,7 @@ def analyse(
     constants: Mapping[str, Any] | None = None,
     missing: Literal["error", "drop"] | None = None,
     na: str | float | Sequence[str | float] | Mapping[str, Any] | None = None,
+    hidden_bias: bool | None = None,
     method: Literal["auto", "exact", "pooled", "paper"] | None = None,
     tolerance: float | None = None,
     budget: int | None = None,
@@ -107,6 +108,9 @@ def analyse(
         Whether a row with a missing value is an "error", which is the default, or a row to "drop".
     na
         Further values that mean "missing", for all columns or by column.
+    hidden_bias
+        Whether to find how far the historical controls' outcome would have to be off for a decision to change. By
+        default that is done for a single-arm trial, for fitted weights, and wherever it costs next to nothing.
     method
         How the posterior is computed. The default, "auto", takes "exact" if there is a closed form, and else "pooled".
     tolerance

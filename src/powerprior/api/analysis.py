@@ -157,6 +157,21 @@ class Analysis:
         return self._description("survival_curves")
 
     @property
+    def external_survival(self) -> pd.DataFrame | None:
+        """Kaplan and Meier's estimate for the external controls of a single-arm trial, with and without weights."""
+        return self._description("external_survival")
+
+    @property
+    def hidden_bias(self) -> pd.DataFrame | None:
+        """How far the historical controls' outcome would have to be off for each decision to change."""
+        return self._description("hidden_bias")
+
+    @property
+    def bias_curve(self) -> pd.DataFrame | None:
+        """Each claim's probability at some values of a hidden bias in the historical controls."""
+        return self._description("bias_curve")
+
+    @property
     def prior_check(self) -> pd.DataFrame | None:
         """How surprising the current data are under the prior from history."""
         return self._description("prior_check")
@@ -185,7 +200,7 @@ class Analysis:
     @property
     def notes(self) -> tuple[str, ...]:
         """What the data and their design mean. Unlike findings, these are no alarm."""
-        return self._record.problem.notes + texts(findings_of(self._record), Place.NOTES)
+        return self._record.problem.notes + texts(findings_of(self._record), Place.LEAD, Place.NOTES)
 
     @property
     def failures(self) -> tuple[str, ...]:
@@ -235,7 +250,7 @@ class Analysis:
         ----------
         name
             One of "forest", "survival", "a0", "sensitivity", "probability", "prior_check", "fit_check",
-            "balance", "overlap", "map_studies", "vague_weight" and "alternatives".
+            "balance", "overlap", "hidden_bias", "map_studies", "vague_weight" and "alternatives".
 
         Returns
         -------

@@ -160,6 +160,7 @@ def design(
     alternatives: Sequence[Mapping[str, Any]] | None = None,
     missing: Literal["error", "drop"] | None = None,
     na: str | float | Sequence[str | float] | None = None,
+    hidden_bias: bool | None = None,
     method: Literal["auto", "exact", "pooled"] | None = None,
     tolerance: float | None = None,
     budget: int | None = None,
@@ -192,6 +193,8 @@ def design(
         The historical data and the planned analysis, as in `analyse`.
     map, robust, alternatives
         Other ways of borrowing, as in `analyse`. Every alternative is evaluated on the same trials.
+    hidden_bias
+        This goes into the frozen plan, for `analyse`. In the design, `drift` plays its part.
     method, tolerance, budget, engine, seed, title, labels
         These are as in `analyse`, but the method cannot be "paper".
     cores

@@ -18,13 +18,14 @@ from powerprior.analysis.record import Record
 from powerprior.analysis.robust import robust_parts
 from powerprior.decisions.rule import Rule
 from powerprior.methods.interface import LEAST_TOLERANCE
-from powerprior.report import alternatives, naming, numbers, predictive, robust, words
+from powerprior.report import alternatives, bias, naming, numbers, predictive, robust, words
 from powerprior.study.outcome import ratio_findings
 
 
 class FindingKind(Enum):
     """What a finding is about. Each value is the clause by which the closing verdict names a doubt of this kind."""
 
+    HIDDEN_BIAS = "the tipping point for hidden bias is in doubt"
     DEPARTURE = "the analysis departs from its plan"
     DATA = "the data check has findings"
     A0_ABOVE_ONE = "a0 goes above 1"
@@ -49,6 +50,8 @@ class Weight(Enum):
 
 
 class Place(Enum):
+    LEAD = auto()
+    """It stands first of all. It is no sign of a mistake, so it is in `Analysis.notes`, and Python does not warn."""
     TOP = auto()
     """It stands before the result. Like those on the data, it is in `Analysis.findings`, and Python warns of it."""
     DATA = auto()
@@ -75,6 +78,14 @@ def findings_of(record: Record) -> list[Finding]:
 
 def texts(findings: list[Finding], *places: Place) -> tuple[str, ...]:
     return tuple(finding.text for finding in findings if finding.place in places)
+
+
+def _hidden_bias(record: Record) -> Iterator[Finding]:
+    """Lead a single-arm trial's caveats with its tipping point. Every such trial has one, so it is a notice."""
+    if bias.is_single_arm(record):
+        yield Finding(FindingKind.HIDDEN_BIAS, Weight.NOTICE, Place.LEAD, bias.caveat(record))
+    if text := bias.failure(record):
+        yield Finding(FindingKind.HIDDEN_BIAS, Weight.DOUBT, Place.TOP, text)
 
 
 def _of_the_data(record: Record) -> Iterator[Finding]:
@@ -238,6 +249,7 @@ def _misfit(record: Record) -> Iterator[Finding]:
 
 
 _SOURCES: tuple[Callable[[Record], Iterator[Finding]], ...] = (
+    _hidden_bias,
     _departures,
     _prior_alone,
     _transformed_ratio,

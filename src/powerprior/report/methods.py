@@ -4,7 +4,7 @@ from powerprior import models
 from powerprior.analysis import scales
 from powerprior.analysis.groups import ALL
 from powerprior.analysis.record import Record
-from powerprior.report import alternatives, meta_methods, naming, numbers, robust, weights, words
+from powerprior.report import alternatives, bias, meta_methods, naming, numbers, robust, weights, words
 
 _ROUTES = {
     "exact": "The normalising constant and the posterior given a0 were computed in closed form",
@@ -154,6 +154,7 @@ def _inference(record: Record) -> list[str]:
         *rules,
         f"For sensitivity, the analysis was repeated {repeated}.",
         alternatives.methods(record),
+        *bias.methods(record),
         "Conflict with the history was judged by a prior predictive probability."
         if "prior_check" in record.tables
         else "",

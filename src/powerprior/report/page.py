@@ -9,6 +9,7 @@ from powerprior.analysis import scales
 from powerprior.analysis.record import Record
 from powerprior.report import (
     alternatives,
+    bias,
     meta,
     meta_methods,
     methods,
@@ -61,6 +62,7 @@ def study_report(record: Record, figures: Mapping[str, "ExportedFigure"]) -> str
         tipping_in_a0=words.tipping_in_a0(record),
         alternatives=alternatives.table(record),
         alternatives_are=alternatives.methods(record),
+        hidden_bias=bias.section(record),
         set_tipping=tables.set_tipping(record),
         prior_check=predictive.prior_check(record),
         prior_table=if_kept("prior_check", lambda record: tables.check(record, "prior_check")),
@@ -92,7 +94,7 @@ def _opening(record: Record) -> dict[str, Any]:
         + (" that a vague part makes robust" if "robust" in record.settings else ""),
         "formula": formula,
         "failures": record.borrowed.failures,
-        "cautions": texts(found, Place.TOP),
+        "cautions": texts(found, Place.LEAD, Place.TOP),
         "findings": texts(found, Place.DATA),
         "beside": [(each.text, each.weight is Weight.DOUBT) for each in found if each.place is Place.DECISION],
         "notes": record.problem.notes + texts(found, Place.NOTES),
@@ -100,6 +102,7 @@ def _opening(record: Record) -> dict[str, Any]:
         "context": words.effect_in_context(record),
         "decisions": words.decisions(record),
         "tipping": words.tipping(record),
+        "bias": bias.beside_the_result(record),
         "borrowed": [words.headline(record), *words.borrowed(record)],
         "checked": [*predictive.no_conflict(record), *texts(found, Place.FIT)],
         "effects": tables.effects(record, _main_effects(record)),

@@ -203,15 +203,24 @@ def survival(record: Record) -> pd.DataFrame:
             naming.group(record.labels, row.arm),
             f"{row.time:,g}",
             numbers.count(row.at_risk),
-            "" if math.isnan(row.kaplan_meier) else f"{row.kaplan_meier:.2f}",
+            _share(row.kaplan_meier),
             f"{row.mean:.2f} ({row.lower:.2f}, {row.upper:.2f})",
         )
         for row in table[table["time"].isin(wanted)].itertuples()
     ]
+    if (external := record.tables.get("external_survival")) is not None:
+        rows += [
+            ("external controls", f"{row.time:,g}", numbers.count(row.at_risk), _share(row.kaplan_meier), "")
+            for row in external[external["time"].isin(wanted)].itertuples()
+        ]
     return pd.DataFrame(
         rows,
         columns=["arm", naming.with_unit(record.labels, "time"), "at risk", "Kaplan-Meier", "model, with borrowing"],
     )
+
+
+def _share(value: float) -> str:
+    return "" if math.isnan(value) else f"{value:.2f}"
 
 
 def log_c(record: Record) -> pd.DataFrame:

@@ -7,7 +7,18 @@ import pandas as pd
 from powerprior.analysis import scales
 from powerprior.analysis.record import Record
 from powerprior.errors import printable
-from powerprior.report import alternatives, meta, meta_methods, numbers, predictive, robust, tables, verdicts, words
+from powerprior.report import (
+    alternatives,
+    bias,
+    meta,
+    meta_methods,
+    numbers,
+    predictive,
+    robust,
+    tables,
+    verdicts,
+    words,
+)
 from powerprior.report.findings import Place, Weight, findings_of, texts
 
 _MOST_ROWS = 25
@@ -19,8 +30,14 @@ def summary(record: Record) -> str:
     beside = [f"{_LABELS[each.weight]}: {each.text}" for each in found if each.place is Place.DECISION]
     vague = robust.priors(record)
     blocks = [
-        [f"{_LABELS[each.weight]}: {each.text}" for each in found if each.place is Place.TOP],
-        [words.effect(record), *words.decisions(record), *beside, *words.tipping(record)],
+        [f"{_LABELS[each.weight]}: {each.text}" for each in found if each.place in (Place.LEAD, Place.TOP)],
+        [
+            words.effect(record),
+            *words.decisions(record),
+            *beside,
+            *words.tipping(record),
+            *bias.beside_the_result(record),
+        ],
         [words.headline(record), *words.borrowed(record), *predictive.no_conflict(record)],
         _table("The data:", tables.by_arm(record), "by_arm.csv", most=None) if "by_arm" in record.tables else [],
         _lines(problem.notes + texts(found, Place.NOTES)),

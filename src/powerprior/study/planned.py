@@ -34,6 +34,7 @@ _FREE = (
     "tolerance",
     "budget",
     "seed",
+    "hidden_bias",
 )
 _DEFAULTS = {"method": "auto", "missing": "error", "shared_a0": False, "scale": "difference"}
 _NUMBER = re.compile(r"(?<![\w.])(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?(?![\w.])")

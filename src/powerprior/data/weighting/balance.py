@@ -179,7 +179,7 @@ def _features(covariates: pd.DataFrame) -> Iterator[tuple[str, str, Array]]:
     for name, column in covariates.items():
         if isinstance(column.dtype, pd.CategoricalDtype):
             levels = column.cat.remove_unused_categories().cat.categories
-            for level in levels[len(levels) == 2 and column.notna().all() :]:
+            for level in levels[1:] if len(levels) == 2 and column.notna().all() else levels:
                 yield str(name), str(level), (column == level).to_numpy(float)
         elif column.notna().any():
             yield str(name), "1" if column.isin((0, 1)).all() else "", column.to_numpy(float)

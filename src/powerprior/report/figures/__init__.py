@@ -6,7 +6,7 @@ A figure's function takes the record, and gives None if the analysis has nothing
 from collections.abc import Callable
 
 from powerprior.analysis.record import Record
-from powerprior.report.figures import borrowing, effects, meta, predictions, ways, weights
+from powerprior.report.figures import bias, borrowing, effects, meta, predictions, ways, weights
 from powerprior.report.figures.parts import Captioned
 
 MAKERS: dict[str, Callable[[Record], Captioned | None]] = {
@@ -20,6 +20,7 @@ MAKERS: dict[str, Callable[[Record], Captioned | None]] = {
     "fit_check": predictions.fit_check,
     "balance": weights.balance,
     "overlap": weights.overlap,
+    "hidden_bias": bias.hidden_bias,
     "vague_weight": ways.vague_weight,
     "alternatives": ways.alternatives,
 }

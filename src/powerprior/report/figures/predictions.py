@@ -1,6 +1,10 @@
 """What the model predicts, beside what was seen."""
 
+from typing import Any
+
 import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
 
 from powerprior.analysis.curves import round_times
 from powerprior.analysis.groups import ALL
@@ -15,8 +19,12 @@ _LINE = 0.16
 def survival(record: Record) -> Captioned | None:
     if (table := record.tables.get("survival_curves")) is None:
         return None
-    arms, labels = table.groupby("arm", sort=False), record.labels
-    legend, at_risk = 0.17 * ((arms.ngroups + 1) // 2), _LINE * (arms.ngroups + 1)
+    labels = record.labels
+    arms, external = table.groupby("arm", sort=False), record.tables.get("external_survival")
+    followed = [(own, colour) for (_, own), colour in zip(arms, COLOURS, strict=False) if own["at_risk"].any()]
+    if external is not None:
+        followed.append((external, style.BLACK))
+    legend, at_risk = 0.17 * ((arms.ngroups + 1) // 2 + (external is not None)), _LINE * (len(followed) + 1)
     height = 3.0 + legend + at_risk
     figure, axes = style.panel(
         style.literal(f"{labels.endpoint or 'Survival'} in the current trial", 62),
@@ -40,6 +48,8 @@ def survival(record: Record) -> Captioned | None:
             label=style.literal(naming.group(labels, str(arm)), 26),
         )
         axes.plot(own["time"], own["kaplan_meier"], color=colour, linewidth=0.8, drawstyle="steps-post")
+    of_external = "" if external is None else _draw_external(axes, external)
+    for k, (own, colour) in enumerate(followed):
         below = -(0.42 + _LINE * (k + 1.5)) / plot_height
         for row in own[own["time"].isin(ticks)].itertuples():
             count = f"{row.at_risk:,.0f}"
@@ -51,8 +61,20 @@ def survival(record: Record) -> Captioned | None:
         figure,
         "The model's survival with borrowing (thick lines, with 95% credible bands), over the Kaplan-Meier estimates "
         f"from the current trial alone (thin steps). The curves are averaged over the covariates of {averaged}."
+        + of_external
         + ("" if labels.unit else " Time is in the unit of the data."),
     )
+
+
+def _draw_external(axes: Axes, table: pd.DataFrame) -> str:
+    """Draw the external controls of a single-arm trial, and return the caption's sentence about them."""
+    steps: dict[str, Any] = {"linewidth": 0.8, "drawstyle": "steps-post"}
+    if np.allclose(table["kaplan_meier"], table["unweighted"], equal_nan=True):
+        axes.plot(table["time"], table["kaplan_meier"], color=style.BLACK, label="external controls", **steps)
+        return " The black steps are the Kaplan-Meier estimate of the external controls."
+    axes.plot(table["time"], table["kaplan_meier"], color=style.BLACK, label="external controls, weighted", **steps)
+    axes.plot(table["time"], table["unweighted"], color=style.GREY, linestyle=":", label="unweighted", **steps)
+    return " The black steps are the weighted external controls, whose numbers at risk are sums of weights."
 
 
 def prior_check(record: Record) -> Captioned | None:
