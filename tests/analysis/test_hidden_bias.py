@@ -137,7 +137,7 @@ def test_other_ways_of_borrowing_are_repeated_as_they_are(keys):
 
     asked = {"questions": ["difference > 0"], "priors": {"mu": "normal(0, 20)"}}
     if "robust" in keys:
-        asked["robust"] = keys["robust"] | {"priors": {"mu": "normal(0, 1)"}}
+        asked["robust"] = keys["robust"] | {"vague": {"mu": "normal(0, 1)"}}
     row = powerprior.analyse(**study(0) | asked, hidden_bias=True).hidden_bias.iloc[0]
     again = powerprior.analyse(**study(-row.bias) | asked)
     assert again.questions.probability[0] == pytest.approx(row.threshold, abs=1e-4)
