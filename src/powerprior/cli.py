@@ -61,6 +61,14 @@ def _parser() -> argparse.ArgumentParser:
         each.add_argument("--out", type=Path, required=True, metavar="DIR", help="the folder for the results")
         each.add_argument("--cores", type=_positive, help="default: up to 8; the numbers do not depend on it")
         each.add_argument("--quiet", action="store_true", help="show no progress")
+    analyse.add_argument("--look", type=_positive, metavar="N", help="which look of the study's `decision` this is")
+    analyse.add_argument(
+        "--earlier-looks",
+        type=float,
+        nargs="+",
+        metavar="SIZE",
+        help="for a spending function: the patients, events or standard error at each earlier look",
+    )
 
     reweight = verb(_reweight, "Give a saved analysis a new prior on a0, without refitting.", _EXIT_CODES)
     reweight.add_argument("saved", type=Path, metavar="SAVED", help="the folder of an analysis")
@@ -130,15 +138,15 @@ def _finish(result: Any, folder: Path) -> int:
 
 def _analyse(options: argparse.Namespace) -> int:
     from powerprior.analysis.files import check_destination
-    from powerprior.analysis.run import run_study
     from powerprior.api.analysis import Analysis
+    from powerprior.api.arguments import study_from
     from powerprior.base.processes import default_cores
-    from powerprior.study.file import read_study
+    from powerprior.interim.run import analyse_study
 
-    study = read_study(options.study)
+    study = study_from(options.study, {"look": options.look, "earlier_looks": options.earlier_looks}, "the command")
     check_destination(options.out)
     with terminal_progress(quiet=options.quiet) as progress:
-        record = run_study(study, cores=options.cores or default_cores(), progress=progress)
+        record = analyse_study(study, cores=options.cores or default_cores(), progress=progress)
     return _finish(Analysis(record), options.out)
 
 

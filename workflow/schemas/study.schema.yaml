@@ -56,6 +56,16 @@ properties:
   robust: {$ref: "borrowing.schema.yaml#/$defs/robust"}
   alternatives: {$ref: "borrowing.schema.yaml#/$defs/alternatives"}
   decision: {$ref: "decision.schema.yaml"}
+  look: {description: "The number of the look that is analysed, from 1.", type: integer, minimum: 1}
+  earlier_looks:
+    description: "A list of the patients or events at each earlier look, or of the estimate's standard errors."
+    type: [array, number]
+    exclusiveMinimum: 0
+    items: {description: A number above 0., type: number, minimum: 1.0e-30, maximum: 1.0e+30}
+  final_size:
+    description: "The size at the last look, such as {control: 100, treated: 200}."
+    type: [object, integer]
+    $ref: "design.schema.yaml#/$defs/size"
   questions:
     description: A list of claims such as "treatment < 0", each with an optional threshold.
     type: array

@@ -28,6 +28,7 @@ DESCRIPTIONS = (
     "prior_check",
     "fit_check",
     "deviations",
+    "decisions",
     "map_prior",
     "map_studies",
     "weights",

@@ -10,6 +10,7 @@ from powerprior import models
 from powerprior.analysis import deviations
 from powerprior.analysis.alternatives import Alternatives
 from powerprior.analysis.bias.tables import hidden_bias
+from powerprior.analysis.decision import Predictor, decided_afresh, with_decision
 from powerprior.analysis.describe import describe, under_another_prior
 from powerprior.analysis.record import Record
 from powerprior.analysis.robust import robust_tables
@@ -20,6 +21,7 @@ from powerprior.methods.interface import Solution
 from powerprior.study.borrowing import borrowing_of
 from powerprior.study.build import Built, build, naming, require_few_free
 from powerprior.study.file import Study, plain
+from powerprior.study.look import look_of
 from powerprior.study.outcome import read_claims
 from powerprior.study.planned import require_planned_history
 from powerprior.study.provenance import provenance_of
@@ -28,9 +30,17 @@ from powerprior.study.schema import validate
 
 @threadpool_limits.wrap(limits=1)
 def run_study(
-    study: Study, *, cores: int = 1, engine: str = "auto", cache: Path | None = None, progress: Progress = SILENT
+    study: Study,
+    predictor: Predictor,
+    *,
+    cores: int = 1,
+    engine: str = "auto",
+    cache: Path | None = None,
+    progress: Progress = SILENT,
 ) -> Record:
-    """Analyse a study. `progress` hears the data check's findings before any fit. The study's own `engine` wins."""
+    """Analyse a study. `progress` hears the data check's findings before any fit. The study's own `engine` wins.
+
+    The `predictor` serves an interim look. It needs the tools of a design, so `interim.run` supplies it."""
     settings = study.settings
     require_current(study)
     progress.stage("reading the data")
@@ -41,10 +51,13 @@ def run_study(
     with naming(study.source):
         borrowing = borrowing_of(settings, built)
         questions = read_claims(settings.get("questions", []), settings, built.problem)
+        if look := look_of(settings, built):
+            questions = look.questions(questions)
         problem = replace(built.problem, findings=study.notes + built.problem.findings + borrowing.findings())
         analyser = borrowing.analyser(problem, questions, computing)
         analyser.check()
         alternatives = Alternatives(settings, built, questions, computing)
+        predict = predictor(look, built, borrowing, computing) if look else None
     for finding in problem.findings:
         progress.say(f"CHECK THE DATA: {finding}")
     solution = analyser.solve()
@@ -60,10 +73,14 @@ def run_study(
     progress.stage("checking against the data")
     tables |= describe(built, record, solution.surface)
     tables |= hidden_bias(built, record, borrowing, computing)
+    record = replace(record, tables=tables)
+    if look and predict:
+        with naming(study.source):
+            record = with_decision(record, look, predict(record))
     if "planned" in settings:
         current = built.encoded.current if built.encoded else None
-        tables["deviations"] = deviations.deviations(record, current, study.frames)
-    return replace(record, tables=tables)
+        record.tables["deviations"] = deviations.deviations(record, current, study.frames)
+    return record
 
 
 @threadpool_limits.wrap(limits=1)
@@ -100,6 +117,7 @@ def with_a0(record: Record, a0: Any, shared_a0: bool | None = None) -> Record:
         provenance=provenance,
         tables=under_another_prior(record, borrowing),
     )
+    revised = decided_afresh(record, revised)
     if "deviations" in record.tables:
         revised.tables["deviations"] = deviations.under_another_prior(record, revised)
     return revised

@@ -8,11 +8,11 @@ from typing import Any, Literal, TypeAlias
 
 import pandas as pd
 
-from powerprior.analysis.run import run_study
 from powerprior.analysis.saving import load_record
 from powerprior.api.analysis import A0, Analysis
 from powerprior.api.arguments import study_from, whole_cores
 from powerprior.errors import printable
+from powerprior.interim.run import analyse_study
 
 Data: TypeAlias = pd.DataFrame | str | os.PathLike[str] | Mapping[str, Any]
 
@@ -37,6 +37,10 @@ def analyse(
     robust: Mapping[str, Any] | None = None,
     alternatives: Sequence[Mapping[str, Any]] | None = None,
     questions: Sequence[str | Mapping[str, Any]] | None = None,
+    decision: Mapping[str, Any] | None = None,
+    look: int | None = None,
+    earlier_looks: float | Sequence[float] | None = None,
+    final_size: int | Mapping[str, float] | None = None,
     constants: Mapping[str, Any] | None = None,
     missing: Literal["error", "drop"] | None = None,
     na: str | float | Sequence[str | float] | Mapping[str, Any] | None = None,
@@ -50,7 +54,7 @@ def analyse(
     labels: Mapping[str, Any] | None = None,
     cores: int = 1,
 ) -> Analysis:
-    """Analyse a finished trial, borrowing from historical data.
+    """Analyse a trial at its end or at an interim look, borrowing from historical data.
 
     Give a study file, or its keys as keywords, or a file with keywords that replace some of its keys. A keyword that
     is None is not stated. `model`, `current` and `historical` must come from one or the other. docs/study.md describes
@@ -102,6 +106,15 @@ def analyse(
     questions
         The claims to decide, such as "difference < 0" or {"claim": "ratio < 0.8", "threshold": 0.95}. A claim is
         accepted if its posterior probability reaches its threshold, which is 0.975 by default.
+    decision
+        One rule for the whole trial, with `success` and perhaps `futility` and `looks`, as in docs/looks.md.
+    look
+        The number of the rule's look that these data are from, counted from 1. A rule with several looks needs it,
+        unless the data have the trial's final size.
+    earlier_looks
+        For a spending function, the patients or events at each earlier look, or the estimate's standard errors.
+    final_size
+        The size at the last look, such as {"control": 60, "treated": 120}, if no frozen plan gives it.
     constants
         Data for your own Stan program that are not columns.
     missing
@@ -161,7 +174,7 @@ def analyse(
     0  difference < 0        0.995      True
     """
     keywords = {key: value for key, value in locals().items() if key not in ("study", "cores")}
-    analysis = Analysis(run_study(study_from(study, keywords, "analyse()"), cores=whole_cores(cores)))
+    analysis = Analysis(analyse_study(study_from(study, keywords, "analyse()"), cores=whole_cores(cores)))
     for message in (*analysis.findings, *analysis.failures):
         warnings.warn(printable(message), stacklevel=2)
     return analysis

@@ -182,6 +182,11 @@ class Analysis:
         return self._description("fit_check")
 
     @property
+    def decisions(self) -> pd.DataFrame | None:
+        """The rule's decision at this look, with the predictive chance of success; None without a `decision`."""
+        return self._description("decisions")
+
+    @property
     def deviations(self) -> pd.DataFrame | None:
         """Each departure from the frozen plan, or None if the study has no key `planned`."""
         return self._description("deviations")
@@ -221,6 +226,7 @@ class Analysis:
         -------
         Analysis
             A new analysis. It has no survival curves and no predictive checks, since those need the data's rows.
+            A decision rule is applied afresh, without a predictive chance. A look whose rule needs one is refused.
 
         Raises
         ------

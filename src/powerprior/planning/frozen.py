@@ -110,6 +110,12 @@ def frozen_text(plan: Plan, folder: Path, response: str, record: Mapping[str, An
         lines.append(
             f"current: {{control: {counts}, treated: {counts}}}" if plan.outline.two_arms else f"current: {counts}"
         )
+    if plan.procedure and plan.procedure.last:
+        lines.append(f"At each look, add --look and its number, from 1 to {plan.procedure.last + 1}, to that command.")
+        if any(each.spending for each in plan.procedure.criteria):
+            amount = {"estimate": "standard error", "survival": "events"}.get(response, "patients")
+            amount = "exposure" if response == "count" and "current" not in settings else amount
+            lines.append(f"After the first, also add --earlier-looks and the {amount} at each look before it.")
     lines.append("Leave `planned` as it is. The analysis is checked against it.")
     body = yaml.dump(
         settings, Dumper=_Dumper, sort_keys=False, allow_unicode=True, default_flow_style=False, width=2**30

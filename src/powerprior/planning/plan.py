@@ -19,6 +19,7 @@ from powerprior.study.design_keys import read_outline
 from powerprior.study.file import Study
 from powerprior.study.labels import NO_ARMS, Labels
 from powerprior.study.outcome import ratio_findings, read_claims
+from powerprior.study.planned import LOOK_KEYS
 from powerprior.study.programs import model_name, require_builtin
 
 
@@ -121,6 +122,11 @@ def _outline(settings: dict[str, Any]) -> Outline:
         raise InputError("the key 'design' is missing. `powerprior example --kind design` writes a study that has one.")
     if "current" in settings:
         raise InputError("a study has `design` in place of `current`. Remove `current`, or run `powerprior analyse`.")
+    for key in LOOK_KEYS:
+        if key in settings:
+            raise InputError(
+                f"{key}: this key is for the analysis of a look, and a design covers all looks. Remove it."
+            )
     name = model_name(settings)
     if name is None:
         raise InputError(

@@ -7,6 +7,7 @@ import pandas as pd
 
 from powerprior.analysis import scales
 from powerprior.analysis.alternatives import FULL, NONE, STATED, ways
+from powerprior.analysis.decision import own_questions
 from powerprior.analysis.record import Record
 from powerprior.analysis.robust import WEIGHT
 from powerprior.report import numbers, words
@@ -45,7 +46,7 @@ def disagreements(record: Record) -> list[str]:
     """Say for each claim which of the study's `alternatives` decide otherwise than the stated analysis."""
     found = [(name, chances) for name, _, chances in ways(record) if name not in (NONE, FULL)]
     sentences = []
-    for index, question in enumerate(record.questions if found else ()):
+    for index, question in enumerate(own_questions(record) if found else ()):
         accepted = {name: bool(question.rule.accepts(chances[index, 0])) for name, chances in found}
         if others := [f"'{name}'" for name in accepted if accepted[name] != accepted[STATED]]:
             sentences.append(

@@ -13,12 +13,13 @@ import numpy as np
 from powerprior import models
 from powerprior.analysis import frames, scales, support
 from powerprior.analysis.data_tables import imbalances
+from powerprior.analysis.decision import own_questions
 from powerprior.analysis.groups import ALL
 from powerprior.analysis.record import Record
 from powerprior.analysis.robust import robust_parts
 from powerprior.decisions.rule import Rule
 from powerprior.methods.interface import LEAST_TOLERANCE
-from powerprior.report import alternatives, bias, naming, numbers, predictive, robust, words
+from powerprior.report import alternatives, bias, decision, naming, numbers, predictive, robust, words
 from powerprior.study.outcome import ratio_findings
 
 
@@ -27,6 +28,7 @@ class FindingKind(Enum):
 
     HIDDEN_BIAS = "the tipping point for hidden bias is in doubt"
     DEPARTURE = "the analysis departs from its plan"
+    OTHER_LOOK = "the data's size fits another look"
     DATA = "the data check has findings"
     A0_ABOVE_ONE = "a0 goes above 1"
     MAP_PRIOR = "the MAP prior does not suit all of the history"
@@ -190,7 +192,7 @@ def _through_borrowing(record: Record) -> Iterator[Finding]:
     if not record.borrowing.lending_sets():
         return
     along = record.fixed.sensitivity
-    for index, row in enumerate(frames.questions(record).itertuples()):
+    for index, row in enumerate(frames.questions(record)[: len(own_questions(record))].itertuples()):
         alone, mcse = along.probabilities[0, index], along.probability_mcse[0, index]
         if row.accepted != Rule(row.threshold).accepts(alone):
             text = (
@@ -212,7 +214,7 @@ def _of_alternatives(record: Record) -> Iterator[Finding]:
 
 
 def _close_calls(record: Record) -> Iterator[Finding]:
-    for row in frames.questions(record).itertuples():
+    for row in frames.questions(record)[: len(own_questions(record))].itertuples():
         if Rule(row.threshold).in_doubt(row.probability, row.mcse):
             text = (
                 f"The probability of {row.claim} is within Monte Carlo error of its threshold, and that could not be "
@@ -221,6 +223,16 @@ def _close_calls(record: Record) -> Iterator[Finding]:
             if record.pooled and record.pooled.tolerance > LEAST_TOLERANCE:
                 text += " Running the study with a lower `tolerance`, and if need be a higher `budget`, may settle it."
             yield Finding(FindingKind.CLOSE_CALL, Weight.DOUBT, Place.DECISION, text)
+
+
+def _of_the_rule(record: Record) -> Iterator[Finding]:
+    """Report a look that the data do not fit, and a decision that Monte Carlo error or other borrowing would turn."""
+    for text in decision.other_look(record):
+        yield Finding(FindingKind.OTHER_LOOK, Weight.DOUBT, Place.TOP, text)
+    for text in decision.close_call(record):
+        yield Finding(FindingKind.CLOSE_CALL, Weight.DOUBT, Place.TOP, text)
+    for text in decision.other_borrowing(record):
+        yield Finding(FindingKind.DISAGREEMENT, Weight.NOTICE, Place.DECISION, text)
 
 
 def _departures(record: Record) -> Iterator[Finding]:
@@ -238,7 +250,7 @@ def _departures(record: Record) -> Iterator[Finding]:
     text = (
         "The analysis follows its frozen plan: the historical data, the model, the priors and the rule are as "
         f"designed, and the {size} is no more than {tolerance['under']:.0%} under or {tolerance['over']:.0%} over the "
-        f"planned one{slack}."
+        f"planned one{' for this look' * ('look' in record.settings)}{slack}."
     )
     yield Finding(FindingKind.DEPARTURE, Weight.NOTICE, Place.NOTES, text)
 
@@ -251,6 +263,7 @@ def _misfit(record: Record) -> Iterator[Finding]:
 _SOURCES: tuple[Callable[[Record], Iterator[Finding]], ...] = (
     _hidden_bias,
     _departures,
+    _of_the_rule,
     _prior_alone,
     _transformed_ratio,
     _of_the_data,

@@ -2,9 +2,10 @@
 
 from powerprior import models
 from powerprior.analysis import scales
+from powerprior.analysis.decision import own_questions
 from powerprior.analysis.groups import ALL
 from powerprior.analysis.record import Record
-from powerprior.report import alternatives, bias, meta_methods, naming, numbers, robust, weights, words
+from powerprior.report import alternatives, bias, decision, meta_methods, naming, numbers, robust, weights, words
 
 _ROUTES = {
     "exact": "The normalising constant and the posterior given a0 were computed in closed form",
@@ -135,8 +136,9 @@ def _inference(record: Record) -> list[str]:
     provenance, free = record.provenance, len(record.borrowed.a0.free)
     rules = [
         f"The claim {question.claim} was accepted if its posterior probability was at least {question.threshold:g}."
-        for question in record.questions
+        for question in own_questions(record)
     ]
+    rules += decision.methods(record)
     if record.method == "paper" or not free:
         integral = ""
     else:

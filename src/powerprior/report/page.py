@@ -10,6 +10,7 @@ from powerprior.analysis.record import Record
 from powerprior.report import (
     alternatives,
     bias,
+    decision,
     meta,
     meta_methods,
     methods,
@@ -98,6 +99,9 @@ def _opening(record: Record) -> dict[str, Any]:
         "findings": texts(found, Place.DATA),
         "beside": [(each.text, each.weight is Weight.DOUBT) for each in found if each.place is Place.DECISION],
         "notes": record.problem.notes + texts(found, Place.NOTES),
+        "ruling": decision.headline(record),
+        "conditions": decision.conditions(record),
+        "standing": decision.context(record),
         "effect": words.effect(record),
         "context": words.effect_in_context(record),
         "decisions": words.decisions(record),

@@ -10,6 +10,7 @@ from powerprior.errors import printable
 from powerprior.report import (
     alternatives,
     bias,
+    decision,
     meta,
     meta_methods,
     numbers,
@@ -31,6 +32,7 @@ def summary(record: Record) -> str:
     vague = robust.priors(record)
     blocks = [
         [f"{_LABELS[each.weight]}: {each.text}" for each in found if each.place in (Place.LEAD, Place.TOP)],
+        decision.lines(record),
         [
             words.effect(record),
             *words.decisions(record),

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from powerprior.analysis import frames, scales
+from powerprior.analysis.decision import own_questions
 from powerprior.analysis.groups import ALL
 from powerprior.analysis.record import Record
 from powerprior.analysis.robust import robust_parts
@@ -138,7 +139,7 @@ def moments(record: Record, names: Sequence[str]) -> list[str]:
 
 def decisions(record: Record) -> list[str]:
     sentences, outcome = [], transformed_outcome(record.settings, record.problem)
-    for question, row in zip(record.questions, frames.questions(record).itertuples(), strict=True):
+    for question, row in zip(own_questions(record), frames.questions(record).itertuples(), strict=False):
         about = f", on the means of {outcome.text}," if outcome and "ratio" in question.parameters else ""
         verdict, relation = ("accepted", "reaches") if row.accepted else ("not accepted", "is below")
         text = (

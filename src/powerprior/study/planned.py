@@ -20,6 +20,8 @@ from powerprior.study.inputs import locate
 
 TOLERANCE = {"under": 0.05, "over": 0.1}
 """The shares by which a trial may fall short of a planned size or number of events, and overrun it."""
+LOOK_KEYS = ("look", "earlier_looks", "final_size")
+"""These say where the trial stands, which is no part of its plan."""
 # These keys change no result, or only its Monte Carlo error, or are checked in another way.
 _FREE = (
     "format",
@@ -35,6 +37,7 @@ _FREE = (
     "budget",
     "seed",
     "hidden_bias",
+    *LOOK_KEYS,
 )
 _DEFAULTS = {"method": "auto", "missing": "error", "shared_a0": False, "scale": "difference"}
 _NUMBER = re.compile(r"(?<![\w.])(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?(?![\w.])")

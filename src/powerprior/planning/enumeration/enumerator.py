@@ -83,6 +83,7 @@ class Enumerator:
             self._history = np.concatenate([0 * self._history, self._history], axis=1)
         self.claims: list[Claim] = [claim_of(question, family) for question in setting.questions]
         versions = {w: setting.under(w).for_counts(self._initial, self._history, setting.seed) for w in setting.ways}
+        self.versions = versions
         self.priors = {way: each[0] for way, each in versions.items()}
         self.tables = ProbabilityTables(family, versions, self.claims)
         full, stated = self.priors[Way.FULL], self.priors[Way.STATED]

@@ -90,7 +90,7 @@ class Stages:
 
     @cached_property
     def _predictive(self) -> PredictiveCounts:
-        return PredictiveCounts(self.enumerator, self.way, self.arms)
+        return PredictiveCounts.of_design(self.enumerator, self.way, self.arms)
 
     @cached_property
     def estimates(self) -> list[Array]:

@@ -8,11 +8,13 @@ import numpy as np
 from scipy import special
 
 from powerprior.base.arrays import Array, normalise
+from powerprior.borrowing.power.for_counts import CountPrior
 from powerprior.decisions.procedure import Procedure
 from powerprior.errors import InputError
 from powerprior.planning.enumeration.enumerator import Enumerator
 from powerprior.planning.enumeration.families import Family
 from powerprior.planning.enumeration.outcomes import ArmCounts, Arms, OutcomePosteriors
+from powerprior.planning.enumeration.quantities import Claim
 
 _MOST_FINAL_COUNTS = 2100
 _SDS = 6.0
@@ -34,17 +36,23 @@ class PredictiveCounts:
     """For counts it is exact. By Bayes's rule, the final counts Y given the earlier y have the chance H(y | Y) m(Y) up
     to a factor, where m is their chance under the prior and H is `earlier_counts`."""
 
-    def __init__(self, enumerator: Enumerator, way: str, expected: Sequence[Arms]) -> None:
-        """`expected` are the arms at each look, with the counts that can occur there in practice."""
-        self._family, self._final = enumerator.family, _all_that_is_predicted(enumerator, expected)
+    def __init__(self, family: Family, prior: CountPrior, claims: Sequence[Claim], final: Arms) -> None:
+        """`final` are the arms at the last look, with all the counts that can be predicted in practice."""
+        self._family, self._final = family, final
         if (most := max(len(arm.counts) for arm in self._final)) > _MOST_FINAL_COUNTS:
             raise InputError(
                 f"decision: an exact predictive chance would have to follow {most:,} counts in one arm, and the limit "
                 f"is {_MOST_FINAL_COUNTS:,}. State futility by a claim, or take the regression of the same outcome."
             )
-        outcomes = OutcomePosteriors(self._family, enumerator.priors[way], *self._final)
+        outcomes = OutcomePosteriors(self._family, prior, *self._final)
         self._log_marginals, self._dependence = outcomes.prior_predictive()
-        self._probabilities = np.array([outcomes.probability(claim) for claim in enumerator.claims])
+        self._probabilities = np.array([outcomes.probability(claim) for claim in claims])
+
+    @classmethod
+    def of_design(cls, enumerator: Enumerator, way: str, expected: Sequence[Arms]) -> "PredictiveCounts":
+        """`expected` are the arms at each look, with the counts that can occur there in practice."""
+        final = _all_that_is_predicted(enumerator, expected)
+        return cls(enumerator.family, enumerator.priors[way], enumerator.claims, final)
 
     @staticmethod
     def fits(enumerator: Enumerator, expected: Sequence[Arms]) -> bool:

@@ -68,7 +68,7 @@ class TrialSimulator:
         for row, number in enumerate(trials):
             parameters = draw(self._rng(stream, number, _TRUTH))
             trial = self._trial(size, truth, parameters, self._rng(stream, number, _PATIENTS))
-            case = self._analyst.open(trial.data)
+            case = self.analyst.open(trial.data)
             true[row] = case.claimed(parameters[None])[0, : true.shape[1]] if care.described else np.nan
             facts.append(trial.facts)
             for way in ways:
@@ -152,7 +152,7 @@ class TrialSimulator:
         return ParameterDrift(self._truths, simulate)
 
     @cached_property
-    def _analyst(self) -> ConjugateAnalyst | SampledAnalyst:
+    def analyst(self) -> ConjugateAnalyst | SampledAnalyst:
         priors = self.preparation.priors
         if models.is_conjugate(self.setting.problem.model):
             return ConjugateAnalyst(self._population, priors)
