@@ -14,7 +14,6 @@ from powerprior.report import meta_methods, naming, numbers, robust, weights
 _ENDS = ["median", "lower", "upper"]
 _OUTCOMES = {"log odds": "risk", "log rate": "rate", "log ratio": "ratio"}
 _FEW_STUDIES = 5
-"""With fewer studies than this, the heterogeneity is mostly what its prior says."""
 
 
 def _prior(record: Record) -> MetaAnalytic:
@@ -68,7 +67,7 @@ def described(record: Record) -> list[str]:
     ]
     if len(prior.lending_sets()) < _FEW_STUDIES:
         sentences.append(
-            f"So little history can hardly estimate it, so its prior, {prior.heterogeneity}, matters much."
+            f"With fewer than {_FEW_STUDIES} studies, that depends much on its prior, {prior.heterogeneity}."
         )
     if math.isnan(elir):
         return [*sentences, "The prior has no effective sample size by the ELIR, which its far tails would decide."]

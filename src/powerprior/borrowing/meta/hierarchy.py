@@ -23,6 +23,7 @@ _LOG_ERROR = 2e-5
 _ROUNDS = 8
 _PRIOR_SDS = 12
 _NO_WEIGHT = 1e-9
+_NO_INFORMATION = 1e-100
 _CELLS_AT_ONCE = 4000
 # The ELIR is integrated between the quantiles that leave out the second of these in each tail. It is given only if
 # leaving out the first instead changes it by less than this share.
@@ -206,5 +207,7 @@ class Hierarchy:
             panels = Panels(np.unique(self.predictive.panels.edges.clip(*ends)))
             u = panels.nodes
             unit = np.average([study.unit_information(u) for study in self.studies], axis=0, weights=sizes)
-            values.append(float(panels.weights * np.exp(table(u)) @ (-table(u, derivative=2) / unit.clip(1e-200))))
+            if unit.min() < _NO_INFORMATION:
+                return np.nan
+            values.append(float(panels.weights * np.exp(table(u)) @ (-table(u, derivative=2) / unit)))
         return values[1] if abs(values[0] - values[1]) < _ELIR_CHANGE * values[1] else np.nan

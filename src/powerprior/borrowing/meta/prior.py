@@ -30,6 +30,7 @@ if TYPE_CHECKING:
 _REACH, _REACH_IN_SCALES = 30.0, 500.0
 _FAR_FROM_PRIOR = 3.0
 _SHOWN_SETS = 3
+_MOST_EVENTS = 1e15
 
 # A design plans its study more than once, and a robust prior may share its hierarchy with a plain one.
 _hierarchy = lru_cache(maxsize=4)(Hierarchy)
@@ -113,8 +114,10 @@ class MetaAnalytic(Borrowing):
         return tuple(found)
 
     def draw(self, count: int, rng: np.random.Generator) -> Array:
-        """Draw a new study's risk, rate or mean."""
-        return self.arm.likelihoods[0].value(self.hierarchy.predictive.quantile(rng.random(count)))
+        """Draw a new study's risk, rate or mean. A rate is held to where its events can still be drawn."""
+        current = self.arm.likelihoods[-1]
+        values = current.value(self.hierarchy.predictive.quantile(rng.random(count)))
+        return np.minimum(values, _MOST_EVENTS / current.size) if isinstance(current, Poisson) else values
 
     def analyser(self, problem: Problem, questions: tuple[Question, ...], computing: Computing) -> Analyser:
         return MetaAnalyser(self, problem, questions, computing)
