@@ -64,6 +64,24 @@ def test_a_design_of_means_agrees_with_brute_force():
     assert stated(found).success.item() == pytest.approx(wanted, abs=2e-4)
 
 
+def test_under_its_own_prior_an_interval_covers_and_the_mean_has_no_bias():
+    row = stated(planned({"from": "prior"})).iloc[0]
+    assert row.coverage == pytest.approx(0.95, abs=0.003)
+    assert row.bias == pytest.approx(0, abs=1e-4)
+
+
+def test_a_rate_that_is_predicted_without_a_mean_has_no_prior_sd():
+    found = powerprior.design(
+        model="poisson",
+        historical=[{"events": 12, "exposure": 100}],
+        map=MAP | {"heterogeneity": "half_cauchy(1)"},
+        questions=["difference < 0"],
+        design={"sizes": {"control": 10, "treated": 20}, "truths": {"control": 0.3, "treated": 0.1}, "drift": False},
+    )
+    assert np.isinf(found.influence.query("borrowing == 'stated'").prior_sd.item())
+    assert np.isfinite(stated(found).rmse.item())
+
+
 def test_the_plan_and_the_report_state_the_prior_and_no_a0(tmp_path):
     planned({"control": 0.25, "treated": 0.6}).save(tmp_path)
     plan = read_study(tmp_path / "plan.yaml").settings
@@ -72,6 +90,14 @@ def test_the_plan_and_the_report_state_the_prior_and_no_a0(tmp_path):
     page = (tmp_path / "report.html").read_text()
     assert "8 historical control arms (513 patients) through a meta-analytic-predictive" in page
     assert "a0 " not in page
+
+    current = "current: {control: {events: 1, trials: 6}, treated: {events: 14, trials: 24}}\n"
+    text, study = (tmp_path / "plan.yaml").read_text() + current, tmp_path / "study.yaml"
+    study.write_text(text)
+    assert powerprior.analyse(study).deviations.empty
+    study.write_text(text.replace("half_normal(1.0)", "half_normal(0.5)", 1))
+    with pytest.warns(UserWarning, match="departs from its plan"):
+        assert powerprior.analyse(study).deviations["item"].tolist() == ["map"]
 
 
 @pytest.mark.parametrize(

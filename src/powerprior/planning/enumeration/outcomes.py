@@ -25,6 +25,8 @@ TAIL = 0.025
 MOST_PAIRS = 30_000_000
 """The most pairs of a control node and a treated node. Several matrices of this size are held at once."""
 _COMPONENTS_AT_ONCE = 1024
+_FAR_RATE = 25.0
+"""A log rate at which it shows whether a quantity grows with the rate itself."""
 _NEGLIGIBLE = 1e-150
 """Smaller weights are set to 0, as products of them would be subnormal numbers, which are slow."""
 # The ends of intervals are interpolated on the probit scale between values of the quantity. Values are added until
@@ -170,7 +172,7 @@ class OutcomePosteriors:
 
     def moments(self, quantity: CountQuantity) -> tuple[Array, Array]:
         """Return the quantity's posterior mean and variance, each infinite where it does not exist."""
-        values = quantity.from_working(self._on_nodes(quantity))
+        values = quantity.from_working(self._on_nodes(quantity)).clip(-1 / _NEGLIGIBLE, 1 / _NEGLIGIBLE)
         mean = self._expect(values)
         variance = np.maximum(self._expect(values**2) - mean**2, 0)
         return np.where(self._lacks(quantity, 1), np.inf, mean), np.where(self._lacks(quantity, 2), np.inf, variance)
@@ -188,7 +190,8 @@ class OutcomePosteriors:
         for arm, density in enumerate(self._prior.densities):
             # Without exposure, nothing cuts off the upper tail of a predicted log rate, which is like its lower one.
             if density is not None and np.isinf(self.family.most) and not self.arms[arm].size:
-                lacking |= self._prior.natural[0, arm, 0] <= order
+                far = quantity.from_working(quantity.working(*_FAR_RATE * np.eye(2)[arm, :, None]))
+                lacking |= (np.abs(far) > np.exp(_FAR_RATE / 2)) & (self._prior.natural[0, arm, 0] <= order)
         return lacking
 
     def interval(self, quantity: CountQuantity, importance: Array) -> Array:
