@@ -3,6 +3,8 @@
 Under each component of the prior, an arm's posterior is normal(m, v), and the mean of the data to come, whose precision
 is r, is normal(m, v + 1 / r). The final mean weighs that with the mean so far. Along the arm whose final mean is the
 less certain, success holds in intervals whose ends are found by bisection. The other arm is integrated over.
+
+A design's lattice of final means needs both arms to grow together. A real trial may have filled one arm already.
 """
 
 from dataclasses import dataclass

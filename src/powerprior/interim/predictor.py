@@ -86,5 +86,3 @@ def _require_predictable(look: Look, built: Built, computing: Computing) -> None
         raise InputError("the current trial's rows have weights, and those of patients to come are not known.")
     if current.arm is not None and (current.arm == OTHER_ARM).any():
         raise InputError("the trial has more than two arms, and the final size says nothing of the others.")
-    if built.encoded.unit != "patients" and look.unit == "patients":
-        raise InputError("the rows are not known to be patients, so it is not known how many are to come.")
