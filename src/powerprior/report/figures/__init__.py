@@ -20,7 +20,7 @@ MAKERS: dict[str, Callable[[Record], Captioned | None]] = {
     "fit_check": predictions.fit_check,
     "balance": weights.balance,
     "overlap": weights.overlap,
-    "hidden_bias": bias.hidden_bias,
     "vague_weight": ways.vague_weight,
     "alternatives": ways.alternatives,
+    "hidden_bias": bias.hidden_bias,
 }
