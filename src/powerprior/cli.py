@@ -90,6 +90,14 @@ def _parser() -> argparse.ArgumentParser:
     prior.add_argument("--sd", type=float, help="the spread, in the unit of --mean or --patients")
     prior.add_argument("--size", type=_positive, help="the patients in the historical data set")
 
+    validate = verb(
+        _validate,
+        "Check this installation against known answers, and write a record of that. It is no formal validation.",
+        "Exit status: 0 every case passed; 2 a mistake in the input; 3 a case failed.",
+    )
+    validate.add_argument("--out", type=Path, required=True, metavar="DIR", help="the folder for the record")
+    validate.add_argument("--quiet", action="store_true", help="show no progress")
+
     verb(
         _reproduce,
         "Regenerate the paper into ./results (needs R).",
@@ -129,10 +137,13 @@ def main(arguments: Sequence[str] | None = None) -> int:
         return MISTAKE
 
 
+def _print(text: str) -> None:
+    print(text.encode(sys.stdout.encoding or "utf-8", "replace").decode(sys.stdout.encoding or "utf-8"))
+
+
 def _finish(result: Any, folder: Path) -> int:
     result.save(folder)
-    text = f"{result}\n\nThe report is {folder / 'report.html'}."
-    print(text.encode(sys.stdout.encoding or "utf-8", "replace").decode(sys.stdout.encoding or "utf-8"))
+    _print(f"{result}\n\nThe report is {folder / 'report.html'}.")
     return UNRELIABLE if result.failures else 0
 
 
@@ -218,6 +229,15 @@ def _prior(options: argparse.Namespace) -> int:
     if options.size:
         print("# In patients: {:.0f}, with 95% between {:.0f} and {:.0f}.".format(*(options.size * v for v in values)))
     return 0
+
+
+def _validate(options: argparse.Namespace) -> int:
+    from powerprior.validation.record import PAGE, validate, verdict
+
+    with terminal_progress(quiet=options.quiet) as progress:
+        outcomes = validate(options.out, progress)
+    _print(f"{verdict(outcomes)}\nThe record is {options.out / PAGE}.")
+    return 0 if all(each.passed for each in outcomes) else UNRELIABLE
 
 
 def _reproduce(options: argparse.Namespace) -> int:

@@ -74,4 +74,4 @@ def check_destination(folder: Path) -> None:
     taken = [name for name in (*NAMES, *OPTIONAL) if (folder / name).exists()]
     if taken and not (folder / SAVED).exists():
         raise InputError(f"{folder} has a {taken[0]} that is not from an analysis. Name another folder.")
-    check_unedited(folder)
+    check_unedited(folder / WORD_REPORT)

@@ -11,9 +11,8 @@ WRITER = "powerprior"
 """The name under which a document was last saved. Word and LibreOffice replace it with their user's."""
 
 
-def check_unedited(folder: Path) -> None:
-    """Raise InputError if the folder has a Word report that was last saved by anything but this package."""
-    path = folder / WORD_REPORT
+def check_unedited(path: Path) -> None:
+    """Raise InputError if there is a document at this path that was last saved by anything but this package."""
     if not path.exists():
         return
     with suppress(OSError, KeyError, zipfile.BadZipFile), zipfile.ZipFile(path) as document:

@@ -26,7 +26,7 @@ def check_destination(folder: Path) -> None:
     marker = folder / MARKER
     if taken and not (marker.is_file() and marker.read_bytes().startswith(b"truth,n_control,n_treated,")):
         raise InputError(f"{folder} has a {taken[0]} that is not from a design. Name another folder.")
-    check_unedited(folder)
+    check_unedited(folder / WORD_REPORT)
 
 
 @dataclass(frozen=True)

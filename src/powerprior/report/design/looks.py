@@ -43,8 +43,10 @@ def headline(designed: Designed) -> list[str]:
     if rule.last:
         counted = unit(designed) if size.se else "patients"
         text += f" On average the trial takes {_amount(row.mean_size, row.mean_size_mcse)} {counted}"
-        text += f" and a time of {_amount(row.duration, row.duration_mcse)}." if "duration" in row else "."
-    return [text, *words.worst(designed, size, 0)]
+        if "duration" in row:
+            text += f" and a time of {_amount(row.duration, row.duration_mcse)} {designed.plan.labels.unit}".rstrip()
+        text += "."
+    return [words.with_endpoint(designed, text), *words.worst(designed, size, 0)]
 
 
 def notes(designed: Designed) -> list[str]:

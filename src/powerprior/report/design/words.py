@@ -131,6 +131,11 @@ def fairly_unborrowed(designed: Designed, number: int, size: Size, **equal: Any)
     return rows_of(designed, "calibrated", size, borrowing="none", **equal).dropna(subset="threshold")
 
 
+def with_endpoint(designed: Designed, sentence: str) -> str:
+    endpoint = designed.plan.labels.endpoint
+    return f"{endpoint}: {sentence[0].lower()}{sentence[1:]}" if endpoint else sentence
+
+
 def headline(designed: Designed) -> list[str]:
     """State each claim's main chance of success and its worst type I error, at the featured size."""
     size, sentences = featured(designed), []
@@ -146,15 +151,13 @@ def headline(designed: Designed) -> list[str]:
             f"{chance(row.success, row.mcse)} under '{row.truth}', "
             f"against {chance(unborrowed.success, unborrowed.mcse)} without borrowing{fair}."
         )
-        if endpoint := designed.plan.labels.endpoint:
-            text = f"{endpoint}: w{text[1:]}"
         if "duration" in stated:
             unit = designed.plan.labels.unit or "the historical unit of time"
             text += (
                 f" On average such a trial has {numbers.count(row.events)} events and a duration of "
                 f"{row.duration:.3g} from the first entry, in {unit}."
             )
-        sentences += [text, *worst(designed, size, number)]
+        sentences += [with_endpoint(designed, text), *worst(designed, size, number)]
     return sentences
 
 

@@ -1,0 +1,1 @@
+"""`powerprior validate`: studies with known answers, run on this installation."""
