@@ -3,18 +3,20 @@
 import numpy as np
 import pandas as pd
 import pytest
+from planned import Planned, disagreement, keywords
 from scipy import stats
 
 import powerprior
 from powerprior.api.arguments import study_from
 from powerprior.planning.plan import make_plan
 from powerprior.planning.simulation.engine import TrialSimulator
+from powerprior.planning.simulation.importance import Sampling
 from powerprior.planning.simulation.preparation import prepare
 from powerprior.study.design import Size, Truth
 from powerprior.study.file import read_study
 
 ALTERNATIVES = [
-    {"name": "half", "a0": 0.5},
+    {"name": "half", "a0": 0.5, "shared_a0": True},
     {"name": "robust", "a0": 1, "robust": {"vague_weight": 0.5, "vague": {"theta": "beta(1, 1)"}}},
 ]
 
@@ -60,14 +62,26 @@ def test_the_plan_spells_out_each_alternative(tmp_path):
     assert curves.to_dict() == pytest.approx(pd.read_csv(tmp_path / "calibrated.csv", index_col=0).success.to_dict())
 
 
-def simulator_of(**keywords):
+def simulator_of(**study):
     design = {"sizes": {"control": 30, "treated": 30}, "truths": {"name": "any"}}
-    setting = make_plan(study_from(None, keywords | {"design": design}, "design()")).setting
+    setting = make_plan(study_from(None, study | {"design": design}, "design()")).setting
     return TrialSimulator(setting, prepare(setting))
 
 
-@pytest.mark.parametrize("a0", [0.6, "beta(1, 1)"])
-def test_a_robust_logistic_trial_agrees_with_quadrature(a0):
+@pytest.mark.parametrize("model", ["two_means", "linear", "piecewise"])
+def test_robust_trials_agree_with_analyse(model):
+    planned = Planned(**keywords(model, robust={"vague_weight": 0.5}, tolerance=0.02))
+    batch = planned.run(12)
+    borrowed = batch.analyses["stated"].a0[:, 0]
+    for number in (borrowed.argmin(), abs(borrowed - borrowed.max() / 2).argmin()):
+        gap, error = disagreement(planned, batch, number)
+        assert abs(gap) < 4 * error
+
+
+@pytest.mark.parametrize(("a0", "by_stan"), [(0.6, False), ("beta(1, 1)", False), (0.6, True)])
+def test_a_robust_logistic_trial_agrees_with_quadrature(a0, by_stan, monkeypatch):
+    if by_stan:
+        monkeypatch.setattr(Sampling, "sound", lambda *_: None)
     simulator = simulator_of(
         model="logistic",
         formula="outcome ~ arm",

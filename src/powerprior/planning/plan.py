@@ -79,7 +79,8 @@ def make_plan(study: Study, engine: str = "auto") -> Plan:
         procedure = procedure_of(settings, problem)
     frozen |= borrowing.study_keys()
     if alternatives:
-        frozen["alternatives"] = [{"name": name} | each.study_keys() for name, each in alternatives.items()]
+        entries = zip(settings["alternatives"], alternatives.items(), strict=True)
+        frozen["alternatives"] = [entry | {"name": name} | each.study_keys() for entry, (name, each) in entries]
     if questions:
         frozen["questions"] = [{"claim": question.claim, "threshold": question.threshold} for question in questions]
     claims = questions

@@ -6,6 +6,7 @@ import numpy as np
 
 from powerprior.base.arrays import Array
 from powerprior.borrowing.interface import Borrowing
+from powerprior.borrowing.robust.analyser import RobustSolution
 from powerprior.data.sets import DataSet
 from powerprior.decisions.claims import Question
 from powerprior.engines.base import Sampler
@@ -16,6 +17,7 @@ from powerprior.errors import PowerPriorError
 from powerprior.planning.records import TrialEffort
 from powerprior.planning.simulation.population import Population
 from powerprior.planning.simulation.verdict import INTERVAL, Verdict
+from powerprior.study.borrowing import alternative_settings, borrowing_of
 
 _SAMPLER = Sampler(warmup=500, draws=750, adapt_delta=0.9)
 _ATTEMPTS = 2
@@ -27,7 +29,12 @@ def by_stan(population: Population, trial: DataSet, way: str, rng: np.random.Gen
     """Analyse one trial with Stan. If that fails too, the verdict is marked as doubtful."""
     setting, seed = population.setting, int(rng.integers(1, 2**31 - 100))
     borrowing = setting.under(way)
-    problem = population.problem_of(trial, separate=borrowing.strength > 0)
+    built = population.built_for(trial, separate=borrowing.strength > 0)
+    problem = built.problem
+    if borrowing.vague_part:
+        # The vague part is a problem of its own, which must have this trial's data too.
+        keys = alternative_settings(setting.settings).get(way, setting.settings)
+        borrowing = borrowing_of({**keys, **borrowing.study_keys()}, built)
     try:
         if (weights := borrowing.fixed_weights()) is None:
             return _by_the_whole_analysis(population, problem, borrowing, seed)
@@ -58,12 +65,13 @@ def _with_fixed_weights(population: Population, problem: Problem, trial: DataSet
 def _by_the_whole_analysis(population: Population, problem: Problem, borrowing: Borrowing, seed: int) -> Verdict:
     """Analyse this one trial as `analyse` would, which runs chains wherever it needs them."""
     setting = population.setting
-    borrowed = borrowing.analyser(problem, setting.questions, setting.computing(seed)).solve().borrowed
+    solution = borrowing.analyser(problem, setting.questions, setting.computing(seed)).solve()
+    borrowed, share = solution.borrowed, solution.weighing.weights[0] if isinstance(solution, RobustSolution) else 1
     count = len(borrowed.summary.names) - len(problem.names)
     draws = borrowed.draws.reshape(-1, borrowed.draws.shape[2])[:, count:].T
     judged = (*setting.questions, *population.estimated)
     quantities = np.column_stack([each.event(problem.names).quantity(draws) for each in judged])
-    powers = np.repeat(borrowed.summary.values[:count, 0], problem.sets // count)
+    powers = share * np.repeat(borrowed.summary.values[:count, 0], problem.sets // count)
     probabilities, errors = borrowed.probabilities.T
     return _verdict(probabilities, errors, quantities, powers, failed=bool(borrowed.failures))
 

@@ -16,7 +16,7 @@ from powerprior.decisions.scale import as_estimated
 from powerprior.engines.problem import Problem
 from powerprior.models.parts import separate_mask
 from powerprior.planning.records import Setting
-from powerprior.study.build import build_encoded
+from powerprior.study.build import Built, build_encoded
 from powerprior.trials.patients import CovariatePool
 
 Quantities = Callable[[Array], Array]
@@ -67,7 +67,7 @@ class Population:
     @cached_property
     def without_separate(self) -> Problem:
         """The model in which all sets share all parameters. Its prior is that of the current trial's."""
-        return self._built(self.setting.encoded, separate=False) if self.has_separate else self.problem
+        return self._built(self.setting.encoded, separate=False).problem if self.has_separate else self.problem
 
     @property
     def has_separate(self) -> bool:
@@ -78,13 +78,13 @@ class Population:
         own = separate_mask(self.setting.settings.get("separate"), list(self.parameters))
         return not (own & (direction != 0)).any()
 
-    def problem_of(self, trial: DataSet, *, separate: bool = True) -> Problem:
-        """Return the problem that an analysis of this trial under the frozen plan would be given."""
+    def built_for(self, trial: DataSet, *, separate: bool = True) -> Built:
+        """Return what an analysis of this trial under the frozen plan would be given."""
         return self._built(replace(self.setting.encoded, current=trial), separate=separate)
 
-    def _built(self, encoded: Encoded, *, separate: bool) -> Problem:
+    def _built(self, encoded: Encoded, *, separate: bool) -> Built:
         settings = {key: value for key, value in self.setting.settings.items() if separate or key != "separate"}
-        return build_encoded(settings, self.problem.model, encoded).problem
+        return build_encoded(settings, self.problem.model, encoded)
 
     def named(self, names: Sequence[str], trial: DataSet | None = None) -> Quantities:
         """Return a function for these parameters and effects. Effects average over `trial`, or else over the pool."""
