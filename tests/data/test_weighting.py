@@ -126,6 +126,12 @@ def test_poor_overlap_dominant_weights_and_imbalance_are_findings():
     assert "overlaps poorly" in found and "5 of its 400 patients hold" in found and "above 0.1 in age (+" in found
 
 
+def test_a_flag_that_is_set_or_blank_is_balanced_by_its_share_of_blanks():
+    trial, registry = (each.assign(ILLFL=np.where(each.stage == "IV", "Y", None)) for each in (TRIAL, REGISTRY))
+    (row,) = encoded(registry, trial, {"balance": 'I(ILLFL == "Y")'}).historical[0].balance.differences
+    assert (row.level, row.mean, row.after) == ("blank", pytest.approx(registry.ILLFL.isna().mean()), pytest.approx(0))
+
+
 def test_a_missing_covariate_costs_the_history_a_row_but_not_the_trial():
     trial, registry = (each.assign(age=each.age.mask(each.index < 3)) for each in (TRIAL, REGISTRY))
     with pytest.raises(InputError, match="missing values in 'age'"):
@@ -172,6 +178,7 @@ def test_a_design_fits_to_its_covariates_and_its_plan_fits_again(tmp_path):
     kish = encoded(trial=expected.assign(y=np.arange(200) % 2)).historical[0].weights.sum()
     assert f"add up to {kish:.1f}" in str(planned) and "fit them again" in str(planned)
     planned.save(tmp_path / "plan")
+    assert "will be weighted by their odds" in (tmp_path / "plan" / "report.html").read_text()
     TRIAL.to_csv(tmp_path / "plan" / "current.csv", index=False)
     analysis = powerprior.analyse(tmp_path / "plan" / "plan.yaml")
     assert analysis.deviations.empty

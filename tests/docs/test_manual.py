@@ -40,6 +40,27 @@ def test_the_survival_page_shows_its_study_and_what_it_gives(tmp_path):
         assert list(map(float, numbers)) == pytest.approx(row[["median", "lower", "upper"]].tolist(), abs=0.2 * row.sd)
 
 
+def test_the_page_on_external_controls_shows_its_study_and_what_it_gives(tmp_path):
+    run(["bash", "-ec"], blocks("external-controls.md", "sh"), tmp_path)
+    assert blocks("external-controls.md", "yaml") in (tmp_path / "single" / "study.yaml").read_text()
+    results, page = tmp_path / "single" / "results", (ROOT / "docs" / "external-controls.md").read_text()
+    for row in pd.read_csv(results / "balance.csv").itertuples():
+        assert re.search(rf"\| `{row.covariate}`.*\| {row.before:z.2f} \| {row.after:z.2f} \|", page)
+    prose, weights = " ".join(page.split()), pd.read_csv(results / "weights.csv").iloc[0]
+    assert f"The {weights['size']:.0f} registry patients count as {weights.kish:.0f}" in prose
+    *effect, bias = map(float, re.search(r"ratio is (\S+) \((\S+), (\S+)\).*?controls by (\S+) ", prose).groups())
+    found = pd.read_csv(results / "summary.csv", index_col="parameter").loc["hazard_ratio"]
+    assert effect == pytest.approx(found[["median", "lower", "upper"]].tolist(), abs=0.015)
+    tipping = pd.read_csv(results / "hidden_bias.csv").iloc[0]
+    assert bias == pytest.approx(tipping.bias, abs=4 * tipping.mcse)
+    external = pd.read_csv(results / "external_survival.csv", index_col="time").loc[12]
+    assert f"{external.unweighted:.0%} to {external.kaplan_meier:.0%}" in prose
+    assert external.kaplan_meier == pytest.approx(
+        pd.read_csv(results / "summary.csv", index_col=0)["mean"]["survival_control_12"], abs=0.03
+    )
+    assert (results / "report.docx").exists()
+
+
 def test_the_python_page_runs(tmp_path):
     run(["bash", "-ec"], blocks("python.md", "sh"), tmp_path)
     assert "Odds ratio" in run([sys.executable, "-c"], blocks("python.md", "python"), tmp_path)

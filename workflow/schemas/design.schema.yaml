@@ -27,7 +27,7 @@ properties:
       $ref: "#/$defs/truth"
   trials: {$ref: "#/$defs/trials"}
   covariates:
-    description: The file from whose rows simulated patients take their covariates.
+    description: The file from whose rows simulated patients take their covariates, and to which balancing weights are fitted.
     $ref: "data.schema.yaml#/$defs/source"
   exposure:
     description: Each patient's time at risk, above 0, in the unit of the historical exposure.

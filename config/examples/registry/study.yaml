@@ -1,5 +1,9 @@
 # Simulated data: a single-arm trial of Drug, and a registry of older and sicker patients on usual care.
 title: Overall survival against a registry (simulated data)
+labels:
+  endpoint: Overall survival
+  unit: months
+  covariates: {age: Age in years, sex: Sex, ecog: ECOG status, prior_lines: Earlier lines of therapy}
 model: piecewise
 formula: Surv(months, died) ~ arm
 cuts: [6, 12]

@@ -73,7 +73,8 @@ def analyse(
         The trial's data: a pandas or polars frame, a path, a mapping with a `file` and its options, or published
         figures such as {"events": 15, "trials": 50}.
     historical
-        One earlier data set or a list of them, each given like `current`.
+        One earlier data set or a list of them, each given like `current`. The option "weights", as in
+        {"file": registry, "weights": {"balance": "age + sex"}}, makes a set resemble the current trial.
     arms
         The column that holds the arms, as in {"column": "treatment", "control": 0, "treated": 1}. It adds effects such
         as `difference` and `odds_ratio`.

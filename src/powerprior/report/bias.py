@@ -108,10 +108,12 @@ def _patients(record: Record, name: str) -> str:
 
 def _of_claim(record: Record, rows: pd.DataFrame) -> str:
     first = rows.iloc[0]
-    ratio = is_ratio(first["scale"])
+    ratio, claim, table = is_ratio(first["scale"]), first["claim"], record.tables["hidden_bias"]
+    if table.loc[table["claim"] == claim, "threshold"].nunique() > 1:
+        claim += f", at the threshold of {first['threshold']:g},"
     if math.isnan(first["bias"]):
         return (
-            f"The claim {first['claim']} {'stays accepted' if first['accepted'] else 'is still not accepted'} if a "
+            f"The claim {claim} {'stays accepted' if first['accepted'] else 'is still not accepted'} if a "
             f"hidden bias has {'multiplied' if ratio else 'shifted'} {subject(record)} by anything from "
             f"{_value(first['lowest'])} to {_value(first['highest'])}."
         )
@@ -119,7 +121,7 @@ def _of_claim(record: Record, rows: pd.DataFrame) -> str:
     if len(changes) > 1 and subject(record).startswith(("the odds", "the historical")):
         changes[1] = changes[1].replace(" it ", " them ")
     becomes = "would no longer be accepted" if first["accepted"] else "would be accepted"
-    return f"The claim {first['claim']} {becomes} if a hidden bias had {', or '.join(changes)}."
+    return f"The claim {claim} {becomes} if a hidden bias had {', or '.join(changes)}."
 
 
 def _change(row: Any, what: str, ratio: bool) -> str:

@@ -5,12 +5,13 @@ import math
 import pandas as pd
 
 from powerprior.analysis.record import Record
-from powerprior.analysis.weights import COUNTS, FITTED, STATED
+from powerprior.analysis.weights import COUNTS, FITTED, STATED, weight_tables
+from powerprior.data.sets import Encoded
 from powerprior.data.weighting.records import KISH, ODDS
 from powerprior.report import naming, numbers
 
 _KINDS = {FITTED: "fitted", STATED: "given", COUNTS: "counts of patients"}
-_TOTALS = {KISH: "scaled to add up to Kish's effective size", ODDS: "not rescaled"}
+_TOTALS = {KISH: "scaled to add up to Kish's effective size", ODDS: "left unscaled"}
 
 
 def worth_table(record: Record) -> pd.DataFrame:
@@ -49,16 +50,29 @@ def methods(record: Record) -> list[str]:
     table = record.tables.get("weights")
     if table is None:
         return []
-    fitted = table[table["kind"] == FITTED]
-    sentences = [
-        f"The patients of {numbers.listed(own['data'].tolist())} were weighted by their odds of belonging to the "
-        f"current trial, from a logistic regression on {formula}{' for each set' if len(own) > 1 else ''}, and the "
-        f"weights were {_TOTALS.get(total) or f'scaled to add up to {total}'}."
-        for (formula, total), own in fitted.groupby(["balance", "total"], sort=False)
-    ]
-    if sentences:
+    if sentences := _fitting(table, "were"):
         sentences.append(
             "The weights were fitted without the outcomes and then taken as known, so the credible intervals leave "
             "out the error of that fit."
         )
     return [*sentences, history_worth(record)]
+
+
+def planned(encoded: Encoded) -> list[str]:
+    """Return a protocol's sentences on weights that will be fitted once the trial's patients exist."""
+    if not any(data.balance for data in encoded.historical):
+        return []
+    return [
+        *_fitting(weight_tables(encoded)["weights"], "will be"),
+        "The weights will be fitted without the outcomes and then taken as known. The operating characteristics "
+        "assume the weights that the covariates of the expected patients give, and hold them fixed in every trial.",
+    ]
+
+
+def _fitting(table: pd.DataFrame, verb: str) -> list[str]:
+    return [
+        f"The patients of {numbers.listed(own['data'].tolist())} {verb} weighted by their odds of belonging to the "
+        f"current trial, from a logistic regression on {formula}{' for each set' if len(own) > 1 else ''}, and the "
+        f"weights {verb} {_TOTALS.get(total) or f'scaled to add up to {total}'}."
+        for (formula, total), own in table[table["kind"] == FITTED].groupby(["balance", "total"], sort=False)
+    ]

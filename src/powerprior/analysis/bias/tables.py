@@ -54,7 +54,10 @@ def hidden_bias(built: Built, record: Record, borrowing: Borrowing, computing: C
 
     quoted = np.exp if is_ratio(scale.name) else np.positive
     biases, points, rows = sorted(curve.points), [], []
-    for k, question in enumerate(record.questions):
+    # A decision rule may ask again what `questions` asks.
+    distinct = {(question.claim, question.threshold): k for k, question in enumerate(record.questions)}
+    for k in distinct.values():
+        question = record.questions[k]
         accepted = bool(question.rule.accepts(curve.points[0.0][k, 0]))
         keys = (question.claim, question.threshold, accepted, controls.name, controls.are_external, scale.name)
         values = [

@@ -181,8 +181,11 @@ def _features(covariates: pd.DataFrame) -> Iterator[tuple[str, str, Array]]:
             levels = column.cat.remove_unused_categories().cat.categories
             for level in levels[1:] if len(levels) == 2 and column.notna().all() else levels:
                 yield str(name), str(level), (column == level).to_numpy(float)
-        elif column.notna().any():
+        elif column.nunique() > 1 or column.notna().all():
             yield str(name), "1" if column.isin((0, 1)).all() else "", column.to_numpy(float)
+        # A blank flag, or a gap that the formula fills, has a share that must be balanced too.
+        if column.isna().any():
+            yield str(name), "blank", column.isna().to_numpy(float)
 
 
 def _describe_separation(source: str, covariates: pd.DataFrame, in_trial: np.ndarray, certain: np.ndarray) -> str:

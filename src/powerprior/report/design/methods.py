@@ -11,7 +11,7 @@ from powerprior.borrowing.robust.prior import Robust
 from powerprior.decisions.claims import Question
 from powerprior.planning.drift import drift_trials
 from powerprior.planning.run import Designed
-from powerprior.report import meta_methods, naming, numbers
+from powerprior.report import meta_methods, naming, numbers, weights
 from powerprior.report.design import looks
 from powerprior.report.procedure import rule_sentences
 from powerprior.study.design import as_list
@@ -59,6 +59,7 @@ def _analysis(designed: Designed) -> list[str]:
     if separate := settings.get("separate"):
         names = as_list(separate)
         sentences.append(f"Each historical set has its own {numbers.listed(names)}, and only the rest is borrowed.")
+    sentences += weights.planned(setting.encoded)
     if procedure := designed.plan.procedure:
         sentences += rule_sentences(procedure, looks.unit(designed))
     return [*sentences, *_rules(setting.questions if designed.plan.has_questions else ())]
