@@ -153,7 +153,7 @@ def test_a_dip_between_two_steps_is_found():
     assert curve.crossing(0, 1).bias == pytest.approx(2.5 - np.sqrt(-np.log(0.9) / 2), abs=0.01)
 
 
-def test_a_claim_that_a_rule_repeats_has_one_tipping_point_for_each_threshold():
+def test_a_claim_has_one_tipping_point_for_each_threshold():
     questions = [{"claim": "difference < 0", "threshold": threshold} for threshold in (0.9, 0.975)]
     analysis = two_arms(questions=questions, decision={"success": questions[1:]})
     assert analysis.hidden_bias.threshold.tolist() == [0.9, 0.975]

@@ -54,7 +54,7 @@ def hidden_bias(built: Built, record: Record, borrowing: Borrowing, computing: C
 
     quoted = np.exp if is_ratio(scale.name) else np.positive
     biases, points, rows = sorted(curve.points), [], []
-    # A decision rule may ask again what `questions` asks.
+    # A study may ask the same thing twice.
     distinct = {(question.claim, question.threshold): k for k, question in enumerate(record.questions)}
     for k in distinct.values():
         question = record.questions[k]
