@@ -12,16 +12,15 @@ from powerprior import models
 from powerprior.base.progress import SILENT, Progress
 from powerprior.planning import checks, tables
 from powerprior.planning.calibration import calibrate
-from powerprior.planning.drift import BOUNDARY, DriftPoint
 from powerprior.planning.enumeration.enumerator import Enumerator, family_of
 from powerprior.planning.enumeration.successes import successes
-from powerprior.planning.interface import Calculator, Cell, Result
+from powerprior.planning.examination import examine, stacked
+from powerprior.planning.interface import Calculator, Result
 from powerprior.planning.looks.part import CalculatorOf, RulePart
 from powerprior.planning.plan import Plan, make_plan
 from powerprior.planning.records import DriftScale, Way
 from powerprior.planning.solving import Solved, Solver, confirmed
 from powerprior.planning.work import Work, check_simulation, list_work
-from powerprior.planning.worst import Search, Worst
 from powerprior.study.build import naming
 from powerprior.study.file import Study
 from powerprior.study.provenance import provenance_of
@@ -124,30 +123,24 @@ def prepared(plan: Plan, cores: int = 1, progress: Progress = SILENT) -> Settled
 def finish(study: Study, settled: Settled, results: Sequence[Result], progress: Progress = SILENT) -> Designed:
     """Search for the worst points, calibrate, and tabulate. `results` are those of `settled.work.cells`."""
     plan, calculator, work = settled.plan, settled.calculator, settled.work
-    stated, solutions = results[: len(work.stated)], settled.solutions
+    stated, solved = results[: len(work.stated)], settled.solved_part
+    made: dict[str, pd.DataFrame] = {}
     with naming(study.source):
-        parts: list[tuple[Settled | RulePart, Sequence[Result]]] = [(settled, results)]
-        made: dict[str, pd.DataFrame] = {}
-        doubts: list[str] = []
+        progress.stage("searching for the worst type I error")
+        examined = [examine(plan, calculator, work, results)]
         if rule := settled.rule:
             progress.stage("following the trials through their looks")
-            parts.insert(0, (rule, rule.calculator.evaluate(rule.work.cells)))
-            made |= rule.tables(parts[0][1][: len(rule.work.stated)])
-        progress.stage("searching for the worst type I error")
-        drifts, worst_tables, solved = [], [], settled.solved_part
-        for part, found in parts:
-            worsts, points = _under_drift(part, found[len(part.work.stated) :])
-            drifts.append(tables.drift(part.plan, part.calculator, points))
-            worst_tables.append(tables.worst(part.plan, part.calculator, worsts))
-            doubts += checks.of_searches(part.plan, worsts)
-            if part is solved:
-                claim, trials = plan.outline.goals.question, None if calculator.exact else plan.outline.trials
-                own = [each for each in worsts if each.curve.path.claim == claim and each.way == Way.STATED]
-                solutions = tuple(confirmed(each, own, trials) for each in solutions)
+            found = rule.calculator.evaluate(rule.work.cells)
+            made |= rule.tables(found[: len(rule.work.stated)])
+            examined.insert(0, examine(rule.plan, rule.calculator, rule.work, found))
+        worsts, claim = examined[0 if solved is rule else -1].worsts, plan.outline.goals.question
+        worsts = [each for each in worsts if each.curve.path.claim == claim and each.way == Way.STATED]
+        trials = None if calculator.exact else plan.outline.trials
+        solutions = tuple(confirmed(each, worsts, trials) for each in settled.solutions)
         made |= {
             "characteristics": tables.characteristics(plan, calculator, work, stated),
-            "drift": _stacked(drifts),
-            "worst": _stacked(worst_tables),
+            "drift": stacked(examined, "drift"),
+            "worst": stacked(examined, "worst"),
             "influence": tables.influence(plan, calculator, work, stated),
             "truths": tables.truths(plan, work),
             "solutions": tables.solutions(solved.plan, solutions),
@@ -164,35 +157,10 @@ def finish(study: Study, settled: Settled, results: Sequence[Result], progress: 
         "method": calculator.method,
         "seed": plan.setting.seed,
     }
+    doubts = [failure for each in examined for failure in each.failures]
     failures = tuple(dict.fromkeys([*settled.failures, *doubts, *checks.failures(plan, made, solutions)]))
     scale, findings = calculator.drift.scale, checks.findings(plan, made)
     return Designed(plan, calculator.exact, scale, made, solutions, failures, findings, provenance)
-
-
-def _under_drift(
-    part: Settled | RulePart, results: Sequence[Result]
-) -> tuple[list[Worst], list[tuple[DriftPoint, Cell, Result]]]:
-    """Return the worst type I errors and all the points of the curves, given the results of `part.work.drifting`."""
-    plan, calculator, work = part.plan, part.calculator, part.work
-    worsts = [
-        Search(calculator, plan.outline, curve, way, plan.setting.questions[curve.path.claim].rule).worst()
-        for curve in work.curves
-        for way in work.ways
-    ]
-    points = [(*point, result) for point, result in zip(work.drifting, results, strict=True)]
-    return worsts, points + (_at_the_peaks(part, worsts) if calculator.exact else [])
-
-
-def _stacked(parts: list[pd.DataFrame]) -> pd.DataFrame:
-    return pd.concat([each for each in parts if len(each)] or parts[:1], ignore_index=True)
-
-
-def _at_the_peaks(settled: Settled | RulePart, worsts: Sequence[Worst]) -> list[tuple[DriftPoint, Cell, Result]]:
-    """Evaluate the peaks that lie between a curve's points, so that the curve passes through them."""
-    new = [each for each in worsts if each.peak.value not in each.curve.values and each.source == BOUNDARY]
-    points = [point for each in new for point in settled.work.points(each.curve, [each.peak.value])]
-    results = settled.calculator.evaluate([cell for _, cell in points])
-    return [(*point, result) for point, result in zip(points, results, strict=True)]
 
 
 def _successes(plan: Plan, enumerator: Enumerator, work: Work) -> pd.DataFrame:

@@ -12,7 +12,7 @@ from powerprior.planning.frozen import frame_files, frozen_text, planned
 from powerprior.planning.records import Axis
 from powerprior.planning.run import Designed
 from powerprior.report import style
-from powerprior.report.design import comparison, looks, tables, words
+from powerprior.report.design import comparison, looks, solutions, tables, words
 from powerprior.report.design.figures import calibrated_figures, drift_figures, success_figures
 from powerprior.report.design.figures_of_looks import boundary_figures, curve_figures
 from powerprior.report.design.methods import methods
@@ -97,7 +97,7 @@ def _report(designed: Designed, frozen: str, folder: Path) -> str:
         findings=designed.plan.findings,
         design_findings=designed.findings,
         headline=[*looks.headline(designed), *words.headline(designed)],
-        sentences=[*words.solved(designed), *comparison.bought(designed), " ".join(words.influence(designed))],
+        sentences=[*solutions.solved(designed), *comparison.bought(designed), " ".join(words.influence(designed))],
         notes=[*looks.notes(designed), *words.notes(designed)],
         truths=tables.truths(designed),
         estimated=(truths.source == "historical estimate").any(),

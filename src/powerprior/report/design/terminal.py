@@ -4,7 +4,7 @@ import shutil
 import textwrap
 
 from powerprior.planning.run import Designed
-from powerprior.report.design import comparison, looks, tables, words
+from powerprior.report.design import comparison, looks, solutions, tables, words
 
 _WIDEST = 100
 
@@ -19,7 +19,12 @@ def terminal_summary(designed: Designed) -> str:
     parts += paragraphs([f"CHECK THE DATA: {finding}" for finding in designed.plan.findings])
     parts += paragraphs([f"CHECK THE DESIGN: {finding}" for finding in designed.findings])
     parts += paragraphs(
-        [*words.solved(designed), *looks.headline(designed), *words.headline(designed), *comparison.bought(designed)]
+        [
+            *solutions.solved(designed),
+            *looks.headline(designed),
+            *words.headline(designed),
+            *comparison.bought(designed),
+        ]
     )
     for number in words.judged(designed):
         if number:

@@ -9,9 +9,8 @@ from powerprior.engines.problem import INFORMATION
 from powerprior.planning.drift import BOUNDARY
 from powerprior.planning.records import Axis, DriftScale
 from powerprior.planning.run import Designed
-from powerprior.planning.solving import Solved, Status
+from powerprior.planning.solving import Status
 from powerprior.report import numbers
-from powerprior.study.a0 import a0_of
 from powerprior.study.design import Size
 
 _WAYS = {"stated": "As stated", "none": "No borrowing", "full": "Full pooling"}
@@ -105,7 +104,7 @@ def futility_aside(designed: Designed, number: int) -> str:
     return ", with futility ignored" if ignored else ""
 
 
-def _strictness(designed: Designed, number: int, level: float) -> str:
+def strictness(designed: Designed, number: int, level: float) -> str:
     """Name what was set to hold a type I error: a threshold, or what stands for one in a decision rule."""
     rule = designed.plan.procedure
     if number == 0 and rule and rule.success[0].spending:
@@ -174,9 +173,7 @@ def worst(designed: Designed, size: Size, number: int) -> list[str]:
     against = f"against at most {chance(unborrowed.type_1_error, unborrowed.mcse)} without borrowing"
     if len(fair := fairly_unborrowed(designed, number, size)):
         error = chance(fair.type_1_error.iloc[0], fair.type_1_error_mcse.iloc[0])
-        against = (
-            f"against at most {error} without borrowing at {_strictness(designed, number, fair.threshold.iloc[0])}"
-        )
+        against = f"against at most {error} without borrowing at {strictness(designed, number, fair.threshold.iloc[0])}"
     if scale.axis is Axis.ONE_ARM:
         return [f"Where the claim is false, {text}, {against}."]
     if scale.axis is Axis.EFFECT:
@@ -220,44 +217,6 @@ def influence(designed: Designed) -> list[str]:
     history += ", where an estimate with the standard error se has 1 / se\u00b2" if problem.unit == INFORMATION else ""
     trial = "a trial that runs to its end" if designed.plan.procedure else "the trial"
     return [*sentences, f"Under the stated truths {trial} borrows, on average, {amount} of {history}."]
-
-
-def solved(designed: Designed) -> list[str]:
-    return [_solution(designed, each) for each in designed.solutions]
-
-
-def _solution(designed: Designed, solution: Solved) -> str:
-    size, target = size_text(designed, solution.size), f"{solution.target:g}"
-    reached = chance(solution.reached.value, solution.reached.mcse)
-    if solution.goal == "weakest size":
-        return f"Some smaller trials reach that power, but it does not last as they grow: with {size} it is {reached}."
-    if solution.goal == "first size":
-        return (
-            f"Since counts make the power a saw-tooth, {size} reach it already, with {reached}, but some sizes "
-            "between these two do not."
-        )
-    if solution.goal == "size" and solution.status == Status.NONE:
-        verb = "keeps" if any(each.goal.endswith(" size") for each in designed.solutions) else "reaches"
-        return f"No size up to {size} {verb} a power of {target} under '{solution.truth}'; that one has {reached}."
-    reached += "" if designed.exact else " in fresh trials"
-    reached += futility_aside(designed, designed.plan.outline.goals.number)
-    if solution.goal == "size":
-        verb = "gives" if solution.size.se and not solution.size.events else "give"
-        return f"A power of {target} under '{solution.truth}' takes {size}, which {verb} {reached}."
-    goal = f"the worst type I error to {target}"
-    if solution.status == Status.NONE:
-        last = "without borrowing" if solution.goal == "borrowing" else f"at {solution.value:g}"
-        last_error = chance(solution.reached.value, solution.reached.mcse)
-        return f"No {solution.goal} holds {goal}: {last} it is {last_error}. The plan keeps the stated one."
-    if solution.goal == "threshold" and designed.plan.outline.goals.of_rule:
-        found = f"the rule's first claim gets {_strictness(designed, 0, solution.value)}"
-    elif solution.goal == "threshold":
-        found = f"the threshold is set to {solution.value:g}"
-    else:
-        a0 = a0_of(designed.plan.study.settings, designed.plan.setting.problem)
-        found = f"the prior on a0 is {numbers.listed(list(dict.fromkeys(map(str, a0.priors))))}"
-    doubt = " That was not confirmed." if solution.status == Status.UNCONFIRMED else ""
-    return f"To hold {goal}, {found}, which gives {reached}. The tables and the plan use it.{doubt}"
 
 
 def notes(designed: Designed) -> list[str]:
