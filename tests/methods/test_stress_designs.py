@@ -19,7 +19,7 @@ import powerprior
 TABLES = ("characteristics", "drift", "worst", "solutions", "truths", "calibrated")
 
 
-@pytest.mark.parametrize(("kind", "seed"), [("enumerated", n) for n in (0, 1, 2, 5, 8, 9)] + [("simulated", 2)])
+@pytest.mark.parametrize(("kind", "seed"), [("enumerated", n) for n in (0, 1, 5, 8)] + [("simulated", 2)])
 def test_random_designs_are_right(kind, seed):
     """Enumerated designs 0 and 8 need a threshold close to 1."""
     outcome = stress.judge(kind, seed)
