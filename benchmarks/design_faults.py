@@ -31,13 +31,17 @@ class Fault:
         return f"{self.what} is {self.right:.5g}, against {self.stated:.5g} (give or take {self.allowed:.2g})"
 
 
-def design_faults(keys, design):
-    """The faults that the brute force finds twice, at successive step sizes whose values agree."""
-    found = Check(keys, design, 1).faults()
+def design_faults(keys, design, check=None):
+    """The faults that the brute force finds twice, at successive step sizes whose values agree.
+
+    `check` is a class that stands in for `Check`, for designs of another kind.
+    """
+    check = check or Check
+    found = check(keys, design, 1).faults()
     for fineness in (2, 4):
         if not found:
             return []
-        coarse, found = {fault.what: fault.right for fault in found}, Check(keys, design, fineness).faults()
+        coarse, found = {fault.what: fault.right for fault in found}, check(keys, design, fineness).faults()
         if settled := [f for f in found if abs(f.right - coarse.get(f.what, np.inf)) < f.allowed / 2]:
             return settled
     if found:
@@ -46,12 +50,14 @@ def design_faults(keys, design):
 
 
 class Check:
+    models, ways = MODELS, Borrowing
+
     def __init__(self, keys, design, fineness):
         self.keys, self.design, self.goal = keys, design, keys["design"].get("solve", {})
-        self.model = MODELS[keys["model"]](keys, fineness)
+        self.model = self.models[keys["model"]](keys, fineness)
         self.claim, self.trials = self.model.claim, keys["design"].get("trials", 0)
         self.solutions = {row.goal: row for row in design.solutions.itertuples()}
-        self.stated, threshold = Borrowing.read(keys), keys["questions"][0].get("threshold", 0.975)
+        self.stated, threshold = self.ways.read(keys), keys["questions"][0].get("threshold", 0.975)
         self.rule = Rule(self._solved("threshold", threshold))
         self.borrowing = self.stated
         if (top := self._solved("borrowing", None)) is not None:
@@ -128,7 +134,7 @@ class Check:
     def _chances(self):
         """Every stated truth's chance of success, and every point of the curves."""
         for frame, drift in ((self.design.characteristics, False), (self.design.drift, True)):
-            for (_, _, way), group in frame.groupby(["n_control", "n_treated", "borrowing"]):
+            for (_, _, way), group in frame.groupby(["n_control", "n_treated", "borrowing"], dropna=False):
                 rows = list(group.itertuples())
                 size = self._size(rows[0])
                 truths = [self._drifted(row) if drift else self.truths[row.truth] for row in rows]

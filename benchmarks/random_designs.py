@@ -44,15 +44,15 @@ class Design:
     traits: str
 
 
-def _round(value):
+def rounded(value):
     return float(f"{value:.4g}")
 
 
-def _log_uniform(rng, low, high):
+def log_uniform(rng, low, high):
     return float(np.exp(rng.uniform(np.log(low), np.log(high))))
 
 
-def _pick(rng, options):
+def pick(rng, options):
     return options[rng.integers(len(options))]
 
 
@@ -62,15 +62,15 @@ class Outcome:
     def __init__(self, model, rng):
         self.model, self.rng = model, rng
         self.binary, self.normal = model in ("bernoulli", "logistic"), model in ("gaussian", "linear")
-        self.unit = _round(_log_uniform(rng, 0.05, 50))
+        self.unit = rounded(log_uniform(rng, 0.05, 50))
         if self.binary:
-            self.level = _round(_log_uniform(rng, 0.001, 0.05) if rng.random() < 0.4 else rng.uniform(0.05, 0.95))
+            self.level = rounded(log_uniform(rng, 0.001, 0.05) if rng.random() < 0.4 else rng.uniform(0.05, 0.95))
             self.information = self.level * (1 - self.level)
         elif self.normal:
-            self.level, self.information = _round(self.unit * _pick(rng, (0, 2, -20))), self.unit**-2
+            self.level, self.information = rounded(self.unit * pick(rng, (0, 2, -20))), self.unit**-2
         else:
-            events = _log_uniform(rng, *((0.1, 3) if model == "piecewise" else (0.002, 3)))
-            self.level = _round(events / self.unit)
+            events = log_uniform(rng, *((0.1, 3) if model == "piecewise" else (0.002, 3)))
+            self.level = rounded(events / self.unit)
             self.information = -np.expm1(-events) if model == "piecewise" else events
 
     def error(self, *sizes):
@@ -82,7 +82,7 @@ class Outcome:
         """A value, moved by a step on the link's scale."""
         if self.normal:
             return float(f"{value + step:.7g}")
-        return _round(min(special.expit(special.logit(value) + step), 0.999) if self.binary else value * np.exp(step))
+        return rounded(min(special.expit(special.logit(value) + step), 0.999) if self.binary else value * np.exp(step))
 
     def data(self, size, value):
         """An arm's data: a summary for the models that take one, and otherwise its rows."""
@@ -103,17 +103,17 @@ class Outcome:
 
     def priors(self):
         rng, unit = self.rng, self.unit
-        slope = f"normal(0, {_pick(rng, (1, 2.5, 4))})"
+        slope = f"normal(0, {pick(rng, (1, 2.5, 4))})"
         if self.model == "bernoulli":
-            return {"theta": _pick(rng, ("beta(1, 1)", "beta(1, 1)", "beta(0.5, 0.5)", "beta(0.01, 0.01)"))}
+            return {"theta": pick(rng, ("beta(1, 1)", "beta(1, 1)", "beta(0.5, 0.5)", "beta(0.01, 0.01)"))}
         if self.model == "poisson":
-            return {"lambda": f"gamma({_pick(rng, (0.05, 0.5, 1))}, {_round(unit * _pick(rng, (0.001, 0.1)))})"}
+            return {"lambda": f"gamma({pick(rng, (0.05, 0.5, 1))}, {rounded(unit * pick(rng, (0.001, 0.1)))})"}
         if self.model == "piecewise":
-            return {"hazard": f"gamma({_pick(rng, (0.5, 1))}, {_round(0.1 * unit)})", "treatment": slope}
+            return {"hazard": f"gamma({pick(rng, (0.5, 1))}, {rounded(0.1 * unit)})", "treatment": slope}
         if not self.normal:
             centre = -2 if self.binary else round(np.log(self.level))
-            return {"intercept": f"normal({centre}, {_pick(rng, (2.5, 4))})", "treatment": slope}
-        mean, variance = f"normal({self.level}, {_pick(rng, (2, 10, 100))})", f"gamma(1, {_round(unit**2)})"
+            return {"intercept": f"normal({centre}, {pick(rng, (2.5, 4))})", "treatment": slope}
+        mean, variance = f"normal({self.level}, {pick(rng, (2, 10, 100))})", f"gamma(1, {rounded(unit**2)})"
         if self.model == "gaussian":
             return {"mu": mean, "tau": variance}
         return {"intercept": mean, "treatment": slope, "sigma2": f"inv_{variance}"}
@@ -131,7 +131,7 @@ class Outcome:
         if self.model != "piecewise":
             return {} if self.binary or self.normal else {"exposure": self.unit}
         dropout = {"dropout": {"share": 0.1, "by": self.unit}} if self.rng.random() < 0.4 else {}
-        accrual = self.unit * _pick(self.rng, (0, 0.5, 1))
+        accrual = self.unit * pick(self.rng, (0, 0.5, 1))
         return {"accrual": accrual, "end": {"time": self.unit + accrual / 2}, **dropout}
 
 
@@ -139,66 +139,66 @@ def random_design(kind, seed):
     rng = np.random.default_rng([seed, 2 + (kind == "simulated")])
     model = MODELS[kind][seed % len(MODELS[kind])]
     outcome, one_arm = Outcome(model, rng), model in ONE_ARM and rng.random() < 0.3
-    goal = _goal(kind, rng)
-    size = _size(outcome, one_arm, "power" in goal, rng)
-    claim, hoped = _claim(outcome, size, one_arm, rng)
+    goal = random_goal(kind, rng)
+    size = random_size(outcome, one_arm, "power" in goal, rng)
+    claim, hoped = random_claim(outcome, size, one_arm, rng)
     keys = {"model": model, "seed": seed, "priors": outcome.priors()}
-    history, traits = _history(outcome, size, claim, hoped, kind, rng)
-    keys |= history | {"questions": [{"claim": str(claim), "threshold": _pick(rng, (0.8, 0.9, 0.95, 0.975, 0.99))}]}
+    history, traits = random_history(outcome, size, claim, hoped, kind, rng)
+    keys |= history | {"questions": [{"claim": str(claim), "threshold": pick(rng, (0.8, 0.9, 0.95, 0.975, 0.99))}]}
     if model in FORMULAS:
         keys |= {"formula": FORMULAS[model], "arms": {"column": "treatment", "control": 0, "treated": 1}}
     if model == "piecewise":
         keys["cuts"] = []
     design = {"sizes": [size[0] if one_arm else {"control": size[0], "treated": size[1]}], **outcome.follow_up()}
-    design |= _truths_and_drift(outcome, size, claim, hoped, kind, rng)
+    design |= random_truths_and_drift(outcome, size, claim, hoped, kind, rng)
     if "power" in goal and (kind == "simulated" or rng.random() < 0.8):
-        goal["largest"] = sum(size) * _pick(rng, (4, 10))
+        goal["largest"] = sum(size) * pick(rng, (4, 10))
     design |= {"solve": goal} if goal else {}
     design |= {"trials": TRIALS} if kind == "simulated" else {}
     return Design(keys | {"design": design}, f"{model}, size {size}, {claim}, {traits}, solve {goal}")
 
 
-def _goal(kind, rng):
+def random_goal(kind, rng):
     """Simulated designs are solved less often, and for limits that a few hundred trials can tell from 0."""
     if rng.random() > (0.65 if kind == "enumerated" else 0.3):
         return {}
-    limit = _pick(rng, (0.025, 0.05, 0.1, 0.2) if kind == "enumerated" else (0.1, 0.2))
-    error = {"type_1_error": limit, "by": _pick(rng, ("threshold", "borrowing"))}
-    power = {"power": _pick(rng, (0.7, 0.8, 0.9))}
-    return _pick(rng, (error, error, error, power, power, error | power))
+    limit = pick(rng, (0.025, 0.05, 0.1, 0.2) if kind == "enumerated" else (0.1, 0.2))
+    error = {"type_1_error": limit, "by": pick(rng, ("threshold", "borrowing"))}
+    power = {"power": pick(rng, (0.7, 0.8, 0.9))}
+    return pick(rng, (error, error, error, power, power, error | power))
 
 
-def _size(outcome, one_arm, solved, rng):
+def random_size(outcome, one_arm, solved, rng):
     """Where the size is solved for, the treated are a multiple of the controls, so the sizes to try are plain."""
     most = LARGEST[outcome.model][0] * (4 if one_arm else 1)
     if not outcome.normal and not one_arm:
         most = min(most, 1500 / outcome.information)
-    controls = int(_log_uniform(rng, 3, most / 10 if solved and most > 1000 else most))
+    controls = int(log_uniform(rng, 3, most / 10 if solved and most > 1000 else most))
     if one_arm:
         return (controls,)
-    return controls, controls * _pick(rng, (1, 1, 2, 3)) if solved else max(3, int(controls * rng.uniform(0.5, 3)))
+    return controls, controls * pick(rng, (1, 1, 2, 3)) if solved else max(3, int(controls * rng.uniform(0.5, 3)))
 
 
-def _claim(outcome, size, one_arm, rng):
+def random_claim(outcome, size, one_arm, rng):
     """A claim, and a value of the treated arm (or the only one) at which it is true by a few standard errors."""
-    sign, error, level = _pick(rng, (-1, 1)), outcome.error(*size), outcome.level
+    sign, error, level = pick(rng, (-1, 1)), outcome.error(*size), outcome.level
     inferior = rng.uniform(1, 3) if one_arm or rng.random() < 0.45 else 0
     boundary = outcome.moved(level, -sign * inferior * error)
     hoped = outcome.moved(boundary, sign * rng.uniform(1.5, 4) * error)
     if one_arm:
         return Claim(ONE_ARM[outcome.model], sign > 0, boundary), hoped
-    quantity = _pick(rng, QUANTITIES[outcome.model])
-    return Claim(quantity, sign > 0, _round(Claim(quantity, True, 0).effect(level, boundary))), hoped
+    quantity = pick(rng, QUANTITIES[outcome.model])
+    return Claim(quantity, sign > 0, rounded(Claim(quantity, True, 0).effect(level, boundary))), hoped
 
 
-def _history(outcome, size, claim, hoped, kind, rng):
-    count, model = _pick(rng, (1, 1, 1, 2, 2, 3)), outcome.model
-    sizes = sorted((int(_log_uniform(rng, 10, LARGEST[model][1])) for _ in range(count)), reverse=True)
-    conflicts = [_pick(rng, CONFLICTS) * _pick(rng, (-1, 1)) for _ in sizes]
+def random_history(outcome, size, claim, hoped, kind, rng):
+    count, model = pick(rng, (1, 1, 1, 2, 2, 3)), outcome.model
+    sizes = sorted((int(log_uniform(rng, 10, LARGEST[model][1])) for _ in range(count)), reverse=True)
+    conflicts = [pick(rng, CONFLICTS) * pick(rng, (-1, 1)) for _ in sizes]
     centre = outcome.moved(outcome.level, conflicts[0] / 2 * outcome.error(size[0], sizes[0]))
     treated = [not claim.one_arm and number < 2 and rng.random() < 0.3 for number in range(count)]
     shared = count > 1 and rng.random() < 0.2
-    a0 = [_pick(rng, A0) for _ in range(1 if shared else count)]
+    a0 = [pick(rng, A0) for _ in range(1 if shared else count)]
     # The brute force for means costs in proportion to its nodes of a0, so their further sets get fixed ones.
     for number in range(1 if outcome.normal and any(treated) else 2, len(a0) if kind == "simulated" else 0):
         a0[number] = 0.4
@@ -220,7 +220,7 @@ def _data_set(model, arms):
     return arms[0] if len(arms) == 1 else dict(zip(("control", "treated"), arms, strict=True))
 
 
-def _truths_and_drift(outcome, size, claim, hoped, kind, rng):
+def random_truths_and_drift(outcome, size, claim, hoped, kind, rng):
     level, error = outcome.level, outcome.error(size[0])
     truths = [outcome.truth("hoped", claim, level, hoped)]
     control = outcome.moved(level, rng.uniform(-3, 3) * error)

@@ -1,9 +1,11 @@
 """Random studies and designs, held against a brute force that shares no code with the library.
 
 One is silently wrong if it passes its diagnostics with a wrong number. `study_faults.py` says what is wrong for an
-analysis (closed or sampled), and `design_faults.py` for a design (enumerated or simulated).
+analysis (closed or sampled), and `design_faults.py` for a design (enumerated or simulated). `prior_faults.py` does so
+under robust and MAP priors (priors or prior_designs), and `look_faults.py` for counts with a decision rule (looks).
+`sampled_looks.py` holds a simulated design's looks against the library's own analyses (sampled_looks).
 
-Run: .venv/bin/python benchmarks/stress.py closed|sampled|enumerated|simulated [--first SEED] [--count N] [--cores N]
+Run: .venv/bin/python benchmarks/stress.py KIND [--first SEED] [--count N] [--cores N]
 """
 
 import argparse
@@ -17,8 +19,12 @@ from dataclasses import dataclass
 
 import numpy as np
 from design_faults import design_faults
+from look_faults import LookCheck
+from prior_faults import PriorCheck, prior_study_faults
 from random_designs import random_design
+from random_priors import random_prior_design, random_prior_study, random_rule_design
 from random_studies import random_study
+from sampled_looks import analysed_both_ways, look_differences, random_sampled_rule
 from study_faults import ACCURACIES, faults, prepared
 from threadpoolctl import threadpool_limits
 
@@ -48,9 +54,18 @@ def study_case(kind, seed):
     return functools.partial(powerprior.analyse, **keys), check
 
 
-def design_case(kind, seed):
-    keys = random_design(kind, seed).keys
-    return functools.partial(powerprior.design, **keys), functools.partial(design_faults, keys)
+def design_case(kind, seed, check=None):
+    keys = KINDS[kind][0](kind, seed).keys
+    return functools.partial(powerprior.design, **keys), functools.partial(design_faults, keys, check=check)
+
+
+def prior_study_case(kind, seed):
+    keys = random_prior_study(kind, seed).keys
+    return functools.partial(powerprior.analyse, **keys), functools.partial(prior_study_faults, keys)
+
+
+def sampled_looks_case(kind, seed):
+    return functools.partial(analysed_both_ways, random_sampled_rule(kind, seed).keys), look_differences
 
 
 KINDS = {
@@ -58,6 +73,10 @@ KINDS = {
     "sampled": (random_study, study_case),
     "enumerated": (random_design, design_case),
     "simulated": (random_design, design_case),
+    "priors": (random_prior_study, prior_study_case),
+    "prior_designs": (random_prior_design, functools.partial(design_case, check=PriorCheck)),
+    "looks": (random_rule_design, functools.partial(design_case, check=LookCheck)),
+    "sampled_looks": (random_sampled_rule, sampled_looks_case),
 }
 
 

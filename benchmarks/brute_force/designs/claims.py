@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import special
 
-ONE_ARM = ("theta", "lambda", "mu")
+ONE_ARM = ("theta", "lambda", "mu", "effect")
 
 
 @dataclass(frozen=True)
