@@ -14,6 +14,8 @@ from scipy import special
 from study_faults import PROBABILITY
 
 import powerprior
+from powerprior.analysis.decision import Prediction
+from powerprior.analysis.run import run_study
 from powerprior.api.arguments import study_from
 from powerprior.planning.interface import Cell
 from powerprior.planning.run import settle
@@ -84,10 +86,15 @@ def analysed_both_ways(keys):
     for look, share in enumerate(plan.procedure.looks, 1):
         data = settled.calculator.at_look(share, plan.setting.questions).simulator.frame(cell.size, cell.truth, 0)
         current = data.drop(columns="offset") if "formula" in keys else _summaries(data)
-        analyses.append(powerprior.analyse(**frozen, current=current, look=look, earlier_looks=amounts[:] or None))
+        analyses.append(_analysed(frozen | {"current": current, "look": look, "earlier_looks": amounts[:] or None}))
         amounts.append(int(data.event.sum()) if "event" in data else len(data))
     failures = [*settled.failures, *(failure for each in analyses for failure in each.failures)]
     return Compared(plan.procedure, courses.probability[..., 0], courses.error[..., 0], analyses, failures)
+
+
+def _analysed(keys):
+    """What `analyse` gives, but for the predictive chance, which takes most of its time and which no rule here uses."""
+    return powerprior.Analysis(run_study(study_from(None, keys, "stress"), lambda *_: lambda _: Prediction()))
 
 
 def _summaries(data):
