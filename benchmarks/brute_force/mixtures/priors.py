@@ -1,6 +1,6 @@
 """A study's way of borrowing, and the prior that it gives on a grid of each arm's parameter."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
@@ -19,9 +19,6 @@ SHARES = np.append(0, np.geomspace(1e-6, 1, 120))
 @dataclass(frozen=True)
 class Way(Borrowing):
     """The stated borrowing, to which the study's `map` and `robust` apply. They do not to no or full borrowing."""
-
-    def stretched_to(self, top):
-        return replace(self, powers=super().stretched_to(top).powers)
 
 
 class Prior:
