@@ -55,6 +55,13 @@ def test_a_files_own_labels_are_the_default(write, tmp_path):
     assert labels_of(tmp_path, "trial.data", formula="log(sbp) ~ trt").endpoint == ""
 
 
+def test_a_label_that_is_padded_or_no_text(tmp_path):
+    write_dataset_json(
+        patients(1), tmp_path / "trial.json", {"sbp": "Systolic\n pressure\0\0", "age": ["Age"], "trt": 1}
+    )
+    assert labels_of(tmp_path, "trial.json").columns == {"sbp": "Systolic pressure"}
+
+
 def test_value_labels_name_the_arms_and_adams_parameter_names_the_endpoint(tmp_path):
     frame = patients(1).rename(columns={"sbp": "AVAL"})
     frame = pd.concat([frame.assign(PARAM="Pulse", AVAL=frame.AVAL - 50), frame.assign(PARAM="Pressure (mmHg)")])

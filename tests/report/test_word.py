@@ -88,9 +88,7 @@ def test_a_word_report_that_somebody_saved_is_not_overwritten(kind, request, tmp
     path = tmp_path / "report.docx"
     result.save(tmp_path)
     result.save(tmp_path)
-    document = docx.Document(path)
-    document.core_properties.last_modified_by = "A. Statistician"
-    document.save(path)
+    docx.Document(path).save(path)
     for content in (path.read_bytes(), b"mine"):
         path.write_bytes(content)
         with pytest.raises(InputError, match=r"report\.docx was edited, or is not from powerprior"):

@@ -7,15 +7,20 @@ from pathlib import Path
 from powerprior.errors import InputError
 
 WORD_REPORT = "report.docx"
-WRITER = "powerprior"
-"""The name under which a document was last saved. Word and LibreOffice replace it with their user's."""
+_MARK = b"Written by powerprior, and not edited since."
+
+
+def mark_unedited(path: Path) -> None:
+    """Put a comment on the document's zip archive. A program that saves the document writes a new one without it."""
+    with zipfile.ZipFile(path, "a") as document:
+        document.comment = _MARK
 
 
 def check_unedited(path: Path) -> None:
     """Raise InputError if there is a document at this path that was last saved by anything but this package."""
     if not path.exists():
         return
-    with suppress(OSError, KeyError, zipfile.BadZipFile), zipfile.ZipFile(path) as document:
-        if f"<cp:lastModifiedBy>{WRITER}</".encode() in document.read("docProps/core.xml"):
+    with suppress(OSError, zipfile.BadZipFile), zipfile.ZipFile(path) as document:
+        if document.comment == _MARK:
             return
     raise InputError(f"{path} was edited, or is not from powerprior. Rename it, or name another folder.")

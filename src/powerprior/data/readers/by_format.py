@@ -97,7 +97,9 @@ def _text_grid(text: str, rows: Iterator[Row], delimiter: str, source: str, want
 
 def _typed_table(typed: Typed) -> Table:
     labels = {fold(name): codes for name, codes in typed.labels.items()}
-    descriptions = {fold(name): clean(text) for name, text in typed.descriptions.items() if isinstance(text, str)}
+    descriptions = {
+        fold(name): clean(text.rstrip("\0")) for name, text in typed.descriptions.items() if isinstance(text, str)
+    }
     return replace(from_frame(typed.frame, typed.source), format="typed", labels=labels, descriptions=descriptions)
 
 

@@ -16,6 +16,7 @@ from docx.shared import Emu
 from docx.text.paragraph import Paragraph
 from lxml.html import HtmlElement
 
+from powerprior.base.word_files import mark_unedited
 from powerprior.report.word.styles import TEXT_WIDTH, add_field, new_document
 from powerprior.report.word.tables import add_table
 
@@ -37,6 +38,7 @@ def write_word(path: Path, page: str) -> None:
     writer = _Writer(_plain(main.find("h1")))
     writer.add_contents(main, "Normal")
     writer.document.save(str(path))
+    mark_unedited(path)
 
 
 class _Writer:

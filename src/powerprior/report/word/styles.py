@@ -12,8 +12,6 @@ from docx.oxml.xmlchemy import BaseOxmlElement
 from docx.shared import Mm, Pt, RGBColor
 from docx.text.paragraph import Paragraph
 
-from powerprior.base.word_files import WRITER
-
 _PAGE, _MARGIN = (Mm(210), Mm(297)), Mm(20)
 TEXT_WIDTH = _PAGE[0] - 2 * _MARGIN
 TABLE_STYLES = {"Table Text": 8.5, "Table Text Small": 7.0}
@@ -64,7 +62,7 @@ def new_document(title: str) -> Document:
     document = docx.Document()
     about = document.core_properties
     # Word allows a property 255 characters.
-    about.title, about.author, about.last_modified_by, about.comments = title[:255], WRITER, WRITER, ""
+    about.title, about.author, about.last_modified_by, about.comments = title[:255], "powerprior", "", ""
     about.created = about.modified = datetime.now(UTC)
     _define_styles(document)
     section = document.sections[0]
