@@ -50,7 +50,7 @@ def _parser() -> argparse.ArgumentParser:
         f"A study has the keys model ({named}, or a .stan file), formula, current and "
         "historical, and may have arms, priors, a0, questions and others; `powerprior example` writes one. "
     )
-    analyse = verb(_analyse, "Analyse a finished trial and write its tables, draws and report.", keys + _EXIT_CODES)
+    analyse = verb(_analyse, "Analyse a trial, at its end or at a look, and write the report.", keys + _EXIT_CODES)
     design = verb(
         _design,
         "Work out the power and type I error of a planned trial, and freeze its analysis.",

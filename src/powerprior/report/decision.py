@@ -111,11 +111,9 @@ def context(record: Record) -> list[str]:
 def _amount(look: Look) -> str:
     found, unit = numbers.count(look.found), numbers.units(look.unit)
     if math.isnan(look.planned):
-        return f"{found} {unit}, which could not be checked against the look, since no one final size is known"
-    return (
-        f"{found} of the planned {numbers.count(look.planned)} {unit} ({100 * look.share:.3g}%), and this look was "
-        f"planned at {100 * look.procedure.looks[look.index]:.3g}%"
-    )
+        return f"{found} {unit}. Their share of the trial is not known, since the study has no single final size"
+    text = f"{found} of the planned {numbers.count(look.planned)} {unit} ({100 * look.share:.3g}%)"
+    return text + f", and this look was planned at {100 * look.procedure.looks[look.index]:.3g}%" * look.is_interim
 
 
 def other_look(record: Record) -> list[str]:
