@@ -67,8 +67,8 @@ def main() -> None:
     found = pd.concat([compare(model, a0) for model in EFFECTS for a0 in (0.5, "beta(1, 1)")])
     found["gap"] = found["large_sample"] - found["simulated"]
     print(found.round(3).to_string(index=False), end="\n\n")
-    by_case = found.assign(size=found["gap"].abs()).groupby(["model", "a0"], sort=False)
-    print(by_case.agg(mean_gap=("gap", "mean"), largest_gap=("size", "max"), largest_mcse=("mcse", "max")).round(3))
+    by_model = found.assign(size=found["gap"].abs()).groupby("model", sort=False)
+    print(by_model.agg(mean_size=("size", "mean"), largest_gap=("size", "max"), largest_mcse=("mcse", "max")).round(3))
 
 
 if __name__ == "__main__":

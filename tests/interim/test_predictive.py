@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy import special, stats
+from support import EXAMPLES
 
 import powerprior
 from powerprior.errors import InputError
@@ -146,3 +147,8 @@ def test_a_chance_that_cannot_be_given_says_why(keys, reason):
     assert reason in str(at_look("theta > 0.3", **keys)).partition("No predictive chance of success is given")[2]
     with pytest.raises(InputError, match=f"needs a predictive chance.*{reason}"):
         at_look("theta > 0.3", futility=0.1, **keys)
+
+
+def test_a_program_of_ones_own_cannot_stop_by_a_predictive_chance():
+    with pytest.raises(InputError, match="does not say how to simulate"):
+        at_look("effect < 0", 500, futility=0.1, study=EXAMPLES / "stan" / "study.yaml")

@@ -2,6 +2,7 @@
 
 import re
 import shlex
+from pathlib import Path
 
 import pandas as pd
 import pytest
@@ -34,8 +35,11 @@ def test_choosing_a_prior(run):
 
 
 def test_designing_with_looks(run):
-    (study, solve, *_), lines, texts = (blocks("looks.md", language) for language in ("yaml", "sh", "text"))
+    (study, solve, *currents), lines, texts = (blocks("looks.md", language) for language in ("yaml", "sh", "text"))
     for stated, line, text in zip((study, study + solve), lines, texts, strict=False):
         assert " ".join(text.split()) in run(stated, line)
     stops = pd.read_csv("solved/boundaries.csv").query("look == 2 and control_events == 9").set_index("decision")
     assert (stops.treated_from["success"], stops.treated_to["futility"]) == (38, 23)
+    plan = Path("solved/plan.yaml").read_text()
+    for current, line, text in zip(currents, lines[2:], texts[2:], strict=True):
+        assert " ".join(text.split()) in run(plan + current, line)
