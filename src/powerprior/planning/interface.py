@@ -116,6 +116,8 @@ class Tuning:
     """The search for a size climbs by this factor."""
     fewest_patients: int
     """That climb starts from so many patients."""
+    rounds: int
+    """The most times that a rule and a size are solved in turn."""
     saw_tooth: bool = False
     """Whether the power shows the jumps that discrete outcomes give it as the size grows."""
 

@@ -17,7 +17,6 @@ from powerprior.planning.work import Work
 from powerprior.planning.worst import Worst
 from powerprior.study.design import Size, Truth, as_list
 
-_ROUNDS = 5
 _FIRST_GUESS = 1000
 """If no size reaches the power under the stated rule, the rule is first solved for a trial of this many patients."""
 FEWEST_ERRORS = 5
@@ -94,7 +93,7 @@ class Solver:
         guess = self._ladder.guess(min(_FIRST_GUESS, sized[0].size.total))
         held = self._hold([guess if sized[0].status == Status.NONE else sized[0].size])
         sized = self._size(self._under(held), truth)
-        for round_number in range(_ROUNDS):
+        for round_number in range(self._calculator.tuning.rounds):
             if sized[0].status == Status.NONE or not held.found:
                 break
             again = self._hold([sized[0].size], stricter_than=held.value if round_number else None)

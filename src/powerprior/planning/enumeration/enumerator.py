@@ -69,6 +69,7 @@ class Enumerator:
         bisections=6,
         growth=1.3,
         fewest_patients=1,
+        rounds=20,
         saw_tooth=True,
     )
 

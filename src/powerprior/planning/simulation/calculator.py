@@ -83,6 +83,7 @@ class Simulator:
         bisections=4,
         growth=2,
         fewest_patients=24,
+        rounds=5,
     )
 
     def __init__(self, setting: Setting, preparation: Preparation, cores: int = 1, progress: Progress = SILENT) -> None:
