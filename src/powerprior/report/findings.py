@@ -220,9 +220,13 @@ def _close_calls(record: Record) -> Iterator[Finding]:
                 f"The probability of {row.claim} is within Monte Carlo error of its threshold, and that could not be "
                 "settled. Another seed may give the other decision."
             )
-            if record.pooled and record.pooled.tolerance > LEAST_TOLERANCE:
-                text += " Running the study with a lower `tolerance`, and if need be a higher `budget`, may settle it."
-            yield Finding(FindingKind.CLOSE_CALL, Weight.DOUBT, Place.DECISION, text)
+            yield Finding(FindingKind.CLOSE_CALL, Weight.DOUBT, Place.DECISION, text + _how_to_settle(record))
+
+
+def _how_to_settle(record: Record) -> str:
+    if record.pooled and record.pooled.tolerance > LEAST_TOLERANCE:
+        return " Running the study with a lower `tolerance`, and if need be a higher `budget`, may settle it."
+    return ""
 
 
 def _of_the_rule(record: Record) -> Iterator[Finding]:
@@ -230,7 +234,10 @@ def _of_the_rule(record: Record) -> Iterator[Finding]:
     for text in decision.other_look(record):
         yield Finding(FindingKind.OTHER_LOOK, Weight.DOUBT, Place.TOP, text)
     for text in decision.close_call(record):
-        yield Finding(FindingKind.CLOSE_CALL, Weight.DOUBT, Place.TOP, text)
+        is_of_a_claim = any(
+            Rule(row.threshold).in_doubt(row.probability, row.mcse) for row in frames.questions(record).itertuples()
+        )
+        yield Finding(FindingKind.CLOSE_CALL, Weight.DOUBT, Place.TOP, text + _how_to_settle(record) * is_of_a_claim)
     for text in decision.other_borrowing(record):
         yield Finding(FindingKind.DISAGREEMENT, Weight.NOTICE, Place.DECISION, text)
 
