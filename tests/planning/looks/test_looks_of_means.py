@@ -187,3 +187,13 @@ def test_a_design_too_large_is_refused(looks, truth, message):
     decision = {"looks": looks, "success": [{"claim": "difference > 0", "threshold": 0.99}]}
     with pytest.raises(InputError, match=message):
         ends(decision, {"control": 4000, "treated": 4000}, truth, **MEANS)
+
+
+def test_the_report_of_an_estimate_counts_information(tmp_path):
+    decision = {"looks": [0.5, 1], "success": [{"claim": "effect < 0", "threshold": [0.99, 0.975]}]}
+    design = {"sizes": {"se": 0.1}, "truths": {"effect": -0.3}, "drift": False}
+    powerprior.design(**ESTIMATE, decision=decision, design=design).save(tmp_path)
+    page = " ".join((tmp_path / "report.html").read_text().split())
+    assert "With a standard error of 0.1 at the last look" in page
+    assert "of its 100 units of information" in page
+    assert "success needs 0.975 at the last look" in page

@@ -30,8 +30,11 @@ def headline(designed: Designed) -> list[str]:
     size = words.featured(designed)
     stated, none = (words.chances_of(designed, 0, size, way) for way in ("stated", "none"))
     row, unborrowed = (each.iloc[words.main_row(designed, stated)] for each in (stated, none))
+    most, counted = words.size_text(designed, size).replace("at most ", ""), unit(designed) if size.se else "patients"
+    if rule.last:
+        most = f"{most} at the last look" if counted == "information" else f"up to {most}"
     text = (
-        f"With {'up to ' * bool(rule.last)}{words.size_text(designed, size).replace('at most ', '')}, the decision "
+        f"With {most}, the decision "
         f"rule ends in success with a chance of {chance(row.success, row.mcse)} under '{row.truth}'"
     )
     # Thresholds that were raised for the sake of borrowing would be unfair to a trial without it.
@@ -41,7 +44,7 @@ def headline(designed: Designed) -> list[str]:
     if rule.futility or rule.predictive:
         text += f" The chance of {'futility' if rule.last else 'a no-go'} is {chance(row.futility, row.futility_mcse)}."
     if rule.last:
-        counted = unit(designed) if size.se else "patients"
+        counted = f"of its {size.amount**-2:.4g} units of information" if counted == "information" else counted
         text += f" On average the trial takes {_amount(row.mean_size, row.mean_size_mcse)} {counted}"
         if "duration" in row:
             text += f" and a time of {_amount(row.duration, row.duration_mcse)} {designed.plan.labels.unit}".rstrip()

@@ -202,9 +202,12 @@ def influence(designed: Designed) -> list[str]:
     size, problem, sentences = featured(designed), designed.plan.setting.problem, []
     for number, question in enumerate(designed.plan.setting.questions, 1):
         row = rows_of(designed, "influence", size, question=number, borrowing="stated").iloc[0]
+        rule = designed.plan.procedure
+        when = " at the last look" if rule and rule.last and question in rule.final_questions else ""
         text = (
             f"Before any new data, the probability of {question.claim} is "
-            f"{numbers.probability(row.prior_probability, row.prior_mcse)}, and success needs {question.threshold:g}."
+            f"{numbers.probability(row.prior_probability, row.prior_mcse)}, and success needs "
+            f"{question.threshold:g}{when}."
         )
         if question.rule.accepts(row.prior_probability):
             text += " So the prior alone would make the claim, and the trial can only overturn it."
