@@ -3,7 +3,7 @@
 Run: .venv/bin/python benchmarks/design_costs.py ways|looks|memory|earlier [--earlier CHECKOUT] [--repeats N]
 
 ways     five ways of borrowing, with drift and calibration, against the stent design
-looks    three looks against one, for counts with drift and for simulated logistic trials
+looks    a rule with three looks against one with one look, for counts with drift and for simulated logistic trials
 memory   three looks with 1,000 patients in an arm
 earlier  the stent design, and a logistic design with drift, against another checkout of this project
 """
@@ -69,12 +69,14 @@ def logistic(trials):
     return keywords("logistic", design={"truths": {"arm": -0.8}, "trials": trials}, historical=["history.csv"])
 
 
-def with_looks(study, claim, opposite):
-    rule = {
-        "looks": ["1/3", "2/3", 1],
-        "success": [{"claim": claim, "threshold": [0.998, 0.995, 0.975]}],
-        "futility": [{"claim": opposite, "threshold": [0.7, 0.4, None]}],
-    }
+def with_looks(study, claim, opposite, looks=3):
+    rule = {"success": [{"claim": claim, "threshold": 0.975}]}
+    if looks == 3:
+        rule = {
+            "looks": ["1/3", "2/3", 1],
+            "success": [{"claim": claim, "threshold": [0.998, 0.995, 0.975]}],
+            "futility": [{"claim": opposite, "threshold": [0.7, 0.4, None]}],
+        }
     return {key: value for key, value in study.items() if key != "questions"} | {"decision": rule}
 
 
@@ -85,9 +87,11 @@ def ways(options):
 
 
 def looks(options):
-    one = counts() | {"questions": ["difference > 0"]}
-    yield compared("counts", with_looks(one, "difference > 0", "difference < 0"), one, options.repeats)
-    yield compared("logistic", with_looks(logistic(500), "arm < 0", "arm > 0"), logistic(500), 1)
+    for label, study, claims, repeats in (
+        ("counts", counts(), ("difference > 0", "difference < 0"), options.repeats),
+        ("logistic", logistic(150), ("arm < 0", "arm > 0"), 1),
+    ):
+        yield compared(label, with_looks(study, *claims), with_looks(study, *claims, looks=1), repeats)
 
 
 def memory(_):

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import matplotlib as mpl
 import numpy as np
@@ -100,6 +100,11 @@ def panel(
 def beside(axes: Axes) -> Transform:
     """Return coordinates for text in a panel's margins: x is a share of the figure's width, and y is in data units."""
     return blended_transform_factory(axes.figure.transFigure, axes.transData)
+
+
+class Captioned(NamedTuple):
+    figure: Figure
+    caption: str
 
 
 @dataclass(frozen=True)

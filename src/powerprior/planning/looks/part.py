@@ -14,9 +14,7 @@ from powerprior.planning.interface import Calculator, Result
 from powerprior.planning.looks import tables
 from powerprior.planning.looks.calculator import Looks, RuleCalculator, sizes_at
 from powerprior.planning.looks.of_counts import CountLooks
-from powerprior.planning.looks.of_means import MeanLooks
 from powerprior.planning.plan import Plan
-from powerprior.planning.quadrature.integrator import Integrator
 from powerprior.planning.records import DriftScale, Setting
 from powerprior.planning.work import Work, list_work
 from powerprior.study.design import Drift
@@ -79,9 +77,14 @@ def _with_room(values: list[float], stated: list[float], scale: DriftScale) -> t
 
 
 def _looks(calculator: Calculator, procedure: Procedure) -> Looks:
+    """Return the looks that fit a calculator. Each kind is imported only when needed, to keep start-up short."""
     if isinstance(calculator, Enumerator):
         return CountLooks(calculator, procedure)
-    if isinstance(calculator, Integrator):
+    if calculator.method == "quadrature":
+        from powerprior.planning.looks.of_means import MeanLooks
+        from powerprior.planning.quadrature.integrator import Integrator
+
+        assert isinstance(calculator, Integrator)
         return MeanLooks(calculator, procedure)
     from powerprior.planning.looks.simulated import SimulatedLooks
     from powerprior.planning.simulation.calculator import Simulator

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -40,8 +41,11 @@ class _Courses:
         return TrialProbabilities(self.probability[-1, 0], self.error[-1, 0]).frequent(least)
 
     def efforts(self, procedure: Procedure) -> Measures:
+        return self._efforts(procedure, for_futility=procedure.binding)
+
+    def _efforts(self, procedure: Procedure, *, for_futility: bool) -> Measures:
         less, more = (
-            self._stops(procedure, for_futility=True, shift=shift)[0].any(axis=0) for shift in (-DOUBT, DOUBT)
+            self._stops(procedure, for_futility=for_futility, shift=shift)[0].any(axis=0) for shift in (-DOUBT, DOUBT)
         )
         return efforts_of(self.effort) | {"unsettled": Estimate(int((less != more).sum()))}
 
@@ -63,7 +67,11 @@ class _Courses:
             means[name] = at_the_end([batch.facts[name] for batch in batches])
         ignoring = self._stops(procedure, for_futility=False)[0].any(axis=0)
         found = Ends(success, futility, ignoring, overlap.any(axis=0), means, holds).measures(share_of, mean_of)
-        return found | {"success": self._with_doubt(procedure, for_futility=True)} | self.efforts(procedure)
+        return (
+            found
+            | {"success": self._with_doubt(procedure, for_futility=True)}
+            | self._efforts(procedure, for_futility=True)
+        )
 
     def _with_doubt(self, procedure: Procedure, *, for_futility: bool) -> Estimate:
         less, as_found, more = (
@@ -77,7 +85,7 @@ class _Courses:
 
         A positive `shift` moves every probability by so many of its errors in favour of success."""
         claims = len(procedure.success)
-        signs = np.where(np.arange(len(procedure.criteria)) < claims, 1, -1)[:, None]
+        signs = np.where(np.arange(self.probability.shape[1]) < claims, 1, -1)[:, None]
         stops, running = [], np.ones(self.probability.shape[2], bool)
         for look, probability in enumerate(self.probability + shift * signs * self.error):
             succeeds, futile = procedure.succeeds(look, probability), np.zeros_like(running)
@@ -102,7 +110,14 @@ class SimulatedLooks:
             self._counted.append([index for index, question in enumerate(questions) if question])
             self._at_looks.append(simulator.at_look(share, tuple(filter(None, questions))))
 
+    @cached_property
+    def _without_futility(self) -> "SimulatedLooks":
+        return SimulatedLooks(self._simulator, replace(self._procedure, futility=(), predictive=None))
+
     def courses(self, cells: Sequence[Cell], *, sharp: bool) -> list[Courses]:
+        if self._procedure.futility and not self._procedure.binding:
+            # Close decisions on futility take many draws, and these chances ignore them.
+            return self._without_futility.courses(cells, sharp=sharp)
         by_look = [each.known(cells, sharp=sharp) for each in self._at_looks]
         return [self._courses(cell, known) for cell, known in zip(cells, zip(*by_look, strict=True), strict=True)]
 

@@ -14,7 +14,7 @@ from powerprior.planning.run import Designed
 from powerprior.report import style
 from powerprior.report.design import words
 from powerprior.report.design.words import rows_of
-from powerprior.report.figures.parts import Captioned
+from powerprior.report.style import Captioned
 
 _COLOURS = (style.BLUE, style.VERMILION, style.GREEN, style.PURPLE, style.ORANGE, style.SKY)
 _LOOKS = {"stated": (style.BLUE, "-"), "none": (style.BLACK, "--"), "full": (style.ORANGE, ":")}

@@ -10,7 +10,7 @@ from powerprior.report import style
 from powerprior.report.design import words
 from powerprior.report.design.figures import legend, panel
 from powerprior.report.design.words import rows_of
-from powerprior.report.figures.parts import Captioned
+from powerprior.report.style import Captioned
 
 _COLOURS = {"success": style.BLUE, "futility": style.VERMILION, "neither": style.GREY}
 _DASHES = {"success": "-", "futility": "--", "neither": ":"}

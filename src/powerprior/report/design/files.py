@@ -17,10 +17,10 @@ from powerprior.report.design.figures import calibrated_figures, drift_figures, 
 from powerprior.report.design.figures_of_looks import boundary_figures, curve_figures
 from powerprior.report.design.methods import methods
 from powerprior.report.documents import write_report
-from powerprior.report.figures.parts import Captioned
 from powerprior.report.folder import written_whole
 from powerprior.report.html import render
 from powerprior.report.procedure import rule_table
+from powerprior.report.style import Captioned
 from powerprior.report.text import write_csv
 
 

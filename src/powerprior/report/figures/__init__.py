@@ -7,7 +7,7 @@ from collections.abc import Callable
 
 from powerprior.analysis.record import Record
 from powerprior.report.figures import bias, borrowing, effects, meta, predictions, ways, weights
-from powerprior.report.figures.parts import Captioned
+from powerprior.report.style import Captioned
 
 MAKERS: dict[str, Callable[[Record], Captioned | None]] = {
     "forest": effects.forest,

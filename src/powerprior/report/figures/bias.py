@@ -7,7 +7,8 @@ from powerprior.analysis.bias.shifts import is_ratio
 from powerprior.analysis.record import Record
 from powerprior.report import bias as sentences
 from powerprior.report import style
-from powerprior.report.figures.parts import COLOURS, Captioned, add_legend, label_ratios, limits, panel_with_legend
+from powerprior.report.figures.parts import COLOURS, add_legend, label_ratios, limits, panel_with_legend
+from powerprior.report.style import Captioned
 
 _EXTREME = 1e-9
 

@@ -7,7 +7,8 @@ from powerprior.analysis.record import Record
 from powerprior.base.arrays import Array
 from powerprior.inference.a0 import A0Prior
 from powerprior.report import robust, style
-from powerprior.report.figures.parts import COLOURS, Captioned, add_legend, panel_with_legend
+from powerprior.report.figures.parts import COLOURS, add_legend, panel_with_legend
+from powerprior.report.style import Captioned
 
 # A density that is infinite at an end is cut at this multiple of its usual height, lest it flatten the rest.
 _PEAK = 3

@@ -13,15 +13,8 @@ from powerprior.analysis.scales import Interval, Quantity
 from powerprior.base.arrays import Array
 from powerprior.inference.summary import STATISTICS
 from powerprior.report import naming, numbers, robust, style, tables, words
-from powerprior.report.figures.parts import (
-    COLOURS,
-    Captioned,
-    add_legend,
-    few_ticks,
-    label_ratios,
-    limits,
-    panel_with_legend,
-)
+from powerprior.report.figures.parts import COLOURS, add_legend, few_ticks, label_ratios, limits, panel_with_legend
+from powerprior.report.style import Captioned
 
 _MOST_ARM_TERMS = 4
 _MOST_OTHER_TERMS = 10

@@ -6,7 +6,8 @@ from powerprior.analysis.record import Record
 from powerprior.analysis.scales import Interval
 from powerprior.report import meta, numbers, style
 from powerprior.report.figures.effects import DIGIT_WIDTH, draw_interval
-from powerprior.report.figures.parts import Captioned, few_ticks, label_ratios, limits
+from powerprior.report.figures.parts import few_ticks, label_ratios, limits
+from powerprior.report.style import Captioned
 
 _MOST_STUDIES = 30
 _ROW_HEIGHT, _APART = 0.27, 0.18

@@ -1,7 +1,6 @@
 """What several of the figures use."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -14,11 +13,6 @@ from powerprior.report import style
 COLOURS = (style.BLUE, style.VERMILION, style.GREEN, style.ORANGE, style.PURPLE, style.SKY)
 _LEGEND_LINE = 0.17
 _ROUND_RATIOS = ((1, 1.1, 1.2, 1.3, 1.4, 1.5, 6, 7, 8, 9), (1, 1.5, 2, 3, 5, 7), (1, 2, 5), (1, 3), (1,))
-
-
-class Captioned(NamedTuple):
-    figure: Figure
-    caption: str
 
 
 def panel_with_legend(title: str, xlabel: str, ylabel: str, lines: int) -> tuple[Figure, Axes]:

@@ -10,7 +10,8 @@ from powerprior.analysis.curves import round_times
 from powerprior.analysis.groups import ALL
 from powerprior.analysis.record import Record
 from powerprior.report import naming, numbers, predictive, style, words
-from powerprior.report.figures.parts import COLOURS, Captioned, add_legend, few_ticks, limits, panel_with_legend
+from powerprior.report.figures.parts import COLOURS, add_legend, few_ticks, limits, panel_with_legend
+from powerprior.report.style import Captioned
 
 _MOST_FEATURES = 16
 _LINE = 0.16

@@ -11,7 +11,8 @@ from powerprior.analysis.robust import robust_parts, tipping_weight
 from powerprior.report import numbers, style
 from powerprior.report.alternatives import label
 from powerprior.report.figures.effects import ForestRow, draw_forest
-from powerprior.report.figures.parts import COLOURS, Captioned, add_legend, panel_with_legend
+from powerprior.report.figures.parts import COLOURS, add_legend, panel_with_legend
+from powerprior.report.style import Captioned
 
 _COLOURS = {STATED: style.BLUE, NONE: style.GREY, FULL: style.GREY}
 

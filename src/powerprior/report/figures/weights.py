@@ -5,7 +5,8 @@ import numpy as np
 from powerprior.analysis.record import Record
 from powerprior.data.weighting.worth import BALANCED
 from powerprior.report import naming, style
-from powerprior.report.figures.parts import Captioned, add_legend, few_ticks, limits, panel_with_legend
+from powerprior.report.figures.parts import add_legend, few_ticks, limits, panel_with_legend
+from powerprior.report.style import Captioned
 
 _MOST_ROWS = 30
 
