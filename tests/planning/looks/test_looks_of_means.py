@@ -197,3 +197,14 @@ def test_the_report_of_an_estimate_counts_information(tmp_path):
     assert "With a standard error of 0.1 at the last look" in page
     assert "of its 100 units of information" in page
     assert "success needs 0.975 at the last look" in page
+
+
+def test_predictive_futility_is_refused_once_an_arm_is_full():
+    with pytest.raises(powerprior.InputError, match="one arm is already full at look 1"):
+        powerprior.design(
+            model="gaussian",
+            sigma=1,
+            historical=[{"mean": 0, "n": 50}],
+            decision={"looks": [0.5, 1], "success": ["difference > 0"], "futility": [{"predictive": 0.1}]},
+            design={"sizes": {"control": 1, "treated": 40}, "truths": {"difference": 0.5}},
+        )

@@ -6,6 +6,7 @@ from itertools import pairwise
 
 import pandas as pd
 
+from powerprior import models
 from powerprior.decisions.procedure import Procedure
 from powerprior.errors import InputError
 from powerprior.planning.drift import DriftPath
@@ -37,6 +38,8 @@ class RulePart:
         assert plan.procedure is not None
         _require_distinct_looks(plan, plan.procedure)
         looks = _looks(calculator_of(replace(plan.setting, questions=plan.procedure.questions)), plan.procedure)
+        if plan.procedure.predictive and models.load(plan.setting.problem.model).known_variance:
+            _require_growing_arms(plan, plan.procedure)
         as_rule = plan.as_rule()
         calculator = RuleCalculator(calculator_of(as_rule.setting), looks, plan.procedure)
         return cls(as_rule, calculator, list_work(as_rule, calculator), calculator_of)
@@ -101,4 +104,16 @@ def _require_distinct_looks(plan: Plan, procedure: Procedure) -> None:
                 raise InputError(
                     f"decision: looks: with {size.total:,} patients, looks {look} and {look + 1} would see the same "
                     "data. Take fewer looks, or a larger trial."
+                )
+
+
+def _require_growing_arms(plan: Plan, procedure: Procedure) -> None:
+    """The lattice of final means cannot resolve an arm that has nothing left to observe."""
+    for size in plan.outline.sizes:
+        for look, reached in enumerate(sizes_at(procedure, size)):
+            is_full = 0 < reached.control == size.control or 0 < reached.treated == size.treated
+            if is_full and procedure.needs_predictive(look):
+                raise InputError(
+                    f"decision: predictive: with {size.total:,} patients, one arm is already full at look {look + 1}. "
+                    "Take that look earlier, or state futility by a claim."
                 )
