@@ -9,6 +9,11 @@ from scipy import special
 TIE = 1e-6
 
 
+def least_accepted(threshold):
+    """A probability just under a threshold ties with it. Near 0 and 1 the width of a tie shrinks."""
+    return threshold - np.clip(min(threshold, 1 - threshold) / 10, 0, TIE)
+
+
 @dataclass(frozen=True)
 class Rule:
     """The trial succeeds if the claim's probability reaches the threshold, or ties with it."""
@@ -16,7 +21,7 @@ class Rule:
     threshold: float
 
     def successes(self, probabilities):
-        return probabilities >= self.threshold - TIE
+        return probabilities >= least_accepted(self.threshold)
 
     def moved(self, step):
         return Rule(self.threshold + step)

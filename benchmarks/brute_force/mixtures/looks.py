@@ -8,10 +8,11 @@ import numpy as np
 from scipy import integrate, optimize, special, stats
 
 from brute_force.designs.claims import Claim
+from brute_force.designs.tables import least_accepted
 from brute_force.mixtures.families import FAMILIES, Risks
 from brute_force.mixtures.priors import Prior
 
-HIGHEST_THRESHOLD, TIE = 0.999999, 1e-6
+HIGHEST_THRESHOLD = 0.999999
 
 
 def spending_thresholds(function, error, shares):
@@ -104,7 +105,7 @@ class Trial:
         holds = np.ones(shape, bool)
         for claim, thresholds in criteria:
             room = min(thresholds[look], 1 - thresholds[look])
-            edge, doubt = thresholds[look] - min(TIE, room / 10), self.doubt * max(4 * room, 0.05)
+            edge, doubt = least_accepted(thresholds[look]), self.doubt * max(4 * room, 0.05)
             if claim:
                 probability = self.prior.probability(claim, outcomes)
                 holds &= [probability >= edge + doubt, probability >= edge - doubt]
