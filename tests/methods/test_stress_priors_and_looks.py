@@ -7,22 +7,29 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 import stress
+from brute_force.designs.tables import Rule
 from brute_force.mixtures.looks import spending_thresholds
+from design_faults import design_faults
 from look_faults import LookCheck
-from prior_faults import prior_study_faults
+from prior_faults import PriorCheck, prior_study_faults
+from random_priors import random_prior_design
 from sampled_looks import analysed_both_ways, look_differences, random_sampled_rule
 from scipy import special
 
 import powerprior
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
-SEEDS = {"priors": range(1, 7), "prior_designs": range(1, 4), "looks": range(3, 6)}
+SEEDS = {"priors": range(1, 7), "looks": range(3, 6)}
 
 
 @pytest.mark.parametrize(("kind", "seed"), [(kind, seed) for kind, seeds in SEEDS.items() for seed in seeds])
 def test_random_cases_are_right(kind, seed):
     outcome = stress.judge(kind, seed)
     assert outcome.verdict == "right", outcome
+
+
+def test_the_brute_force_narrows_a_tie_near_a_threshold_of_1():
+    assert Rule(1 - 1e-8).successes(1 - np.array([1e-7, 1.05e-8])).tolist() == [False, True]
 
 
 def test_the_brute_force_has_the_published_bounds_of_obrien_and_fleming():
@@ -52,6 +59,18 @@ def test_the_judge_sees_the_analysis_of_a_slightly_different_study(key, other, f
     analysis = powerprior.analyse(**keys)
     keys[key] = keys[key] | other if other else [keys[key][0] | {"threshold": 0.905}]
     assert any(fault in each for each in prior_study_faults(keys, analysis))
+
+
+@pytest.mark.parametrize("seed", [1, 2, 3], ids=["poisson", "estimate", "gaussian"])
+def test_a_random_design_is_right_and_its_judge_sees_small_faults(seed):
+    keys = random_prior_design("prior_designs", seed).keys
+    design = powerprior.design(**keys)
+    assert design_faults(keys, design, PriorCheck) == list(design.failures) == []
+    design._designed.tables["characteristics"]["success"] += 0.002
+    design._designed.tables["worst"]["type_1_error"] += 0.002
+    found = " ".join(fault.what for fault in PriorCheck(keys, design, 1).faults())
+    assert "success under 'hoped' (stated" in found
+    assert "the worst type I error (stated" in found
 
 
 @pytest.fixture(scope="module")
