@@ -10,8 +10,10 @@ from brute_force.designs.tables import boundary_truths
 from brute_force.mixtures.looks import Rule, Trial
 from brute_force.mixtures.priors import Way
 from design_faults import ENUMERATED, Fault
-from prior_faults import undecided
 from scipy import stats
+
+# A solved threshold can lie within a millionth of a frequent outcome, so a wider band would leave designs unjudged.
+UNDECIDED = 2e-8
 
 
 class LookCheck:
@@ -31,8 +33,7 @@ class LookCheck:
         ways = {"stated": stated, "none": stated.fixed_at(0.0), "full": stated.fixed_at(1.0)}
         with np.errstate(divide="ignore"):
             self.trials = {
-                name: Trial(keys, rule, way, self.size, most, undecided(keys, way), fineness)
-                for name, way in ways.items()
+                name: Trial(keys, rule, way, self.size, most, UNDECIDED, fineness) for name, way in ways.items()
             }
         self.binding = rule.binding
 

@@ -9,15 +9,11 @@ from brute_force.mixtures.families import by_arm
 from brute_force.mixtures.models import MODELS
 from brute_force.mixtures.posterior import Posterior
 from brute_force.mixtures.priors import Prior, Way
-from design_faults import UNDECIDED, Check
+from design_faults import Check
 from study_faults import ERRORS, PROBABILITY, SDS, summary_faults
 
+# How near a probability may be to a threshold and go undecided.
 UNDECIDED_UNDER_MAP = 5e-5
-
-
-def undecided(keys, way):
-    """How near a probability may be to a threshold and go undecided."""
-    return UNDECIDED_UNDER_MAP if "map" in keys and isinstance(way, Way) else UNDECIDED[bool(way.random)]
 
 
 class PriorCheck(Check):
@@ -25,7 +21,8 @@ class PriorCheck(Check):
 
     def __init__(self, keys, design, fineness):
         super().__init__(keys, design, fineness)
-        self.undecided = undecided(keys, self.stated)
+        if "map" in keys:
+            self.undecided = UNDECIDED_UNDER_MAP
 
     def _size(self, row):
         """An estimate is the mean of one patient, whose SD is its standard error."""
