@@ -100,11 +100,8 @@ class Limit:
         last = len(_THRESHOLDS) - 1
         index = int(np.searchsorted(_THRESHOLDS, self._first(watched, _THRESHOLDS[least <= _THRESHOLDS]).value))
         outcomes = [*frequent, *(each.frequent(_SHARE_OF_LIMIT * self._limit) for each in watched)]
-        pairs = sorted(pair for each in outcomes for pair in zip(each.probability, each.clearance, strict=True))
-        for probability, clearance in pairs:
-            if probability + clearance < _THRESHOLDS[last]:
-                while abs(Rule(_THRESHOLDS[index]).margin(probability)) < clearance and index < last:
-                    index += 1
+        while index < last and any(each.crowds(Rule(_THRESHOLDS[index]), _THRESHOLDS[last]) for each in outcomes):
+            index += 1
         return self._at(watched, _THRESHOLDS[index])
 
     def _first(self, watched: list[Probabilities], thresholds: Array) -> Held:

@@ -58,6 +58,11 @@ class Frequent:
     clearance: Array
     """How far a threshold must lie from that probability for every analysis to decide the outcome alike."""
 
+    def crowds(self, rule: Rule, highest: float) -> bool:
+        """Tell whether the threshold is too near an outcome that a threshold of up to `highest` could clear."""
+        near = abs(rule.margin(self.probability)) < self.clearance
+        return bool((near & (self.probability + self.clearance < highest)).any())
+
 
 class Probabilities(Protocol):
     """A claim's posterior probability over all the trials of one cell, before any threshold is applied."""

@@ -26,8 +26,8 @@ class Courses(Protocol):
     def success(self, procedure: Procedure) -> Estimate:
         """Return the chance of success at any look, with futility ignored unless it is binding."""
 
-    def frequent(self, least: float) -> Frequent:
-        """Return the outcomes at the last look whose chance is at least `least`, for the first claim."""
+    def frequent(self, least: float, look: int) -> Frequent:
+        """Return the outcomes at a look whose chance is at least `least`, for the first claim."""
 
     def efforts(self, procedure: Procedure) -> Measures:
         """Count the simulated trials by what their analyses took. Exact courses have nothing to count."""
@@ -53,6 +53,19 @@ def sizes_at(procedure: Procedure, size: Size) -> list[Size]:
 
 
 @dataclass(frozen=True)
+class _FrequentAtLooks(Frequent):
+    """A level moves the thresholds of all looks, and each must keep clear of the frequent outcomes of its own."""
+
+    by_look: Sequence[Frequent]
+    procedure: Procedure
+
+    def crowds(self, rule: Rule, highest: float) -> bool:
+        thresholds = self.procedure.with_level(rule.threshold).success[0].thresholds
+        pairs = zip(self.by_look, thresholds, strict=True)
+        return any(each.crowds(Rule(threshold), highest) for each, threshold in pairs if threshold)
+
+
+@dataclass(frozen=True)
 class _AtAnyLevel:
     courses: Courses
     procedure: Procedure
@@ -61,8 +74,10 @@ class _AtAnyLevel:
         return self.courses.success(self.procedure.with_level(rule.threshold))
 
     def frequent(self, least: float) -> Frequent:
-        """The level of a spending function is no threshold, so there is nothing for it to keep clear of."""
-        return Frequent(*np.zeros((3, 0))) if self.procedure.success[0].spending else self.courses.frequent(least)
+        by_look = [self.courses.frequent(least, look) for look in range(len(self.procedure.looks))]
+        # The level of a spending function is no threshold, so no outcome's probability can be compared with it.
+        last = Frequent(*np.zeros((3, 0))) if self.procedure.success[0].spending else by_look[-1]
+        return _FrequentAtLooks(last.chance, last.probability, last.clearance, by_look, self.procedure)
 
 
 class RuleCalculator:

@@ -116,9 +116,9 @@ class _Courses:
         doubt = sum(abs(each.value - first.value) for each in second) / np.sqrt(2)
         return Estimate(min(first.value, 1.0), float(np.hypot(first.mcse, doubt)))
 
-    def frequent(self, least: float) -> Frequent:
+    def frequent(self, least: float, look: int) -> Frequent:
         clearance = self.stages.enumerator.setting.under(self.stages.way).clearance
-        return OutcomeProbabilities(self.stages.probabilities[-1][0], self.chances[-1], clearance).frequent(least)
+        return OutcomeProbabilities(self.stages.probabilities[look][0], self.chances[look], clearance).frequent(least)
 
     def efforts(self, procedure: Procedure) -> Measures:
         return {}

@@ -129,7 +129,7 @@ class _Courses:
         doubt = sum(abs(each.value - first.value) for each in second) / np.sqrt(2)
         return Estimate(min(first.value, 1.0), float(np.hypot(first.mcse, doubt)))
 
-    def frequent(self, least: float) -> Frequent:
+    def frequent(self, least: float, look: int) -> Frequent:
         """No one value of a continuous outcome has any chance."""
         return Frequent(*np.zeros((3, 0)))
 

@@ -37,8 +37,8 @@ class _Courses:
     def success(self, procedure: Procedure) -> Estimate:
         return self._with_doubt(procedure, for_futility=procedure.binding)
 
-    def frequent(self, least: float) -> Frequent:
-        return TrialProbabilities(self.probability[-1, 0], self.error[-1, 0]).frequent(least)
+    def frequent(self, least: float, look: int) -> Frequent:
+        return TrialProbabilities(self.probability[look, 0], self.error[look, 0]).frequent(least)
 
     def efforts(self, procedure: Procedure) -> Measures:
         return self._efforts(procedure, for_futility=procedure.binding)
