@@ -60,6 +60,8 @@ def random_sampled_rule(kind, seed):
         "looks": ["1/3", "2/3", 1],
         "success": [{"claim": f"{quantity} < 0", "threshold": pick(rng, (spending, [0.99, 0.97, 0.95]))}],
         "futility": [{"claim": f"{quantity} > -0.3", "threshold": [0.8, 0.6, None]}],
+        # Otherwise the courses of the trials leave futility out.
+        "binding": True,
     }
     return Design(keys | {"design": design | {"sizes": [size]}}, f"{model}, {size}, {way}, {keys['decision']}")
 
