@@ -65,8 +65,8 @@ def counts(control=60, treated=120, **design):
     }
 
 
-def logistic(trials):
-    return keywords("logistic", design={"truths": {"arm": -0.8}, "trials": trials}, historical=["history.csv"])
+def logistic(trials, **design):
+    return keywords("logistic", design={"truths": {"arm": -0.8}, "trials": trials} | design, historical=["history.csv"])
 
 
 def with_looks(study, claim, opposite, looks=3):
@@ -103,8 +103,9 @@ def memory(_):
 
 def earlier(options):
     yield compared("the stent design", STENT, STENT, options.repeats, options.earlier)
-    # 2,500 is the fewest trials at which each point of drift gets its default share of them.
-    yield compared("a logistic design with drift", logistic(2500), logistic(2500), 1, options.earlier)
+    # This is a twentieth of the default design, in which a point of drift also gets a fifth of the trials.
+    study = logistic(500, drift={"trials": 100})
+    yield compared("a logistic design with drift", study, study, options.repeats, options.earlier)
 
 
 if __name__ == "__main__":
