@@ -41,6 +41,12 @@ def test_a_released_file_keeps_its_initial_priors_under_a_new_prior_on_a0(name):
     assert after["median"].to_numpy() == pytest.approx(before.values[-count:, 3], abs=0.01 * np.ptp(before.values))
 
 
+def test_a_released_plan_gives_the_probability_that_its_release_gave():
+    current = {"control": {"events": 27, "trials": 250}, "treated": {"events": 70, "trials": 750}}
+    found = powerprior.analyse(STORED / "format_1_plan.yaml", current=current)
+    assert found.questions.probability[0] == pytest.approx(0.99812788, abs=1e-6)
+
+
 def test_a_released_file_gives_a_report(tmp_path):
     powerprior.load(STORED / "format_1_pooled.npz").save(tmp_path)
     assert "theta &gt; 0.21" in (tmp_path / "report.html").read_text()
