@@ -62,6 +62,10 @@ class Procedure:
         return tuple(each.question for each in self.criteria)
 
     @property
+    def has_futility(self) -> bool:
+        return bool(self.futility or self.predictive)
+
+    @property
     def last(self) -> int:
         return len(self.looks) - 1
 

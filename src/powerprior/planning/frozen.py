@@ -79,7 +79,7 @@ def planned(plan: Plan, solutions: Sequence[Solved], folder: Path) -> dict[str, 
     def entry(size: Size) -> dict[str, float]:
         if size.se is not None:
             return {"se": size.se} | ({"events": size.events} if size.events else {})
-        events = size.events or outline.follow_up.end_events
+        events = size.target_events(outline.follow_up)
         arms = {"control": size.control} if outline.two_arms else {}
         return arms | {"treated": size.treated} | ({"events": events} if events else {})
 

@@ -34,7 +34,7 @@ def size_columns(plan: Plan, size: Size) -> dict[str, Any]:
     if size.se is not None:
         columns = {"n_control": np.nan, "n_treated": np.nan, "se": size.se}
     if plan.outline.follow_up.end_events or any(each.events for each in plan.outline.sizes):
-        columns["end_events"] = size.events or plan.outline.follow_up.end_events
+        columns["end_events"] = size.target_events(plan.outline.follow_up)
     return columns
 
 

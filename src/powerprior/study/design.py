@@ -32,6 +32,10 @@ class Size:
     def total(self) -> int:
         return self.control + self.treated
 
+    def target_events(self, follow_up: FollowUp) -> int | None:
+        """Return the number of events that ends a trial of this size, or None if no number does."""
+        return self.events or follow_up.end_events
+
     def share(self, share: float) -> "Size":
         """Return the size at an interim look, rounded to whole patients and events, with at least one of each."""
 

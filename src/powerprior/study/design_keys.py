@@ -32,7 +32,7 @@ def read_outline(settings: Mapping[str, Any], model: Model) -> Outline:
             continue
         if size.events and model.response != "survival":
             raise InputError(f"{place}: only a survival trial ends at a number of `events`.")
-        if (events := size.events or follow_up.end_events) and events > size.total:
+        if (events := size.target_events(follow_up)) and events > size.total:
             raise InputError(f"{place}: {size.total} patients cannot have the {events} events that end the trial.")
     truths = tuple(_truth(entry, number) for number, entry in enumerate(as_list(stated["truths"]), 1))
     names = [truth.name for truth in truths]

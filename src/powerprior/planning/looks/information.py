@@ -12,7 +12,7 @@ def information(setting: Setting, scale: DriftScale, size: Size, shares: Array, 
     """Return the precision of the treatment's effect at each look as a share of that at the end, as (looks, trials).
 
     `powers` are the historical sets' mean weights, with shape (looks, trials, sets). They are taken to last."""
-    events = size.events or setting.follow_up.end_events
+    events = size.target_events(setting.follow_up)
     control, treated = np.array([size.control, size.treated]) * (events / size.total if events else 1)
     lent_control, lent_treated = np.moveaxis(
         powers @ np.array([_by_arm(each) for each in setting.encoded.historical]), 2, 0

@@ -98,7 +98,7 @@ def _looks(calculator: Calculator, procedure: Procedure) -> Looks:
 
 def _require_distinct_looks(plan: Plan, procedure: Procedure) -> None:
     for size in plan.outline.sizes:
-        reached = sizes_at(procedure, replace(size, events=size.events or plan.outline.follow_up.end_events))
+        reached = sizes_at(procedure, replace(size, events=size.target_events(plan.outline.follow_up)))
         for look, (before, after) in enumerate(pairwise(reached), 1):
             if before == after or (before.events and before.events == after.events):
                 raise InputError(

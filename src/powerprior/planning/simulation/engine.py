@@ -168,7 +168,7 @@ class TrialSimulator:
     def _trial(self, size: Size, truth: Truth, parameters: Array, rng: np.random.Generator) -> "_Ended":
         patients, rows = self._population.pool.enrol(size.control, size.treated, rng)
         patients = replace(patients, y=self._population.outcomes(parameters, patients, rng))
-        reached = replace(size, events=size.events or self.setting.follow_up.end_events).share(self.setting.look)
+        reached = replace(size, events=size.target_events(self.setting.follow_up)).share(self.setting.look)
         plan = replace(self.setting.follow_up, end_events=reached.events)
         trial = Trial.of(patients, rows, plan if self._population.response == "survival" else None, rng)
         if trial.leaving is None and self.setting.look < 1:

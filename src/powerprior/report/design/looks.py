@@ -18,7 +18,7 @@ _MOST_BOUNDARY_ROWS = 80
 def unit(designed: Designed) -> str:
     """Name what the looks are shares of."""
     size = designed.plan.outline.sizes[0]
-    if size.events or designed.plan.outline.follow_up.end_events:
+    if size.target_events(designed.plan.outline.follow_up):
         return "events"
     return "patients" if size.se is None else "information"
 
@@ -41,7 +41,7 @@ def headline(designed: Designed) -> list[str]:
     if words.fairly_unborrowed(designed, 0, size).empty:
         text += f", against {chance(unborrowed.success, unborrowed.mcse)} without borrowing under the same thresholds"
     text += "."
-    if rule.futility or rule.predictive:
+    if rule.has_futility:
         text += f" The chance of {'futility' if rule.last else 'a no-go'} is {chance(row.futility, row.futility_mcse)}."
     if rule.last:
         counted = f"of its {size.amount**-2:.4g} units of information" if counted == "information" else counted
@@ -84,7 +84,7 @@ def ends(designed: Designed) -> pd.DataFrame:
     rule, rows = designed.plan.procedure, designed.tables["decisions"]
     assert rule is not None
     table = _labels(designed, rows) | {"Success": chance_cells(rows)}
-    if rule.futility or rule.predictive:
+    if rule.has_futility:
         table |= {name.capitalize(): chance_cells(rows, name, f"{name}_mcse") for name in ("futility", "neither")}
     if words.futility_aside(designed, 0):
         table["Success, futility ignored"] = chance_cells(rows, name := "success_ignoring_futility", f"{name}_mcse")
@@ -99,7 +99,7 @@ def stops(designed: Designed) -> pd.DataFrame:
     rule, rows = designed.plan.procedure, rows_of(designed, "looks", words.featured(designed), borrowing="stated")
     if rule is None or not rule.last:
         return pd.DataFrame()
-    reasons = ("success", "futility") if rule.futility or rule.predictive else ("success",)
+    reasons = ("success", "futility") if rule.has_futility else ("success",)
     table = {"Truth": list(rows.truth), "Look": list(map(str, rows.look))}
     return pd.DataFrame(table | {name.capitalize(): chance_cells(rows, name, f"{name}_mcse") for name in reasons})
 

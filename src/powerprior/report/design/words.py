@@ -37,7 +37,7 @@ def size_text(designed: Designed, size: Size) -> str:
     if not designed.plan.outline.two_arms:
         return f"{size.treated:,} patient{'s' * (size.treated != 1)}"
     follow_up, text = designed.plan.outline.follow_up, f"{size.control:,} controls and {size.treated:,} treated"
-    if not (events := size.events or follow_up.end_events):
+    if not (events := size.target_events(follow_up)):
         return text
     if follow_up.end_time:
         return f"{text}, to {events:,} events or time {follow_up.end_time:g}"
@@ -59,7 +59,7 @@ def rows_of(designed: Designed, name: str, size: Size | None = None, **equal: An
         wanted["se"] = size.se
     elif size is not None:
         wanted |= {"n_control": size.control, "n_treated": size.treated}
-        events = size.events or designed.plan.outline.follow_up.end_events
+        events = size.target_events(designed.plan.outline.follow_up)
         if "end_events" in table:
             table = table[table.end_events.fillna(0) == (events or 0)]
     for column, value in wanted.items():
@@ -100,7 +100,7 @@ def main_row(designed: Designed, rows: pd.DataFrame) -> int:
 def futility_aside(designed: Designed, number: int) -> str:
     """Return the clause that a chance of success needs if it is a rule's, and ignores that rule's futility."""
     rule = designed.plan.procedure
-    ignored = number == 0 and rule and rule.last and (rule.futility or rule.predictive) and not rule.binding
+    ignored = number == 0 and rule and rule.last and rule.has_futility and not rule.binding
     return ", with futility ignored" if ignored else ""
 
 
